@@ -1,0 +1,70 @@
+"""Find the best set of sites or points when every evaluation is expensive."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from combiset.errors import (
+    CombisetError,
+    EvaluationError,
+    InputError,
+    SingularGramError,
+    SpaceExhaustedError,
+    StorageError,
+)
+
+if TYPE_CHECKING:
+    from combiset import kernels, precompute, problems, report
+    from combiset.gp import SetGP
+    from combiset.optimizer import Optimizer, Result
+    from combiset.runner import maximize, minimize
+    from combiset.spaces import PointSets, Pool, Subsets
+    from combiset.tables import read_sites
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "CombisetError",
+    "EvaluationError",
+    "InputError",
+    "Optimizer",
+    "PointSets",
+    "Pool",
+    "Result",
+    "SetGP",
+    "SingularGramError",
+    "SpaceExhaustedError",
+    "StorageError",
+    "Subsets",
+    "kernels",
+    "maximize",
+    "minimize",
+    "precompute",
+    "problems",
+    "read_sites",
+    "report",
+]
+
+# Names load on first use, so that `combiset status` pays for neither SciPy nor Numba.
+_HOMES = {
+    "Optimizer": "optimizer",
+    "Result": "optimizer",
+    "PointSets": "spaces",
+    "Pool": "spaces",
+    "Subsets": "spaces",
+    "SetGP": "gp",
+    "maximize": "runner",
+    "minimize": "runner",
+    "read_sites": "tables",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f"combiset.{_HOMES[name]}"), name)
+    if name in __all__:
+        return import_module(f"combiset.{name}")
+    raise AttributeError(f"module 'combiset' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

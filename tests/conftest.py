@@ -1,0 +1,17 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("quick", derandomize=True, deadline=None, max_examples=30, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of public data sets, which the repository may not redistribute."""
+    folder = os.environ.get("COMBISET_DATA")
+    if not folder:
+        pytest.skip("COMBISET_DATA is not set")
+    return Path(folder)
