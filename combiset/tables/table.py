@@ -1,0 +1,250 @@
+"""The one way in for users' files: bytes, text, cells, then a header and its rows."""
+
+import os
+import re
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from combiset.errors import InputError
+from combiset.tables.decoding import decode, read_bytes
+from combiset.tables.documents import is_json, is_workbook, json_rows, workbook_rows
+from combiset.tables.numbers import is_missing, is_number, is_quantity, parse_column
+from combiset.tables.splitting import SPACE, Row, split
+from combiset.tables.vocabulary import is_header_word, is_total
+from combiset.tables.writing import unescape
+
+_SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": SPACE, "comma": ",", "semicolon": ";"}
+_SAMPLE = 300
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """How a file is written. Whatever is None is detected.
+
+    `header_line` counts from 1, and 0 says that there is no header.
+
+    >>> german = Dialect(encoding="cp1252", separator=";", decimal=",")
+    """
+
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: str | None = None
+    sheet: str | None = None
+    header_line: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.decimal not in (None, ".", ","):
+            raise InputError(f"the decimal mark is '.' or ',', not {self.decimal!r}")
+        if self.separator is not None:
+            separator = _SEPARATOR_NAMES.get(self.separator, self.separator)
+            if len(separator) != 1 or separator in '"\r\n':
+                raise InputError(f"a separator is one character, tab or space, not {separator!r}")
+            object.__setattr__(self, "separator", separator)
+
+
+@dataclass(frozen=True)
+class Skipped:
+    """A row that was left out: its line in the file (from 1), its text and the reason."""
+
+    line: int
+    text: str
+    reason: str
+
+
+def skip(row: Row, reason: str) -> Skipped:
+    return Skipped(row.line, " ".join(filter(None, row.cells))[:80], reason)
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows of text, all as long as `names`. Without a header the names are 1, 2, 3..."""
+
+    path: Path
+    names: list[str]
+    rows: list[Row]
+    has_header: bool
+    decimal: str | None = None
+    has_geometry: bool = False
+    notes: list[str] = field(default_factory=list)
+    skipped: list[Skipped] = field(default_factory=list)
+
+    def cells(self, column: int) -> list[str]:
+        return [row.cells[column] for row in self.rows]
+
+    def listing(self, columns: Sequence[int] | None = None) -> str:
+        names = self.names if columns is None else [self.names[i] for i in columns]
+        return ", ".join(repr(name[:40]) for name in names[:30]) + ", ..." * (len(names) > 30)
+
+    def find(self, name: str) -> int:
+        """The column with this name, in any case, or else with this number (from 1)."""
+        name = name.strip()
+        for fold in (str, str.casefold):
+            found = [i for i, other in enumerate(self.names) if fold(other) == fold(name)]
+            if len(found) > 1:
+                numbers = " or ".join(str(i + 1) for i in found)
+                raise InputError(f"{self.path} has several columns {name!r}; say {numbers}")
+            if found:
+                return found[0]
+        if name.isdecimal() and 1 <= int(name) <= len(self.names):
+            return int(name) - 1
+        raise InputError(f"{self.path} has no column {name!r}; its columns are {self.listing()}")
+
+    def numeric_columns(self) -> list[int]:
+        return _numeric_columns(self.rows, len(self.names))
+
+    def parse(self, column: int, ignore: Collection[int] = ()) -> list[float | str]:
+        """See `parse_column`. The columns in `ignore` say nothing about the decimal mark."""
+
+        def witnesses() -> Iterator[str]:
+            for other in self.numeric_columns():
+                if other not in ignore:
+                    yield from filter(is_number, self.cells(other)[:_SAMPLE])
+
+        return parse_column(self.cells(column), self.decimal, witnesses())
+
+    def numbers(self, column: int, ignore: Collection[int] = ()) -> np.ndarray:
+        """A column in which every cell must be a finite number."""
+        values = self.parse(column, ignore)
+        for row, value in zip(self.rows, values, strict=True):
+            if isinstance(value, str):
+                raise self.error(row, column, value)
+            if not np.isfinite(value):
+                raise self.error(row, column, "is not a finite number; fill it in or drop the row")
+        return np.array(values, dtype=float)
+
+    def error(self, row: Row, column: int, problem: str) -> InputError:
+        place = f"{self.path}, line {row.line}, column {self.names[column]!r}"
+        return InputError(f"{place}: {row.cells[column][:60]!r} {problem}")
+
+
+def _numeric_columns(rows: list[Row], width: int) -> list[int]:
+    sample = [row.cells for row in rows[-_SAMPLE:]]
+    found = []
+    for column in range(width):
+        cells = [c[column] for c in sample if column < len(c) and not is_missing(c[column])]
+        if cells and 2 * sum(map(is_quantity, cells)) >= len(cells):
+            found.append(column)
+    return found
+
+
+def _length(row: Row) -> int:
+    return max(i for i, cell in enumerate(row.cells, 1) if cell)
+
+
+def _locate_header(rows: list[Row]) -> tuple[Row | None, int]:
+    """The header if there is one, and the index of the row where the data starts."""
+    top = rows[:_SAMPLE]
+    data = [row for row in top if any(map(is_quantity, row.cells))] or top
+    width = Counter(map(_length, reversed(data))).most_common(1)[0][0]
+    numeric = _numeric_columns([row for row in data if 2 * _length(row) > width], width)
+
+    def under_numbers(row: Row) -> list[str]:
+        return [row.cells[i] for i in numeric if i < len(row.cells) and row.cells[i]]
+
+    def is_data(row: Row) -> bool:
+        cells = [cell for cell in under_numbers(row) if not is_missing(cell) or cell in "xX"]
+        full = _length(row) > numeric[-1] or len(cells) > 1
+        return full and bool(cells) and all(map(is_quantity, cells))
+
+    def merit(row: Row) -> tuple[int, bool]:
+        known = sum(is_header_word(cell) and not re.search(r"\d$", cell) for cell in row.cells)
+        return known if _length(row) >= min(width, 2) else 0, _length(row) == width
+
+    if not numeric:
+        best = max(top[:10], key=lambda row: (_length(row) >= width, merit(row)))
+        headed = width > 1 or merit(best)[0]
+        return (best, top.index(best) + 1) if headed else (None, 0)
+    start = next((i for i, row in enumerate(top) if is_data(row)), len(top))
+    # Lines such as "Stations: 24" look like data, so a clear header counts wherever it is.
+    clear = (r for r in top if merit(r)[0] > 1 and not any(map(is_quantity, r.cells)))
+    candidates = [
+        row
+        for row in (*top[:start], *[r for r in [next(clear, None)] if r and start < top.index(r)])
+        if sum(map(bool, row.cells)) >= min(width, 2)
+        and any(not is_quantity(c) and (c in "xX" or not is_missing(c)) for c in under_numbers(row))
+    ]
+    if not candidates:
+        return None, start if start < len(top) else 0
+    header = max(reversed(candidates), key=merit)
+    header = next(row for row in candidates if row.cells == header.cells)
+    return header, top.index(header) + 1
+
+
+def _shape(
+    path: Path, rows: list[Row], names: list[str] | None, spaced: bool
+) -> tuple[list[str], list[Row], list[Skipped]]:
+    """Set aside what is no data, and refuse a row whose cells may have slipped."""
+    width = len(names) if names else Counter(len(r.cells) for r in rows).most_common(1)[0][0]
+    commented = 2 * sum(row.cells[0].startswith("#") for row in rows) < len(rows)
+    kept, skipped = [], []
+    for row in rows:
+        first = next(filter(None, row.cells))
+        misfit = _length(row) > width or (spaced and len(row.cells) < width)
+        if commented and re.match(r"#(?!\d+$)", row.cells[0]):
+            skipped.append(skip(row, "a comment"))
+        elif row.cells == names:
+            skipped.append(skip(row, "the header again"))
+        elif is_total(first) and row in rows[-3:]:
+            skipped.append(skip(row, "a summary row"))
+        elif not misfit:
+            cells = [unescape(cell) for cell in row.cells[:width]]
+            kept.append(Row(row.line, cells + [""] * (width - len(cells))))
+        elif 2 * sum(map(is_quantity, row.cells)) < len(row.cells) and (
+            sum(map(is_quantity, row.cells)) < 2
+        ):
+            skipped.append(skip(row, f"has {_length(row)} cells, not {width}"))
+        else:
+            raise InputError(
+                f"{path}, line {row.line} has {_length(row)} cells where {width} are expected; "
+                "complete the row, quote cells that hold the separator, or give --separator"
+            )
+    return names or [str(i + 1) for i in range(width)], kept, skipped
+
+
+def read_table(path: str | os.PathLike[str], dialect: Dialect | None = None) -> Table:
+    path, dialect = Path(path), dialect or Dialect()
+    content = read_bytes(path)
+    header_line, separator, has_geometry = dialect.header_line, None, False
+    text, notes = (None, []) if is_workbook(content) else decode(content, path, dialect.encoding)
+    try:
+        if text is None:
+            rows, notes = workbook_rows(content, dialect.sheet)
+        elif is_json(text):
+            rows, has_geometry = json_rows(text)
+        elif re.match(r"\s*<(\?xml|!doctype|html|kml)", text, re.IGNORECASE):
+            raise InputError("it is a web page or XML, not a table; save it as CSV")
+        else:
+            rows, separator = split(text, dialect.separator)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    if not (rows := [row for row in rows if any(row.cells)]):
+        raise InputError(f"{path} is empty; give a file with at least one row")
+
+    header: Row | None
+    if rows[0].line == 0:
+        header, start = rows[0], 1
+    elif header_line is None:
+        header, start = _locate_header(rows)
+    else:
+        header = next((row for row in rows if row.line == header_line), None)
+        if header_line and header is None:
+            raise InputError(f"line {header_line} of {path} is blank; check --header-line")
+        start = rows.index(header) + 1 if header else 0
+    if start == len(rows):
+        raise InputError(f"{path} has no rows below line {rows[-1].line}; check --header-line")
+    if titles := [row.line for row in rows[:start] if row is not header]:
+        notes.append(f"took the text up to line {titles[-1]} for a title; see --header-line")
+
+    names = None
+    if header:
+        names = [header.cells[0].lstrip("#% ") or header.cells[0], *header.cells[1:]]
+        if separator == SPACE and all(len(row.cells) == len(names) + 1 for row in rows[start:]):
+            names = ["", *names] if text and f'"{names[0]}"' in text else names  # R's row names
+    names, body, skipped = _shape(path, rows[start:], names, separator == SPACE)
+    if not body:
+        raise InputError(f"{path} has no row that fits its header; check --separator")
+    return Table(path, names, body, bool(header), dialect.decimal, has_geometry, notes, skipped)
