@@ -1,0 +1,91 @@
+"""Subsets of ``0..c-1`` in lexicographic order: list them, rank them, unrank them."""
+
+import math
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+
+from combiset.errors import InputError
+
+MAX_ENUMERATED = 50_000_000
+_MAX_RANK = 2**63 - 1
+_CHUNK = 1 << 16
+
+
+def _spell(count: int) -> str:
+    return f"{count:,}" if count < 10**40 else f"{Decimal(count):.3e}"
+
+
+def check_enumerable(count: int) -> None:
+    """Refuse, with its size, a space that is too large to list."""
+    if count > MAX_ENUMERATED:
+        raise InputError(
+            f"the space holds {_spell(count)} sets, and at most {MAX_ENUMERATED:,} can be "
+            "enumerated; search it with minimize (or `combiset run`) instead"
+        )
+
+
+def _count(c: int, p: int) -> int:
+    if not all(isinstance(k, int | np.integer) for k in (c, p)) or not 1 <= p <= c:
+        raise InputError(f"cannot choose {p} of {c} sites; the size is a whole number in 1..{c}")
+    return math.comb(c, p)
+
+
+def _tails(c: int, p: int) -> np.ndarray:
+    """``[k, s]``: the ways to fill slots ``k..p-1`` with sites above ``k + s``."""
+    if _count(c, p) > _MAX_RANK:
+        raise InputError(
+            f"the {_spell(math.comb(c, p))} subsets of {p} from {c} have ranks beyond 64 bits; "
+            "use the sorted tuple of sites as the key instead"
+        )
+    return np.array([[math.comb(c - 1 - k - s, p - k) for s in range(c - p + 1)] for k in range(p)])
+
+
+def subsets(c: int, p: int) -> np.ndarray:
+    """All subsets of ``p`` of ``c`` sites, as a ``(C(c, p), p)`` array in lexicographic order.
+
+    >>> subsets(3, 2).tolist()
+    [[0, 1], [0, 2], [1, 2]]
+    """
+    count = _count(c, p)
+    check_enumerable(count)
+    out = np.empty((count, p), dtype=np.int64)
+    for start in range(0, count, _CHUNK):
+        stop = min(start + _CHUNK, count)
+        out[start:stop] = unrank_subsets(np.arange(start, stop), c, p)
+    return out
+
+
+def rank_subsets(S: Any, c: int) -> np.ndarray:
+    """The row of ``subsets(c, p)`` that holds each ``(..., p)`` subset, in any member order.
+
+    >>> rank_subsets([[2, 0], [1, 2]], 3).tolist()
+    [1, 2]
+    """
+    S = np.sort(np.atleast_1d(S), axis=-1)
+    p = S.shape[-1]
+    tails = _tails(c, p)
+    if S.dtype.kind not in "iu" or ((S < 0) | (S >= c)).any() or (np.diff(S) == 0).any():
+        raise InputError(f"a subset must hold distinct whole numbers from 0 to {c - 1}")
+    slots = np.arange(p)
+    return math.comb(c, p) - 1 - tails[slots, S.astype(np.int64) - slots].sum(axis=-1)
+
+
+def unrank_subsets(ranks: Any, c: int, p: int) -> np.ndarray:
+    """The rows ``ranks`` of ``subsets(c, p)``, without listing the others.
+
+    >>> unrank_subsets([53129], 25, 5).tolist()
+    [[20, 21, 22, 23, 24]]
+    """
+    tails = _tails(c, p)
+    ranks, last = np.asarray(ranks), math.comb(c, p) - 1
+    if ranks.size and (ranks.dtype.kind not in "iu" or ranks.min() < 0 or ranks.max() > last):
+        raise InputError(f"ranks of {p} of {c} sites are whole numbers from 0 to {last:,}")
+    later = last - ranks.astype(np.int64)
+    out = np.empty((*ranks.shape, p), dtype=np.int64)
+    for k in range(p):
+        step = np.searchsorted(-tails[k], -later)
+        out[..., k] = k + step
+        later = later - tails[k, step]
+    return out

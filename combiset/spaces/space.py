@@ -1,0 +1,121 @@
+"""What every space offers to the model, the search and the store."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection, Iterator, Sequence
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from combiset.errors import InputError
+from combiset.sets import IndexedSets
+
+Code = np.ndarray
+"""A set's internal form: sorted site indices ``(p,)``, or points ``(p, d)``."""
+
+MAX_SIZE = 1_000
+
+
+class Space(ABC):
+    """A family of sets. The user sees sets of labels or points; the package sees codes."""
+
+    size: tuple[int, int]
+    columns: tuple[str, ...]
+    feasible: Callable[[Any], bool] | None = None
+    geographic: bool = False
+    # Each column of `unit(...).points` after the coordinates is an attribute of the member:
+    # 0 stands for a number in [0, 1], and k for the index of one of k unordered choices.
+    attributes: tuple[int, ...] = ()
+
+    @property
+    @abstractmethod
+    def count(self) -> int | None:
+        """How many sets there are before constraints; None if infinitely many."""
+
+    @abstractmethod
+    def encode(self, a_set: Any) -> Code:
+        """Check a user's set, feasible or not, and give its code."""
+
+    @abstractmethod
+    def rows(self, code: Code) -> list[list[Any]]:
+        """One row a member, under ``columns``."""
+
+    @abstractmethod
+    def unit(self, codes: Sequence[Code]) -> IndexedSets:
+        """The sets as a model sees them, with coordinates scaled to the unit box."""
+
+    @abstractmethod
+    def violation(self, code: Code) -> str | None:
+        """Why the set is infeasible; None if it is feasible."""
+
+    @abstractmethod
+    def sample(self, rng: np.random.Generator, taken: Collection[bytes] = ()) -> Code:
+        """A random feasible set whose key is not among ``taken``."""
+
+    @abstractmethod
+    def enumerate(self) -> Iterator[Any]:
+        """Every feasible code, in chunks and in a fixed order."""
+
+    @abstractmethod
+    def to_dict(self) -> dict[str, Any]:
+        """The space as JSON values, for ``from_dict``."""
+
+    def decode(self, code: Code) -> Any:
+        """The set as the objective gets it."""
+        return code.copy()
+
+    def key(self, code: Code) -> bytes:
+        return code.tobytes()
+
+    def is_rounding_of(self, told: Code, asked: Code) -> bool:
+        """Whether ``told`` is ``asked`` after a trip through a spreadsheet."""
+        return self.key(told) == self.key(asked)
+
+    def accepts(self, code: Code) -> bool:
+        """The verdict of the user's predicate alone."""
+        return self.feasible is None or bool(self.feasible(self.decode(code)))
+
+
+def size_range(size: Any) -> tuple[int, int]:
+    """``5`` or ``(3, 6)`` as the smallest and largest size."""
+    pair = tuple(size) if np.iterable(size) else (size, size)
+    whole = all(isinstance(k, Integral) and not isinstance(k, bool) for k in pair)
+    if len(pair) != 2 or not whole or not 1 <= pair[0] <= pair[1]:
+        raise InputError(
+            f"size must be a whole number from 1, or (min, max) with min <= max; got {size!r}"
+        )
+    if pair[1] > MAX_SIZE:
+        raise InputError(
+            f"size {pair[1]:,} is above the limit of {MAX_SIZE:,} members; "
+            "group members, or choose the ones to leave out"
+        )
+    return int(pair[0]), int(pair[1])
+
+
+def amount(value: Any, name: str) -> float | None:
+    """An optional distance or cost."""
+    if value is None:
+        return None
+    if not isinstance(value, Real) or not math.isfinite(value) or value < 0:
+        raise InputError(f"{name} must be a finite number, zero or more; got {value!r}")
+    return float(value)
+
+
+def predicate(feasible: Any) -> Callable[[Any], bool] | None:
+    if feasible is not None and not callable(feasible):
+        raise InputError("feasible must be a function that takes a set and returns True or False")
+    return feasible
+
+
+def plain(values: Any, name: str) -> list[Any]:
+    """A sequence as Python numbers and texts, which JSON keeps exactly."""
+    if isinstance(values, str) or not np.iterable(values):
+        raise InputError(f"{name} must be a list; got {values!r}")
+    items = [v.item() if isinstance(v, np.generic) else v for v in values]
+    for i, item in enumerate(items):
+        if not isinstance(item, str | int | float) or (
+            isinstance(item, float) and not math.isfinite(item)
+        ):
+            raise InputError(f"{name} must hold texts or finite numbers; entry {i} is {item!r}")
+    return items

@@ -1,0 +1,321 @@
+"""Subsets of a finite list of sites."""
+
+import math
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from combiset.errors import InputError, SpaceExhaustedError
+from combiset.sets import IndexedSets, check_enumerable, pad, unrank_subsets
+from combiset.spaces import geometry, site_columns
+from combiset.spaces.construction import grow, solve
+from combiset.spaces.rules import Quota, Rules
+from combiset.spaces.space import Code, Space, amount, plain, predicate, size_range
+
+MAX_SITES = 100_000
+_CHUNK = 1 << 15
+_LISTED_UP_TO = 200_000  # sets: below, listing them all is the surest way to a feasible one
+_PREDICATE_TRIES = 200_000
+
+
+class Subsets(Space):
+    """Choose ``size`` of ``c`` sites. The objective gets a tuple of labels, in site order.
+
+    Args:
+        coords: ``(c, d)`` positions in your units, or None if the sites have none.
+        size: how many to choose, or ``(min, max)``.
+        labels: one distinct text or number a site; ``0..c-1`` by default.
+        features: what else describes a site: ``{name: c numbers or c texts}``, or ``(c, q)``.
+        geographic: ``coords`` are (longitude, latitude) and ``min_distance`` is in metres.
+        include, exclude: labels that must, or must not, be chosen.
+        min_distance: the least distance between two chosen sites.
+        costs, max_cost: one cost a site, and the most that a set may cost.
+        groups, group_limits: one group name a site, and ``{name: (at_least, at_most)}`` with
+            None for no limit.
+        feasible: a function of the set that returns whether it is allowed.
+
+    >>> Subsets([[0, 0], [0, 1], [1, 0], [1, 1]], size=2, labels="a b c d".split()).count
+    6
+    """
+
+    def __init__(
+        self,
+        coords: Any,
+        size: int | tuple[int, int],
+        *,
+        labels: Any = None,
+        features: Any = None,
+        geographic: bool = False,
+        include: Any = (),
+        exclude: Any = (),
+        min_distance: float | None = None,
+        costs: Any = None,
+        max_cost: float | None = None,
+        groups: Any = None,
+        group_limits: Mapping[Any, tuple[int | None, int | None]] | None = None,
+        feasible: Callable[[Any], bool] | None = None,
+    ) -> None:
+        self.size = size_range(size)
+        self.feasible = predicate(feasible)
+        self.geographic = bool(geographic)
+        self.coords = None if coords is None else site_columns.coordinates(coords, self.geographic)
+        self.features = site_columns.features(features)
+        self.groups = None if groups is None else [str(g) for g in plain(groups, "groups")]
+        self.costs = None if costs is None else site_columns.costs(costs)
+        given = None if labels is None else plain(labels, "labels")
+        self.n_sites = self._count_sites(given)
+        self.labels = tuple(range(self.n_sites) if given is None else given)
+        self._index = site_columns.label_index(self.labels)
+        self.min_distance = amount(min_distance, "min_distance")
+        self.max_cost = amount(max_cost, "max_cost")
+        self.group_limits = {
+            str(k): site_columns.limits(k, v) for k, v in (group_limits or {}).items()
+        }
+        required = np.unique(self._indices(include, "include"))
+        barred = np.unique(self._indices(exclude, "exclude"))
+        self.include, self.exclude = self.decode(required), self.decode(barred)
+        self.rules = self._rules(required, barred)
+        self.rules.check()
+        d = self.rules.coords.shape[1]
+        self.columns = (*geometry.axis_names(d, self.geographic and d > 0), *self.features)
+        self.attributes = tuple(
+            len(set(column)) if isinstance(column[0], str) else 0
+            for column in self.features.values()
+        )
+
+    def _count_sites(self, labels: list[Any] | None) -> int:
+        columns: dict[str, Any] = {"coords": self.coords, "labels": labels}
+        columns |= {f"feature {name}": values for name, values in self.features.items()}
+        columns |= {"costs": self.costs, "groups": self.groups}
+        lengths = [(name, len(values)) for name, values in columns.items() if values is not None]
+        if not lengths:
+            raise InputError("there are no sites; give coords, labels or features")
+        first, c = lengths[0]
+        for name, length in lengths:
+            if length != c:
+                raise InputError(
+                    f"{name} has {length} entries but {first} has {c}; give one a site"
+                )
+        if c > MAX_SITES:
+            raise InputError(
+                f"{c:,} sites are above the limit of {MAX_SITES:,}; thin them, or use PointSets"
+            )
+        return c
+
+    def _rules(self, required: np.ndarray, barred: np.ndarray) -> Rules:
+        c = self.n_sites
+        if self.min_distance and self.coords is None:
+            raise InputError("min_distance needs the sites' coordinates; give coords")
+        if self.max_cost is not None and self.costs is None:
+            raise InputError("max_cost needs the sites' costs; give costs")
+        quotas = []
+        for name, (least, most) in self.group_limits.items():
+            if name not in (self.groups or ()):
+                raise InputError(f"no site is in group {name!r}; check groups and group_limits")
+            sites = np.array(self.groups) == name
+            quotas.append(Quota(repr(name), sites, least or 0, c if most is None else most))
+        return Rules(
+            labels=[repr(label) for label in self.labels],
+            size=self.size,
+            include=required,
+            allowed=~np.isin(np.arange(c), barred),
+            coords=np.empty((c, 0)) if self.coords is None else self.coords,
+            geographic=self.geographic,
+            min_distance=self.min_distance or 0.0,
+            costs=np.zeros(c) if self.costs is None else self.costs,
+            max_cost=math.inf if self.max_cost is None else self.max_cost,
+            quotas=tuple(quotas),
+        )
+
+    def __repr__(self) -> str:
+        return f"Subsets({self.n_sites} sites, {self.rules.summary()})"
+
+    def _indices(self, labels: Any, name: str) -> np.ndarray:
+        found = []
+        for label in plain(() if labels is None else labels, name):
+            index = self._index.get(label, self._index.get(str(label)))
+            if index is None:
+                examples = ", ".join(self.labels[i].__repr__() for i in range(min(3, self.n_sites)))
+                raise InputError(
+                    f"{name} names {label!r}, which is no site; labels are {examples}…"
+                )
+            found.append(index)
+        return np.array(found, dtype=np.int64)
+
+    def encode(self, a_set: Any) -> Code:
+        code = np.sort(self._indices(a_set, "the set"))
+        if not len(code):
+            raise InputError("the set is empty; name at least one site")
+        if len(twice := code[1:][code[1:] == code[:-1]]):
+            raise InputError(f"the set names site {self.labels[twice[0]]!r} twice; name it once")
+        return code
+
+    def decode(self, code: Code) -> tuple[Any, ...]:
+        return tuple(self.labels[i] for i in code.tolist())
+
+    def rows(self, code: Code) -> list[list[Any]]:
+        return [
+            [*self.rules.coords[i].tolist(), *(column[i] for column in self.features.values())]
+            for i in code
+        ]
+
+    @cached_property
+    def unit_sites(self) -> np.ndarray:
+        """Every site as a model sees it: ``(c, d + len(attributes))``."""
+        coords = self.rules.coords
+        if self.geographic and coords.size:
+            coords = geometry.flatten_globe(coords)
+        columns = [geometry.to_unit(coords, geometry.box(coords))]
+        for values in self.features.values():
+            if isinstance(values[0], str):
+                columns.append(np.unique(values, return_inverse=True)[1][:, None])
+            else:
+                numbers = np.array(values, dtype=np.float64)[:, None]
+                columns.append(geometry.to_unit(numbers, geometry.box(numbers)))
+        return np.hstack(columns)
+
+    def unit(self, codes: Sequence[Code]) -> IndexedSets:
+        return IndexedSets(self.unit_sites, pad(codes))
+
+    def violation(self, code: Code) -> str | None:
+        return self.rules.violation(code) or (None if self.accepts(code) else "feasible refuses it")
+
+    @cached_property
+    def _sizes(self) -> range:
+        fixed = len(self.include)
+        return range(max(self.size[0], fixed), min(self.size[1], fixed + len(self.rules.free)) + 1)
+
+    @cached_property
+    def count(self) -> int:
+        """How many sets meet ``size``, ``include`` and ``exclude``."""
+        return sum(math.comb(len(self.rules.free), p - len(self.include)) for p in self._sizes)
+
+    def _completed(self, picks: np.ndarray) -> np.ndarray:
+        """Whole sets from ``(m, k)`` positions in the list of free sites."""
+        fixed = np.broadcast_to(self.rules.include, (len(picks), len(self.include)))
+        return np.sort(np.hstack([fixed, self.rules.free[picks]]), axis=1)
+
+    def enumerate(self) -> Iterator[np.ndarray]:
+        check_enumerable(self.count)
+        return self._chunks()
+
+    def _chunks(self) -> Iterator[np.ndarray]:
+        c = len(self.rules.free)
+        for k in (p - len(self.include) for p in self._sizes):
+            for start in range(0, math.comb(c, k), _CHUNK):
+                ranks = np.arange(start, min(start + _CHUNK, math.comb(c, k)))
+                sets = self._completed(unrank_subsets(ranks, c, k) if k else np.empty((1, 0), int))
+                sets = sets[self.rules.admits(sets)]
+                if self.feasible is not None:
+                    sets = sets[np.array([self.accepts(code) for code in sets], dtype=bool)]
+                if len(sets):
+                    yield sets
+
+    @cached_property
+    def listed(self) -> np.ndarray:
+        """Every feasible set of a small space, padded with -1."""
+        high = self.size[1]
+        chunks = [
+            np.pad(sets, ((0, 0), (0, high - sets.shape[1])), constant_values=-1)
+            for sets in self.enumerate()
+        ]
+        return np.vstack([np.empty((0, high), dtype=np.int64), *chunks])
+
+    def _draws(self, rng: np.random.Generator) -> Iterator[Code]:
+        """Sets that meet the rules: uniform draws while they succeed, then constructed ones."""
+        rules, misses = self.rules, 0
+        while misses < 60:
+            size = self._sizes[rng.integers(len(self._sizes))]
+            if misses < 20:
+                picks = rng.choice(len(rules.free), size - len(self.include), replace=False)
+                code = self._completed(picks[None])[0]
+            elif (grown := grow(rules, size, rng)) is None:
+                misses += 1
+                continue
+            else:
+                code = grown
+            if rules.admits(code[None])[0]:
+                misses = 0 if misses < 20 else 20
+                yield code
+            else:
+                misses += 1
+
+    def sample(self, rng: np.random.Generator, taken: Collection[bytes] = ()) -> Code:
+        small = self.count <= _LISTED_UP_TO
+        tries = _PREDICATE_TRIES if self.feasible is not None and not small else 100
+        for _, code in zip(range(tries), self._draws(rng), strict=False):
+            if self.key(code) not in taken and self.accepts(code):
+                return code
+        if small:
+            for row in self.listed[rng.permutation(len(self.listed))[: len(taken) + 1]]:
+                if self.key(row[row >= 0]) not in taken:
+                    return row[row >= 0]
+            raise self._nothing_left(len(self.listed))
+        avoid = [np.frombuffer(key, dtype=np.int64) for key in sorted(taken)]
+        for _ in range(20):
+            if (solved := solve(self.rules, avoid, rng)) is None:
+                tried = avoid[: len(taken)]
+                raise self._nothing_left(sum(self.violation(code) is None for code in tried))
+            if self.accepts(solved):
+                return solved
+            avoid.append(solved)
+        raise InputError(
+            "feasible refused every set drawn; loosen it, or state the rule as include, exclude, "
+            "min_distance, max_cost or group_limits, from which sets can be constructed"
+        )
+
+    def _nothing_left(self, n_feasible: int) -> Exception:
+        if n_feasible:
+            return SpaceExhaustedError(f"all {n_feasible:,} feasible sets have been tried")
+        rules = self.rules.summary() + (", feasible" if self.feasible else "")
+        return InputError(f"no set meets {rules} together; relax one of them")
+
+    def neighbours(self, code: Code, entering: np.ndarray) -> np.ndarray:
+        """The sets one swap, addition or removal from ``code``, padded with -1 and unsorted.
+
+        New sites come from ``entering``. All meet the rules if ``code`` does; the predicate is
+        left to the caller, who asks it about the promising sets only.
+        """
+        rules, p, (low, high) = self.rules, len(code), self.size
+        outside = rules.allowed.copy()
+        outside[code] = False
+        entering = entering[outside[entering]]
+        leaving = np.flatnonzero(~(code[:, None] == rules.include).any(axis=1))
+        clashes = np.zeros((p, len(entering)), dtype=bool)
+        if rules.min_distance:
+            clashes = rules.crowded(code[:, None], entering)
+        n_clashes = clashes.sum(axis=0)
+        slots, new = np.nonzero(clashes[leaving] == n_clashes)
+        swaps = np.tile(code, (len(new), 1))
+        swaps[np.arange(len(new)), leaving[slots]] = entering[new]
+        kinds = [swaps]
+        if p < high:
+            added = entering[n_clashes == 0]
+            kinds.append(np.column_stack([np.tile(code, (len(added), 1)), added]))
+        if p > low and len(leaving):
+            kinds.append(np.array([np.delete(code, slot) for slot in leaving]))
+        kinds = [sets[rules.admits(sets, spacing=False)] for sets in kinds]
+        out = np.full((sum(map(len, kinds)), min(p + 1, high)), -1)
+        for sets, stop in zip(kinds, np.cumsum(list(map(len, kinds))), strict=True):
+            out[stop - len(sets) : stop, : sets.shape[1]] = sets
+        return out
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "kind": "subsets",
+            "has_predicate": self.feasible is not None,
+            "coords": None if self.coords is None else self.coords.tolist(),
+            "size": list(self.size),
+            "labels": list(self.labels),
+            "features": [[name, values] for name, values in self.features.items()],
+            "geographic": self.geographic,
+            "include": list(self.include),
+            "exclude": list(self.exclude),
+            "min_distance": self.min_distance,
+            "costs": None if self.costs is None else self.costs.tolist(),
+            "max_cost": self.max_cost,
+            "groups": self.groups,
+            "group_limits": {name: list(pair) for name, pair in self.group_limits.items()},
+        }
