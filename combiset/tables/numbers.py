@@ -49,7 +49,8 @@ _CURRENCY = re.compile(r"(?:R|US)?[$€£¥₹]\s*(?=[-+\d])|(?<=\d)\s*[$€£¥
 _OTHER_MARK = {".": ",", ",": "."}
 _SPELLINGS = {
     mark: re.compile(
-        rf"(?P<sign>[-+]?)(?P<whole>\d*|[1-9]\d{{0,2}}(?P<gap>[{group} '])(\d{{2,3}}(?P=gap))*\d{{3}})"
+        r"(?P<sign>[-+]?)"
+        rf"(?P<whole>\d*|[1-9]\d{{0,2}}(?P<gap>[{group} '])(\d{{2,3}}(?P=gap))*\d{{3}})"
         rf"([{mark}](?P<fraction>\d*))?"
         # Fortran writes D for E, and drops the letter before a three-digit exponent.
         r"([eEdD](?P<power>[-+]?\d+)|(?<=\d{4})(?P<bare>[-+]\d{3}))?"

@@ -1,0 +1,82 @@
+"""A set written in one cell or one argument."""
+
+import csv
+import json
+import re
+import unicodedata
+from collections.abc import Collection, Iterator, Sequence
+from difflib import get_close_matches
+from typing import Any
+
+from combiset.errors import InputError
+from combiset.tables.numbers import is_number, parse_number
+from combiset.tables.writing import join_labels
+
+
+def _json_list(text: str) -> list[Any] | None:
+    try:
+        found = json.loads(text) if text.startswith("[") else None
+    except (ValueError, RecursionError):
+        return None
+    return found
+
+
+def _splittings(text: str) -> Iterator[list[str]]:
+    def parts(text: str, separator: str, quote: str = '"') -> list[str]:
+        reader = csv.reader([text], delimiter=separator, quotechar=quote, skipinitialspace=True)
+        try:
+            return [part.strip() for part in next(reader, []) if part.strip()]
+        except csv.Error:
+            return [text]
+
+    yield parts(text, ",")
+    yield [text]
+    if (found := _json_list(text)) is not None:
+        yield [str(item) for item in found]
+    bare = text[1:-1] if text[:1] + text[-1:] in ("()", "[]", "{}") else text
+    for separator in ",;|+ ":
+        yield parts(bare, separator)
+    yield parts(bare, ",", "'")
+
+
+def parse_labels(text: str, known: Collection[str]) -> list[str]:
+    """The labels in ``A,B,C``, ``A;B;C``, ``A B C`` or ``["A", "B"]``, all of them in `known`."""
+    text = unicodedata.normalize("NFC", text.strip())
+    options = [option for option in _splittings(text) if option]
+    if not options:
+        raise InputError("a set needs at least one site; list ids with commas between them")
+    for option in options:
+        if all(label in known for label in option):
+            return option
+    closest = max(options, key=lambda option: sum(label in known for label in option))
+    unknown = next(label for label in closest if label not in known)
+    alike = [label for label in known if label.lstrip("0").lower() == unknown.lstrip("0").lower()]
+    alike = alike or get_close_matches(unknown, known, n=1)
+    hint = f"did you mean {alike[0]!r}?" if alike else f"ids look like {next(iter(known))!r}"
+    raise InputError(f"there is no site {unknown[:60]!r}; {hint}")
+
+
+def parse_points(text: str, width: int) -> list[list[Any]]:
+    """The rows of ``[[1, 2], [3, 4]]``, ``1,2;3,4`` or ``(1 2) (3 4)``, each `width` long."""
+    text = text.strip()
+    rows = _json_list(text)
+    if rows is None:
+        groups = re.findall(r"[(\[]([^()\[\]]*)[)\]]", text) or re.split("[;|]", text)
+        rows = []
+        for group in filter(None, map(str.strip, groups)):
+            cells = re.split(r"\s*,\s*", group)
+            cells = cells if len(cells) == width else re.split(r",?\s+", group)
+            rows.append([parse_number(cell) if is_number(cell) else cell for cell in cells])
+    elif width == 1:
+        rows = [row if isinstance(row, list) else [row] for row in rows]
+    if not rows or any(not isinstance(row, list) or len(row) != width for row in rows):
+        example = ";".join([",".join("0" * width)] * 2)
+        raise InputError(f"{text[:60]!r} is not a set of points; write it like {example!r}")
+    return rows
+
+
+def format_set(members: Sequence[Any]) -> str:
+    """Labels, or rows of points, as the text that the two parsers read back exactly."""
+    if members and isinstance(members[0], list):
+        return json.dumps(members, ensure_ascii=False)
+    return join_labels(members)
