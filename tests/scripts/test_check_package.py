@@ -1,0 +1,47 @@
+import runpy
+import sys
+import zipfile
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+
+ROOT = Path(__file__).parents[2]
+script = SimpleNamespace(**runpy.run_path(str(ROOT / "scripts" / "check_package.py")))
+
+
+def test_every_declared_dependency_has_a_lowest_version():
+    names = {pin.split("==")[0] for pin in script.lowest_pins(ROOT / "pyproject.toml")}
+    assert {"numpy", "numba", "distributed", "pytest"} <= names
+
+
+def test_a_bare_wheel_is_faulted(tmp_path):
+    with zipfile.ZipFile(tmp_path / "bare.whl", "w") as wheel:
+        wheel.writestr("combiset-1.dist-info/METADATA", "Name: combiset\n")
+        wheel.writestr("tests/test_it.py", "")
+    faults = script.wheel_faults(tmp_path / "bare.whl")
+    assert "the wheel lacks combiset/py.typed" in faults
+    assert "the wheel holds tests/test_it.py" in faults
+    assert "the metadata lacks Summary" in faults
+    assert "the metadata lacks Name" not in faults
+
+
+def fake_install(folder, action):
+    command = folder / "bin" / "combiset"
+    command.parent.mkdir()
+    answer = dict.fromkeys(script.WELLS_KEYS, 1)
+    command.write_text(
+        f"#!{sys.executable}\nimport json, os\n{action}\nprint(json.dumps({answer}))"
+    )
+    command.chmod(0o755)
+    return folder
+
+
+def test_a_tidy_install_passes(tmp_path):
+    assert script.select_wells_read_only(fake_install(tmp_path, ""))["rank"] == 1
+
+
+def test_a_write_into_the_install_is_caught_whoever_runs_it(tmp_path):
+    action = f"os.chmod({str(tmp_path)!r}, 0o755); os.mkdir({str(tmp_path / 'cache')!r})"
+    with pytest.raises(script.CheckError, match="changed its install"):
+        script.select_wells_read_only(fake_install(tmp_path, action))
