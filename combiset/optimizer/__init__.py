@@ -1,0 +1,6 @@
+"""Ask and tell: the one engine behind ``minimize``, the runner and the command line."""
+
+from combiset.optimizer.engine import Optimizer
+from combiset.optimizer.result import Evaluation, Result
+
+__all__ = ["Evaluation", "Optimizer", "Result"]
