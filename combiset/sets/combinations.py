@@ -66,7 +66,7 @@ def rank_subsets(S: Any, c: int) -> np.ndarray:
     S = np.sort(np.atleast_1d(S), axis=-1)
     p = S.shape[-1]
     tails = _tails(c, p)
-    if S.dtype.kind not in "iu" or ((S < 0) | (S >= c)).any() or (np.diff(S) == 0).any():
+    if S.dtype.kind not in "iu" or ((S < 0) | (c <= S)).any() or (np.diff(S) == 0).any():
         raise InputError(f"a subset must hold distinct whole numbers from 0 to {c - 1}")
     slots = np.arange(p)
     return math.comb(c, p) - 1 - tails[slots, S.astype(np.int64) - slots].sum(axis=-1)

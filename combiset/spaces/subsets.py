@@ -174,6 +174,9 @@ class Subsets(Space):
             else:
                 numbers = np.array(values, dtype=np.float64)[:, None]
                 columns.append(geometry.to_unit(numbers, geometry.box(numbers)))
+        if coords.size == 0 and not self.features:
+            # Nothing describes the sites, so they lie too far apart for any kernel to relate.
+            columns.append(np.arange(self.n_sites)[:, None] * 100.0)
         return np.hstack(columns)
 
     def unit(self, codes: Sequence[Code]) -> IndexedSets:

@@ -1,0 +1,152 @@
+"""The default model: one Matérn kernel of a weighted sum of squared embedding distances.
+
+``d² = Σ w_k d_k²``, where each ``d_k²`` has mean 1 between typical sets. The embeddings are fixed,
+so a fit builds each block once and then moves only the weights and the nugget, to the mode of
+their posterior under log-normal priors.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import minimize
+
+from combiset.gp import warp as warps
+from combiset.gp.catalogue import T, Candidate, squared_distances
+from combiset.gp.kriging import Kriging, cholesky, cholesky_with_least_nugget
+from combiset.gp.posterior import Correlate
+from combiset.gp.warp import Warp
+from combiset.kernels.inner import profile
+from combiset.sets import IndexedSets
+
+_TOTAL_WEIGHT = T.get("total", 0.3)
+_WEIGHT_SPREAD = T.get("spread", 2.0)
+_QUIET = (
+    math.log(T.get("nugget", 1e-4)),
+    T.get("nspread", 2.5),
+)  # mean and standard deviation of the log nugget's prior
+_NOISY = (math.log(3e-2), 2.0)
+_LEAST_NUGGET = 1e-8
+OUTER = T.get("outer", "matern52")
+warps.BENDS = T.get("bends", warps.BENDS)
+
+
+@dataclass(frozen=True, eq=False)
+class BlendKernel:
+    candidates: list[Candidate]
+    weights: np.ndarray
+    nugget: float
+    additive: float = 0.0
+
+    def against(self, known: IndexedSets) -> Correlate:
+        parts = [
+            candidate.embedding.against(known, weight / candidate.unit)
+            for candidate, weight in zip(self.candidates, self.weights, strict=True)
+        ]
+
+        def products(sets: IndexedSets) -> tuple[np.ndarray, np.ndarray]:
+            block = np.zeros((len(sets), len(known)))
+            return block, sum((add(sets, block) for add in parts), np.zeros(len(sets)))
+
+        gram, known_own = products(known)
+
+        def correlate(sets: IndexedSets) -> tuple[np.ndarray, np.ndarray]:
+            block, own = (gram, known_own) if sets is known else products(sets)
+            squared = np.maximum(own[:, None] + known_own - 2 * block, 0)
+            if self.additive:
+                return profile(squared, OUTER)[0] + self.additive * block, 1 + self.additive * own
+            return profile(squared, OUTER)[0], np.ones(len(sets))
+
+        return correlate
+
+    def factorise(self, R: np.ndarray) -> tuple[np.ndarray, float]:
+        return cholesky_with_least_nugget(R + self.nugget * np.eye(len(R))), self.nugget
+
+    def shares(self) -> dict[str, float]:
+        """Each family's part of the squared distance between typical sets, the largest first."""
+        shares: dict[str, float] = {}
+        for candidate, weight in zip(self.candidates, self.weights, strict=True):
+            family = candidate.embedding.family
+            shares[family] = shares.get(family, 0) + float(weight / self.weights.sum())
+        return dict(sorted(shares.items(), key=lambda item: -item[1]))
+
+
+class Evidence:
+    """The negative log posterior of ``x = log (weights..., nugget)``, with its gradient."""
+
+    def __init__(self, candidates: list[Candidate], sets: IndexedSets, noisy: bool) -> None:
+        self.n = len(sets)
+        self.upper = np.flatnonzero(np.tri(self.n, k=-1, dtype=bool).T)
+        self.distances = np.empty((len(candidates), len(self.upper)))
+        for row, candidate in zip(self.distances, candidates, strict=True):
+            row[:] = squared_distances(candidate.embedding, sets).take(self.upper) / candidate.unit
+        priors = np.array([candidate.prior for candidate in candidates])
+        nugget, nugget_spread = _NOISY if noisy else _QUIET
+        self.centre = np.append(np.log(_TOTAL_WEIGHT * priors / priors.sum()), nugget)
+        self.spread = np.append(np.full(len(priors), _WEIGHT_SPREAD), nugget_spread)
+        self.additive = T.get("additive", 0.0)
+
+    def factor(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The Cholesky factor, and the outer kernel's slope for each pair."""
+        r2 = np.exp(x[:-1]) @ self.distances
+        k, slope = profile(r2, OUTER)
+        R = np.zeros((self.n, self.n))
+        R.put(self.upper, k)
+        R.flat[:: self.n + 1] = 1 + math.exp(x[-1])
+        if self.additive:
+            D = np.zeros((self.n, self.n))
+            D.put(self.upper, r2)
+            R += self.additive * 0.5 * (D[0][:, None] + D[0] - D)
+            slope = slope + self.additive
+        L = cholesky(R.T)
+        return cholesky_with_least_nugget(R.T) if L is None else L, slope
+
+    def __call__(self, x: np.ndarray, z: np.ndarray) -> tuple[float, np.ndarray]:
+        L, slope = self.factor(x)
+        kriging = Kriging.solve(L, z, restricted=True)
+        W = kriging.sensitivity().T
+        by_weight = self.distances @ (W.take(self.upper) * slope)
+        gradient = np.append(-0.5 * by_weight, W.trace()) * np.exp(x)
+        surprise = (x - self.centre) / self.spread
+        return kriging.cost + 0.5 * surprise @ surprise, gradient + surprise / self.spread
+
+    def best_warp(self, x: np.ndarray, y: np.ndarray, options: list[Warp]) -> Warp:
+        L = self.factor(x)[0]
+
+        def cost(warp: Warp) -> float:
+            # The restricted likelihood is a density of n - 1 contrasts.
+            slope = warp.log_slope(y).mean() * (self.n - 1)
+            return (
+                Kriging.solve(L, warp(y), restricted=True).cost
+                - slope
+                + T.get("wpen", 0) * abs(warp.side)
+            )
+
+        return min(options, key=cost)
+
+
+def fit(
+    candidates: list[Candidate],
+    sets: IndexedSets,
+    y: np.ndarray,
+    nugget: float | None,
+    noisy: bool,
+    options: list[Warp],
+) -> tuple[BlendKernel, Warp]:
+    """Fit the weights, the nugget unless it is given, and a warp among the ``options``."""
+    evidence = Evidence(candidates, sets, noisy)
+    x = evidence.centre.copy()
+    bounds = [(-16.0, 5.0)] * len(candidates) + [(math.log(_LEAST_NUGGET), 3.0)]
+    if nugget is not None:
+        x[-1] = evidence.centre[-1] = math.log(max(nugget, _LEAST_NUGGET))
+        bounds[-1] = (x[-1], x[-1])
+    warp = None
+    for _ in range(2 if np.ptp(y) and candidates else 0):
+        if (better := evidence.best_warp(x, y, options)) is warp:
+            break
+        warp = better
+        settings = {"ftol": 1e-9, "gtol": 0.05, "maxfun": 60}
+        x = minimize(evidence, x, (warp(y),), jac=True, bounds=bounds, options=settings).x
+    return BlendKernel(
+        candidates, np.exp(x[:-1]), math.exp(x[-1]), evidence.additive
+    ), warp or options[0]

@@ -1,0 +1,104 @@
+"""Ordinary kriging: a Gaussian process with an unknown constant trend and variance.
+
+``R`` (n, n) is the correlation of the observations ``z`` (n,), noise included, ``R = L Lᵀ``, and
+``r`` (m, n) is their correlation with ``m`` new sets. Only the lower triangle of ``R`` is read.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+_LEAST_VARIANCE = 1e-20  # of standardised values; constant ones would give zero
+
+
+def cholesky(R: np.ndarray) -> np.ndarray | None:
+    """``L``, or None if ``R`` is not positive definite in floating point."""
+    L, failed = lapack.dpotrf(R, lower=True)
+    return None if failed else L
+
+
+def is_singular(R: np.ndarray, L: np.ndarray | None) -> bool:
+    """A factorisation can succeed on rounding error alone, so estimate the condition number."""
+    if L is None:
+        return True
+    return bool(lapack.dpocon(L, np.abs(R).sum(axis=0).max(), uplo="L")[0] < np.finfo(float).eps)
+
+
+def cholesky_with_least_nugget(R: np.ndarray) -> np.ndarray:
+    """``L`` of ``R``, or, where rounding makes it indefinite, of ``R`` plus a trace of noise."""
+    for nugget in (0, 1e-12, 1e-10, 1e-8, 1e-6, 1e-4, 1e-2):
+        L = cholesky(R + nugget * R.diagonal().max() * np.eye(len(R)) if nugget else R)
+        if L is not None:
+            return L
+    raise np.linalg.LinAlgError("the correlation matrix is not positive semi-definite")
+
+
+@dataclass(frozen=True, eq=False)
+class Kriging:
+    L: np.ndarray
+    z: np.ndarray
+    trend: float
+    variance: float
+    weights: np.ndarray  # R⁻¹ (z - trend)
+    ones: np.ndarray  # R⁻¹ 1
+    restricted: bool  # whether the trend is integrated out of the likelihood, not maximised
+
+    @classmethod
+    def solve(cls, L: np.ndarray, z: np.ndarray, restricted: bool = False) -> "Kriging":
+        sides = np.ones((2, len(z)))
+        sides[1] = z
+        ones, solved = lapack.dpotrs(L, sides.T, lower=True)[0].T
+        trend = float(solved.sum() / ones.sum())
+        weights = solved - trend * ones
+        variance = float((z - trend) @ weights) / max(len(z) - restricted, 1)
+        return cls(L, z, trend, max(variance, _LEAST_VARIANCE), weights, ones, restricted)
+
+    @property
+    def cost(self) -> float:
+        """The negative log-likelihood at the best trend and variance, less a constant."""
+        cost = 0.5 * (len(self.z) - self.restricted) * math.log(self.variance)
+        cost += float(np.log(self.L.diagonal()).sum())
+        return cost + (0.5 * math.log(self.ones.sum()) if self.restricted else 0)
+
+    def sensitivity(self) -> np.ndarray:
+        """``W``, lower triangular, such that a change of ``R`` changes ``cost`` by ``Σ W ∘ dR``."""
+        W = lapack.dpotri(self.L, lower=True)[0]
+        W = blas.dsyr(-1 / self.variance, self.weights, lower=True, a=W, overwrite_a=True)
+        if self.restricted:
+            W = blas.dsyr(-1 / self.ones.sum(), self.ones, lower=True, a=W, overwrite_a=True)
+        np.einsum("ii->i", W)[:] *= 0.5
+        return W
+
+    def mean(self, r: np.ndarray) -> np.ndarray:
+        return self.trend + r @ self.weights
+
+    def _explained(self, r: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """``r L⁻ᵀ``, and each new set's share in the trend's uncertainty."""
+        whitened = blas.dtrsm(1.0, self.L, r.T, lower=True).T
+        return whitened, (1 - r @ self.ones) / math.sqrt(self.ones.sum())
+
+    def std(self, r: np.ndarray, prior: np.ndarray) -> np.ndarray:
+        """``prior`` (m,) is each new set's correlation with itself."""
+        whitened, trend = self._explained(r)
+        left = prior - np.einsum("ij,ij->i", whitened, whitened) + trend**2
+        return np.sqrt(self.variance * np.maximum(left, 0))
+
+    def covariance(self, r: np.ndarray, prior: np.ndarray) -> np.ndarray:
+        """``prior`` (m, m) is the correlation among the new sets."""
+        whitened, trend = self._explained(r)
+        return self.variance * (prior - whitened @ whitened.T + np.outer(trend, trend))
+
+    def leave_one_out(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each observation's mean and standard deviation given the others (Dubrule's formula)."""
+        precision = lapack.dpotri(self.L, lower=True)[0].diagonal() - self.ones**2 / self.ones.sum()
+        precision = np.maximum(precision, 1e-300)
+        return self.z - self.weights / precision, np.sqrt(self.variance / precision)
+
+
+def draw(mean: np.ndarray, covariance: np.ndarray, n: int, rng: np.random.Generator) -> np.ndarray:
+    """``(m, n)`` joint normal samples; the covariance may be singular."""
+    values, vectors = np.linalg.eigh(covariance)
+    root = vectors * np.sqrt(np.maximum(values, 0))
+    return mean[:, None] + root @ rng.standard_normal((len(mean), n))

@@ -1,0 +1,76 @@
+"""A fitted model: a kernel, a warp and the observations that condition them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from combiset.gp.kriging import Kriging, cholesky_with_least_nugget
+from combiset.gp.warp import Warp
+from combiset.sets import IndexedSets
+
+Correlate = Callable[[IndexedSets], tuple[np.ndarray, np.ndarray]]
+"""For ``m`` sets: their ``(m, n)`` correlations with ``n`` known sets, and ``(m,)`` their own."""
+
+_BLOCK = 1 << 18  # correlations held at a time
+
+
+class Kernel(Protocol):
+    def against(self, known: IndexedSets) -> Correlate: ...
+
+    def factorise(self, R: np.ndarray) -> tuple[np.ndarray, float]:
+        """The Cholesky factor of the Gram matrix ``R`` plus noise, and that noise's variance."""
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """Predicts on the warped scale, without noise."""
+
+    kernel: Kernel
+    warp: Warp
+    known: IndexedSets
+    kriging: Kriging
+    nugget: float  # noise variance, as a share of the process variance
+
+    @classmethod
+    def given(
+        cls, kernel: Kernel, warp: Warp, known: IndexedSets, y: np.ndarray, restricted: bool
+    ) -> "Posterior":
+        correlate = kernel.against(known)
+        L, nugget = kernel.factorise(correlate(known)[0])
+        posterior = cls(kernel, warp, known, Kriging.solve(L, warp(y), restricted), nugget)
+        posterior.__dict__["correlate"] = correlate
+        return posterior
+
+    @cached_property
+    def correlate(self) -> Correlate:
+        return self.kernel.against(self.known)
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in self.__dict__.items() if name != "correlate"}
+
+    @property
+    def noise_variance(self) -> float:
+        return self.nugget * self.kriging.variance
+
+    def predict(self, sets: IndexedSets) -> tuple[np.ndarray, np.ndarray]:
+        mean, std = np.empty((2, len(sets)))
+        step = min(max(64, _BLOCK // len(self.known)), 2048)
+        for start in range(0, len(sets), step):
+            rows = slice(start, start + step)
+            r, prior = self.correlate(sets[rows])
+            mean[rows], std[rows] = self.kriging.mean(r), self.kriging.std(r, prior)
+        return mean, std
+
+    def joint(self, sets: IndexedSets) -> tuple[np.ndarray, np.ndarray]:
+        """The ``(m,)`` mean and ``(m, m)`` covariance."""
+        r, prior = self.correlate(sets)[0], self.kernel.against(sets)(sets)[0]
+        return self.kriging.mean(r), self.kriging.covariance(r, (prior + prior.T) / 2)
+
+    def believing(self, sets: IndexedSets, z: np.ndarray) -> "Posterior":
+        """The same hyperparameters conditioned on other sets, with values on the warped scale."""
+        R = self.kernel.against(sets)(sets)[0] + self.nugget * np.eye(len(sets))
+        kriging = Kriging.solve(cholesky_with_least_nugget(R), z)
+        return replace(self, known=sets, kriging=replace(kriging, variance=self.kriging.variance))

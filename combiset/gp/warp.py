@@ -1,0 +1,77 @@
+"""Increasing maps from the objective's values to the scale on which they look Gaussian."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+BENDS = (1.0, 0.25)
+
+
+@dataclass(frozen=True)
+class Warp:
+    """``z = (h(u) - centre) / spread``, with ``u = (y - origin) / unit``.
+
+    ``h(u)`` is ``u`` if ``side`` is 0, and else ``side * log(side * u)``: side 1 pulls in a long
+    tail of high values, and side -1 a long tail of low ones.
+    """
+
+    origin: float
+    unit: float
+    side: int = 0
+    centre: float = 0.0
+    spread: float = 1.0
+
+    def __call__(self, y: np.ndarray) -> np.ndarray:
+        u = (y - self.origin) / self.unit
+        h = self.side * np.log(np.maximum(self.side * u, 1e-12)) if self.side else u
+        return (h - self.centre) / self.spread
+
+    def standardising(self, y: np.ndarray) -> "Warp":
+        h = self(y)
+        return replace(self, centre=float(h.mean()), spread=float(h.std()) or 1.0)
+
+    def log_slope(self, y: np.ndarray) -> np.ndarray:
+        """``log dz/dy``, which makes likelihoods under different warps comparable."""
+        stretch = np.abs(y - self.origin) if self.side else np.full(len(y), self.unit)
+        return -np.log(stretch * self.spread)
+
+    def _lognormal_mean(self, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
+        exponent = self.side * (self.centre + self.spread * mean) + 0.5 * self.spread**2 * variance
+        return np.exp(np.minimum(exponent, 300))
+
+    def invert(
+        self, mean: np.ndarray, std: np.ndarray | float = 0.0
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and standard deviation of ``y`` where ``z`` is normal."""
+        std = np.broadcast_to(std, mean.shape)
+        if not self.side:
+            u = self.centre + self.spread * mean
+            return self.origin + self.unit * u, self.unit * self.spread * std
+        size = self.unit * self._lognormal_mean(mean, std**2)
+        relative = np.sqrt(np.expm1(np.minimum((self.spread * std) ** 2, 300)))
+        return self.origin + self.side * size, size * relative
+
+    def invert_covariance(self, mean: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+        if not self.side:
+            return (self.unit * self.spread) ** 2 * covariance
+        size = self.unit * self._lognormal_mean(mean, covariance.diagonal())
+        return np.outer(size, size) * np.expm1(np.minimum(self.spread**2 * covariance, 300))
+
+
+def linear(y: np.ndarray) -> Warp:
+    low, high = float(y.min()), float(y.max())
+    return Warp(low / 2 + high / 2, high / 2 - low / 2 or abs(low) or 1.0).standardising(y)
+
+
+def options(y: np.ndarray, sides: tuple[int, ...]) -> list[Warp]:
+    """No warp, then logarithms with a pole beyond the extreme by some of its gap to the median.
+
+    The choice is discrete because the likelihood grows without bound as a pole nears a value.
+    """
+    levels, warps = np.unique(y), [linear(y)]
+    for side in sides if len(levels) > 3 else ():
+        edge = float(levels[0] if side > 0 else levels[-1])
+        gap = abs(float(np.median(levels)) - edge)
+        if gap > max(1e-12 * abs(edge), 1e-300 * float(np.abs(y).max())):
+            warps += [Warp(edge - side * bend * gap, gap, side).standardising(y) for bend in BENDS]
+    return warps

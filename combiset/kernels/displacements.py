@@ -1,0 +1,76 @@
+"""Smooth histograms of the displacements ``x_i - x_j`` within a set, by length and direction."""
+
+import math
+
+import numpy as np
+
+from combiset.compiled import compiled
+
+_NEAR = 0.1  # in the unit box: lengths below count alike, and influence fades as 1/length above
+
+
+@compiled
+def _add_pair(
+    points: np.ndarray, a: int, b: int, n_lengths: int, n_angles: int, out: np.ndarray
+) -> None:
+    """Spread one pair over the quadratic B-splines around its log length and its angle."""
+    squared = 0.0
+    for axis in range(points.shape[1]):
+        squared += (points[a, axis] - points[b, axis]) ** 2
+    length = math.sqrt(squared)
+    weight = _NEAR / (_NEAR + length)
+    row, s = 0, 0.0
+    if n_lengths > 1:
+        longest = math.log1p(math.sqrt(points.shape[1]) / _NEAR)
+        s = min(-math.log(weight) / longest, 1 - 1e-12) * (n_lengths - 2)
+        row = int(s)
+        s -= row
+    column, t = 0, 0.0
+    if n_angles > 1:
+        angle = math.atan2(points[a, 1] - points[b, 1], points[a, 0] - points[b, 0])
+        t = (angle / math.pi + 1) * n_angles  # a pair has no order, so angles repeat after π
+        column = int(t)
+        t -= column
+    by_length = (0.5 * (1 - s) ** 2, 0.5 + s * (1 - s), 0.5 * s * s)
+    by_angle = (0.5 * (1 - t) ** 2, 0.5 + t * (1 - t), 0.5 * t * t)
+    for j in range(min(n_angles, 3)):
+        cell = (column + j) % n_angles
+        for i in range(min(n_lengths, 3)):
+            out[(row + i) * n_angles + cell] += weight * by_length[i] * by_angle[j]
+
+
+@compiled
+def histograms(
+    points: np.ndarray, members: np.ndarray, n_lengths: int, n_angles: int
+) -> np.ndarray:
+    """``(n, n_lengths * n_angles)`` sums over pairs. Each count is 1, or at least 3.
+
+    A search lists runs of sets that differ in one slot. The pairs without that slot are then
+    summed once for the run, which takes a set's cost from ``p²/2`` pairs to ``p``.
+    """
+    n, width = members.shape
+    out = np.zeros((n, n_lengths * n_angles))
+    shared = np.zeros(out.shape[1])
+    slot = 0
+    for i in range(n):
+        in_run = i > 0
+        for k in range(width):
+            if in_run and k != slot and members[i, k] != members[i - 1, k]:
+                in_run = False
+        if not in_run:
+            for k in range(width):
+                if i + 1 < n and members[i, k] != members[i + 1, k]:
+                    slot = k
+            for j in range(len(shared)):
+                shared[j] = 0.0
+            for k in range(width):
+                for m in range(k):
+                    if k != slot and m != slot and members[i, k] >= 0:
+                        _add_pair(points, members[i, k], members[i, m], n_lengths, n_angles, shared)
+        row = out[i]
+        for j in range(len(shared)):
+            row[j] = shared[j]
+        for k in range(width):
+            if k != slot and members[i, k] >= 0 and members[i, slot] >= 0:
+                _add_pair(points, members[i, k], members[i, slot], n_lengths, n_angles, row)
+    return out

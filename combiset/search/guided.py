@@ -1,0 +1,185 @@
+"""One model-guided step: fit, account for what is pending or failed, search, choose."""
+
+import math
+from collections.abc import Callable, Collection
+from functools import cached_property
+
+import numpy as np
+
+from combiset.gp.catalogue import T
+from combiset.gp.kriging import draw
+from combiset.gp.layout import Layout
+from combiset.gp.model import Model
+from combiset.gp.posterior import Posterior
+from combiset.gp.settings import Settings
+from combiset.kernels.threads import one_blas_thread
+from combiset.search import acquisition, moves, scan, swaps
+from combiset.search.proposer import History
+from combiset.search.shortlist import Shortlist
+from combiset.search.strategy import Strategy
+from combiset.sets import IndexedSets, rank_subsets, unrank_subsets
+from combiset.spaces import Code, PointSets, Pool, Space, Subsets
+
+_MOST_KNOWN = 1_000  # evaluations that condition a step
+_MOST_FITTED = 300  # of those, the ones that choose its hyperparameters
+_ALL_SCORED = 2_000  # subsets: up to here, scoring all costs no more than climbing
+_LEADERS = 8
+_SHORTLIST = 128  # sets compared jointly, by the acquisitions that need their covariance
+
+
+def _informative(values: np.ndarray, limit: int) -> np.ndarray:
+    """Up to ``limit`` rows, the best first: the best half, and an even spread of the rest."""
+    order = np.argsort(values, kind="stable")
+    if len(order) <= limit:
+        return order
+    rest = np.linspace(limit // 2, len(order) - 1, limit - limit // 2).round().astype(int)
+    return np.concatenate([order[: limit // 2], order[rest]])
+
+
+class Guide:
+    def __init__(self, space: Space, strategy: Strategy) -> None:
+        self.space, self.strategy = space, strategy
+        with one_blas_thread():
+            settings = Settings(**strategy.regressor().get_params())
+            self.model = Model(settings, Layout.of_space(space))
+        self._memo: tuple[bytes, list[Code], Posterior] | None = None
+
+    def _fit(self, history: History) -> tuple[list[Code], Posterior]:
+        """The finished sets, the best first, and their model. The asks of a batch share it."""
+        done = history.done
+        rows = done[_informative(history.values[done], _MOST_KNOWN)]
+        codes, y = [history.codes[i] for i in rows], history.values[rows]
+        key = y.tobytes() + b"|".join(map(self.space.key, codes))
+        if self._memo is None or self._memo[0] != key:
+            fitted = _informative(y, _MOST_FITTED)
+            self._memo = (
+                key,
+                codes,
+                self.model.fit(self.space.unit(codes), y, T.get("sides", (1,)), fitted),
+            )
+        return self._memo[1:]
+
+    def denoised(self, history: History) -> np.ndarray:
+        """The posterior mean of each finished evaluation, in the values' units."""
+        with one_blas_thread():
+            posterior = self._fit(history)[1]
+            sets = self.space.unit([history.codes[i] for i in history.done])
+            return posterior.warp.invert(*posterior.predict(sets))[0]
+
+    def _beliefs(self, history: History) -> tuple[list[Code], Posterior, float]:
+        """The best feasible sets, the posterior to search on, and the value to improve on.
+
+        A pending set is believed to give its predicted mean, which leaves nothing to learn near
+        it. A failed one is believed to be no better than the median, which steers away from it.
+        """
+        codes, posterior = self._fit(history)
+        z = posterior.kriging.z
+        merit = posterior.predict(posterior.known)[0] if self.strategy.noisy else z
+        leaders: dict[bytes, int] = {}
+        for i in np.argsort(merit, kind="stable").tolist():
+            if len(leaders) < _LEADERS and self.space.violation(codes[i]) is None:
+                leaders.setdefault(self.space.key(codes[i]), i)
+        best = float(merit[next(iter(leaders.values()))] if leaders else merit.max())
+        unknown = np.flatnonzero(~np.isfinite(history.values))[-_MOST_KNOWN:]
+        if len(unknown):
+            others, pending = [history.codes[i] for i in unknown], history.pending[unknown]
+            belief = posterior.predict(self.space.unit(others))[0]
+            belief = np.where(pending, belief, np.maximum(belief, np.median(z)))
+            posterior = posterior.believing(self.space.unit(codes + others), np.append(z, belief))
+            best = float(belief[pending].min(initial=best))
+        return [codes[i] for i in leaders.values()], posterior, best
+
+    def propose(
+        self, history: History, blocked: Collection[bytes], rng: np.random.Generator
+    ) -> Code | None:
+        """The most promising open set, or None if the search meets none."""
+        name, noisy = self.strategy.acquisition, self.strategy.noisy
+        with one_blas_thread():
+            leaders, posterior, best = self._beliefs(history)
+            if name == "ei" and not noisy and scan.can_scan(posterior) and self._feasible:
+                return self._scan(history, posterior, best)
+
+            def score(sets: IndexedSets) -> np.ndarray:
+                mean, std = posterior.predict(sets)
+                if name == "ucb":
+                    return acquisition.UCB_WIDTH * std - mean
+                value = acquisition.log_ei(mean, std * T.get("temper", 1), best)
+                if noisy:
+                    value += acquisition.log_noise_discount(std, posterior.noise_variance)
+                return value
+
+            shortlist = Shortlist(self.space, blocked, 1 if name in ("ei", "ucb") else _SHORTLIST)
+            if noisy and leaders:
+                shortlist.offer(score(self.space.unit(leaders)), leaders.__getitem__)
+            self._search(score, leaders, self._restarts(history), shortlist, rng)
+            codes = shortlist.codes()
+            if len(codes) < 2:
+                return codes[0] if codes else None
+            worth = _joint_worth(name, posterior, self.space.unit(codes + leaders), rng)
+            return codes[int(worth[: len(codes)].argmax())]
+
+    def _restarts(self, history: History) -> int:
+        """Random starts join in once the best value has stood for a while."""
+        stalled = len(history.values) - 1 - int(np.nanargmin(history.values))
+        return int(stalled >= T.get("stall", 10))
+
+    def _search(
+        self,
+        score: Callable[[IndexedSets], np.ndarray],
+        leaders: list[Code],
+        restarts: int,
+        shortlist: Shortlist,
+        rng: np.random.Generator,
+    ) -> None:
+        space = self.space
+        if isinstance(space, Pool):
+            shortlist.offer(score(space.candidates), next(space.enumerate()).__getitem__)
+        elif isinstance(space, PointSets):
+            moves.climb(space, score, leaders, restarts + (not leaders), shortlist, rng)
+        elif isinstance(space, Subsets) and space.count <= _ALL_SCORED:
+            listed = space.listed
+            scores = score(IndexedSets(space.unit_sites, listed))
+            shortlist.offer(scores, lambda i: listed[i][listed[i] >= 0])
+        elif isinstance(space, Subsets):
+            # The paper maximises EI over the whole space, so its models climb to the top.
+            whole = self.model.settings.kernel != "default"
+            restarts += 2 * whole + (not leaders)
+            depth = 4 * space.size[1] if whole else swaps._DEPTH
+            swaps.climb(space, score, leaders, restarts, depth, shortlist, rng)
+
+    @cached_property
+    def _feasible(self) -> dict[int, np.ndarray]:
+        """For each size, which ranks are feasible; empty if the space is not one to scan."""
+        space = self.space
+        if not isinstance(space, Subsets):
+            return {}
+        counts = {p: math.comb(space.n_sites, p) for p in range(space.size[0], space.size[1] + 1)}
+        if sum(counts.values()) > scan.MOST_SCANNED // (1 if space.feasible is None else 15):
+            return {}
+        flags = {p: np.zeros(count, dtype=bool) for p, count in counts.items()}
+        for sets in space.enumerate():
+            flags[sets.shape[1]][rank_subsets(sets, space.n_sites)] = True
+        return flags
+
+    def _scan(self, history: History, posterior: Posterior, best: float) -> Code | None:
+        assert isinstance(self.space, Subsets)
+        c, winner, record = self.space.n_sites, None, -math.inf
+        for p, feasible in self._feasible.items():
+            is_open = feasible.copy()
+            if taken := [code for code in history.codes if len(code) == p]:
+                is_open[rank_subsets(taken, c)] = False
+            rank, value = scan.scan(posterior, self.space.unit_sites, p, best, is_open)
+            if rank >= 0 and value > record:
+                winner, record = unrank_subsets(rank, c, p), value
+        return winner
+
+
+def _joint_worth(
+    name: str, posterior: Posterior, sets: IndexedSets, rng: np.random.Generator
+) -> np.ndarray:
+    mean, covariance = posterior.joint(sets)
+    if name == "thompson":
+        return -draw(mean, covariance, 1, rng)[:, 0]
+    if name == "kg":
+        return acquisition.log_knowledge_gradient(mean, covariance, posterior.noise_variance)
+    return acquisition.max_value_entropy(mean, covariance, posterior.noise_variance, rng)

@@ -1,0 +1,124 @@
+"""Climb an acquisition over free points: move single points, then follow the gradient."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from combiset.gp.catalogue import T
+from combiset.search.shortlist import Shortlist
+from combiset.sets import IndexedSets, canonical
+from combiset.spaces import Code, PointSets
+
+Score = Callable[[IndexedSets], np.ndarray]
+
+_MOVES_A_ROUND = T.get("moves", 512)
+_ROUNDS = T.get("rounds", 6)
+_GRADIENT_STEPS = T.get("gsteps", 8)
+_NUDGE = 1e-5  # of an axis
+_STEP_LENGTHS = 0.1 * 0.5 ** np.arange(10)  # of an axis, for the point that moves most
+
+
+def _replacing(p: int, slots: np.ndarray) -> np.ndarray:
+    """Members of sets that each put the next new point, from row ``p`` on, in one slot."""
+    members = np.tile(np.arange(p), (len(slots), 1))
+    members[np.arange(len(slots)), slots] = p + np.arange(len(slots))
+    return members
+
+
+def single_moves(space: PointSets, code: Code, rng: np.random.Generator) -> IndexedSets:
+    """Sets, in the user's units, that move, re-mark, add or drop one point of ``code``."""
+    p, m, d = len(code), _MOVES_A_ROUND, space.dimension
+    slots = np.sort(rng.integers(p + (p < space.size[1]), size=m))  # slot p adds a point
+    old, fresh = code[np.minimum(slots, p - 1)], space.scatter(rng, m)
+    lengths = np.exp(rng.uniform(np.log(0.005), np.log(0.4), (m, 1)))
+    near = old + lengths * space.reach * rng.standard_normal(old.shape)
+    kind = np.where(slots == p, 0, rng.random(m))[:, None]
+    is_mark = np.arange(old.shape[1]) >= d
+    near = np.where(is_mark & (rng.random(old.shape) < 0.3), fresh, near)
+    near = np.where(~is_mark & (kind > 0.8) & is_mark.any(), old, near)
+    # A jump may overshoot, so that the boundary, where optima often lie, is sampled too.
+    fresh += 0.1 * space.reach * rng.standard_normal(old.shape)
+    new = space.pull_in(np.where(kind < 0.4, fresh, near))
+    clashes = space.crowded(new, code) & (slots[:, None] != np.arange(p))
+    roomy = ~clashes.any(axis=1)
+    new, slots = new[roomy], slots[roomy]
+    members = _replacing(p + 1, slots)
+    members[members > p] -= 1
+    members[slots != p, p] = -1
+    if p > space.size[0]:
+        dropped = [[*range(k), *range(k + 1, p), -1, -1] for k in range(p)]
+        members = np.vstack([members, dropped])
+    return IndexedSets(np.vstack([code, new]), np.ascontiguousarray(members[:, : space.size[1]]))
+
+
+def gradient(space: PointSets, score: Score, code: Code) -> np.ndarray:
+    """By each coordinate as a share of its axis, from one batch of central differences.
+
+    The nudged sets share all but one point, so the batch costs about as much as an analytic
+    gradient would, and a new embedding or acquisition needs no derivative of its own.
+    """
+    p, axes = len(code), np.flatnonzero(space.reach)
+    nudges = _NUDGE * np.diag(space.reach)[axes]
+    nudged = (code[:, None, None] + np.array([1, -1])[:, None, None] * nudges).reshape(
+        -1, code.shape[1]
+    )
+    members = _replacing(p, np.repeat(np.arange(p), 2 * len(axes)))
+    scores = score(IndexedSets(space.unit_points(np.vstack([code, nudged])), members))
+    up, down = scores.reshape(p, 2, len(axes)).transpose(1, 0, 2)
+    slope = np.zeros(code.shape)
+    slope[:, axes] = (up - down) / (2 * _NUDGE)
+    return slope
+
+
+def gradient_moves(space: PointSets, score: Score, code: Code) -> IndexedSets:
+    """Steps of several lengths uphill, in the user's units, that keep every constraint."""
+    slope = gradient(space, score, code)
+    # Drop what a boundary cancels, or points that press on it would set the step of all.
+    probe = 1e-4 / max(np.abs(slope).max(), 1e-300)
+    direction = space.pull_in(code + probe * slope * space.reach) - code
+    direction /= max(
+        np.abs(direction[:, space.reach > 0] / space.reach[space.reach > 0]).max(), 1e-300
+    )
+    moved = code + _STEP_LENGTHS[:, None, None] * direction
+    moved = space.pull_in(moved.reshape(-1, code.shape[1])).reshape(moved.shape)
+    for points in moved:
+        while (
+            stuck := (space.crowded(points, points) & ~np.eye(len(code), dtype=bool)).any(axis=1)
+        ).any():
+            if (points[stuck] == code[stuck]).all():
+                break
+            points[stuck] = code[stuck]
+    members = np.arange(moved.shape[0] * len(code)).reshape(-1, len(code))
+    return IndexedSets(moved.reshape(-1, code.shape[1]), members)
+
+
+def climb(
+    space: PointSets,
+    score: Score,
+    leaders: Sequence[Code],
+    restarts: int,
+    shortlist: Shortlist,
+    rng: np.random.Generator,
+) -> None:
+    """Climb from the best set so far, from another good one, and from ``restarts`` random ones."""
+    starts = list(leaders[:1])
+    if len(leaders) > 1:
+        starts += [leaders[rng.integers(1, len(leaders))] for _ in range(T.get("others", 1))]
+
+    def best_of(sets: IndexedSets) -> tuple[float, Code] | None:
+        scores = score(IndexedSets(space.unit_points(sets.points), sets.members))
+        return shortlist.offer(
+            scores, lambda i: canonical(sets.points[sets.members[i][sets.members[i] >= 0]])
+        )
+
+    for code in [*starts, *(space.sample(rng) for _ in range(restarts))]:
+        height = -np.inf
+        for _ in range(_ROUNDS):
+            step = best_of(single_moves(space, code, rng))
+            if step is not None and step[0] > height:
+                height, code = step
+        for _ in range(_GRADIENT_STEPS):
+            step = best_of(gradient_moves(space, score, code))
+            if step is None or step[0] <= height + 1e-4:
+                break
+            height, code = step

@@ -1,0 +1,83 @@
+"""The settings that decide which sets a run asks for."""
+
+from dataclasses import dataclass
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from combiset.errors import InputError
+
+if TYPE_CHECKING:
+    from combiset.gp import SetGP
+
+MODELS = ("default", "de", "ds", "random")
+ACQUISITIONS = ("ei", "ucb", "thompson", "kg", "mes")
+
+
+@dataclass(frozen=True, eq=False)
+class Strategy:
+    """``model`` is a name from ``MODELS``, a ``SetGP``, or that ``SetGP``'s parameters."""
+
+    seed: int = 0
+    n_init: int = 10
+    model: Any = "default"
+    acquisition: str = "ei"
+    noisy: bool = False
+
+    def __post_init__(self) -> None:
+        for name in ("seed", "n_init"):
+            if not isinstance(value := getattr(self, name), Integral) or value < 0:
+                raise InputError(f"{name} must be a whole number, zero or more; got {value!r}")
+        if self.acquisition not in ACQUISITIONS:
+            raise InputError(
+                f"unknown acquisition {self.acquisition!r}; choose from {', '.join(ACQUISITIONS)}"
+            )
+        object.__setattr__(self, "model", _plain_model(self.model))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Strategy) and self.to_dict() == other.to_dict()
+
+    def regressor(self) -> "SetGP":
+        """The unfitted model; random search gets the default one, for reports."""
+        from combiset.gp import SetGP
+
+        if isinstance(self.model, dict):
+            gp = SetGP(**self.model)
+        else:
+            gp = {"de": SetGP.paper_de, "ds": SetGP.paper_ds}.get(self.model, SetGP)()
+        return gp.set_params(nugget="estimate") if self.noisy and gp.nugget is None else gp
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "seed": int(self.seed),
+            "n_init": int(self.n_init),
+            "model": self.model,
+            "acquisition": self.acquisition,
+            "noisy": bool(self.noisy),
+        }
+
+    @classmethod
+    def from_dict(cls, description: dict[str, Any]) -> "Strategy":
+        return cls(**description)
+
+
+def _plain_model(model: Any) -> str | dict[str, Any]:
+    """A preset's name, or else the parameters that differ from the defaults, as JSON values."""
+    if model is None:
+        return "default"
+    if isinstance(model, dict) or (isinstance(model, str) and model in MODELS):
+        return model
+    from combiset.gp import SetGP
+    from combiset.gp.settings import Settings
+
+    if not isinstance(model, SetGP):
+        raise InputError(f"unknown model {model!r}; give a SetGP or one of {', '.join(MODELS)}")
+    Settings(**model.get_params())
+
+    def changed(gp: SetGP) -> dict[str, Any]:
+        values = {name: np.asarray(value).tolist() for name, value in gp.get_params().items()}
+        return {k: v for k, v in values.items() if v != SetGP().get_params()[k]}
+
+    presets = {"default": SetGP(), "de": SetGP.paper_de(), "ds": SetGP.paper_ds()}
+    return next((k for k, gp in presets.items() if changed(gp) == changed(model)), changed(model))
