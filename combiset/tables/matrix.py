@@ -1,12 +1,31 @@
 """Tables that hold nothing but numbers."""
 
 import os
+from dataclasses import replace
 
 import numpy as np
 
 from combiset.errors import InputError
 from combiset.tables.numbers import is_number, parse_column
-from combiset.tables.table import Dialect, read_table
+from combiset.tables.table import Dialect, Table, read_table
+
+
+def _with_numbered_header(table: Table) -> Table:
+    """Data frames number their columns, and such a header looks like a row of data."""
+    first, *rest = table.rows
+    cornered = not is_number(first.cells[0])
+    names = first.cells[cornered:]
+    counts = [[str(start + i) for i in range(len(names))] for start in (0, 1)]
+    if not rest or len(names) < 2 or names not in counts:
+        return table
+    if cornered:
+        return replace(table, names=first.cells, rows=rest, has_header=True)
+    if len(names) > 3 and not all(cell.isdecimal() for cell in rest[0].cells):
+        raise InputError(
+            f"{table.path}, line {first.line} may be a header or data; remove it if it is a "
+            "header, and else write its numbers with a decimal point"
+        )
+    return table
 
 
 def read_matrix(path: str | os.PathLike[str], dialect: Dialect | None = None) -> np.ndarray:
@@ -21,9 +40,20 @@ def read_matrix(path: str | os.PathLike[str], dialect: Dialect | None = None) ->
     for skipped in table.skipped:
         if skipped.reason.startswith("has "):
             raise InputError(f"{path}, line {skipped.line} {skipped.reason}; repair or remove it")
+    is_data = is_number(table.names[0]) or table.names[0].lower().lstrip("+-") in (
+        "inf",
+        "infinity",
+    )
+    if not table.has_header and (dialect is None or dialect.header_line is None):
+        table = _with_numbered_header(table)
+    elif table.has_header and is_data and not (dialect and dialect.header_line):
+        raise InputError(
+            f"{path}, line {table.rows[0].line - 1} mixes numbers and words; repair it"
+        )
     named = len(table.names) > 1 and not any(map(is_number, table.cells(0)))
     named |= table.has_header and not table.names[0]
-    columns = [i for i in range(named, len(table.names)) if any(table.cells(i))]
+    used = [i for i in range(named, len(table.names)) if any(table.cells(i))] or [0]
+    columns = range(used[0], used[-1] + 1)
     cells = [row.cells[i] for row in table.rows for i in columns]
     values = parse_column(cells, table.decimal)
     for index, value in enumerate(values):

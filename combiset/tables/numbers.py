@@ -66,7 +66,9 @@ _PACKED = re.compile(r"(\d{2,3})(\d\d)(\d\d(?:[.,]\d+)?)")
 
 
 def _tidy(text: str) -> str:
-    text = unicodedata.normalize("NFKC", text).translate(_SIGNS).strip()
+    if not re.search("[²³¹⁰-⁹]", text):  # folding would turn 10² into 102
+        text = unicodedata.normalize("NFKC", text)
+    text = text.translate(_SIGNS).strip()
     if text.startswith("(") and text.endswith(")"):  # an accountant's minus
         text = "-" + text[1:-1]
     return _CURRENCY.sub("", text.removeprefix("'"))

@@ -2,8 +2,8 @@
 
 import os
 import re
-from dataclasses import dataclass
-from itertools import groupby
+from dataclasses import dataclass, replace
+from itertools import compress, groupby
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +13,11 @@ from combiset.errors import InputError
 from combiset.tables.coordinates import find_coordinates
 from combiset.tables.decoding import decode, read_bytes
 from combiset.tables.documents import features, in_degrees, is_workbook, load_json
-from combiset.tables.table import Dialect, Table, read_table
+from combiset.tables.numbers import is_quantity
+from combiset.tables.table import Dialect, Table, read_table, skip
 from combiset.tables.vocabulary import words
 
-_WKT = re.compile(r"(?:MULTI)?POLYGON\s*Z?\s*\([-+\d\s.,()eE]*\)", re.IGNORECASE)
+_WKT = re.compile(r"(?:MULTI)?POLYGON\s*Z?\s*\((?:[-+\d\s.,()eE]*\))?", re.IGNORECASE)
 _RING_WORDS = {"ring", "part", "polygon", "hole"}
 
 
@@ -74,16 +75,20 @@ def _from_vertices(path: Path, dialect: Dialect, geographic: bool | None) -> Reg
 
     table = read_table(path, dialect)
     found = find_coordinates(table, None, geographic)
-    # Leaving out a vertex would change the shape.
-    if (missing := np.flatnonzero(np.isnan(found.values[:, 0]))).size:
-        raise table.error(table.rows[missing[0]], found.columns[0], "starts no vertex; remove it")
+    # Leaving out a vertex would change the shape; a row of units or a footer is no vertex.
+    placed = ~np.isnan(found.values[:, 0])
+    for row in compress(table.rows, ~placed):
+        if any(is_quantity(row.cells[column]) for column in found.columns):
+            raise InputError(f"{path}, line {row.line} lacks a coordinate; complete or remove it")
+    skipped = [*table.skipped, *(skip(row, "no vertex") for row in compress(table.rows, ~placed))]
+    table = replace(table, rows=list(compress(table.rows, placed)))
     if found.values.shape[1] != 2:
         raise InputError(f"{path} needs two columns of coordinates, such as x and y")
-    rings = _checked([shapely.Polygon(ring) for ring in _rings(table, found.values)], path)
+    rings = _checked([shapely.Polygon(ring) for ring in _rings(table, found.values[placed])], path)
     geometry = shapely.Polygon()
     for ring in sorted(rings, key=lambda ring: -ring.area):
         geometry = geometry.difference(ring) if geometry.covers(ring) else geometry.union(ring)
-    left_out = [f"skipped line {row.line}: {row.reason}" for row in table.skipped]
+    left_out = [f"skipped line {row.line}: {row.reason}" for row in skipped]
     return Region(geometry, found.geographic, [*table.notes, *found.notes, *left_out])
 
 
@@ -101,7 +106,7 @@ def read_region(
     content = read_bytes(path)
     text, notes = ("", []) if is_workbook(content) else decode(content, path, dialect.encoding)
     is_geojson = text.lstrip().startswith("{")
-    if not is_geojson and not re.search(r"POLYGON\s*Z?\s*\(", text, re.IGNORECASE):
+    if not is_geojson and not _WKT.search(text):
         return _from_vertices(path, dialect, geographic)
     try:
         if is_geojson:

@@ -68,7 +68,11 @@ def _one_cell_column(table: Table, parse: Callable[[str], list[Any]]) -> int | N
             return column
     for column in range(len(table.names)):
         cells = table.cells(column)[:20]
-        if column not in numeric and any(_parses(parse, c) and len(parse(c)) > 1 for c in cells):
+        sets = [parse(cell) for cell in cells if _parses(parse, cell)]
+        # With numbers for ids, the set 1,2 looks like a value; values come last and are mixed.
+        if column in numeric and (len(sets) < len(cells) or 0 < column == len(table.names) - 1):
+            continue
+        if any(len(members) > 1 for members in sets):
             return column
     return None
 

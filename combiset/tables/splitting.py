@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from combiset.errors import InputError
 from combiset.tables.numbers import is_missing, is_quantity
-from combiset.tables.vocabulary import is_header_word
+from combiset.tables.vocabulary import has_role, is_header_word
 
 
 class Row(NamedTuple):
@@ -73,14 +73,19 @@ def _plausibility(text: str, separator: str) -> float:
         return 0
     fitting = [cells for cells in shaped if len(cells) == width]
     above = rows[: rows.index(fitting[0]) + 1]
-    headed = any(len(cells) >= width - (width > 3) and _is_wordy(cells) for cells in above)
-    if separator == SPACE and not headed and width == 2 and len(rows[0]) == 1:
-        return 0  # one column of names such as "Well 7"
+    headed = any(
+        len(cells) >= width - (width > 3) or sum(map(is_header_word, cells)) > 2
+        for cells in filter(_is_wordy, above)
+    )
+    if separator == SPACE and not headed and width == 2:
+        firsts = [cells[0] for cells in fitting]
+        if _is_wordy(firsts) and (len(rows[0]) == 1 or len(set(firsts)) < len(firsts)):
+            return 0  # one column of names such as "Well 7"
     if not headed and 3 * len(fitting) < len(rows):
         return 0
     # Splitting "1,5 2,5" at its commas leaves "5 2", and "A, 1" at its spaces leaves "A,".
-    torn = r"^\d+[\s;|]+[-+]?\d+$" if separator == "," else r"[,;|]$|\d;[-\d]"
-    tears = sum(any(re.search(torn, cell) for cell in cells[:-1]) for cells in fitting)
+    torn = r"^[-+]?\d+[\s;|]+[-+]?\d+$" if separator == "," else r"[,;|]$|\d;[-\d]"
+    tears = sum(any(re.search(torn, cell) for cell in cells) for cells in fitting)
     share = len(fitting) / len(rows)
     return share + headed + bool(data) / 2 + _PRIORS[separator] - 0.6 * tears / len(fitting)
 
@@ -125,8 +130,16 @@ def _under_header(header: str, data: list[str]) -> list[Span]:
     return fields
 
 
-def _join_name(cells: list[str], width: int) -> list[str]:
-    """Give a row's surplus tokens to its name, if only one run of words can take them."""
+def _is_name(title: str) -> bool:
+    return has_role(title, "name") and not any(has_role(title, role) for role in ("code", "x", "y"))
+
+
+def _join_name(cells: list[str], width: int, named: list[int]) -> list[str]:
+    """Give a row's surplus tokens to the column of names, or to the only run of words that fits."""
+    if len(named) == 1 and len(cells) > width:
+        start, end = named[0], named[0] + len(cells) - width + 1
+        if _is_wordy(cells[start:end]):
+            return [*cells[:start], " ".join(cells[start:end]), *cells[end:]]
     kinds = "".join("n" if is_quantity(cell) or is_missing(cell) else "w" for cell in cells)
     runs = list(re.finditer("w{2,}", kinds))
     if len(runs) != 1 or len(runs[0][0]) != len(cells) - width + 1:
@@ -165,7 +178,8 @@ def _align(text: str, rows: list[Row]) -> list[Row]:
         for cell in _cut(line, fields)
     )
     if crowded or len(fields) < min(3, width):
-        return [Row(line, _join_name(cells, width)) for line, cells in rows]
+        named = [i for i, name in enumerate(header.cells if header else []) if _is_name(name)]
+        return [Row(line, _join_name(cells, width, named)) for line, cells in rows]
     return [
         Row(row.line, names if row is header else _cut(lines[row.line], fields)) for row in rows
     ]

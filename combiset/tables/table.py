@@ -14,7 +14,7 @@ from combiset.tables.decoding import decode, read_bytes
 from combiset.tables.documents import is_json, is_workbook, json_rows, workbook_rows
 from combiset.tables.numbers import is_missing, is_number, is_quantity, parse_column
 from combiset.tables.splitting import SPACE, Row, split
-from combiset.tables.vocabulary import is_header_word, is_total
+from combiset.tables.vocabulary import is_exactly, is_header_word, is_total
 from combiset.tables.writing import unescape
 
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": SPACE, "comma": ",", "semicolon": ";"}
@@ -131,6 +131,10 @@ def _numeric_columns(rows: list[Row], width: int) -> list[int]:
     return found
 
 
+def _is_fraction(cell: str) -> bool:
+    return is_number(cell) and not cell.isdecimal()
+
+
 def _length(row: Row) -> int:
     return max(i for i, cell in enumerate(row.cells, 1) if cell)
 
@@ -148,6 +152,9 @@ def _locate_header(rows: list[Row]) -> tuple[Row | None, int]:
     def is_data(row: Row) -> bool:
         cells = [cell for cell in under_numbers(row) if not is_missing(cell) or cell in "xX"]
         full = _length(row) > numeric[-1] or len(cells) > 1
+        # One spoilt cell does not turn a row of measurements into a header.
+        if _length(row) == width and not merit(row)[0] and any(map(_is_fraction, cells)):
+            return 2 * sum(map(is_quantity, cells)) >= len(cells)
         return full and bool(cells) and all(map(is_quantity, cells))
 
     def merit(row: Row) -> tuple[int, bool]:
@@ -158,6 +165,8 @@ def _locate_header(rows: list[Row]) -> tuple[Row | None, int]:
         best = max(top[:10], key=lambda row: (_length(row) >= width, merit(row)))
         headed = width > 1 or merit(best)[0]
         return (best, top.index(best) + 1) if headed else (None, 0)
+    if is_exactly(top[0].cells[-1], "value") and len(top[0].cells) >= width:
+        return top[0], 1  # the other names may be sites' ids, which look like data
     start = next((i for i, row in enumerate(top) if is_data(row)), len(top))
     # Lines such as "Stations: 24" look like data, so a clear header counts wherever it is.
     clear = (r for r in top if merit(r)[0] > 1 and not any(map(is_quantity, r.cells)))
@@ -184,7 +193,7 @@ def _shape(
     for row in rows:
         first = next(filter(None, row.cells))
         misfit = _length(row) > width or (spaced and len(row.cells) < width)
-        if commented and re.match(r"#(?!\d+$)", row.cells[0]):
+        if commented and re.match(r"#(?!\d)", row.cells[0]) and not is_missing(row.cells[0]):
             skipped.append(skip(row, "a comment"))
         elif row.cells == names:
             skipped.append(skip(row, "the header again"))
