@@ -1,0 +1,107 @@
+"""The paper's fixed pools of point sets: three Branin functions, and a stand-in for CASTEM."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from combiset.errors import InputError
+from combiset.problems.objectives import Formula, PointObjective, check_seed, digest
+from combiset.problems.problem import Problem
+from combiset.problems.records import Record
+from combiset.spaces import Pool
+
+_SUMMARIES: dict[str, Callable[..., np.ndarray]] = {"max": np.max, "mean": np.mean, "min": np.min}
+_N_POINTS, _N_PATTERNS = 10, 404
+# The least gap between two inclusions, or one and an edge. The mesh can resolve it.
+_LIGAMENT = 0.02
+
+
+def _pool(name: str, formula: Formula, identity: str, sets: np.ndarray, about: str) -> Problem:
+    values = formula(sets)
+    return Problem(
+        name,
+        PointObjective(formula, 2, identity),
+        Pool(sets),
+        best_known=float(values.min()),
+        random_median=float(np.median(values)),
+        description=about,
+    )
+
+
+def _branin(kind: str, sets: np.ndarray) -> np.ndarray:
+    x, y = 15 * sets[..., 0] - 5, 15 * sets[..., 1]
+    valley = y - 5.1 * x**2 / (4 * np.pi**2) + 5 * x / np.pi - 6
+    values = valley**2 + 10 * (1 - 1 / (8 * np.pi)) * np.cos(x) + 10
+    return _SUMMARIES[kind](np.sort(values, axis=1), axis=1)  # sorted, so rounding ignores order
+
+
+def branin(kind: str, n_sets: int = 1000, seed: int = 0) -> Problem:
+    """Minimise the "max", "mean" or "min" of the Branin-Hoo function over a set's points.
+
+    The pool holds ``n_sets`` uniform (10, 2) sets in the unit square, the same for each kind.
+
+    >>> len(branin("max", n_sets=50).space.sets)
+    50
+    """
+    if kind not in _SUMMARIES:
+        raise InputError(f"there is no Branin kind {kind!r}: choose {', '.join(_SUMMARIES)}")
+    if not isinstance(n_sets, int | np.integer) or n_sets < 1:
+        raise InputError(f"n_sets is {n_sets!r}: give a whole number, 1 or more")
+    sets = np.random.default_rng(check_seed(seed)).random((n_sets, _N_POINTS, 2))
+    about = f"The {kind} of the Branin-Hoo function over {_N_POINTS} points"
+    return _pool(f"branin_{kind}", partial(_branin, kind), f"branin {kind}", sets, about)
+
+
+def inclusion_patterns(radius: float) -> np.ndarray:
+    """(404, 10, 2) centres by random sequential addition, on a lattice of step 1e-6."""
+    rng, margin = np.random.default_rng(0), radius + _LIGAMENT
+    patterns = np.empty((_N_PATTERNS, _N_POINTS, 2))
+    for pattern in patterns:
+        placed = 0
+        while placed < _N_POINTS:
+            pattern[placed] = rng.uniform(margin, 1 - margin, 2).round(6)
+            gaps = np.linalg.norm(pattern[:placed] - pattern[placed], axis=1) - 2 * radius
+            placed += bool((gaps >= _LIGAMENT).all())
+    return patterns
+
+
+def inclusion_stresses() -> tuple[np.ndarray, Record]:
+    """The patterns, and the record of their stresses."""
+    from combiset.problems.plate import Plate
+
+    plate = Plate()
+    patterns = inclusion_patterns(plate.radius)
+    return patterns, Record(
+        "inclusions_stand_in",
+        f"stand-in for CASTEM: {plate!r}, patterns {digest(patterns)}",
+        lambda: np.array([plate.stress(pattern) for pattern in patterns]),
+    )
+
+
+def _pattern_key(pattern: np.ndarray) -> bytes:
+    return pattern[np.lexsort(pattern.T)].tobytes()
+
+
+def _look_up(stresses: dict[bytes, float], sets: np.ndarray) -> np.ndarray:
+    try:
+        return np.array([stresses[_pattern_key(pattern)] for pattern in sets])
+    except KeyError:
+        raise InputError("this pattern is not in the pool: use one of problem.space.sets") from None
+
+
+def inclusions() -> Problem:
+    """A finite-element stand-in for the paper's CASTEM data, which is not public.
+
+    Minimise the mean von Mises stress in 10 stiff inclusions of a plate under unit traction, over
+    a pool of 404 (10, 2) patterns of centres. Outside a checkout, the first call solves them all,
+    which takes minutes and needs ``combiset[paper]``.
+
+    >>> len(inclusions().space.sets)
+    404
+    """
+    patterns, record = inclusion_stresses()
+    stresses = dict(zip(map(_pattern_key, patterns), record.get(), strict=True))
+    about = "Stand-in for CASTEM: mean von Mises stress in 10 inclusions of a simulated plate"
+    formula = partial(_look_up, stresses)
+    return _pool(record.name, formula, record.identity, patterns, about)

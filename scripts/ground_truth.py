@@ -1,0 +1,48 @@
+"""Rebuild cache/: exhaustive searches, reference searches and the inclusions stand-in."""
+
+import argparse
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+
+from combiset.errors import CombisetError
+from combiset.precompute import exhaustive_search
+from combiset.problems.pools import inclusion_stresses
+from combiset.problems.records import SHIPPED
+from combiset.problems.reference_search import reference
+from combiset.problems.suite import build, suite_names
+
+
+def compute(name: str, data: Path | None, folder: Path) -> None:
+    """Write a problem's files into an empty folder, reading no stored result."""
+    if name == "inclusions":
+        _, record = inclusion_stresses()
+    else:
+        problem = build(name, data)
+        record = reference(problem)
+        if name == "aquifer":
+            exhaustive_search(problem.objective, problem.space, folder / "aquifer.h5")
+    record.write(folder / f"{record.name}.h5", record.compute())
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", help="suite problems or 'inclusions'; by default, all")
+    parser.add_argument("--data", type=Path, help="public data; without it, its problems are left")
+    parser.add_argument("--output", type=Path, default=SHIPPED, help="by default, cache/")
+    arguments = parser.parse_args()
+    names = arguments.names or [*suite_names(with_data=bool(arguments.data)), "inclusions"]
+    try:
+        arguments.output.mkdir(parents=True, exist_ok=True)
+        for name in names:
+            with tempfile.TemporaryDirectory() as scratch:
+                compute(name, arguments.data, Path(scratch))
+                for file in Path(scratch).glob("*.h5"):
+                    print(shutil.copy(file, arguments.output), flush=True)
+    except (CombisetError, OSError) as error:
+        sys.exit(f"error: {error}")
+
+
+if __name__ == "__main__":
+    main()
