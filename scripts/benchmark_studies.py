@@ -1,0 +1,21 @@
+"""Measure studies under kills, many users, slow simulators and size (Linux); prints Markdown."""
+
+import argparse
+import sys
+
+from combiset.errors import CombisetError
+from combiset.experiments.robustness import PARTS, sections
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--parts", nargs="+", choices=PARTS, default=[*PARTS], help="default: all")
+    for section in sections(parser.parse_args().parts):
+        print(section, end="\n\n", flush=True)
+
+
+if __name__ == "__main__":
+    try:
+        main()
+    except CombisetError as error:
+        sys.exit(f"error: {error}")

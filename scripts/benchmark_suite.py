@@ -1,0 +1,102 @@
+"""Compare the default model with the paper's, its ablations, other acquisitions and the peers.
+
+Each finished trial is saved under OUT/trials/METHOD, so a run resumes, and may be cut short and
+summarised. After changing a method, delete its folder there.
+"""
+
+import argparse
+import math
+import sys
+from pathlib import Path
+
+from combiset import problems
+from combiset.errors import CombisetError
+from combiset.experiments import methods, suite
+from combiset.experiments.trial import Task, Trial
+
+
+def seed_range(text: str) -> range:
+    start, stop = text.split(":")
+    return range(int(start), int(stop))
+
+
+def parse_arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=__doc__)
+    add = parser.add_argument
+    add(
+        "--problems",
+        nargs="+",
+        default=["all"],
+        metavar="P",
+        help=f"{' '.join(problems.suite_names())}; or groups: all tuning held_out (default: all)",
+    )
+    add(
+        "--methods",
+        nargs="+",
+        default=["peers"],
+        metavar="M",
+        help=f"{' '.join(methods.NAMES)}; or groups: {' '.join(methods.GROUPS)} (default: peers)",
+    )
+    add("--seeds", type=seed_range, default="0:20", metavar="A:B", help="A to B-1 (default 0:20)")
+    add("--slow-seeds", type=int, default=3, metavar="N", help="seeds for peers on torch (3)")
+    add("--budget", type=int, help="evaluations a trial (default: each problem's own)")
+    add("--jobs", type=int, default=1, help="trials at once, on one thread each")
+    add("--minutes", type=float, default=math.inf, help="start no trial later; 0 only summarises")
+    add("--data", type=Path, help="the folder of the public data sets; else they are left out")
+    add("--out", type=Path, default=Path("results/suite"), help="default: %(default)s")
+    return parser.parse_args()
+
+
+def run(tasks: list[Task], arguments: argparse.Namespace) -> bool:
+    """Run the tasks with a line of progress each; returns whether nothing went wrong."""
+    done, sound = len(suite.saved_trials(tasks, arguments.out)), True
+    outcomes = suite.run_suite(
+        tasks, arguments.out, arguments.data, arguments.jobs, 60 * arguments.minutes
+    )
+    try:
+        for task, outcome in outcomes:
+            if isinstance(outcome, Trial):
+                done += 1
+                text = f"regret {outcome.regrets[-1]:.4f}, {sum(outcome.seconds):.1f} s"
+            else:
+                sound, text = False, f"FAILED: {outcome!r}"
+                if outcome.__cause__ and not isinstance(outcome, CombisetError):
+                    text += str(outcome.__cause__)
+            label = f"{task.problem} {task.method} seed {task.seed}"
+            print(f"[{done}/{len(tasks)}] {label}: {text}", file=sys.stderr)
+    except KeyboardInterrupt:
+        return False
+    return sound
+
+
+def summarise(trials: list[Trial], out: Path) -> None:
+    # Imported here, as each worker imports this script and would count them in its memory.
+    from combiset.experiments.suite_figure import plot_regret
+    from combiset.experiments.suite_summary import summary, write_trials
+
+    write_trials(trials, out / "trials.csv")
+    plot_regret(trials).savefig(out / "regret.png", dpi=110)
+    text = summary(trials)
+    (out / "summary.md").write_text(text, encoding="utf-8")
+    print(text)
+
+
+def main() -> None:
+    arguments = parse_arguments()
+    names = methods.expand(arguments.methods)
+    budgets = suite.problem_budgets(arguments.problems, arguments.data, arguments.budget)
+    tasks = suite.plan(budgets, names, arguments.seeds, arguments.slow_seeds)
+    sound = run(tasks, arguments)
+    tasks.sort(key=lambda t: (list(budgets).index(t.problem), names.index(t.method), t.seed))
+    trials = suite.saved_trials(tasks, arguments.out)
+    if trials:
+        summarise(trials, arguments.out)
+    print(f"{len(trials)} of {len(tasks)} trials are in {arguments.out}", file=sys.stderr)
+    sys.exit(0 if sound else 1)
+
+
+if __name__ == "__main__":
+    try:
+        main()
+    except (CombisetError, OSError) as error:
+        sys.exit(f"error: {error}")
