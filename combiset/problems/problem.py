@@ -15,6 +15,7 @@ class Problem:
     ``budget`` is the usual number of evaluations. ``best_known`` and ``random_median``, the median
     over random sets, are values of ``true_objective``: the objective without its noise.
 
+    >>> from combiset.problems import load
     >>> problem = load("coverage")
     >>> problem.regret(problem.best_known), problem.regret(problem.random_median)
     (0.0, 1.0)

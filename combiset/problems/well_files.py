@@ -1,5 +1,6 @@
 """The misfit tables of Pirot, Krityakierne, Ginsbourger and Renard (HESS, 2019)."""
 
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -43,6 +44,12 @@ def read_case(data: Folder, case: str) -> tuple[np.ndarray, np.ndarray]:
 
 def _read(data: Folder, name: str, n_columns: int) -> np.ndarray:
     path = locate(data, "wells", name)
+    with suppress(ValueError):
+        rows = [line.split() for line in path.read_bytes().splitlines()]
+        table = np.array([row for row in rows if row], dtype=float)
+        if table.shape == (N_SOURCES, n_columns) and np.isfinite(table).all():
+            return table
+    # The general reader is far slower, but it knows other spellings and names a faulty line.
     table = read_matrix(path)
     if table.shape != (N_SOURCES, n_columns):
         raise InputError(
