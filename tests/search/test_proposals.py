@@ -1,0 +1,203 @@
+import itertools
+
+import numpy as np
+import pytest
+import shapely
+from scipy.spatial.distance import cdist, pdist
+
+import combiset as cs
+from combiset.search import ACQUISITIONS, History, Proposer, Strategy, moves
+
+pytestmark = pytest.mark.filterwarnings("error")
+RNG = np.random.default_rng(0)
+SITES, WORTH = RNG.random((20, 2)), RNG.random(20)
+SPACE = cs.Subsets(SITES, 4)
+SQUARE = [(0, 1), (0, 1)]
+
+
+def service(S):
+    return cdist(SITES[list(S)], SITES).min(axis=0).mean()
+
+
+VALUES = np.sort([service(S) for S in itertools.combinations(range(20), 4)])
+
+
+@pytest.mark.parametrize("acquisition", ACQUISITIONS)
+def test_each_acquisition_reaches_the_top_of_4845_sets_in_40(acquisition):
+    found = [
+        cs.minimize(service, SPACE, 40, s, acquisition=acquisition).best_value for s in range(3)
+    ]
+    assert np.median(found) <= VALUES[10]  # random search has a median rank of 83
+
+
+def test_the_initial_design_depends_on_the_seed_alone():
+    runs = [
+        cs.minimize(service, SPACE, 12, 3, model=m).sets for m in ("default", "de", "ds", "random")
+    ]
+    assert all(sets[:10] == runs[0][:10] for sets in runs)
+    assert runs[0][10:] != runs[3][10:]
+    assert cs.minimize(service, SPACE, 10, 4).sets != runs[0][:10]
+
+
+@pytest.mark.parametrize("space", [SPACE, cs.PointSets(SQUARE, 3)], ids=repr)
+@pytest.mark.parametrize("model", ["default", "de"])
+def test_a_proposer_remembers_nothing_that_matters(space, model):
+    strategy, codes, values = Strategy(1, 5, model), [], []
+    veteran = Proposer(space, strategy)
+    for step in range(10):
+        pending = np.arange(step) == 7
+        history = History(codes, np.where(pending, np.nan, values), pending)
+        code = veteran.propose(history)
+        assert (Proposer(space, strategy).propose(history) == code).all()
+        codes, values = [*codes, code], [*values, np.sin(code).sum()]
+
+
+@pytest.mark.parametrize("model", ["default", "de", "ds"])
+@pytest.mark.parametrize(
+    "shape",
+    [
+        lambda v: 3.0,
+        lambda v: round(v, 1),
+        lambda v: 1e-12 * v,
+        lambda v: 1e12 + v,
+        lambda v: -1e12 * v,
+        lambda v: 1e300 if v > VALUES[4000] else v,
+    ],
+    ids=["constant", "plateau", "tiny", "offset", "negative", "outlier"],
+)
+def test_awkward_values_give_no_warning_and_no_repeat(model, shape):
+    result = cs.minimize(lambda S: shape(service(S)), SPACE, 20, model=model)
+    assert len(set(result.sets)) == 20
+
+
+def test_a_penalty_value_does_not_blind_the_model():
+    def penalised(S):
+        return 1e12 if service(S) > VALUES[4000] else service(S)
+
+    assert (
+        np.median([cs.minimize(penalised, SPACE, 45, s).best_value for s in range(3)]) <= VALUES[10]
+    )
+
+
+@pytest.mark.parametrize(
+    "coords",
+    [
+        WORTH,
+        np.outer(WORTH, [1, 2]),
+        np.outer(WORTH, [1, 0]),
+        RNG.random((20, 5)),
+        np.ones((20, 2)),
+        None,
+    ],
+    ids=["1-D", "line", "level line", "5-D", "one place", "no coordinates"],
+)
+def test_any_geometry_finds_the_best_sites(coords):
+    result = cs.minimize(
+        lambda S: WORTH[list(S)].sum(), cs.Subsets(coords, 3, labels=range(20)), 40
+    )
+    assert result.best_set == tuple(np.sort(np.argsort(WORTH)[:3]))
+
+
+@pytest.mark.parametrize("model", ["default", "de"])
+@pytest.mark.parametrize("c", [14, 60])
+def test_no_infeasible_subset_is_proposed(model, c):
+    rng = np.random.default_rng(c)
+    sites, costs = rng.random((c, 2)), rng.random(c)
+    rules = {"include": [1], "exclude": [0], "min_distance": 0.15, "costs": costs, "max_cost": 2.5}
+    space = cs.Subsets(sites, (3, 6), feasible=lambda S: sum(S) % 3 > 0, **rules)
+    result = cs.maximize(lambda S: costs[list(S)].sum(), space, 24, model=model, batch=3)
+    assert len(set(result.sets)) == 24
+    for S in map(list, result.sets):
+        assert (1 in S, 0 in S, 3 <= len(S) <= 6, sum(S) % 3 > 0) == (True, False, True, True)
+        assert pdist(sites[S]).min() >= 0.15
+        assert costs[S].sum() <= 2.5
+
+
+@pytest.mark.parametrize("model", ["default", "de"])
+def test_free_points_press_on_their_constraints_and_keep_them(model):
+    ring = shapely.box(0, 0, 1, 1).difference(shapely.Point(0.5, 0.5).buffer(0.25))
+    space = cs.PointSets(
+        SQUARE, 4, region=ring, min_distance=0.2, feasible=lambda S: S[:, 1].max() < 0.9
+    )
+    result = cs.minimize(lambda S: np.hypot(*(S - 0.5).T).mean(), space, 35, model=model)
+    for S in result.sets:
+        assert shapely.intersects_xy(ring, *S.T).all()
+        assert pdist(S).min() >= 0.2
+        assert S[:, 1].max() < 0.9
+    assert result.best_value < 0.27  # the least possible is 0.25, and a typical set has 0.42
+
+
+def test_the_search_finds_the_best_size():
+    def f(S):
+        return service(S) + 0.03 * len(S)
+
+    best = min((S for p in range(1, 7) for S in itertools.combinations(range(20), p)), key=f)
+    result = cs.minimize(f, cs.Subsets(SITES, (1, 12)), 60)
+    assert abs(len(result.best_set) - len(best)) <= 1
+    assert result.best_value < 1.03 * f(best)
+
+
+def test_the_search_chooses_marks_and_the_number_of_points():
+    space = cs.PointSets(SQUARE, (1, 4), marks={"type": ["a", "b", "c"], "rate": (0, 10)})
+    best = cs.minimize(
+        lambda S: ((S[:, 2] != 1) + (S[:, 3] / 5 - 1.4) ** 2 - 0.5).sum(), space, 50
+    ).best_set
+    assert best[:, 2].tolist() == [1] * 4
+    assert np.abs(best[:, 3] - 7).max() < 1
+
+
+def test_features_find_the_best_of_sites_never_tried():
+    depth = np.random.default_rng(0).random(300)
+    found = [
+        cs.minimize(lambda S: depth[list(S)].sum(), cs.Subsets(None, 4, **known), 25).best_value
+        for known in ({"features": {"depth": depth}}, {"labels": range(300)})
+    ]
+    assert found[0] < 0.1 < found[1]
+
+
+def test_under_noise_the_posterior_recommends_better_than_the_luckiest_value():
+    gains = []
+    for seed in range(6):
+        rng = np.random.default_rng(seed)
+        result = cs.minimize(
+            lambda S, rng=rng: service(S) + rng.normal(0, 0.03), SPACE, 45, seed, noisy=True
+        )
+        truth = service(result.best_set)
+        gains.append(abs(min(result.values) - truth) - abs(result.best_value - truth))
+    assert np.mean(gains) > 0.02
+
+
+def test_failures_steer_the_search_away():
+    jinxed = int(np.argmin(WORTH))
+
+    def f(S):
+        return np.nan if jinxed in S else WORTH[list(S)].sum()
+
+    opt = cs.Optimizer(SPACE)
+    for S in itertools.islice(itertools.combinations(range(20), 4), 0, None, 400):
+        opt.tell(S, WORTH[list(S)].sum())
+    for _ in range(30):
+        opt.tell(S := opt.ask(), f(S))
+    assert opt.result().n_failed < 15
+
+
+def test_a_pool_is_searched_by_its_model():
+    sets = np.random.default_rng(0).random((300, 5, 2))
+    result = cs.minimize(np.mean, cs.Pool(sets), 16, model=cs.SetGP.paper_de())
+    assert result.best_value == sets.mean(axis=(1, 2)).min()
+
+
+def test_the_batched_gradient_is_that_of_the_score():
+    space, code = cs.PointSets([(0, 2), (0, 10)], 3), np.array([[0.2, 1], [1, 5], [1.6, 9]])
+
+    def score(sets):
+        return (sets.points[sets.members] ** 2).sum(axis=(1, 2))
+
+    assert np.allclose(moves.gradient(space, score, code), 2 * code / [2, 10])
+
+
+def test_a_custom_model_survives_as_json_and_a_preset_as_its_name():
+    assert Strategy(model=cs.SetGP.paper_ds()) == Strategy(model="ds")
+    gp = cs.SetGP("de", theta_x=np.array([0.1, 0.2]), inner="matern52")
+    again = Strategy.from_dict(Strategy(model=gp).to_dict()).regressor()
+    assert (again.kernel, again.theta_x, again.inner) == ("de", [0.1, 0.2], "matern52")
