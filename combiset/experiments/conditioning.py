@@ -94,7 +94,8 @@ def floating_point_limits(n_sets: int = 200, seed: int = 0) -> list[Limit]:
     """Where the DE Gram matrix of `n_sets` lattice sets loses full rank in double precision.
 
     One quantity moves at a time from θ_X = 0.3, θ_H = 0.5: either range grows, which flattens the
-    kernel, or one set is replaced by a copy of another with one point shifted.
+    kernel, or one set is replaced by a copy of another with one point shifted. θ_X also grows with
+    θ_H = √2, which shows whether the limit lies within the paper's bounds of √2 on both ranges.
     """
     if not 30 <= n_sets <= _MAX_SETS:
         raise InputError(f"n_sets is {n_sets}; the limits are measured on 30 to {_MAX_SETS} sets")
@@ -114,7 +115,9 @@ def plot_conditioning(
     counts = np.unique(np.geomspace(1, max(n_sets, 1), 70).round().astype(int))
     rows = conditioning_table([*counts[:-1], n_sets], size, theta_x, theta_h, seed)
     figure = Figure(figsize=(11, 6.4), layout="constrained")
-    (ranks, numbers, example), bottom = figure.subplots(2, 3)
+    top, bottom = figure.subfigures(2)
+    ranks, numbers, example = top.subplots(1, 3)
+    bottom.suptitle("Where double precision limits DE, on 200 sets")
 
     ds, de = _grams(_four_sets(), theta_x, theta_h)
     for name, gram, colour, shift in (("ds", ds, "#d55e00", -0.2), ("de", de, "#0072b2", 0.2)):
@@ -130,20 +133,23 @@ def plot_conditioning(
     ranks.set(title=f"Sets of {size} of 25 sites", xlabel="sets", ylabel="numerical rank")
     numbers.set(title="× marks a singular matrix", xlabel="sets", ylabel="condition number")
     example.set(title="The paper's four sets", xlabel="eigenvalue", xticks=range(1, 5))
+    example.margins(y=0.1)
     for axes in (ranks, example):
         axes.legend(*example.get_legend_handles_labels(), frameon=False)
 
     stresses = _stresses(_lattice_sets(200, 5, seed))
-    for axes, limit in zip(bottom, floating_point_limits(200, seed), strict=True):
+    for axes, limit in zip(
+        bottom.subplots(1, 4, sharey=True), floating_point_limits(200, seed), strict=True
+    ):
         stressed, safe, _ = stresses[limit.cause]
         values = np.geomspace(safe, limit.invertible_at, 16)
         axes.loglog(values, [conditioning(stressed(v)).condition_number for v in values], "#0072b2")
         axes.axvline(limit.singular_at, color="black", ls="--", lw=1)
-        axes.set(
-            title=f"DE, 200 sets: singular at {limit.singular_at:.2g}",
-            xlabel=limit.cause,
-            ylabel="condition number",
-        )
+        axes.set_title(f"singular at {limit.singular_at:.2g}", size=10)
+        axes.set(xlabel=limit.cause, ylabel="condition number")
+        axes.label_outer()
+        if 1 < limit.singular_at / safe < 20:  # too few decades for a logarithmic axis
+            axes.set_xscale("linear")
     return figure
 
 
@@ -175,11 +181,10 @@ def _de(sets: np.ndarray, theta_x: float = 0.3, theta_h: float = 0.5) -> np.ndar
 
 
 def _compare(ds: np.ndarray, de: np.ndarray) -> Comparison:
-    def measure(gram: np.ndarray) -> tuple[int, float]:
-        found = conditioning(gram)
-        return int(found.rank), float(found.condition_number if found.rank == len(gram) else np.inf)
-
-    return Comparison(len(ds), *measure(ds), *measure(de))
+    of_ds, of_de = conditioning(ds), conditioning(de)
+    return Comparison(
+        len(ds), of_ds.rank, of_ds.condition_number, of_de.rank, of_de.condition_number
+    )
 
 
 def _stresses(sets: np.ndarray) -> dict[str, tuple[Callable[[float], np.ndarray], float, float]]:
@@ -194,7 +199,8 @@ def _stresses(sets: np.ndarray) -> dict[str, tuple[Callable[[float], np.ndarray]
     return {
         "inner range θ_X": (lambda theta: _de(sets, theta_x=theta), 0.3, 1e6),
         "outer range θ_H": (lambda theta: _de(sets, theta_h=theta), 0.5, 1e9),
-        "shift of one point between two sets": (with_near_copy, 0.1, 1e-12),
+        "θ_X, with θ_H at its bound √2": (lambda theta: _de(sets, theta, sqrt(2)), 0.3, 1e6),
+        "shift that tells two sets apart": (with_near_copy, 0.1, 1e-12),
     }
 
 

@@ -1,0 +1,11 @@
+"""A study as one HTML page, and its figures one by one.
+
+Every function takes a `Result`. The figures are plain matplotlib `Figure`s, unknown to pyplot: save
+them with `figure.savefig(path)`. Where there is nothing to draw, the figure says why.
+"""
+
+from combiset.report.charts import plot_progress, plot_swaps, plot_validation
+from combiset.report.maps import plot_map
+from combiset.report.page import html_report
+
+__all__ = ["html_report", "plot_map", "plot_progress", "plot_swaps", "plot_validation"]
