@@ -5,7 +5,7 @@ import numbers
 import os
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
@@ -13,8 +13,8 @@ from typing import Any, Self
 import numpy as np
 
 from combiset import spaces
-from combiset.errors import InputError, SpaceExhaustedError, StorageError
-from combiset.optimizer.result import Evaluation, Result, as_evaluation, as_history, is_eligible
+from combiset.errors import CombisetError, InputError, SpaceExhaustedError, StorageError
+from combiset.optimizer.result import Evaluation, Result, as_evaluation, as_history
 from combiset.optimizer.telling import Outcome, Teller, as_outcome
 from combiset.search import Proposer, Strategy
 from combiset.spaces import Space
@@ -284,7 +284,18 @@ class Run:
 
     def _reaches(self, record: Record, target: float) -> bool:
         good = record.value >= target if self.opt.maximize else record.value <= target
-        return good and is_eligible(self.opt.space, record)
+        return good and self.opt.space.violation(record.code) is None
+
+    def rehearse(self) -> None:
+        """Choose a set on made-up values and drop it, so that the model is loaded when needed."""
+        opt = self.opt
+        records = opt._store.read()
+        if not 3 <= len(records) <= opt.strategy.n_init:
+            return
+        made_up = [replace(r, state="done", value=float(r.id)) for r in records[:-1]]
+        proposer = Proposer(opt.space, replace(opt.strategy, n_init=0))
+        with suppress(CombisetError):
+            proposer.propose(as_history([*made_up, records[-1]], opt.maximize))
 
     def settle(self, outcomes: Sequence[tuple[Record, Outcome]]) -> list[Evaluation]:
         """Record finished evaluations in one write."""

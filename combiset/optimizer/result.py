@@ -1,7 +1,6 @@
 """What an optimiser has learnt so far, in the user's terms."""
 
 import html
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -42,13 +41,6 @@ def as_history(records: Sequence[Record], maximize: bool) -> History:
     values = np.array([record.value for record in records], float)
     pending = np.array([record.state == "pending" for record in records], bool)
     return History([record.code for record in records], -values if maximize else values, pending)
-
-
-def is_eligible(space: Space, record: Record) -> bool:
-    """Whether it may be the answer: a set told unasked can break the constraints."""
-    return record.state == "done" and (
-        not math.isnan(record.asked_at) or space.violation(record.code) is None
-    )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -93,7 +85,7 @@ class Result:
 
     @property
     def best_set(self) -> Any:
-        """The best feasible set evaluated, or None. With ``noisy=True`` the model chooses it."""
+        """The best set evaluated, or None. With ``noisy=True`` the model chooses it."""
         return self._best[0]
 
     @property
@@ -103,12 +95,11 @@ class Result:
 
     @cached_property
     def _best(self) -> tuple[Any, float | None]:
-        eligible = [record for record in self._records if is_eligible(self.space, record)]
-        if not eligible:
+        if not self.n_done:
             return None, None
-        history = as_history(eligible, self.maximize)
+        history = as_history(self._records, self.maximize)
         index, value = Proposer(self.space, self.strategy).recommend(history)
-        best = as_evaluation(self.space, eligible[index])
+        best = as_evaluation(self.space, self._records[index])
         return best.set, float(-value if self.maximize else value)
 
     def _summary(self) -> dict[str, Any]:

@@ -12,8 +12,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from combiset.errors import EvaluationError, InputError
 from combiset.optimizer import Optimizer, Result
 from combiset.runner.loop import Callback, Plan, drive
@@ -84,10 +82,7 @@ def _check_command(argv: Sequence[str], is_local: bool) -> tuple[str, ...]:
 
 
 def _request(space: Space, record: Record) -> Request:
-    labels = None
-    if isinstance(space, Subsets):
-        chosen = space.decode(record.code)
-        labels = [label.item() if isinstance(label, np.generic) else label for label in chosen]
+    labels = list(space.decode(record.code)) if isinstance(space, Subsets) else None
     return Request(record.id, labels, tuple(space.columns), space.rows(record.code))
 
 

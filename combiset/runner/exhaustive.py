@@ -15,12 +15,14 @@ from combiset.errors import InputError
 from combiset.optimizer.engine import PathLike, check_space
 from combiset.runner.caching import Codes, ValueCache, open_cache, set_keys
 from combiset.runner.function import Objective, check_objective, evaluate
-from combiset.runner.loop import HOPELESS_AFTER, hopeless
+from combiset.runner.loop import hopeless
 from combiset.runner.workers import WorkerDiedError, Workers, start_workers
 from combiset.spaces import Space, Subsets
 
 _CHUNK_SECONDS = 0.25
 _LARGEST_CHUNK = 16384
+# The search gives up if this many random sets all fail. Most sets may fail in a sound problem.
+_PROBES = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,16 +112,32 @@ def _widened(space: Space, codes: Codes) -> Codes:
     return np.array(codes, np.int64) if isinstance(space, Subsets) else [c.copy() for c in codes]
 
 
-def _evaluate_chunk(f: Any, space: Space, codes: Codes) -> tuple[np.ndarray, str, float]:
-    """The values, the first failure's reason, and the seconds taken."""
+@dataclass(frozen=True)
+class _Answer:
+    """The values of a chunk's first sets, and the reason of its first failure."""
+
+    values: np.ndarray
+    reason: str
+    seconds: float
+    interrupted: bool = False
+
+
+def _evaluate_chunk(f: Any, space: Space, codes: Codes) -> _Answer:
     start = time.perf_counter()
-    values, reason = _by_batch(f, space, codes), ""
+    values, outcomes, interrupted = _by_batch(f, space, codes), [], False
     if values is None:
-        outcomes = [evaluate(f, space.decode(code)) for code in _widened(space, codes)]
+        try:
+            for code in _widened(space, codes):
+                outcomes.append(evaluate(f, space.decode(code)))
+                # Dear sets may follow cheap ones, and must not wait unsaved for a long chunk.
+                if time.perf_counter() - start > 2 * _CHUNK_SECONDS:
+                    break
+        except KeyboardInterrupt:
+            interrupted = True
         values = np.array([outcome.value for outcome in outcomes])
-        reason = next((outcome.reason for outcome in outcomes if outcome.failed), "")
     values[~np.isfinite(values)] = math.nan
-    return values, reason or "the value is not finite", time.perf_counter() - start
+    reason = next((o.reason for o in outcomes if o.failed), "the value is not finite")
+    return _Answer(values, reason, time.perf_counter() - start, interrupted)
 
 
 def _by_batch(f: Any, space: Space, codes: Codes) -> np.ndarray | None:
@@ -162,11 +180,12 @@ class _Sweep:
         if not self._has_value:
             rng = np.random.default_rng(0)
             starts = np.cumsum([0, *map(len, self._blocks)])
-            for at in rng.choice(self._total, min(self._total, HOPELESS_AFTER), replace=False):
+            for at in rng.choice(self._total, min(self._total, _PROBES), replace=False):
                 block = int(np.searchsorted(starts, at, side="right")) - 1
                 position = at - starts[block]
                 missing[block] = block, missing[block][1][missing[block][1] != position]
                 yield block, np.array([position])
+            self._size = 1
         for block, positions in missing:
             while len(positions):
                 chunk, positions = positions[: self._size], positions[self._size :]
@@ -199,25 +218,34 @@ class _Sweep:
             raise hopeless(self.n_evaluated, self._reason)
 
     def _is_hopeless(self) -> bool:
-        return not self._has_value and self.n_evaluated >= HOPELESS_AFTER
+        return not self._has_value and self.n_evaluated >= _PROBES
 
     def _collect(self, future: Future[Any], chunk: Chunk) -> None:
         block, positions = chunk
         try:
-            values, reason, seconds = self._workers.collect(future)
+            answer = self._workers.collect(future)
         except WorkerDiedError as error:
             if len(positions) > 1:
                 self._again.extend((block, half) for half in np.array_split(positions, 2))
                 return
-            values, reason, seconds = np.array([math.nan]), str(error), math.inf
-        self.values[block][positions] = values
-        self.n_evaluated += len(positions)
-        self._has_value |= bool(np.isfinite(values).any())
-        self._reason = self._reason or reason
-        fitting = int(len(positions) * _CHUNK_SECONDS / max(seconds, 1e-6))
+            answer = _Answer(np.array([math.nan]), str(error), math.inf)
+        count = len(answer.values)
+        if count:
+            self._keep((block, positions[:count]), answer)
+        if answer.interrupted:
+            raise KeyboardInterrupt
+        fitting = int(count * _CHUNK_SECONDS / max(answer.seconds, 1e-6))
         self._size = max(1, min(fitting, 2 * self._size, _LARGEST_CHUNK))
+        rest = range(count, len(positions), self._size)
+        self._again.extend((block, positions[start : start + self._size]) for start in rest)
+
+    def _keep(self, chunk: Chunk, answer: _Answer) -> None:
+        self.values[chunk[0]][chunk[1]] = answer.values
+        self.n_evaluated += len(answer.values)
+        self._has_value |= bool(np.isfinite(answer.values).any())
+        self._reason = self._reason or answer.reason
         if self._cache:
-            self._cache.add(self._codes(chunk), values)
+            self._cache.add(self._codes(chunk), answer.values)
             if (start := time.monotonic()) >= self._next_save:
                 self._cache.save()
                 # Saving rewrites the file, so it is held to a tenth of the time.

@@ -23,6 +23,8 @@ from typing import Any
 
 import numpy as np
 
+from combiset.spaces import Space
+
 # Ends the name of a part that is data even if evaluations change it.
 PINNED = "!"
 _MOST_ITEMS = 64
@@ -164,12 +166,17 @@ class _Walk:
             if file.is_file():
                 self._note(path, _file_state(file))
             elif file.is_dir() and (is_path or len(file.parts) > 1):
-                for entry in sorted(file.iterdir())[:_MOST_NAMES]:
-                    if entry.is_file() and not entry.name.startswith(".") and not _is_ours(entry):
-                        status = entry.stat()
-                        self._note(f"{path}/{entry.name}", status.st_size, status.st_mtime_ns)
+                self._folder(file, path)
             elif is_path or "." in name or os.sep in name:
                 self._note(path, "")
+
+    def _folder(self, folder: Path, path: str) -> None:
+        visible = sorted(entry for entry in folder.iterdir() if not entry.name.startswith("."))
+        files = [entry for entry in visible if entry.is_file() and not _is_ours(entry)]
+        self._note(path, [file.name for file in files])
+        for file in files:
+            status = file.stat()
+            self._note(f"{path}/{file.name}", status.st_size, status.st_mtime_ns)
 
     def _object(self, value: Any, path: str) -> None:
         kind = type(value)
@@ -185,6 +192,9 @@ class _Walk:
             self._module(value, path)
         elif isinstance(value, type):
             self._class(value, path)
+        elif isinstance(value, Space):  # its attributes grow as a search uses it
+            self._note(path, value.to_dict())
+            self.visit(value.feasible, path + "/feasible")
         elif isinstance(value, property):
             self.visit(value.fget, path)
         elif isinstance(value, cached_property):
@@ -331,8 +341,9 @@ def _constant(value: Any) -> Any:
 
 
 def _is_ours(file: Path) -> bool:
-    with file.open("rb") as stream:
+    with suppress(OSError), file.open("rb") as stream:
         return stream.read(15) in (b"combiset cache ", b"combiset study ")
+    return False
 
 
 def _file_state(file: Path) -> Any:

@@ -10,7 +10,7 @@ from typing import Any
 
 from combiset.errors import InputError
 from combiset.optimizer import Optimizer, Result
-from combiset.optimizer.engine import PathLike
+from combiset.optimizer.engine import PathLike, check_space
 from combiset.optimizer.telling import Outcome, as_outcome
 from combiset.runner.caching import open_cache
 from combiset.runner.loop import Callback, Plan, drive
@@ -125,6 +125,7 @@ def _optimize(
     check_objective(f)
     plan = Plan(n_evals, target, batch)
     workers = start_workers(partial(evaluate, f), n_jobs, executor)
+    check_space(space)
+    values = None if settings["noisy"] else open_cache(cache, f, space)
     opt = Optimizer(space, maximize=highest, **settings)
-    values = None if opt.strategy.noisy else open_cache(cache, f, space)
     return drive(opt, plan, workers, lambda r: space.decode(r.code.copy()), callback, values)

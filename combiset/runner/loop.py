@@ -19,7 +19,9 @@ from combiset.store.study import Record
 
 # An objective that fails on half of all sets starts this badly once in 256 runs.
 HOPELESS_AFTER = 8
-_CAPACITY_POLL_SECONDS = 2.0
+_FIRST_WAIT_SECONDS = 0.1
+# How soon workers that join a cluster are noticed.
+_POLL_SECONDS = 2.0
 
 Callback = Callable[[Evaluation], Any]
 
@@ -86,6 +88,7 @@ class _Loop:
     unsaved: list[tuple[Record, Outcome]] = field(default_factory=list)
     failures: list[str] = field(default_factory=list)
     has_succeeded: bool = False
+    has_rehearsed: bool = False
 
     def until_stopped(self) -> str:
         while True:
@@ -98,10 +101,19 @@ class _Loop:
                     continue
                 if not self.flying:
                     break
-            wait(self.flying, _CAPACITY_POLL_SECONDS, FIRST_COMPLETED)
+            self._wait()
         if self._is_hopeless() or (self.failures and not self.run.opt.result().n_done):
             raise hopeless(len(self.failures), self.failures[0])
         return stop_reason
+
+    def _wait(self) -> None:
+        patience = _POLL_SECONDS if self.has_rehearsed else _FIRST_WAIT_SECONDS
+        finished = wait(self.flying, patience, FIRST_COMPLETED).done
+        # Loading the model takes seconds, which cost nothing while every worker is busy.
+        if not finished and not self.has_rehearsed:
+            self.has_rehearsed = True
+            if self.plan.n_evals > self.run.opt.strategy.n_init:
+                self.run.rehearse()
 
     def _is_hopeless(self) -> bool:
         return not self.has_succeeded and len(self.failures) >= HOPELESS_AFTER

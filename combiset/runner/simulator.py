@@ -17,6 +17,7 @@ from typing import IO, Any
 from combiset.errors import EvaluationError, InputError
 from combiset.optimizer.telling import Outcome, as_outcome
 from combiset.store.sealed import unwritable
+from combiset.tables import parse_number
 
 # The guard leads the simulator's process group and reads a pipe that only we hold. When that
 # closes, as it does even if we die by SIGKILL, it kills the group, and the simulator's own group
@@ -154,11 +155,9 @@ def _last_lines(path: Path) -> list[str]:
 
 
 def _read_value(printed: list[str]) -> Outcome:
-    from combiset.tables import parse_number
-
     if not printed:
         return Outcome(reason="printed no value")
     try:
         return as_outcome(parse_number(printed[-1]))
-    except (InputError, ValueError):
-        return Outcome(reason=f"its last line, {printed[-1][-200:]!r}, is not a number")
+    except InputError as error:
+        return Outcome(reason=f"its last line is no value ({error})")

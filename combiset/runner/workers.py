@@ -8,7 +8,7 @@ import threading
 import time
 import warnings
 from collections.abc import Callable
-from concurrent.futures import Future
+from concurrent.futures import Future, ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import suppress
 from functools import cache
@@ -140,7 +140,8 @@ class Borrowed:
             )
         self._client = executor if hasattr(executor, "get_executor") else None
         self._executor = executor if self._client is None else executor.get_executor(pure=False)
-        self._task, self._sent = task, _portable(task)
+        self._task = task
+        self._sent = task if isinstance(executor, ThreadPoolExecutor) else _portable(task)
         self._n = n or getattr(executor, "_max_workers", None)
         self._futures: set[Future[Any]] = set()
         self._rescue: Processes | None = None

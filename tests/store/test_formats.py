@@ -1,0 +1,38 @@
+"""Files written in each released format must keep opening. Never regenerate the fixtures."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+
+from combiset import Optimizer, Subsets
+from combiset.precompute import exhaustive_search
+
+FIXTURES = Path(__file__).parent / "fixtures"
+
+
+def test_study_format_1_of_sites(tmp_path):
+    opt = Optimizer.open(shutil.copy(FIXTURES / "sites-1.h5", tmp_path))
+    result = opt.result()
+    assert [e.state for e in result.evaluations] == ["done", "failed", "done", "pending"]
+    assert result.evaluations[1].reason == "no convergence – step 3"
+    assert (result.best_set, result.best_value) == (("007", "=1+1"), 2.5)
+    assert (result.maximize, result.strategy.seed) == (True, 7)
+    opt.tell_id(4, 3.0)
+    assert Optimizer.open(opt.study).result().best_value == 3.0
+
+
+def test_study_format_1_of_points():
+    result = Optimizer.open(FIXTURES / "points-1.h5").result()
+    assert [s.tolist() for s in result.sets] == [[[0.25, 0.5]], [[0.0, 1.0], [0.75, 2.0]]]
+    assert result.values.tolist() == [1.0, -1.5]
+
+
+def test_cache_format_1(tmp_path):
+    def objective(a_set):
+        pytest.fail("every value is in the cache")
+
+    objective.identity = "sum of the labels"
+    space = Subsets([[0.0], [1.0], [2.0], [3.0]], (1, 2))
+    truth = exhaustive_search(objective, space, shutil.copy(FIXTURES / "cache-1.h5", tmp_path))
+    assert truth.values.tolist() == [0, 1, 2, 3, 1, 2, 3, 3, 4, 5]
