@@ -12,7 +12,8 @@ from combiset.tables.numbers import is_missing, is_number, parse_angle
 from combiset.tables.table import Table
 from combiset.tables.vocabulary import GERMANIC_LONGITUDE, has_role, qualifiers, words
 
-_POINT = re.compile(r"(?:SRID=(\d+);)?POINT\s*Z?\s*\(\s*(\S+)\s+([^\s)]+)[^)]*\)", re.IGNORECASE)
+_POINT = re.compile(r"(?i)(SRID=\d+;)?POINT\s*Z?\s*\(\s*(?P<x>\S+)\s+(?P<y>[^\s)]+)[^)]*\)")
+_LATITUDE_FIRST = re.compile(r"\(?(?P<y>-?\d+\.\d+), ?(?P<x>-?\d+\.\d+)\)?")
 _NO_DATA = re.compile(r"-9{2,}[.,]9+0*|-?9{3,}([.,](0+|9+0*))?")
 _FLAGS = "--coords X,Y (names or numbers, longitude first)"
 
@@ -27,24 +28,23 @@ class Coordinates:
     notes: tuple[str, ...] = ()
 
 
-def _is_unit(name: str, *units: str) -> bool:
-    return any(word.startswith(units) for word in words(name))
+def _continues(name: str, angle: str, role: str) -> bool:
+    """Whether the header `name` is a further part of `angle`, as lat_min is of lat_deg."""
+    return has_role(name, role) and set(qualifiers(name, role)) <= set(words(angle))
 
 
 def _angle_cells(table: Table, column: int) -> list[str]:
     """The column's text, joined with minutes, seconds and hemisphere if those stand beside it."""
-    cells = table.cells(column)
-    for unit in (("min",), ("sec", "sek", "seg")):
-        if column + 1 < len(table.names) and _is_unit(table.names[column + 1], *unit):
-            column += 1
-            cells = [f"{a} {b}".strip() for a, b in zip(cells, table.cells(column), strict=True)]
-    if column + 1 < len(table.names):
-        letters = table.cells(column + 1)
-        name = words(table.names[column + 1])
-        flagged = _is_unit(" ".join(name), "hem", "lat", "lon", "dir", "ns", "ew") or set(name) <= {
-            *"nsew"
-        }
-        if flagged and set(letters) <= {*"NSEWO", ""}:
+    cells, angle = table.cells(column), table.names[column]
+    following = list(range(column + 1, len(table.names)))
+    for role in ("minutes", "seconds"):
+        if not following or not _continues(table.names[following[0]], angle, role):
+            break
+        parts = table.cells(following.pop(0))
+        cells = [f"{a} {b}" if a and b else a for a, b in zip(cells, parts, strict=True)]
+    if following and set(letters := table.cells(following[0])) <= {*"NSEWO", ""}:
+        name = table.names[following[0]]
+        if has_role(name, "hemisphere") or set(words(name)) & set(words(angle)):
             cells = [a + b if a else a for a, b in zip(cells, letters, strict=True)]
     return cells
 
@@ -99,7 +99,10 @@ def _lengths(table: Table, column: int) -> list[float | str]:
 def _read(table: Table, columns: Sequence[int], geographic: bool) -> Coordinates:
     notes = []
     if len(columns) == 1 and (points := _points(table, columns[0])):
-        texts = [[found[k] if found else "" for found in points] for k in (2, 3)]
+        texts = [[found[axis] if found else "" for found in points] for axis in "xy"]
+        if any(found and found.re is _LATITUDE_FIRST for found in points):
+            geographic = True
+            notes.append(f"{table.names[columns[0]]!r} is taken as latitude, then longitude")
         columns = [columns[0]] * 2
         if geographic:
             parsed = [_angles(table, columns[0], texts[axis], axis) for axis in (0, 1)]
@@ -117,7 +120,8 @@ def _read(table: Table, columns: Sequence[int], geographic: bool) -> Coordinates
     values = np.full((len(table.rows), len(columns)), np.nan)
     for i, row in enumerate(table.rows):
         # A row with words or nothing for a coordinate is a note, a footer or a site to be placed.
-        if all(re.search(r"\d", cells[i]) for cells in texts):
+        is_units = i == 0 and all(re.fullmatch(r"\d+[a-z]", cell) for cell in row.cells)
+        if not is_units and all(re.search(r"\d", cells[i]) for cells in texts):
             for axis, column in enumerate(columns):
                 if isinstance(value := parsed[axis][i], str):
                     raise table.error(row, column, value)
@@ -143,6 +147,8 @@ def _float(cell: str) -> float | str:
 
 def _points(table: Table, column: int) -> list[re.Match[str] | None]:
     points = [_POINT.fullmatch(cell) for cell in table.cells(column)]
+    if not any(points) and has_role(table.names[column], "position"):
+        points = [_LATITUDE_FIRST.fullmatch(cell) for cell in table.cells(column)]
     return points if any(points) else []
 
 
@@ -153,10 +159,11 @@ def _pairs(table: Table, first: str, second: str) -> list[tuple[int, int]]:
             for i, name in enumerate(table.names)
             if has_role(name, role)
             and not has_role(name, other)
-            and not _is_unit(name, "min", "sec", "sek", "seg", "err", "std", "sigma")
+            and not any(has_role(name, part) for part in ("minutes", "seconds", "error"))
             and re.search(r"\d", "".join(table.cells(i)))
             and (
-                role not in "xy" or not (has_role(name, "longitude") or has_role(name, "latitude"))
+                role in ("longitude", "latitude")
+                or not (has_role(name, "longitude") or has_role(name, "latitude"))
             )
         ]
 
@@ -177,11 +184,11 @@ def _candidates(table: Table) -> list[tuple[tuple[int, ...], bool]]:
     found += [(pair, True) for pair in _pairs(table, "longitude", "latitude")]
     for pair in _pairs(table, "x", "y"):
         found.append((pair, any(re.search("[°º]", cell) for cell in table.cells(pair[0]))))
-    if found:
+    if found := found or [(pair, False) for pair in _pairs(table, "e", "n")]:
         return found
     for column in range(len(table.names)):
         if points := _points(table, column):
-            found.append(((column,), any(point and point[1] == "4326" for point in points)))
+            found.append(((column,), any(point and "SRID=4326" in point[0] for point in points)))
     numeric = table.numeric_columns()
     if not table.has_header:
         first = table.cells(0)

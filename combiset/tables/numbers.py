@@ -185,7 +185,7 @@ def parse_angle(text: str, positive: str, negative: str) -> float | None:
     text = text.translate(_SIGNS).strip().removeprefix("'")
     letters = positive + negative
     found = re.fullmatch(rf"(?i:([{letters}])?)\s*([-+]?)\s*(.*?)\s*(?i:([{letters}])?)", text)
-    if not found or (found[1] and found[4]):
+    if not found or (found[1] and found[4]) or found[3].endswith("-"):
         return None
     letter = (found[1] or found[4] or "").upper()
     parts = (letter and _PACKED.fullmatch(found[3])) or _SEXAGESIMAL.fullmatch(found[3])

@@ -96,7 +96,7 @@ def _site_layout(table: Table, labels: Collection[str], free: list[int]) -> _Lay
     stems = {i: tuple(w for w in words(table.names[i]) if not w.isdecimal()) for i in free}
     hits = [i for i in free if any(cell in labels for cell in table.cells(i))]
     if not table.has_header:
-        spread = free[:-1] if len(free) == len(table.names) else free
+        spread = free
     else:
         spread = [i for i in free if stems[i] in {stems[j] for j in hits}]
         spread = [i for i in spread if list(stems.values()).count(stems[i]) > 1] or hits
@@ -212,6 +212,8 @@ def read_results(
     named = [i for i, name in enumerate(table.names) if _is_bookkeeping(name)]
     named += [i for i, name in enumerate(table.names) if has_role(name, "value")]
     free = [i for i in range(len(table.names)) if i not in given and i not in named]
+    if value_column is True and not table.has_header:
+        free = free[:-1]
 
     layout: _Layout | None
     if set_column:
@@ -220,8 +222,6 @@ def read_results(
             table.find(set_column),
             lambda text: parse_labels(text, known) if known else parse_points(text, len(axes)),
         )
-    elif known and not table.has_header and value_column is False:
-        layout = _site_layout(replace(table, names=[*table.names, ""]), known, free)
     else:
         layout = _site_layout(table, known, free) if known else _point_layout(table, axes)
     taken = layout.columns if layout else []

@@ -54,10 +54,14 @@ def _id_merit(table: Table, column: int) -> int:
         return 0
     if words(name) in {("fid",), ("objectid",), ("object", "id"), ("index",), ()}:
         return 1
-    if has_role(name, "code"):
-        return 5
     glued = any(w.endswith("id") and w not in {"grid", "valid", "humid"} for w in words(name))
-    return 4 if glued else 3 if has_role(name, "number") else 2 if has_role(name, "name") else 0
+    # "Site code" is the site's own; "basin code" may be distinct only by chance.
+    own = column == 0 or len(words(name)) == 1 or has_role(name, "name")
+    if glued or has_role(name, "code"):
+        return 6 if own else 4 if glued else 2
+    if has_role(name, "number"):
+        return 5 if own else 2
+    return 3 if has_role(name, "name") else 0
 
 
 def _id_fault(table: Table, column: int) -> InputError | None:
@@ -73,6 +77,11 @@ def _id_fault(table: Table, column: int) -> InputError | None:
     return None
 
 
+def _may_lead(table: Table) -> bool:
+    """Whether a first column with numbers in it can be ids all the same."""
+    return not table.has_header or not all(map(is_number, filter(None, table.cells(0))))
+
+
 def _find_id(table: Table, taken: Sequence[int], notes: list[str]) -> int | None:
     """The best-named column that tells the sites apart, else the first of text that does."""
     free = [i for i in range(len(table.names)) if i not in taken]
@@ -81,21 +90,18 @@ def _find_id(table: Table, taken: Sequence[int], notes: list[str]) -> int | None
         i
         for i in free
         if i not in named
-        and (not any(map(is_number, table.cells(i))) or (i == 0 and not table.has_header))
+        and _NOT_SITES.isdisjoint(words(table.names[i]))
+        and (not any(map(is_number, table.cells(i))) or (i == 0 and _may_lead(table)))
     ]
     for column in (*named, *unnamed):
         if not (fault := _id_fault(table, column)):
             return column
         # Few values make a category, such as a status code; nearly distinct ones, a flawed id.
         distinct = len({cell for cell in table.cells(column) if not is_missing(cell)})
-        plainly_id = words(table.names[column]) == ("id",) and distinct > 0
-        if plainly_id or (2 * distinct > len(table.rows) and _id_merit(table, column) >= 4):
-            if column == named[0] and (column == 0 or plainly_id):
-                raise fault
-            notes.append(f"{table.names[column]!r} has gaps or repeats, so it is not the id")
-        elif 2 * distinct > len(table.rows) and (column in named or column == 0):
-            if len(free) == 1:
-                raise fault
+        flawed = 2 * distinct > len(table.rows)
+        if (flawed and column == 0) or (distinct and words(table.names[column]) == ("id",)):
+            raise fault
+        if flawed:
             notes.append(f"{table.names[column]!r} has gaps or repeats, so it is not the id")
     notes.append("no column of ids, so the sites are numbered from 1; --id names one")
     return None

@@ -152,15 +152,18 @@ def _align(text: str, rows: list[Row]) -> list[Row]:
     """Use the character positions where counting spaces gives rows of unequal length."""
     if len({len(row.cells) for row in rows}) == 1:
         return rows
-    counts = [sum(map(is_quantity, row.cells)) for row in rows]
-    usual = max(1, min(2, _commonest(counts)))
-    data = [r for r, n in zip(rows, counts, strict=True) if n >= usual and r.cells[0][:1] != "#"]
-    if not data:
-        return rows
-    above = [row for row in rows if row.line < data[0].line]
-    header = max(reversed(above), key=lambda row: sum(map(is_header_word, row.cells)), default=None)
-    if header and not any(map(is_header_word, header.cells)):
+    header = max(
+        (row for row in rows[:_SAMPLE] if _is_wordy(row.cells)),
+        key=lambda row: sum(map(is_header_word, row.cells)) / len(row.cells) ** 0.5,
+        default=None,
+    )
+    if header and sum(map(is_header_word, header.cells)) < 2:
         header = None
+    below = [r for r in rows if r.cells[0][:1] != "#" and (not header or r.line > header.line)]
+    counts = [sum(map(is_quantity, row.cells)) for row in below]
+    usual = max(1, min(2, _commonest(counts or [0])))
+    if not (data := [row for row, n in zip(below, counts, strict=True) if n >= usual]):
+        return rows
     widths = {len(row.cells) for row in data}
     width = len(header.cells) if header else _commonest([len(row.cells) for row in data])
     if widths == {width}:
@@ -193,6 +196,8 @@ def split(text: str, separator: str | None) -> tuple[list[Row], str]:
     if separator is None:
         scores = {candidate: _plausibility(text, candidate) for candidate in _PRIORS}
         separator = max(scores, key=scores.__getitem__)
+    if separator == SPACE and not re.search(r"(?m)^[^#\n]|^#\S", text):
+        text = re.sub(r"(?m)^#", " ", text)  # a table within another file's comments
     try:
         rows = list(_rows(text, separator, strict=True))
     except csv.Error as error:

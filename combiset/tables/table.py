@@ -154,7 +154,7 @@ def _locate_header(rows: list[Row]) -> tuple[Row | None, int]:
         full = _length(row) > numeric[-1] or len(cells) > 1
         # One spoilt cell does not turn a row of measurements into a header.
         if _length(row) == width and not merit(row)[0] and any(map(_is_fraction, cells)):
-            return 2 * sum(map(is_quantity, cells)) >= len(cells)
+            return full and 2 * sum(map(is_quantity, cells)) >= len(cells)
         return full and bool(cells) and all(map(is_quantity, cells))
 
     def merit(row: Row) -> tuple[int, bool]:
@@ -174,6 +174,7 @@ def _locate_header(rows: list[Row]) -> tuple[Row | None, int]:
         row
         for row in (*top[:start], *[r for r in [next(clear, None)] if r and start < top.index(r)])
         if sum(map(bool, row.cells)) >= min(width, 2)
+        and not (row.cells[0].endswith(":") and _length(row) < width)
         and any(not is_quantity(c) and (c in "xX" or not is_missing(c)) for c in under_numbers(row))
     ]
     if not candidates:

@@ -4,13 +4,19 @@ import re
 import unicodedata
 from functools import lru_cache
 
+# Where two words meet without a space: geoBreite, XCOORD, stationlatitude.
+_GLUE = re.compile(
+    r"(?<=[a-z])(?=[A-Z])"
+    r"|(?i:(?<=\b[xy])(?=[ck]oor|pos|utm|loc)|(?<=coord)(?=[xy]\b)|(?=latitud|longitud))"
+)
+
 
 @lru_cache(maxsize=4096)
 def words(name: str) -> tuple[str, ...]:
     """A header's words, in lower case and without accents: geoLänge gives (geo, lange)."""
     name = unicodedata.normalize("NFKD", name).replace("ł", "l").replace("ı", "i")
     name = "".join(char for char in name if not unicodedata.combining(char))
-    return tuple(re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()))
+    return tuple(re.findall(r"[^\W\d_]+|\d+", _GLUE.sub(" ", name).lower()))
 
 
 def _spellings(text: str) -> frozenset[str]:
@@ -35,11 +41,11 @@ _ROLES = {
         "leveysaste platuma lintang широта ширина πλάτος 纬度 緯度 위도 ละติจูด العرض"
     ),
     "x": _spellings(
-        "x xcoord coordx xcoordinate xpos posx xutm utmx utme easting eastings east rechtswert "
+        "x posx utmx utme easting eastings east rechtswert "
         "ostwert ost este leste est oost öst øst itä abscisse"
     ),
     "y": _spellings(
-        "y ycoord coordy ycoordinate ypos posy yutm utmy utmn northing northings north hochwert "
+        "y posy utmy utmn northing northings north hochwert "
         "nordwert nord norte noord norr pohjoinen ordonnée"
     ),
     "code": _spellings(
@@ -50,7 +56,7 @@ _ROLES = {
     "number": _spellings("no nr num number numéro nummer stn wmo icao indicativo номер"),
     "name": _spellings(
         "name nom nome nombre naam navn namn nazwa název nimi név site station well sensor node "
-        "point location borehole estación estação stazione stacja stanice istasyon standort "
+        "point punkt location borehole estación estação stazione stacja stanice istasyon standort "
         "messstelle stationsname brunnen pozo poço puits sitio punto название станция 名称 站名 "
         "地点名 지점명"
     ),
@@ -63,9 +69,21 @@ _ROLES = {
     "reason": _spellings("reason"),
 }
 
+# These qualify a header, but are too common to show that a row is one.
+_HINTS = {
+    "e": _spellings("e"),
+    "n": _spellings("n"),
+    "minutes": _spellings("min mins minute minutes minuten minutos 分"),
+    "seconds": _spellings("sec secs second seconds sek sekunden seg segundos 秒"),
+    "hemisphere": _spellings("hem hemi hemisphere ns ew n e"),
+    "position": _spellings("geo geopoint gps location coordinates coordonnées coordenadas"),
+    "error": _spellings("err error std sigma accuracy"),
+}
+_WORDS = _ROLES | _HINTS
+
 
 def has_role(name: str, role: str) -> bool:
-    return not _ROLES[role].isdisjoint(words(name))
+    return not _WORDS[role].isdisjoint(words(name))
 
 
 def is_exactly(name: str, role: str) -> bool:
@@ -74,7 +92,7 @@ def is_exactly(name: str, role: str) -> bool:
 
 def qualifiers(name: str, role: str) -> tuple[str, ...]:
     """The other words, which the two columns of one coordinate pair share."""
-    return tuple(word for word in words(name) if word not in _ROLES[role])
+    return tuple(word for word in words(name) if word not in _WORDS[role])
 
 
 def is_header_word(name: str) -> bool:

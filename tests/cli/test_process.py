@@ -1,4 +1,5 @@
 import os
+import signal
 import subprocess
 import sys
 
@@ -31,6 +32,31 @@ def test_version_and_statuses():
         ran = start(line)
         assert (ran.returncode, ran.stdout) == (status, "")
         assert "Error: " in ran.stderr and "Traceback" not in ran.stderr
+
+
+def test_ctrl_c_leaves_a_study_that_resumes(cli):
+    cli("init s.h5 --sites sites.csv --size 3")
+    interrupt = f"import os, time; os.kill(os.getppid(), {signal.SIGINT:d}); time.sleep(60)"
+    run = [sys.executable, "-m", "combiset", "run", "s.h5", "--", sys.executable, "-c", interrupt]
+    ran = subprocess.run(
+        run,
+        capture_output=True,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    assert ran.returncode == 130 and "Traceback" not in ran.stderr
+    status = cli.json("run s.h5 --evals 1 --", sys.executable, "simulator.py")
+    assert (status["n_done"], status["n_pending"]) == (1, 0)
+
+
+def test_run_on_a_cluster(cli):
+    from distributed import LocalCluster
+
+    cli("init s.h5 --sites sites.csv --size 3")
+    options = {"n_workers": 1, "threads_per_worker": 2, "dashboard_address": None}
+    with LocalCluster(processes=False, protocol="tcp", host="127.0.0.1", **options) as cluster:
+        line = f"run s.h5 --evals 4 --scheduler {cluster.scheduler_address} --"
+        assert cli.json(line, sys.executable, "simulator.py")["n_done"] == 4
 
 
 def test_a_reader_that_leaves_early_causes_no_traceback(cli):

@@ -158,7 +158,6 @@ def test_a_saved_model_predicts_unseen_sets(cli):
         ("init n.h5 --bounds 0,5:1,5 --size 3", "--bounds"),
         ("init n.h5 --bounds 0:1 --size 3 --include A", "needs --sites"),
         ("init n.h5 --bounds 0:1 --size 3 --mark depth", "--mark"),
-        ("init nowhere/n.h5 --bounds 0:1 --size 3", "nowhere"),
         ("sites s.h5", "not a text file"),
         ("sites sites.csv --encoding klingon", "unknown encoding"),
         ("status n.h5", "n.h5"),

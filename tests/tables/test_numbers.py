@@ -81,6 +81,6 @@ def test_angles(text):
     assert parse_angle(text, "E", "W") == pytest.approx(-3.71)
 
 
-@pytest.mark.parametrize("text", ["3°75'W", "3°42'N", "-3°42'E", "-37.122.567", "3.5°30'"])
+@pytest.mark.parametrize("text", ["3°75'W", "3°42'N", "-3°42'E", "-37.122.567", "3.5°30'", "3.5-"])
 def test_what_is_no_longitude(text):
     assert parse_angle(text, "E", "W") is None

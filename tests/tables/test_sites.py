@@ -55,6 +55,14 @@ def test_agencies_files(data, name, count, first, place, mean):
         "007 1,5 40,25\nB -2,75 41,5\nC 3 42\n",
         'id,x,y\n,m,m\n="007","1,5","40,25"\nB,"-2,75","41,5"\nid,x,y\nC,3,42\n',
         "Name,Northing (m),Easting (m),Well ID\na,40.25,1.5,007\nb,41.5,-2.75,B\nc,42,3,C\n",
+        PLAIN.replace("id,x,y", "Punkt,E,N"),
+        PLAIN.replace("id,x,y", "PUTID,XCOORDINAAT,YCOORDINAAT"),
+        "Produced: 01 Jan 2020\n\n"
+        " Site  Site name       End      X      Y\n"
+        "-----  ------------- ----- ------ ------\n"
+        "  007  OLD MILL       1983    1.5  40.25\n"
+        "    B  FORD             ..  -2.75   41.5\n"
+        "    C  THE LONG ACRE  2012      3     42\n\n3 stations\n",
         "id,x,y,2019,2020\n007,1.5,40.25,1,2\nB,-2.75,41.5,3,4\nC,3,42,5,6\n",
         "id,WKT\n007,POINT (1.5 40.25)\nB,POINT(-2.75 41.5)\nC,POINT Z (3 42 7)\n",
         "id name x y\n007 Old Mill 1.5 40.25\nB Ford -2.75 41.5\nC The Long Acre 3 42\n",
@@ -99,6 +107,11 @@ def test_languages_and_encodings(saved, header, names, encoding):
         ("id;Länge;Breite\nA;3°30'O;40°15'N", 3.5),
         ("id;lon;lat\nA;3,500;40,250", 3.5),
         ("id,Latitude (N),Longitude (W)\nA,40.25,3.5", -3.5),
+        ("id,lat,lon,min_temp,section\nA,40.25,3,5,6", 3),
+        ("地点番号,緯度(度),緯度(分),経度(度),経度(分)\nA,40,15,3,30", 3.5),
+        ("Nom;Geo Point\nA;40.25, -3.5", -3.5),
+        ("site_no\tdec_lat_va\tdec_long_va\n15s\t16s\t16s\n01\t40.25\t-3.5", -3.5),
+        ("# STN  LON(east)  LAT(north)  NAME\n# 209  3.500      40.250      Den Helder", 3.5),
         ("id,lat,NS,lon,EW\nA,40.25,N,3.5,W", -3.5),
         ("id,lat_deg,lat_min,lon_deg,lon_min\nA,40,15,-3,30", -3.5),
     ],
@@ -125,6 +138,7 @@ def test_rows_without_coordinates_are_listed(saved, axes):
         ('{"type": "Feat', "not valid JSON"),
         ("<!DOCTYPE html><p>Not found", "web page"),
         (PLAIN + "B,5,6\n", "line 5.*also the id on line 3.*--id"),
+        ("Well,x,y,type\nW1,1,2,a\nW1,3,4,b\nW2,5,6,c\n", "also the id on line 2"),
         (PLAIN + ",5,6\n", "line 5.*needs an id"),
         (PLAIN + "D,5,5,6,5\n", "line 5 has 5 cells"),
         (PLAIN + "D,1.2.3,4\n", "line 5, column 'x'.*not a number"),
