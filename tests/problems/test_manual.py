@@ -1,0 +1,34 @@
+"""The examples and the table of docs/problems.md, and the docstrings' examples."""
+
+import doctest
+import re
+from pathlib import Path
+
+import pytest
+
+from combiset.problems import HELD_OUT, load, pools, problem, suite, suite_names, well_selection
+
+PAGE = (Path(__file__).parents[2] / "docs" / "problems.md").read_text(encoding="utf-8")
+
+
+def test_the_examples_of_the_page_run():
+    text = "\n".join(re.findall(r"```python\n(.*?)```", PAGE, flags=re.DOTALL))
+    examples = doctest.DocTestParser().get_doctest(text, {}, "problems.md", None, 0)
+    failed, attempted = doctest.DocTestRunner().run(examples)
+    assert attempted > 0 == failed
+
+
+@pytest.mark.parametrize("module", [pools, problem, suite, well_selection])
+def test_the_examples_of_the_docstrings_run(module):
+    failed, attempted = doctest.testmod(module)
+    assert attempted > 0 == failed
+
+
+@pytest.mark.parametrize("name", suite_names())
+def test_the_table_describes_the_suite(name, request):
+    data = None if name in suite_names(with_data=False) else request.getfixturevalue("data")
+    loaded = load(name, data)
+    held_out, goal = " †" if name in HELD_OUT else "", "max" if loaded.maximize else "min"
+    row = rf"^\| `{name}`{held_out} \| [^|]+ \| {loaded.budget} \| {goal} \| ([-\d.]+) \|"
+    shown = re.search(row, PAGE, flags=re.MULTILINE)
+    assert float(shown[1]) == pytest.approx(loaded.best_known, rel=1e-6)
