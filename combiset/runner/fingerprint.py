@@ -4,6 +4,7 @@ A fingerprint maps each part (a function's code, a variable, an attribute, a fil
 its content. It holds no address and no salted hash, so it is the same in every process.
 """
 
+import copyreg
 import dis
 import hashlib
 import importlib.util
@@ -32,7 +33,14 @@ _MOST_NAMES = 512
 _LARGEST_HASHED_FILE = 64 << 20
 _ATOMS = (type(None), bool, int, float, complex, bytes, range, type(...), type(NotImplemented))
 _GENERATORS = (np.random.Generator, np.random.RandomState, np.random.BitGenerator, random.Random)
-_WITHOUT_DATA = ("_thread", "threading", "multiprocessing.synchronize", "logging", "_abc", "tqdm")
+_WITHOUT_DATA = (
+    "_thread",
+    "threading",
+    "multiprocessing.synchronize",
+    "logging",
+    "_abc",
+    "tqdm.std",
+)
 
 
 class OpaqueError(Exception):
@@ -211,7 +219,7 @@ class _Walk:
             self.visit(str(getattr(value, "name", "")) if is_input else None, path)
         elif isinstance(value, types.MappingProxyType):
             self._mapping(value, path)
-        elif kind.__module__.startswith(_WITHOUT_DATA):
+        elif kind.__module__ in _WITHOUT_DATA and kind.__name__ != "_local":
             self._note(path, kind.__name__)
         elif kind.__module__ == "multiprocessing.sharedctypes":
             self.visit(value[:] if hasattr(value, "__len__") else value.value, path)
@@ -306,7 +314,8 @@ class _UnpicklableError(Exception):
 def _reduced(value: Any) -> tuple[Any, ...]:
     """What pickle would store, one level deep."""
     try:
-        recipe = value.__reduce_ex__(4)
+        registered = copyreg.dispatch_table.get(type(value))
+        recipe: Any = registered(value) if registered else value.__reduce_ex__(4)
     except Exception:
         raise _UnpicklableError from None
     if isinstance(recipe, str):

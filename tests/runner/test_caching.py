@@ -2,6 +2,7 @@ import os
 import sqlite3
 import subprocess
 import sys
+import time
 from contextlib import closing
 
 import numpy as np
@@ -48,6 +49,10 @@ OBJECTIVES = {
     "folder": (
         "d = pathlib.Path.cwd()\nf = lambda s: len(list(d.glob('*.dat')))",
         "(d / 'new.dat').touch()",
+    ),
+    "pattern": (
+        "import re; p = re.compile('1')\nf = lambda s: len(p.findall(str(s)))",
+        "p = re.compile('2')",
     ),
     "environment": ("f = lambda s: float(os.getenv('GAIN', 1))", "os.environ['GAIN'] = '2'"),
     "global counter": ("n = 0\ndef f(s):\n global n; n += 1; return w[s[0]]", "w[0] = 7"),
@@ -132,6 +137,18 @@ for definition in {[definition for definition, _ in OBJECTIVES.values()]!r}:
         )
 
     assert (counts("1"), counts("2")) == ({b"15"}, {b"0"})
+
+
+def test_calls_that_workers_log_to_a_file_do_not_hide_the_cache(tmp_path):
+    def f(a_set):
+        with (tmp_path / "calls.log").open("a") as log:
+            log.write("x")
+        time.sleep(0.02)
+        return sum(a_set)
+
+    for _ in range(2):
+        exhaustive_search(f, SPACE, tmp_path / "c.h5", n_jobs=2)
+    assert (tmp_path / "calls.log").read_text() == "x" * 15
 
 
 def test_problems_share_a_file_without_harm(tmp_path):
