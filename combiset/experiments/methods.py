@@ -16,6 +16,7 @@ ACQUISITIONS = ("ucb", "thompson", "kg", "mes")
 PEERS = {
     "swap": (),
     "botorch": ("torch", "botorch"),
+    "botorch_full": ("torch", "botorch"),
     "optuna_gp": ("torch", "optuna", "greenlet"),
     "optuna_tpe": ("optuna",),
     "optuna_gp_categorical": ("torch", "optuna", "greenlet"),
@@ -60,10 +61,10 @@ def searcher(method: str, space: Space, seed: int, noisy: bool = False) -> Searc
         from combiset.experiments.peers.swap import SwapSearch
 
         return SwapSearch(space, seed)
-    if method == "botorch":
+    if method in ("botorch", "botorch_full"):
         from combiset.experiments.peers.botorch_gp import BoTorchSearch
 
-        return BoTorchSearch(space, seed, noisy)
+        return BoTorchSearch(space, seed, noisy, full=method == "botorch_full")
     if method in PEERS:
         from combiset.experiments.peers.optuna_samplers import OptunaSearch
 

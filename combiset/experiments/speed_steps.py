@@ -15,7 +15,12 @@ from combiset.runner import minimize
 from combiset.search import History
 from combiset.spaces import Subsets
 
-STEPPERS = {"default": "default", "de": "`paper_de`", "botorch": "BoTorch"}
+STEPPERS = {
+    "default": "default",
+    "de": "`paper_de`",
+    "botorch": "BoTorch, fit to 1e-6",
+    "botorch_full": "BoTorch, its own tolerance (timed once)",
+}
 # Each case: sites, set size, evaluations.
 GROWTH = {
     "the usual size": (100, 5, 50),
@@ -37,32 +42,34 @@ def states(problem: problems.Problem, method: str, seed: int, at: Sequence[int])
     return [history for history, _, _ in run if len(history.codes) in at]
 
 
-def step_report(data: Path | None, repeats: int, at: Sequence[int] = (14, 22, 30, 38, 46)) -> str:
+def step_report(data: Path | None, repeats: int, at: Sequence[int] = (15, 25, 35, 45)) -> str:
     """Markdown: one step on the wells, each method on the same histories."""
     problem = load_wells(data)
     first, *histories = states(problem, "default", 0, (N_INIT, *at))
     names = [name for name in STEPPERS if not methods.missing_packages(name)]
-    seconds = np.empty((repeats, len(histories), len(names)))
-    for repeat in seconds:
+    seconds = {name: np.full(len(histories), np.inf) for name in names}
+    for repeat in range(repeats):
         # New searchers remember no fit of the last repeat; their first step sets them up.
-        searchers = [methods.searcher(name, problem.space, 0) for name in names]
-        for searcher in searchers:
+        timing = [name for name in names if repeat == 0 or name != "botorch_full"]
+        searchers = {name: methods.searcher(name, problem.space, 0) for name in timing}
+        for searcher in searchers.values():
             searcher.propose(first)
-        for row, history in zip(repeat, histories, strict=True):
-            row[:] = [timed(searcher.propose, history)[1] for searcher in searchers]
-    mean = dict(zip(names, seconds.min(axis=0).mean(axis=0), strict=True))
+        for i, history in enumerate(histories):
+            for name, searcher in searchers.items():
+                seconds[name][i] = min(seconds[name][i], timed(searcher.propose, history)[1])
+    mean = {name: best.mean() for name, best in seconds.items()}
     rows = [
         [
             label,
             f"{1e3 * mean[name]:.1f}" if name in mean else "not installed",
-            f"{mean['botorch'] / mean[name]:.0f}×" if "botorch" in mean else "",
+            f"{mean['botorch'] / mean[name]:.3g}×" if "botorch" in mean else "",
         ]
         for name, label in STEPPERS.items()
     ]
     return (
         f"## One step on {problem.name}\n\nA fit and a proposal, on the same histories of "
         f"{', '.join(map(str, at))} evaluations; the mean over those.\n\n"
-        + markdown_table(["method", "ms", "speed against BoTorch"], rows)
+        + markdown_table(["method", "ms", "speed against the faster BoTorch"], rows)
     )
 
 

@@ -23,7 +23,8 @@ number needed to reach it, given where more than half do. *Against the default* 
 regret minus the default's on their common seeds, with a 95% paired t interval, not corrected for
 the number of comparisons. A step excludes the objective and compilation. Memory is the largest
 resident size of a process that runs only that method, with its libraries and the problem.
-† marks a problem that was held out of tuning."""
+† marks a problem that was held out of tuning. `botorch` ends its fit at a relative gain of 1e-6,
+and `botorch_full` at BoTorch's own, much slower, tolerance."""
 
 
 @dataclass(frozen=True)
@@ -111,6 +112,7 @@ def _losses(groups: Groups) -> str:
             difference = paired_difference(trials, by_method.get("default", []))
             if difference and difference.mean < -1e-9:
                 verdict = "**clearly**" if difference.default_loses else "within the noise"
+                verdict = verdict if difference.n > 1 else "too few seeds to tell"
                 rows.append([title(problem), method, difference.n, difference, verdict])
     if not rows:
         return "No method has a lower mean regret than the default on their common seeds."

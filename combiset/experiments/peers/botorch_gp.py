@@ -25,6 +25,8 @@ RAW_SAMPLES = 64
 MAX_CLIMB = 10
 MAX_NEIGHBOURS = 2048  # of a larger neighbourhood, a random part is scored
 CHUNK = 1024
+# At its own tolerance BoTorch spends hundreds of iterations on the last digits of the likelihood.
+QUICK_FIT = {"ftol": 1e-6}
 
 Score = Callable[[Sequence[Code]], np.ndarray]
 
@@ -56,12 +58,14 @@ def log_ei(model: SingleTaskGP, best: float, X: torch.Tensor) -> torch.Tensor:
 class BoTorchSearch:
     """``SingleTaskGP`` with its default priors and standardisation, in double precision.
 
-    Noisy problems get ``qLogNoisyExpectedImprovement`` and the best posterior mean.
+    Noisy problems get ``qLogNoisyExpectedImprovement`` and the best posterior mean. Unless
+    ``full``, the fit stops at a looser tolerance than BoTorch's own, which is several times faster.
     """
 
-    def __init__(self, space: Space, seed: int, noisy: bool = False) -> None:
+    def __init__(self, space: Space, seed: int, noisy: bool = False, full: bool = False) -> None:
         self._space = moves.movable(space)
         self._noisy = noisy
+        self._options = None if full else QUICK_FIT
         self._rng = np.random.default_rng(seed)
         self._fitted: tuple[bytes, SingleTaskGP] | None = None
         torch.manual_seed(seed)
@@ -73,8 +77,9 @@ class BoTorchSearch:
         if self._fitted is None or self._fitted[0] != data:
             with warnings.catch_warnings(action="ignore"):
                 model = SingleTaskGP(X, torch.from_numpy(-history.values)[:, None])
+                likelihood = ExactMarginalLogLikelihood(model.likelihood, model)
                 try:
-                    fit_gpytorch_mll(ExactMarginalLogLikelihood(model.likelihood, model))
+                    fit_gpytorch_mll(likelihood, optimizer_kwargs={"options": self._options})
                 except ModelFittingError:
                     model.eval()  # BoTorch has rolled back to the modes of its priors
             self._fitted = data, model

@@ -11,7 +11,7 @@ Movable = Subsets | PointSets
 
 POINT_MOVES = 128
 RELOCATED = 0.2  # the share of point moves that jump anywhere
-STEP_RANGE = (0.01, 0.3)  # of the other moves, log-uniform, as a share of the box
+LEAST_STEP, MOST_STEP = 0.01, 0.3  # of the other moves, log-uniform, as a share of the box
 
 
 def movable(space: Space) -> Movable:
@@ -54,7 +54,7 @@ def neighbours(space: Movable, code: Code, rng: np.random.Generator) -> list[Cod
         return [row[row >= 0] for row in space.neighbours(code, np.arange(space.n_sites))]
     size, (low, high) = len(code), box(space)
     members = rng.integers(size, size=POINT_MOVES)
-    steps = np.exp(rng.uniform(*np.log(STEP_RANGE), size=(POINT_MOVES, 1)))
+    steps = np.exp(rng.uniform(np.log(LEAST_STEP), np.log(MOST_STEP), size=(POINT_MOVES, 1)))
     nearby = code[members] + steps * (high - low) * rng.standard_normal((POINT_MOVES, len(low)))
     anywhere = space.scatter(rng, POINT_MOVES)
     moved = np.tile(code, (POINT_MOVES, 1, 1))
