@@ -115,7 +115,8 @@ def plot_conditioning(
     counts = np.unique(np.geomspace(1, max(n_sets, 1), 70).round().astype(int))
     rows = conditioning_table([*counts[:-1], n_sets], size, theta_x, theta_h, seed)
     figure = Figure(figsize=(11, 6.4), layout="constrained")
-    top, bottom = figure.subfigures(2)
+    grid = figure.add_gridspec(2)
+    top, bottom = (figure.add_subfigure(row) for row in (grid[0], grid[1]))
     ranks, numbers, example = top.subplots(1, 3)
     bottom.suptitle("Where double precision limits DE, on 200 sets")
 

@@ -131,7 +131,7 @@ def plot_selection(problem: WellProblem, selection: Selection) -> Figure:
 
     figure = Figure(figsize=(10, 4.4), layout="constrained")
     left, right = figure.subplots(1, 2, width_ratios=(1, 1.25))
-    figure.suptitle(problem.name, parse_math=False)
+    figure.suptitle(problem.description, parse_math=False)
     draw_wells(left, problem, selection.best_set, selection.optimum_set)
     left.set_title(f"Rank {selection.rank:,} of {selection.n_subsets:,}")
     left.legend(loc="upper center", bbox_to_anchor=(0.5, -0.08), ncols=3, frameon=False)
@@ -151,8 +151,9 @@ def plot_selection(problem: WellProblem, selection: Selection) -> Figure:
         )
     right.axhline(selection.optimum_value, color="black", ls="--", lw=1, label="optimum")
     right.set(xlabel="evaluations", ylabel="discrepancy f(S)")
-    right.set_yscale("log" if selection.optimum_value > 0 else "linear")
-    right.xaxis.set_major_locator(MaxNLocator(integer=True))
+    if right.dataLim.y1 > 50 * selection.optimum_value > 0:
+        right.set_yscale("log")
+    right.xaxis.set_major_locator(MaxNLocator(integer=True, steps=(1, 2, 5, 10)))
     right.legend(loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=3, frameon=False)
     return figure
 
@@ -162,14 +163,15 @@ def draw_wells(
 ) -> None:
     """Draw every well with its label, the `chosen` ones filled and the `optimum` ringed."""
     space: Any = problem.space
-    xy = np.pad(space.coords, ((0, 0), (0, 1)))[:, :2]  # wells on a line have no second axis
-    axes.scatter(*xy.T, s=18, color="0.65", label="well")
-    axes.scatter(*xy[space.encode(chosen)].T, s=70, color="#d55e00", label="chosen")
+    x, y = np.pad(space.coords, ((0, 0), (0, 1))).T[:2]  # wells on a line have no second axis
+    axes.scatter(x, y, s=18, color="0.65", label="well")
+    at = space.encode(chosen)
+    axes.scatter(x[at], y[at], s=70, color="#d55e00", label="chosen")
     if optimum:
-        ringed = xy[space.encode(optimum)].T
-        axes.scatter(*ringed, s=190, facecolors="none", edgecolors="black", label="optimum")
-    for label, point in zip(space.labels, xy, strict=True):
+        at = space.encode(optimum)
+        axes.scatter(x[at], y[at], s=190, facecolors="none", edgecolors="black", label="optimum")
+    for label, point in zip(space.labels, zip(x, y, strict=True), strict=True):
         axes.annotate(
             str(label), point, (6, 6), textcoords="offset points", size=8, parse_math=False
         )
-    axes.margins(0.12)
+    axes.margins(0.15)

@@ -92,7 +92,7 @@ def draw_validation(surrogate: Surrogate) -> Figure:
     left.xaxis.set_major_locator(MaxNLocator(4))
 
     errors = np.clip(np.nan_to_num(sign * check.residuals), -4.75, 4.75)
-    right.hist(errors, np.linspace(-5, 5, 21), color=TRIED, alpha=0.7, rwidth=0.92)
+    right.hist(errors, bins=20, range=(-5, 5), color=TRIED, alpha=0.7, rwidth=0.92)
     z = np.linspace(-5, 5, 101)
     right.plot(z, len(errors) / 2 * np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi), color="0.2", lw=1)
     right.set(xlabel="error in standard deviations (curve: expected)", ylabel="evaluations")
@@ -128,6 +128,7 @@ def draw_swaps(swaps: list[Swap]) -> Figure:
     axes.axvline(0, color="0.2", lw=1)
     axes.set_yticks(rows, [caption(s.member) for s in shown], parse_math=False)
     axes.set(ylim=(len(shown) - 0.4, -0.6), xlabel="predicted cost (to the right is worse)")
+    axes.set_ylabel("taken out")
     key(figure, axes)
     return figure
 

@@ -66,17 +66,17 @@ def _plot_layers(space: Any, layers: dict[str, np.ndarray], names: list[Any]) ->
     crowded = sum(map(len, layers.values())) > 1000
     if isinstance(space, PointSets):
         _draw_domain(axes, space)
+    dots = {"s": 5 if crowded else 22, "lw": 0, "rasterized": crowded}
+    styles: dict[str, dict[str, Any]] = {
+        "site not tried": {**dots, "color": MUTED},
+        "site tried": {**dots, "color": TRIED, "alpha": 0.5 if crowded else 1},
+        "point tried": {**dots, "color": TRIED, "alpha": 0.3},
+        "excluded": {**dots, "color": "0.3", "marker": "x", "lw": 1},
+        "best set": {"s": 90, "color": BEST, "lw": 1, "ec": "white"},
+    }
     for name, xy in flat.items():
-        style: dict[str, Any] = {"s": 5 if crowded else 22, "lw": 0, "rasterized": crowded}
-        style |= {
-            "site not tried": {"color": MUTED},
-            "site tried": {"color": TRIED, "alpha": 0.5 if crowded else 1},
-            "point tried": {"color": TRIED, "alpha": 0.3},
-            "excluded": {"color": "0.3", "marker": "x", "lw": 1},
-            "best set": {"color": BEST, "s": 90, "lw": 1, "ec": "white", "rasterized": False},
-        }[name]
         if len(xy):
-            axes.scatter(*xy.T, label=name, zorder=3, **style)
+            axes.scatter(xy[:, 0], xy[:, 1], label=name, zorder=3, **styles[name])
     if len(names) <= _MAX_LABELS:
         _draw_names(axes, flat["best set"], names, upright=d == 1)
     # Room for the names. Margins would not do: a fixed aspect ratio takes them back.

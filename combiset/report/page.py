@@ -29,7 +29,8 @@ def html_report(result: Result) -> str:
     """The study as a complete HTML document. Save it as UTF-8.
 
     It holds the best set on a map, the progress, the runners-up, the predicted cost of swapping
-    each member, a leave-one-out check of the model, the failures and all evaluations.
+    each member, a leave-one-out check of the model, the failures and all evaluations. A study
+    file cannot hold a `feasible` predicate: the swaps obey it only if the study was opened with it.
 
     >>> Path("report.html").write_text(html_report(result), "utf-8")  # doctest: +SKIP
     """

@@ -58,6 +58,8 @@ def fit_surrogate(result: Result) -> Surrogate | str:
         return f"A model needs {MIN_EVALUATIONS} finished evaluations; there are {len(values)}."
     if np.ptp(values) == 0:
         return "Every evaluation gave the same value, so there is nothing for a model to learn."
+    if np.abs(values).max() > 1e150:  # variances would overflow
+        return "Some values are too large to model; record a run that went wrong as failed instead."
     kept = np.argsort(values, kind="stable")
     if len(kept) > MAX_EVALUATIONS:
         # The best decide the swaps; the others, at evenly spaced ranks, keep the overall picture.

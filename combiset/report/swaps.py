@@ -43,12 +43,10 @@ def predict_swaps(result: Result, surrogate: Surrogate | str) -> list[Swap] | st
         return "The sets of a pool are fixed, so their members cannot be swapped."
     if isinstance(surrogate, str):
         return surrogate
-    if result.best_set is None:
-        return "No evaluated set meets the constraints."
     best = space.encode(result.best_set)
     names = members(space, space.decode(best))
     if not isinstance(space, Subsets):
-        names = [f"point {i + 1}" for i in range(len(best))]
+        names = [str(i + 1) for i in range(len(best))]
     values: dict[bytes, list[float]] = {}
     for a_set, value in zip(result.sets, result.values, strict=True):
         values.setdefault(space.key(space.encode(a_set)), []).append(surrogate.sign * value)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Circle
@@ -12,18 +13,18 @@ from matplotlib.ticker import MaxNLocator
 from scipy.special import ndtri
 
 from combiset.experiments.paper import published
-from combiset.experiments.paper.cases import Case, title
+from combiset.experiments.paper.cases import AQUIFER, Case, title
 from combiset.experiments.paper.summaries import Outcomes, grouped, label
 from combiset.experiments.wells import draw_wells
+from combiset.problems.plate import Plate
 
-_INCLUSION_RADIUS = 0.056419
 _JITTER_COLOURS = ("#f0c674", "#e69f00", "#cc79a7", "#882255", "#d55e00", "#999933", "#332288")
 _COLOURS = {
     "de": "#0072b2",
     "ds": "#aa3377",
     "ds+nugget": "#009e73",
-    "random": "0.55",
     **{f"ds+j{a}": colour for a, colour in enumerate(_JITTER_COLOURS, 1)},
+    "random": "0.55",
 }
 
 
@@ -127,17 +128,19 @@ def plot_wells(cases: Mapping[str, Case]) -> Figure:
         median = case.sets[np.argsort(case.values)[len(case.values) // 2]]
         shown = {"optimal": problem.ground_truth().best_set, "median": median}
         top = max(problem.discrepancy(a_set).max() for a_set in shown.values())
+        levels = top * np.linspace(0, 1, 13) ** 2  # most discrepancies are small
+        x, y = problem.sources.T
         for column, (kind, a_set) in enumerate(shown.items()):
             wells, field = panels[4 * row + 2 * column : 4 * row + 2 * column + 2]
             draw_wells(wells, problem, a_set)
-            wells.set(xticks=[], yticks=[])
+            wells.set(xticks=[], yticks=[], xlabel="" if name == AQUIFER else "assumed positions")
             wells.set_title(f"{title(name)}: {kind} set", size=10)
             contours = field.tricontourf(
-                *problem.sources.T, problem.discrepancy(a_set), MaxNLocator(12).tick_values(0, top)
+                x, y, problem.discrepancy(a_set), levels, norm=PowerNorm(0.5, 0, top)
             )
             field.set_title(f"f(S) = {problem.objective(a_set):.4g}", size=10)
             field.set(xlabel="source x", ylabel="source y")
-        figure.colorbar(contours, ax=field, label="discrepancy")
+        figure.colorbar(contours, ax=field, label="discrepancy", format="%.2g")
     return figure
 
 
@@ -148,7 +151,7 @@ def plot_inclusions(case: Case) -> Figure:
     extremes = {"lowest": case.values.argmin(), "highest": case.values.argmax()}
     for axes, (kind, index) in zip(figure.subplots(1, 2), extremes.items(), strict=True):
         for x, y in case.sets[index]:
-            axes.add_patch(Circle((x, y), _INCLUSION_RADIUS, color=_COLOURS["de"]))
+            axes.add_patch(Circle((x, y), Plate.radius, color=_COLOURS["de"]))
         axes.set(aspect=1, xlim=(0, 1), ylim=(0, 1), xticks=(0, 1), yticks=(0, 1))
         axes.set_title(f"{kind} stress: {case.values[index]:.4g}", size=10)
     return figure

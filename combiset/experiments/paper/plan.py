@@ -43,7 +43,7 @@ class Settings:
 
 
 FULL = Settings()
-QUICK = Settings(replications=2, trials=2, sweep_trials=2, n_evals=16, max_sets=60, jitters=(2, 5))
+QUICK = Settings(replications=2, trials=2, sweep_trials=2, n_evals=14, max_sets=60, jitters=(2, 5))
 
 
 @dataclass(frozen=True)

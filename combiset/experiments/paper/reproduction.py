@@ -40,7 +40,9 @@ def reproduce(
     out, data = Path(out), None if data is None else Path(data).resolve()
     wells = (cases.AQUIFER,) if data is None else plan.WELL_CASES
     # Loading here first reports bad data at once, and builds caches before the workers need them.
-    loaded = {name: cases.load(name, data) for name in (*wells, *plan.CONTINUOUS)}
+    on_wells_only = all(part.startswith(("jitter", "conditioning")) for part in parts)
+    names = wells if on_wells_only else (*wells, *plan.CONTINUOUS)
+    loaded = {name: cases.load(name, data) for name in names}
     written: list[Path] = []
     try:
         out.mkdir(parents=True, exist_ok=True)

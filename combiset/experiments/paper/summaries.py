@@ -74,8 +74,9 @@ def q2_table(outcomes: Outcomes) -> Table:
         cell = _cell(_decimals(mean) or "–", _decimals(paper), singular)
         grid.setdefault((problem, ratio), names)[label(method)] = cell
     caption = (
-        f"Mean Q² over {records[0]['replications']} random splits, with the paper's in brackets. "
-        "Splits on which the Gram matrix was singular are counted, and left out of the mean."
+        f"Mean Q² over {records[0]['replications']} random splits of at most "
+        f"{next(iter(outcomes)).max_sets:,} sets, with the paper's in brackets. Splits on which "
+        "the Gram matrix was singular are counted, and left out of the mean."
     )
     return Table(caption, records, list(grid.values()))
 
@@ -114,7 +115,7 @@ def conditioning_tables() -> dict[str, Table]:
     def table(caption: str, rows: Sequence[Any]) -> Table:
         records = [asdict(row) for row in rows]
         grid = [
-            {name: f"{v:.3g}" if isinstance(v, float) else str(v) for name, v in record.items()}
+            {name: f"{v:.4g}" if isinstance(v, float) else str(v) for name, v in record.items()}
             for record in records
         ]
         return Table(caption, records, grid)

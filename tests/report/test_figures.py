@@ -1,0 +1,72 @@
+import io
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+
+from combiset.report import plot_map, plot_progress, plot_swaps, plot_validation
+
+
+def drawn(figure, label):
+    axes = figure.axes[0]
+    return next(a for a in (*axes.collections, *axes.lines) if a.get_label() == label)
+
+
+@pytest.mark.parametrize("plot", [plot_map, plot_progress, plot_swaps, plot_validation])
+@pytest.mark.parametrize("name", ["line", "empty"])
+def test_figures_save_and_belong_to_no_window(study, plot, name):
+    figure, file = plot(study(name)), io.BytesIO()
+    figure.savefig(file, format="png", dpi=30)
+    assert file.getvalue().startswith(b"\x89PNG")
+    assert figure.canvas.manager is None
+
+
+def test_pyplot_is_never_imported():
+    code = "import sys, combiset.report; sys.exit('matplotlib.pyplot' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_the_map_marks_the_best_and_the_excluded_sites(study):
+    result = study("typical")
+    figure, space = plot_map(result), result.space
+    best = space.coords[space.encode(result.best_set)]
+    np.testing.assert_array_equal(drawn(figure, "best set").get_offsets(), best)
+    np.testing.assert_array_equal(drawn(figure, "excluded").get_offsets(), space.coords[[7]])
+
+
+def test_sites_across_the_date_line_stay_together(study):
+    axes = plot_map(study("date_line")).axes[0]
+    assert axes.dataLim.width < 12
+    assert axes.xaxis.get_major_formatter()(182) == "-178"
+
+
+def test_a_hole_in_the_region_is_left_blank(study):
+    figure = plot_map(study("holes_and_marks"))
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    pixels = np.asarray(canvas.buffer_rgba())[::-1]
+
+    def is_blank(point):
+        x, y = figure.axes[0].transData.transform(point).astype(int)
+        return (pixels[y, x] == 255).all()
+
+    assert is_blank((4.5, 4))
+    assert not is_blank((1, 1))
+
+
+def test_progress_rises_when_maximising_and_an_outlier_does_not_flatten_it(study):
+    result = study("outlier")
+    figure = plot_progress(result)
+    curve = drawn(figure, "best so far").get_ydata()
+    np.testing.assert_array_equal(curve, np.maximum.accumulate(result.values))
+    assert list(drawn(figure, "off the scale").get_xdata()) == [31]
+    assert figure.axes[0].get_ylim()[0] > -1
+
+
+def test_validation_is_in_the_users_units_when_maximising(study):
+    result = study("five_dimensions")
+    observed, predicted = drawn(plot_validation(result), "evaluation").get_data()
+    np.testing.assert_allclose(observed, result.values)
+    assert np.corrcoef(observed, predicted)[0, 1] > 0.5
