@@ -23,6 +23,7 @@ from combiset.spaces import Code, PointSets, Pool, Space, Subsets
 _MOST_KNOWN = 1_000  # evaluations that condition a step
 _MOST_FITTED = 300  # of those, the ones that choose its hyperparameters
 _ALL_SCORED = 2_000  # subsets: up to here, scoring all costs no more than climbing
+_CLIFF = 30  # a jump this many times the spread of all better values marks a penalty
 _LEADERS = 8
 _SHORTLIST = 128  # sets compared jointly, by the acquisitions that need their covariance
 
@@ -34,6 +35,14 @@ def _informative(values: np.ndarray, limit: int) -> np.ndarray:
         return order
     rest = np.linspace(limit // 2, len(order) - 1, limit - limit // 2).round().astype(int)
     return np.concatenate([order[: limit // 2], order[rest]])
+
+
+def _without_cliff(y: np.ndarray) -> np.ndarray:
+    """Ascending values, with penalties such as 1e12 brought down to just above the others."""
+    spread, jump = y[:-1] - y[0], np.diff(y)
+    cliffs = np.flatnonzero((jump / _CLIFF > spread) & (spread > 0))
+    cliffs = cliffs[cliffs >= max(len(y) // 2 - 1, 3)]
+    return np.minimum(y, y[cliffs[0]] + spread[cliffs[0]] / 4) if len(cliffs) else y
 
 
 class Guide:
@@ -51,6 +60,7 @@ class Guide:
         codes, y = [history.codes[i] for i in rows], history.values[rows]
         key = y.tobytes() + b"|".join(map(self.space.key, codes))
         if self._memo is None or self._memo[0] != key:
+            y = _without_cliff(y) if self.model.settings.kernel == "default" else y
             fitted = _informative(y, _MOST_FITTED)
             self._memo = (
                 key,

@@ -104,7 +104,8 @@ def _walk(
                     if z < _Z_HIGH and std * h_bounds[cell] < threshold:
                         hopeless = True
                         break
-            if not hopeless and (value := _log_ei(gain, std)) > record:
+            value = -np.inf if hopeless else _log_ei(gain, std)
+            if value > record:
                 winner, record, threshold = rank, value, math.exp(value)
         changed = p - 2
         while changed >= 0 and sites[changed] == c - p + changed:

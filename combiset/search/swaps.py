@@ -20,7 +20,7 @@ def _entering(
     """All free sites, or among very many: those of good sets, near ones, and a random rest."""
     free, room = space.rules.free, max(_MOST_NEIGHBOURS // len(code), 16)
     if len(free) <= room:
-        return free
+        return rng.permutation(free)  # so that the order of the list breaks no ties
     priority = rng.random(space.n_sites)
     gaps = squared_distances(space.unit_sites[free], space.unit_sites[code[:64]]).min(axis=1)
     priority[rng.choice(free[np.argsort(gaps, kind="stable")[: 2 * room]], room // 2)] += 1

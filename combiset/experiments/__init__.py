@@ -1,0 +1,1 @@
+"""The experiments behind the documented figures. Not part of the public interface."""
