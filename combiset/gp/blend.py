@@ -17,6 +17,7 @@ from combiset.gp.kriging import Kriging, cholesky, cholesky_with_least_nugget
 from combiset.gp.posterior import Correlate
 from combiset.gp.warp import Warp
 from combiset.kernels.inner import profile
+from combiset.kernels.radial import matern52
 from combiset.sets import IndexedSets
 
 _TOTAL_WEIGHT = T.get("total", 0.3)
@@ -38,24 +39,41 @@ class BlendKernel:
     nugget: float
     additive: float = 0.0
 
-    def against(self, known: IndexedSets) -> Correlate:
-        parts = [
-            candidate.embedding.against(known, weight / candidate.unit)
+    def active(self) -> list[tuple[Candidate, float]]:
+        """The embeddings that count, each with the factor of its squared distance."""
+        return [
+            (candidate, weight / candidate.unit)
             for candidate, weight in zip(self.candidates, self.weights, strict=True)
+            if weight > T.get("least", 1e-3) * self.weights.sum()
         ]
+
+    def _products(self, known: IndexedSets) -> Correlate:
+        parts = [candidate.embedding.against(known, weight) for candidate, weight in self.active()]
 
         def products(sets: IndexedSets) -> tuple[np.ndarray, np.ndarray]:
             block = np.zeros((len(sets), len(known)))
             return block, sum((add(sets, block) for add in parts), np.zeros(len(sets)))
 
+        return products
+
+    def slopes(self, sets: IndexedSets, known: IndexedSets) -> np.ndarray:
+        """``(m, n)``: how fast each correlation falls with half the squared distance."""
+        products = self._products(known)
+        block, own = products(sets)
+        squared = np.maximum(own[:, None] + products(known)[1] - 2 * block, 0)
+        return profile(squared, OUTER)[1]
+
+    def against(self, known: IndexedSets) -> Correlate:
+        products = self._products(known)
         gram, known_own = products(known)
 
         def correlate(sets: IndexedSets) -> tuple[np.ndarray, np.ndarray]:
-            block, own = (gram, known_own) if sets is known else products(sets)
-            squared = np.maximum(own[:, None] + known_own - 2 * block, 0)
+            block, own = (gram.copy(), known_own) if sets is known else products(sets)
+            extra = self.additive and self.additive * block
+            matern52(block, own, known_own)
             if self.additive:
-                return profile(squared, OUTER)[0] + self.additive * block, 1 + self.additive * own
-            return profile(squared, OUTER)[0], np.ones(len(sets))
+                return block + extra, 1 + self.additive * own
+            return block, np.ones(len(sets))
 
         return correlate
 

@@ -53,8 +53,8 @@ def _offers(layout: Layout) -> Iterator[tuple[Embedding, float]]:
     ) -> Iterator[tuple[Embedding, float]]:
         landmarks = view.landmarks(spread_out, limit)
         stretch = np.sqrt((len(view.numbers) + len(view.choices)) / 2)  # distances grow as √d
-        for how, reach, sign, prior in ways:
-            features = Pooled(view, landmarks, how, reach and reach * stretch, sign, sites)
+        for how, reach, prior in ways:
+            features = Pooled(view, landmarks, how, reach * stretch, sites)
             yield Explicit(family, features), prior
 
     if layout.finite:
@@ -63,36 +63,26 @@ def _offers(layout: Layout) -> Iterator[tuple[Embedding, float]]:
         yield Explicit("size", size), 1
     if axes:
         place = View(axes, [])
-        means = [("sum", reach, 1, T.get("mean", 1)) for reach in T.get("means", (0.1, 0.2, 0.45))]
-        yield from pooled("location", place, 160, *means, *[("mean", 0.2, 1, 1)] * int(sizes_vary))
-        covers = [("max", reach, 1, T.get("cover", 1)) for reach in T.get("covers", (0.1, 0.25))]
-        covers += [("max", None, sign, T.get("near", 1)) for sign in T.get("signs", (-1,))]
-        yield from pooled("coverage", place, T.get("landmarks", 128), *covers)
+        means = [("sum", reach, T.get("mean", 1)) for reach in T.get("means", (0.1, 0.2, 0.45))]
+        yield from pooled("location", place, 128, *means, *[("mean", 0.2, 1)] * int(sizes_vary))
+        covers = [("max", reach, T.get("cover", 1)) for reach in T.get("covers", (0.1, 0.25, 0))]
+        yield from pooled("coverage", place, T.get("landmarks", 96), *covers)
         if 1 < len(axes) <= _MOST_SINGLE_COLUMNS and T.get("axes", 1):
             for axis in axes:
-                yield from pooled(
-                    "location", View([axis], []), 24, ("sum", 0.25, 1, T.get("axes", 0.5))
-                )
+                yield from pooled("location", View([axis], []), 24, ("sum", 0.25, T.get("axes", 0.5)))
         if layout.typical.sizes.max() > 1:
-            shapes = (
-                T.get("fpairs", [(8, 1)])
-                if layout.finite
-                else T.get("pairs", [(8, 1), (1, 48), (4, 48), (5, 12)])
-            )
+            shapes = T.get("fpairs", [(8, 1)]) if layout.finite else T.get("pairs", [(8, 1), (1, 48), (4, 48), (5, 12)])
             for n_lengths, n_angles in shapes:
                 if n_angles == 1 or d == 2:
-                    yield (
-                        Explicit("pairs", Displacements(d, n_lengths, n_angles)),
-                        T.get("pair", 0.5),
-                    )
+                    yield Explicit("pairs", Displacements(d, n_lengths, n_angles)), T.get("pair", 0.5)
     if len(numbers) + len(choices) <= _MOST_SINGLE_COLUMNS:
         for column in numbers:
-            yield from pooled("attributes", View([column], []), 24, ("sum", 0.4, 1, 1))
+            yield from pooled("attributes", View([column], []), 24, ("sum", 0.4, 1))
         for column in choices:
-            yield from pooled("attributes", View([], [column]), 128, ("sum", 0.1, 1, 1))
+            yield from pooled("attributes", View([], [column]), 128, ("sum", 0.1, 1))
     if len(varying) > len(axes) and len(varying) > 1:
-        ways = ("sum", 0.2, 1, 1), ("sum", 0.45, 1, 1), ("max", 0.25, 1, 1), ("max", None, -1, 1)
-        yield from pooled("attributes", View(axes + numbers, choices), 160, *ways)
+        ways = ("sum", 0.2, 1), ("sum", 0.45, 1), ("max", 0.25, 1), ("max", 0, 1)
+        yield from pooled("attributes", View(axes + numbers, choices), 128, *ways)
 
 
 def catalogue(layout: Layout, families: Collection[str]) -> list[Candidate]:

@@ -6,6 +6,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import blas, lapack
@@ -74,15 +75,20 @@ class Kriging:
     def mean(self, r: np.ndarray) -> np.ndarray:
         return self.trend + r @ self.weights
 
+    @cached_property
+    def _inverse_factor(self) -> np.ndarray:
+        """Multiplying by it is about twice as fast as solving with ``L``."""
+        return lapack.dtrtri(self.L, lower=True)[0]
+
     def _explained(self, r: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """``r L⁻ᵀ``, and each new set's share in the trend's uncertainty."""
-        whitened = blas.dtrsm(1.0, self.L, r.T, lower=True).T
+        whitened = blas.dtrmm(1.0, self._inverse_factor, r.T, lower=True).T
         return whitened, (1 - r @ self.ones) / math.sqrt(self.ones.sum())
 
     def std(self, r: np.ndarray, prior: np.ndarray) -> np.ndarray:
         """``prior`` (m,) is each new set's correlation with itself."""
         whitened, trend = self._explained(r)
-        left = prior - np.einsum("ij,ij->i", whitened, whitened) + trend**2
+        left = prior - np.vecdot(whitened, whitened) + trend**2
         return np.sqrt(self.variance * np.maximum(left, 0))
 
     def covariance(self, r: np.ndarray, prior: np.ndarray) -> np.ndarray:

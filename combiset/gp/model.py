@@ -40,12 +40,13 @@ class Model:
         settings = self.settings
         if fitted is None:
             fitted = np.linspace(0, len(y) - 1, min(len(y), _MOST_FITTED)).round().astype(int)
+        part, y_part = (sets, y) if len(fitted) == len(y) else (sets[fitted], y[fitted])
         noisy = settings.nugget == "estimate" or (settings.nugget is None and _repeats(sets, y))
         nugget = None if isinstance(settings.nugget, str) else settings.nugget
         if settings.kernel == "default":
             options = warp.options(y, sides if settings.warp else ())
             kernel, chosen = blend.fit(
-                self.candidates, sets[fitted], y[fitted], nugget, noisy, options
+                self.candidates, part, y_part, nugget, noisy, options
             )
             return Posterior.given(kernel, chosen, sets, y, restricted=True)
         d, deep, chosen = sets.points.shape[1], settings.kernel == "de", warp.linear(y)
@@ -59,13 +60,14 @@ class Model:
         if settings.theta_x is not None:
             template = replace(template, theta_x=ranges(settings.theta_x, d))
         free = settings.theta_x is None, deep and settings.theta_h is None, noisy
-        found = paper.fit(template, free, sets[fitted], chosen(y[fitted]))
+        found = paper.fit(template, free, part, chosen(y_part))
         return Posterior.given(found, chosen, sets, y, restricted=False)
 
 
 def _repeats(sets: IndexedSets, y: np.ndarray) -> bool:
     """Whether one set has two different values, which only noise can explain."""
-    sums = np.where(sets.members >= 0, sets.points.sum(axis=1)[sets.members], 0)
+    tags = np.sin(sets.points @ np.sqrt(2.0 + np.arange(sets.points.shape[1])))  # a cheap hash
+    sums = np.where(sets.members >= 0, tags[sets.members], 0)
     _, group, counts = np.unique(np.sort(sums).sum(axis=1), return_inverse=True, return_counts=True)
     seen: dict[bytes, float] = {}
     for i in np.flatnonzero(counts[group] > 1):

@@ -14,7 +14,7 @@ from combiset.sets import IndexedSets
 Correlate = Callable[[IndexedSets], tuple[np.ndarray, np.ndarray]]
 """For ``m`` sets: their ``(m, n)`` correlations with ``n`` known sets, and ``(m,)`` their own."""
 
-_BLOCK = 1 << 18  # correlations held at a time
+_BLOCK = 384  # sets at a time: their features then stay in the processor's cache
 
 
 class Kernel(Protocol):
@@ -57,9 +57,8 @@ class Posterior:
 
     def predict(self, sets: IndexedSets) -> tuple[np.ndarray, np.ndarray]:
         mean, std = np.empty((2, len(sets)))
-        step = min(max(64, _BLOCK // len(self.known)), 2048)
-        for start in range(0, len(sets), step):
-            rows = slice(start, start + step)
+        for start in range(0, len(sets), _BLOCK):
+            rows = slice(start, start + _BLOCK)
             r, prior = self.correlate(sets[rows])
             mean[rows], std[rows] = self.kriging.mean(r), self.kriging.std(r, prior)
         return mean, std

@@ -4,16 +4,17 @@ import math
 
 import numpy as np
 
-from combiset.compiled import compiled
+from combiset.compiled import compiled, inlined
+from combiset.kernels.pooling import run_slot
 
 _NEAR = 0.1  # in the unit box: lengths below count alike, and influence fades as 1/length above
 
 
-@compiled
+@inlined
 def _add_pair(
     points: np.ndarray, a: int, b: int, n_lengths: int, n_angles: int, out: np.ndarray
 ) -> None:
-    """Spread one pair over the quadratic B-splines around its log length and its angle."""
+    """Spread one pair over the quadratic B-splines around its angle and length; short is finer."""
     squared = 0.0
     for axis in range(points.shape[1]):
         squared += (points[a, axis] - points[b, axis]) ** 2
@@ -21,8 +22,8 @@ def _add_pair(
     weight = _NEAR / (_NEAR + length)
     row, s = 0, 0.0
     if n_lengths > 1:
-        longest = math.log1p(math.sqrt(points.shape[1]) / _NEAR)
-        s = min(-math.log(weight) / longest, 1 - 1e-12) * (n_lengths - 2)
+        least = math.sqrt(_NEAR / (_NEAR + math.sqrt(points.shape[1])))
+        s = min((1 - math.sqrt(weight)) / (1 - least), 1 - 1e-12) * (n_lengths - 2)
         row = int(s)
         s -= row
     column, t = 0, 0.0
@@ -34,7 +35,9 @@ def _add_pair(
     by_length = (0.5 * (1 - s) ** 2, 0.5 + s * (1 - s), 0.5 * s * s)
     by_angle = (0.5 * (1 - t) ** 2, 0.5 + t * (1 - t), 0.5 * t * t)
     for j in range(min(n_angles, 3)):
-        cell = (column + j) % n_angles
+        cell = column + j
+        while cell >= n_angles:
+            cell -= n_angles
         for i in range(min(n_lengths, 3)):
             out[(row + i) * n_angles + cell] += weight * by_length[i] * by_angle[j]
 
@@ -43,24 +46,15 @@ def _add_pair(
 def histograms(
     points: np.ndarray, members: np.ndarray, n_lengths: int, n_angles: int
 ) -> np.ndarray:
-    """``(n, n_lengths * n_angles)`` sums over pairs. Each count is 1, or at least 3.
-
-    A search lists runs of sets that differ in one slot. The pairs without that slot are then
-    summed once for the run, which takes a set's cost from ``p²/2`` pairs to ``p``.
-    """
+    """``(n, n_lengths * n_angles)`` sums over pairs. Each count is 1, or at least 3."""
     n, width = members.shape
     out = np.zeros((n, n_lengths * n_angles))
     shared = np.zeros(out.shape[1])
     slot = 0
     for i in range(n):
-        in_run = i > 0
-        for k in range(width):
-            if in_run and k != slot and members[i, k] != members[i - 1, k]:
-                in_run = False
-        if not in_run:
-            for k in range(width):
-                if i + 1 < n and members[i, k] != members[i + 1, k]:
-                    slot = k
+        new_slot = run_slot(members, i, slot)
+        if new_slot >= 0:
+            slot = new_slot
             for j in range(len(shared)):
                 shared[j] = 0.0
             for k in range(width):

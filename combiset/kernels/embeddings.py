@@ -12,8 +12,8 @@ import numpy as np
 from scipy.linalg.blas import dgemm
 
 from combiset.kernels.displacements import histograms
-from combiset.kernels.inner import squared_distances
 from combiset.kernels.pooling import pool
+from combiset.kernels.radial import to_landmarks
 from combiset.sets import IndexedSets
 
 AddProducts = Callable[[IndexedSets, np.ndarray], np.ndarray]
@@ -30,20 +30,27 @@ class Embedding(Protocol):
         """Prepare for inner products with ``known``, each multiplied by ``weight``."""
 
 
-@dataclass(frozen=True, eq=False)
 class Explicit:
     """An embedding by a finite vector of features."""
 
-    family: str
-    features: Callable[[IndexedSets], np.ndarray]
+    def __init__(self, family: str, features: Callable[[IndexedSets], np.ndarray]) -> None:
+        self.family, self.features = family, features
+        self._latest: tuple[IndexedSets, np.ndarray] | None = None
+
+    def of_known(self, known: IndexedSets) -> np.ndarray:
+        """The features of the observations, which one step needs several times."""
+        latest = self._latest
+        if latest is None or latest[0] is not known:
+            latest = self._latest = known, self.features(known)
+        return latest[1]
 
     def against(self, known: IndexedSets, weight: float) -> AddProducts:
-        right = self.features(known)
+        right = self.of_known(known)
 
         def add_products(sets: IndexedSets, block: np.ndarray) -> np.ndarray:
             left = right if sets is known else self.features(sets)
             dgemm(weight, right.T, left.T, beta=1.0, c=block.T, trans_a=True, overwrite_c=True)
-            return weight * np.einsum("ij,ij->i", left, left)
+            return weight * np.vecdot(left, left)
 
         return add_products
 
@@ -60,9 +67,9 @@ class Identity:
         holders[columns + 1, rows] = weight
 
         def add_products(sets: IndexedSets, block: np.ndarray) -> np.ndarray:
-            place = np.minimum(np.searchsorted(used, sets.members), len(used) - 1)
-            place = np.where(used[place] == sets.members, place + 1, 0)
-            block += pool(holders, place, False)
+            place = np.zeros(max(len(sets.points), len(known.points)) + 1, dtype=np.int64)
+            place[used] = np.arange(1, len(used) + 1)
+            block += pool(holders, place[sets.members], False)
             return weight * sets.sizes
 
         return add_products
@@ -75,30 +82,28 @@ class View:
     numbers: list[int]
     choices: list[int]
 
-    def squared_distances(self, X: np.ndarray, Y: np.ndarray) -> np.ndarray:
-        out = squared_distances(X[:, self.numbers], Y[:, self.numbers])
-        for column in self.choices:
-            out += X[:, column, None] != Y[:, column]
-        return out
+    def closeness(self, X: np.ndarray, Y: np.ndarray, reach: float = 0.0) -> np.ndarray:
+        """The Gaussian kernel of range ``reach``, or without one, the negative distance."""
+        columns = self.numbers + self.choices
+        X, Y = X.take(columns, axis=1), np.ascontiguousarray(Y.T[columns])
+        return to_landmarks(X, Y, len(self.numbers), float(reach))
 
     def landmarks(self, points: np.ndarray, limit: int) -> np.ndarray:
         """Up to ``limit`` of the points, each the farthest from those before."""
         points = points[np.lexsort(points.T)]  # whatever order the sites were listed in
         chosen, gap = [0], np.full(len(points), np.inf)
         while len(chosen) < limit:
-            gap = np.minimum(gap, self.squared_distances(points, points[chosen[-1:]])[:, 0])
-            if gap.max() < 1e-12:
+            gap = np.minimum(gap, -self.closeness(points[chosen[-1:]], points)[0])
+            if gap.max() < 1e-6:
                 break
             chosen.append(int(gap.argmax()))
         return points[chosen]
 
 
 class Pooled:
-    """Features that sum, average or take the maximum of a function of each member.
+    """Features that sum, average or take the maximum of each member's closeness to landmarks.
 
-    The function starts from the member's distances to some landmarks. With a ``reach`` it is the
-    Gaussian kernel of that range; without, the distance times ``sign``. ``sites`` are the points
-    of a finite base set, whose rows are then computed once.
+    ``sites`` are the points of a finite base set, whose rows are then computed once.
     """
 
     def __init__(
@@ -106,31 +111,27 @@ class Pooled:
         view: View,
         landmarks: np.ndarray,
         how: str,
-        reach: float | None = None,
-        sign: float = 1.0,
+        reach: float = 0.0,
         sites: np.ndarray | None = None,
     ) -> None:
         self.view, self.landmarks, self.how = view, landmarks, how
-        self.reach, self.sign, self.sites = reach, sign, sites
+        self.reach, self.sites = reach, sites
         self.basis = None
         if how != "max":
             # Nyström: in this basis, inner products of features are the double sums of the kernel.
             values, vectors = np.linalg.eigh(self._rows(landmarks))
-            kept = values > 1e-4 * values[-1]
+            kept = values > 1e-3 * values[-1]
             self.basis = vectors[:, kept] / np.sqrt(values[kept])
         self.table = None if sites is None or len(sites) > 2_000 else self._rows(sites)
 
     def _rows(self, points: np.ndarray) -> np.ndarray:
-        squared = self.view.squared_distances(points, self.landmarks)
-        if self.reach is None:
-            return self.sign * np.sqrt(squared)
-        rows = np.exp(np.maximum(squared * (-0.5 / self.reach**2), -60))
+        rows = self.view.closeness(points, self.landmarks, self.reach)
         return rows if self.basis is None else rows @ self.basis
 
     def __call__(self, sets: IndexedSets) -> np.ndarray:
         table = self.table
         if table is None or sets.points is not self.sites:
-            sets = sets.compact()
+            sets = sets.compact() if len(sets.points) > 2 * len(sets) + 64 else sets
             table = self._rows(sets.points)
         pooled = pool(table, sets.members, self.how == "max")
         return pooled / sets.sizes[:, None] if self.how == "mean" else pooled

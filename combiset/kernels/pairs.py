@@ -18,7 +18,7 @@ FLOPS_PER_PAIR = 37  # Gaussian in 2-D: distance 6, reduction to [-1/2, 1/2] 5, 
 _TILE = 512
 _TAYLOR = [math.log(2) ** k / math.factorial(k) for k in range(12)]
 _EVEN, _ODD = tuple(_TAYLOR[-2::-2]), tuple(_TAYLOR[::-2])
-_LOG2_E = math.log2(math.e)
+LOG2_E = math.log2(math.e)
 _ROUNDER = 2.0**52 + 1023  # adding it leaves a whole number's biased exponent in the low bits
 
 
@@ -49,19 +49,19 @@ def _add_point(
         xu, xv = x[axis], x[axis + 1]
         if fused and len(x) == 2:
             for j in range(m):
-                total[j] += exp2(-0.5 * _LOG2_E * ((u[j] - xu) ** 2 + (v[j] - xv) ** 2))
+                total[j] += exp2(-0.5 * LOG2_E * ((u[j] - xu) ** 2 + (v[j] - xv) ** 2))
             return
         for j in range(m):
             r2[j] = (r2[j] if axis else 0.0) + (u[j] - xu) ** 2 + (v[j] - xv) ** 2
     if kind == 0:
         for j in range(m):
-            slope[j] = exp2(-0.5 * _LOG2_E * r2[j])
+            slope[j] = exp2(-0.5 * LOG2_E * r2[j])
             total[j] += slope[j]
     else:
         order = 3.0 if kind == 1 else 5.0
         for j in range(m):
             s = math.sqrt(order * r2[j])
-            decay = exp2(-_LOG2_E * s)
+            decay = exp2(-LOG2_E * s)
             slope[j] = decay * (3.0 if kind == 1 else 5 / 3 * (1 + s))
             total[j] += decay * (1 + s + (0.0 if kind == 1 else s * s / 3))
     for axis in range(n_slopes):

@@ -2,7 +2,23 @@
 
 import numpy as np
 
-from combiset.compiled import compiled, use_widest_vectors
+from combiset.compiled import compiled, inlined, use_widest_vectors
+
+
+@inlined
+def run_slot(members: np.ndarray, i: int, slot: int) -> int:
+    """-1 if set ``i`` differs from the one before only in ``slot``; else the slot of a new run.
+
+    A search lists runs of sets that differ in one slot. What the other slots contribute is then
+    worked out once a run.
+    """
+    goes_on, following = i > 0, 0
+    for k in range(members.shape[1]):
+        if goes_on and k != slot and members[i, k] != members[i - 1, k]:
+            goes_on = False
+        if i + 1 < len(members) and members[i, k] != members[i + 1, k]:
+            following = k
+    return -1 if goes_on else following
 
 
 @compiled
@@ -10,21 +26,23 @@ def pool(table: np.ndarray, members: np.ndarray, largest: bool) -> np.ndarray:
     """For each row of ``members``, the sum or the maximum of those rows of ``table``."""
     use_widest_vectors()
     m = table.shape[1]
-    out = np.empty((len(members), m))
+    out, shared, slot = np.empty((len(members), m)), np.empty(m), 0
     for i in range(len(members)):
-        pooled, row = out[i], table[members[i, 0]]
+        new_slot = run_slot(members, i, slot)
+        if new_slot >= 0:
+            slot = new_slot
+            for j in range(m):
+                shared[j] = -np.inf if largest else 0.0
+            for k in range(members.shape[1]):
+                row = members[i, k]
+                if k != slot and row >= 0:
+                    for j in range(m):
+                        a, b = shared[j], table[row, j]
+                        shared[j] = (a if a > b else b) if largest else a + b
+        row = members[i, slot]
         for j in range(m):
-            pooled[j] = row[j]
-        for k in range(1, members.shape[1]):
-            if members[i, k] < 0:
-                break
-            row = table[members[i, k]]
-            if largest:
-                for j in range(m):
-                    pooled[j] = row[j] if row[j] > pooled[j] else pooled[j]
-            else:
-                for j in range(m):
-                    pooled[j] += row[j]
+            a, b = shared[j], table[row, j]
+            out[i, j] = a if row < 0 else (a if a > b else b) if largest else a + b
     return out
 
 
@@ -33,8 +51,8 @@ def sum_over_pairs(matrix: np.ndarray, members: np.ndarray) -> np.ndarray:
     """For each row of ``members``, the sum of ``matrix`` over all its ordered pairs."""
     out = np.zeros(len(members))
     for i in range(len(members)):
-        for a in members[i]:
-            for b in members[i]:
-                if a >= 0 and b >= 0:
-                    out[i] += matrix[a, b]
+        for k in range(members.shape[1]):
+            for m in range(members.shape[1]):
+                if members[i, k] >= 0 and members[i, m] >= 0:
+                    out[i] += matrix[members[i, k], members[i, m]]
     return out

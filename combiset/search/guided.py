@@ -14,6 +14,7 @@ from combiset.gp.posterior import Posterior
 from combiset.gp.settings import Settings
 from combiset.kernels.threads import one_blas_thread
 from combiset.search import acquisition, moves, scan, swaps
+from combiset.search.annealing import Annealer
 from combiset.search.proposer import History
 from combiset.search.shortlist import Shortlist
 from combiset.search.strategy import Strategy
@@ -121,7 +122,7 @@ class Guide:
             shortlist = Shortlist(self.space, blocked, 1 if name in ("ei", "ucb") else _SHORTLIST)
             if noisy and leaders:
                 shortlist.offer(score(self.space.unit(leaders)), leaders.__getitem__)
-            self._search(score, leaders, self._restarts(history), shortlist, rng)
+            self._search(posterior, score, leaders, self._restarts(history), shortlist, rng)
             codes = shortlist.codes()
             if len(codes) < 2:
                 return codes[0] if codes else None
@@ -135,6 +136,7 @@ class Guide:
 
     def _search(
         self,
+        posterior: Posterior,
         score: Callable[[IndexedSets], np.ndarray],
         leaders: list[Code],
         restarts: int,
@@ -145,7 +147,13 @@ class Guide:
         if isinstance(space, Pool):
             shortlist.offer(score(space.candidates), next(space.enumerate()).__getitem__)
         elif isinstance(space, PointSets):
-            moves.climb(space, score, leaders, restarts + (not leaders), shortlist, rng)
+            starts = leaders[:1] + [space.sample(rng) for _ in range(restarts + (not leaders))]
+            if (other := self._annealer.rearranged(posterior, starts[0], rng)) is not None:
+                starts[1:] = [other]
+            elif len(leaders) > 1:
+                starts.append(leaders[rng.integers(1, len(leaders))])
+            for start in starts:
+                moves.climb(space, score, start, shortlist, rng)
         elif isinstance(space, Subsets) and space.count <= _ALL_SCORED:
             listed = space.listed
             scores = score(IndexedSets(space.unit_sites, listed))
@@ -158,10 +166,15 @@ class Guide:
             swaps.climb(space, score, leaders, restarts, depth, shortlist, rng)
 
     @cached_property
+    def _annealer(self) -> Annealer:
+        assert isinstance(self.space, PointSets)
+        return Annealer(self.space)
+
+    @cached_property
     def _feasible(self) -> dict[int, np.ndarray]:
         """For each size, which ranks are feasible; empty if the space is not one to scan."""
         space = self.space
-        if not isinstance(space, Subsets):
+        if not isinstance(space, Subsets) or space.n_sites > scan.MOST_SITES:
             return {}
         counts = {p: math.comb(space.n_sites, p) for p in range(space.size[0], space.size[1] + 1)}
         if sum(counts.values()) > scan.MOST_SCANNED // (1 if space.feasible is None else 15):

@@ -1,6 +1,6 @@
 """Climb an acquisition over free points: move single points, then follow the gradient."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 
@@ -11,9 +11,9 @@ from combiset.spaces import Code, PointSets
 
 Score = Callable[[IndexedSets], np.ndarray]
 
-_MOVES_A_ROUND = T.get("moves", 512)
-_ROUNDS = T.get("rounds", 6)
-_GRADIENT_STEPS = T.get("gsteps", 8)
+_MOVES_A_ROUND = T.get("moves", 256)
+_ROUNDS = T.get("rounds", 3)
+_GRADIENT_STEPS = T.get("gsteps", 4)
 _NUDGE = 1e-5  # of an axis
 _STEP_LENGTHS = 0.1 * 0.5 ** np.arange(10)  # of an axis, for the point that moves most
 
@@ -45,6 +45,7 @@ def single_moves(space: PointSets, code: Code, rng: np.random.Generator) -> Inde
     members = _replacing(p + 1, slots)
     members[members > p] -= 1
     members[slots != p, p] = -1
+    members = np.vstack([members, [*range(p), -1]])  # staying put
     if p > space.size[0]:
         dropped = [[*range(k), *range(k + 1, p), -1, -1] for k in range(p)]
         members = np.vstack([members, dropped])
@@ -93,32 +94,25 @@ def gradient_moves(space: PointSets, score: Score, code: Code) -> IndexedSets:
 
 
 def climb(
-    space: PointSets,
-    score: Score,
-    leaders: Sequence[Code],
-    restarts: int,
-    shortlist: Shortlist,
-    rng: np.random.Generator,
+    space: PointSets, score: Score, start: Code, shortlist: Shortlist, rng: np.random.Generator
 ) -> None:
-    """Climb from the best set so far, from another good one, and from ``restarts`` random ones."""
-    starts = list(leaders[:1])
-    if len(leaders) > 1:
-        starts += [leaders[rng.integers(1, len(leaders))] for _ in range(T.get("others", 1))]
+    """Offer the shortlist what is met on the way up from ``start``."""
+    height, code = -np.inf, start
 
-    def best_of(sets: IndexedSets) -> tuple[float, Code] | None:
-        scores = score(IndexedSets(space.unit_points(sets.points), sets.members))
-        return shortlist.offer(
-            scores, lambda i: canonical(sets.points[sets.members[i][sets.members[i] >= 0]])
+    def ascend(sets: IndexedSets) -> bool:
+        nonlocal height, code
+        step = shortlist.offer(
+            score(IndexedSets(space.unit_points(sets.points), sets.members)),
+            lambda i: canonical(sets.points[sets.members[i][sets.members[i] >= 0]]),
         )
+        if step is None or step[0] <= height + 1e-3:
+            return False
+        height, code = step
+        return True
 
-    for code in [*starts, *(space.sample(rng) for _ in range(restarts))]:
-        height = -np.inf
-        for _ in range(_ROUNDS):
-            step = best_of(single_moves(space, code, rng))
-            if step is not None and step[0] > height:
-                height, code = step
-        for _ in range(_GRADIENT_STEPS):
-            step = best_of(gradient_moves(space, score, code))
-            if step is None or step[0] <= height + 1e-4:
-                break
-            height, code = step
+    for _ in range(_ROUNDS):
+        if not ascend(single_moves(space, code, rng)):
+            break
+    for _ in range(_GRADIENT_STEPS):
+        if not ascend(gradient_moves(space, score, code)):
+            break

@@ -1,6 +1,7 @@
 """Climb an acquisition over subsets by swapping, adding and removing single sites."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -10,7 +11,8 @@ from combiset.search.shortlist import Shortlist
 from combiset.sets import IndexedSets
 from combiset.spaces import Code, Subsets
 
-_MOST_NEIGHBOURS = 4_000
+_ALL_SCORED = 600  # neighbours: more are scored in stages
+_MOST_ENTERING = 500  # sites tried in one step
 _STARTS, _DEPTH = T.get("starts", 2), T.get("depth", 2)
 
 
@@ -18,7 +20,7 @@ def _entering(
     space: Subsets, code: Code, leaders: Sequence[Code], rng: np.random.Generator
 ) -> Code:
     """All free sites, or among very many: those of good sets, near ones, and a random rest."""
-    free, room = space.rules.free, max(_MOST_NEIGHBOURS // len(code), 16)
+    free, room = space.rules.free, min(_MOST_ENTERING, 2_000_000 // len(code) ** 2 + 8)
     if len(free) <= room:
         return rng.permutation(free)  # so that the order of the list breaks no ties
     priority = rng.random(space.n_sites)
@@ -26,6 +28,44 @@ def _entering(
     priority[rng.choice(free[np.argsort(gaps, kind="stable")[: 2 * room]], room // 2)] += 1
     priority[rng.choice(np.concatenate(leaders), room // 4)] += 1
     return free[np.argsort(-priority[free])[:room]]
+
+
+def _code(members: np.ndarray, i: int) -> Code:
+    return np.sort(members[i][members[i] >= 0])
+
+
+def _scores(
+    space: Subsets,
+    score: Callable[[IndexedSets], np.ndarray],
+    code: Code,
+    members: np.ndarray,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """The neighbours' scores; among many, only of the likely winners, and else minus infinity.
+
+    A swap's worth is roughly that of the site that leaves plus that of the site that enters, except
+    that a site stands in best for its neighbour. So a few sites find the member to drop, every site
+    is tried against that one and against its nearest, and the best sites against all.
+    """
+    if len(members) <= _ALL_SCORED:
+        return score(IndexedSets(space.unit_sites, members))
+    scores = np.full(len(members), -np.inf)
+
+    def fill(chosen: np.ndarray) -> None:
+        rows = np.flatnonzero(chosen & (scores == -np.inf))
+        scores[rows] = score(IndexedSets(space.unit_sites, members[rows]))
+
+    p = len(code)
+    slots = (members != np.append(code, -1)[: members.shape[1]]).argmax(axis=1)
+    sites = members[np.arange(len(members)), slots]
+    resized = np.count_nonzero(members >= 0, axis=1) != p
+    fill(np.isin(sites, rng.choice(sites, 4)) | resized)
+    weakest = slots[np.where(resized, -np.inf, scores).argmax()]
+    entering, place = np.unique(sites, return_inverse=True)
+    nearest = squared_distances(space.unit_sites[entering], space.unit_sites[code]).argmin(axis=1)
+    fill((slots == weakest) | (slots == nearest[place]))
+    fill(np.isin(sites, sites[np.argsort(-scores, kind="stable")[:16]]))
+    return scores
 
 
 def climb(
@@ -47,12 +87,9 @@ def climb(
                 break
             visited.add(space.key(code))
             members = space.neighbours(code, _entering(space, code, leaders or starts, rng))
-            if len(members) > 2 * _MOST_NEIGHBOURS:
-                members = members[np.sort(rng.choice(len(members), 2 * _MOST_NEIGHBOURS, False))]
-            step = shortlist.offer(
-                score(IndexedSets(space.unit_sites, members)),
-                lambda i, members=members: np.sort(members[i][members[i] >= 0]),  # type: ignore[misc]
-            )
+            scores = _scores(space, score, code, members, rng)
+            members, scores = members[scores > -np.inf], scores[scores > -np.inf]
+            step = shortlist.offer(scores, partial(_code, members))
             if step is None or step[0] <= height:
                 break
             height, code = step

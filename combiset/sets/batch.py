@@ -6,6 +6,7 @@ coordinates, ``c`` sites in a finite base set, ``N`` points in a whole batch.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -54,7 +55,7 @@ class IndexedSets:
     def __getitem__(self, rows: slice | np.ndarray) -> "IndexedSets":
         return IndexedSets(self.points, self.members[rows])
 
-    @property
+    @cached_property
     def sizes(self) -> np.ndarray:
         return np.count_nonzero(self.members >= 0, axis=1)
 

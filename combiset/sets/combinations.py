@@ -2,6 +2,7 @@
 
 import math
 from decimal import Decimal
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,7 @@ def _count(c: int, p: int) -> int:
     return math.comb(c, p)
 
 
+@lru_cache(maxsize=16)
 def _tails(c: int, p: int) -> np.ndarray:
     """``[k, s]``: the ways to fill slots ``k..p-1`` with sites above ``k + s``."""
     if _count(c, p) > _MAX_RANK:

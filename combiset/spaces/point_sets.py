@@ -139,6 +139,12 @@ class PointSets(Space):
         d = self.dimension
         return geometry.closer_than(a[:, None, :d], b[:, :d], self.min_distance, self.geographic)
 
+    def holds(self, points: np.ndarray) -> np.ndarray:
+        """Which points are within the bounds and the region."""
+        coords, (low, high) = points[:, : self.dimension], self.bounds.T
+        inside = ((low <= coords) & (coords <= high)).all(axis=1)
+        return inside if self._area is None else inside & self._area.holds(points)
+
     def is_spaced(self, points: np.ndarray) -> bool:
         return not np.triu(self.crowded(points, points), 1).any()
 
@@ -146,10 +152,8 @@ class PointSets(Space):
         (low, high), d = self.size, self.dimension
         if not low <= len(code) <= high:
             return f"it has {len(code)} points, not {low if low == high else f'{low} to {high}'}"
-        if ((code[:, :d] < self.bounds[:, 0]) | (code[:, :d] > self.bounds[:, 1])).any():
-            return "a point is outside the bounds"
-        if self._area is not None and not self._area.holds(code).all():
-            return "a point is outside the region"
+        if not self.holds(code).all():
+            return f"a point is outside the {'bounds' if self.region is None else 'region'}"
         for mark, column in zip(self._marks, code[:, d:].T, strict=True):
             if not mark.admits(column).all():
                 return f"mark {mark.name} is not within {self.marks[mark.name]}"

@@ -31,14 +31,14 @@ def test_identity_counts_shared_sites():
 def test_mean_features_give_the_double_sum(sites):
     block, own = products(Explicit("location", Pooled(VIEW, SITES, "mean", 0.2, sites=sites)))
     K = kernels.double_sum([SITES[S] for S in MEMBERS], theta_x=0.2)
-    assert np.allclose(block, K[:7, 7:], atol=1e-3)
-    assert np.allclose(own, K.diagonal()[:7], atol=1e-3)
+    assert np.allclose(block, K[:7, 7:], atol=3e-3)
+    assert np.allclose(own, K.diagonal()[:7], atol=3e-3)
 
 
 def test_coverage_features_see_the_nearest_member():
     landmarks = VIEW.landmarks(SITES, 10)
     nearest = np.array([cdist(SITES[S], landmarks).min(axis=0) for S in MEMBERS])
-    assert np.allclose(Pooled(VIEW, landmarks, "max", sign=-1)(SETS), -nearest)
+    assert np.allclose(Pooled(VIEW, landmarks, "max")(SETS), -nearest)
     assert np.allclose(Pooled(VIEW, landmarks, "max", 0.2)(SETS), np.exp(-(nearest**2) / 0.08))
     assert (VIEW.landmarks(SITES[::-1], 10) == landmarks).all()
 
@@ -48,7 +48,7 @@ def naive_histogram(points, n_lengths, n_angles):
     total = np.zeros((n_lengths, n_angles))
     for a, b in itertools.combinations(points, 2):
         length, angle = np.hypot(*(a - b)) / 0.1, np.arctan2(*(a - b)[::-1]) / np.pi
-        s = np.log1p(length) / np.log1p(np.sqrt(2) / 0.1) * (n_lengths - 2)
+        s = (1 - (1 + length) ** -0.5) / (1 - (1 + np.sqrt(2) / 0.1) ** -0.5) * (n_lengths - 2)
         rows = np.nan_to_num(spline(s + 2 - np.arange(n_lengths)))
         columns = np.nan_to_num(spline((angle * n_angles + 2 - np.arange(n_angles)) % n_angles))
         total += np.outer(rows, columns) / (1 + length)

@@ -1,0 +1,43 @@
+"""The radial functions that a search evaluates millions of times, each in one vectorised pass."""
+
+import math
+
+import numpy as np
+
+from combiset.compiled import compiled, use_widest_vectors
+from combiset.kernels.pairs import LOG2_E, exp2
+
+
+@compiled
+def matern52(block: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> None:
+    """Overwrite inner products by the kernel of their distance, given each side's own products."""
+    use_widest_vectors()
+    for i in range(len(rows)):
+        for j in range(len(columns)):
+            squared = 5 * abs(rows[i] + columns[j] - 2 * block[i, j])
+            s = math.sqrt(squared)
+            block[i, j] = (1 + s + squared * (1 / 3)) * exp2(-LOG2_E * s)
+
+
+@compiled
+def to_landmarks(points: np.ndarray, landmarks: np.ndarray, n_numbers: int, reach: float) -> np.ndarray:
+    """``(c, m)`` Gaussians of range ``reach``, or if that is 0, negative distances.
+
+    ``landmarks`` is ``(d, m)``. Columns after ``n_numbers`` are choices: different ones are 1 apart.
+    """
+    use_widest_vectors()
+    m = landmarks.shape[1]
+    out = np.zeros((len(points), m))
+    for i in range(len(points)):
+        for axis in range(len(landmarks)):
+            x, ceiling = points[i, axis], np.inf if axis < n_numbers else 1.0
+            for j in range(m):
+                squared = (x - landmarks[axis, j]) ** 2
+                out[i, j] += squared if squared < ceiling else ceiling
+        if reach:
+            for j in range(m):  # the floor keeps products of features clear of subnormal numbers
+                out[i, j] = exp2(max(out[i, j] * (-0.5 * LOG2_E / reach**2), -100.0))
+        else:
+            for j in range(m):
+                out[i, j] = -math.sqrt(out[i, j])
+    return out
