@@ -1,14 +1,29 @@
 """The methods that the benchmarks compare."""
 
+from contextlib import ExitStack
 from importlib.util import find_spec
 from typing import Any, Protocol
 
 from combiset.errors import InputError
+from combiset.gp.settings import FAMILIES
 from combiset.search import History, Proposer, Strategy
 from combiset.spaces import Code, Space
 
-# A name, and the SetGP arguments that take one part out of the default model.
-ABLATIONS: dict[str, dict[str, Any]] = {}
+
+def _without(family: str) -> dict[str, Any]:
+    return {"embeddings": [other for other in FAMILIES if other != family]}
+
+
+# What takes one part out of the default: SetGP arguments, or constants by their dotted names.
+ABLATIONS: dict[str, dict[str, Any]] = {
+    **{f"no_{family}": _without(family) for family in FAMILIES},
+    "no_warp": {"warp": False},
+    "no_additive": {"combiset.gp.blend.ADDITIVE": 0.0},
+    "no_priors": {"combiset.gp.blend.WEIGHT_SPREAD": 100.0},
+    "no_axis_ranges": {"combiset.gp.catalogue.ELONGATED_RANGES": []},
+    "no_total_coverage": {"combiset.gp.catalogue.TOTAL_COVERAGE_RANGES": []},
+    "no_annealing": {"combiset.search.annealing.LEAST_SHARE": 2.0},
+}
 
 MODELS = ("default", "de", "ds", "random")
 ACQUISITIONS = ("ucb", "thompson", "kg", "mes")
@@ -36,6 +51,31 @@ class Searcher(Protocol):
     def propose(self, history: History) -> Code: ...
 
     def recommend(self, history: History) -> tuple[int, float]: ...
+
+
+class _Ablated:
+    """The default with one part taken out, for the length of each call only."""
+
+    def __init__(self, space: Space, seed: int, noisy: bool, changes: dict[str, Any]) -> None:
+        self.constants = {name: value for name, value in changes.items() if "." in name}
+        arguments = {name: value for name, value in changes.items() if "." not in name}
+        self.proposer = Proposer(space, Strategy(seed, model=arguments, noisy=noisy))
+
+    def _patched(self) -> ExitStack:
+        from unittest.mock import patch
+
+        stack = ExitStack()
+        for name, value in self.constants.items():
+            stack.enter_context(patch(name, value))
+        return stack
+
+    def propose(self, history: History) -> Code:
+        with self._patched():
+            return self.proposer.propose(history)
+
+    def recommend(self, history: History) -> tuple[int, float]:
+        with self._patched():
+            return self.proposer.recommend(history)
 
 
 def is_slow(method: str) -> bool:
@@ -72,8 +112,6 @@ def searcher(method: str, space: Space, seed: int, noisy: bool = False) -> Searc
     if method in ACQUISITIONS:
         return Proposer(space, Strategy(seed, acquisition=method, noisy=noisy))
     if method in ABLATIONS:
-        from combiset.gp import SetGP
-
-        return Proposer(space, Strategy(seed, model=SetGP(**ABLATIONS[method]), noisy=noisy))
+        return _Ablated(space, seed, noisy, ABLATIONS[method])
     # Random search stays free of any model, also in what it recommends.
     return Proposer(space, Strategy(seed, model=method, noisy=noisy and method != "random"))

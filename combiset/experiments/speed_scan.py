@@ -1,7 +1,9 @@
 """The speed of the exact scan of expected improvement, against vectorised numpy."""
 
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -26,7 +28,12 @@ BLOCK = 1024
 
 
 def numpy_scan(
-    posterior: Posterior, sites: np.ndarray, U: np.ndarray, best: float, is_open: np.ndarray
+    posterior: Posterior,
+    sites: np.ndarray,
+    U: np.ndarray,
+    best: float,
+    is_open: np.ndarray,
+    block: int,
 ) -> int:
     """The open row of the (m, c) indicators ``U`` with the most EI, by matrix products."""
     kernel, kriging, known = posterior.kernel, posterior.kriging, posterior.known.compact()
@@ -37,8 +44,8 @@ def numpy_scan(
     whitening = solve_triangular(kriging.L, np.eye(n), lower=True).T
     factors = np.column_stack([whitening, kriging.weights, kriging.ones])
     own, explained, mean, ones = np.empty((4, len(U)))
-    for start in range(0, len(U), BLOCK):
-        rows = slice(start, start + BLOCK)
+    for start in range(0, len(U), block):
+        rows = slice(start, start + block)
         own[rows] = np.einsum("ij,ij->i", U[rows] @ K_X, U[rows])
         r = U[rows] @ table
         products = np.exp(r, out=r) @ factors
@@ -55,7 +62,7 @@ def numpy_scan(
 
 def scan_report(data: Path | None, repeats: int, n_states: int = 6, n_known: int = 50) -> str:
     """Markdown: both scans on the last state of each of several runs of the paper's DE."""
-    rows, totals = [], np.zeros(2)
+    rows, totals = [], np.zeros(3)
     for seed in range(n_states):
         problem = load_wells(data, seed)
         space = problem.space
@@ -70,20 +77,26 @@ def scan_report(data: Path | None, repeats: int, n_states: int = 6, n_known: int
         U = indicator_matrix(subsets(c, p), c).T.toarray(order="C")
         is_open = np.ones(len(U), dtype=bool)
         is_open[rank_subsets(codes, c)] = False
-        theirs = partial(numpy_scan, posterior, sites, U, best, is_open)
-        ours = partial(scan, posterior, sites, p, best, is_open)
-        same = "yes" if theirs() == ours()[0] else "**no**"
-        seconds = np.array([*best_seconds({"numpy": theirs, "scan": ours}, 3 * repeats).values()])
+        numpy = partial(numpy_scan, posterior, sites, U, best, is_open)
+        scans: dict[str, Callable[[], Any]] = {
+            "whole": partial(numpy, len(U)),
+            "blocks": partial(numpy, BLOCK),
+            "scan": partial(scan, posterior, sites, p, best, is_open),
+        }
+        same = "yes" if numpy(BLOCK) == scans["scan"]()[0] else "**no**"
+        seconds = np.array([*best_seconds(scans, 3 * repeats).values()])
         totals += seconds
         rows.append([seed, *_cells(seconds), same])
     rows.append(["mean", *_cells(totals / n_states), ""])
+    header = ["seed", "numpy, ms", "in blocks, ms", "scan, ms", "against numpy", "against blocks"]
     return (
         f"## Exact EI scan of {len(U):,} subsets, {n_known} observations\n\n`paper_de` on "
-        f"{problem.name}, fitted beforehand. numpy works in blocks of {BLOCK:,} candidates, and "
-        "gets their indicator matrix for free.\n\n"
-        + markdown_table(["seed of the run", "numpy, ms", "scan, ms", "ratio", "same winner"], rows)
+        f"{problem.name}, fitted beforehand. numpy takes all candidates in one array, or in blocks "
+        f"of {BLOCK:,}, and gets their indicator matrix for free.\n\n"
+        + markdown_table([*header, "same winner"], rows)
     )
 
 
 def _cells(seconds: np.ndarray) -> list[str]:
-    return [f"{1e3 * seconds[0]:.1f}", f"{1e3 * seconds[1]:.2f}", f"{seconds[0] / seconds[1]:.1f}×"]
+    ratios = seconds[:2] / seconds[2]
+    return [*(f"{1e3 * part:.1f}" for part in seconds), *(f"{ratio:.1f}×" for ratio in ratios)]

@@ -1,8 +1,9 @@
-"""The default model: one Matérn kernel of a weighted sum of squared embedding distances.
+"""The default model: a radial and an additive kernel on one weighted sum of embeddings.
 
-``d² = Σ w_k d_k²``, where each ``d_k²`` has mean 1 between typical sets. The embeddings are fixed,
-so a fit builds each block once and then moves only the weights and the nugget, to the mode of
-their posterior under log-normal priors.
+With inner products ``<S, S'> = Σ w_k <S, S'>_k``, where each embedding is scaled to a mean squared
+distance of 1 between typical sets, the kernel is ``Matérn-5/2(d) + ADDITIVE <S, S'>``. The
+embeddings are fixed, so a fit builds each block once and then moves only the weights and the
+nugget, to the mode of their restricted likelihood under log-normal priors.
 """
 
 import math
@@ -11,25 +12,21 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import minimize
 
-from combiset.gp import warp as warps
-from combiset.gp.catalogue import T, Candidate, squared_distances
+from combiset.gp.catalogue import Candidate, squared_distances
 from combiset.gp.kriging import Kriging, cholesky, cholesky_with_least_nugget
 from combiset.gp.posterior import Correlate
 from combiset.gp.warp import Warp
 from combiset.kernels.inner import profile
-from combiset.kernels.radial import matern52
+from combiset.kernels.radial import from_products
 from combiset.sets import IndexedSets
 
-_TOTAL_WEIGHT = T.get("total", 0.3)
-_WEIGHT_SPREAD = T.get("spread", 2.0)
-_QUIET = (
-    math.log(T.get("nugget", 1e-4)),
-    T.get("nspread", 2.5),
-)  # mean and standard deviation of the log nugget's prior
+ADDITIVE = 4.0
+WEIGHT_SPREAD = 2.0  # standard deviation of each log weight's prior
+_TOTAL_WEIGHT = 0.3
+_NEGLIGIBLE = 1e-3  # a share for which an embedding is not worth computing
+_QUIET = (math.log(1e-4), 2.5)  # mean and standard deviation of the log nugget's prior
 _NOISY = (math.log(3e-2), 2.0)
 _LEAST_NUGGET = 1e-8
-OUTER = T.get("outer", "matern52")
-warps.BENDS = T.get("bends", warps.BENDS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,14 +34,13 @@ class BlendKernel:
     candidates: list[Candidate]
     weights: np.ndarray
     nugget: float
-    additive: float = 0.0
 
     def active(self) -> list[tuple[Candidate, float]]:
         """The embeddings that count, each with the factor of its squared distance."""
         return [
             (candidate, weight / candidate.unit)
             for candidate, weight in zip(self.candidates, self.weights, strict=True)
-            if weight > T.get("least", 1e-3) * self.weights.sum()
+            if weight > _NEGLIGIBLE * self.weights.sum()
         ]
 
     def _products(self, known: IndexedSets) -> Correlate:
@@ -61,7 +57,7 @@ class BlendKernel:
         products = self._products(known)
         block, own = products(sets)
         squared = np.maximum(own[:, None] + products(known)[1] - 2 * block, 0)
-        return profile(squared, OUTER)[1]
+        return profile(squared, "matern52")[1] + ADDITIVE
 
     def against(self, known: IndexedSets) -> Correlate:
         products = self._products(known)
@@ -69,11 +65,8 @@ class BlendKernel:
 
         def correlate(sets: IndexedSets) -> tuple[np.ndarray, np.ndarray]:
             block, own = (gram.copy(), known_own) if sets is known else products(sets)
-            extra = self.additive and self.additive * block
-            matern52(block, own, known_own)
-            if self.additive:
-                return block + extra, 1 + self.additive * own
-            return block, np.ones(len(sets))
+            from_products(block, own, known_own, ADDITIVE)
+            return block, 1 + ADDITIVE * own
 
         return correlate
 
@@ -101,23 +94,21 @@ class Evidence:
         priors = np.array([candidate.prior for candidate in candidates])
         nugget, nugget_spread = _NOISY if noisy else _QUIET
         self.centre = np.append(np.log(_TOTAL_WEIGHT * priors / priors.sum()), nugget)
-        self.spread = np.append(np.full(len(priors), _WEIGHT_SPREAD), nugget_spread)
-        self.additive = T.get("additive", 0.0)
+        self.spread = np.append(np.full(len(priors), WEIGHT_SPREAD), nugget_spread)
 
     def factor(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The Cholesky factor, and the outer kernel's slope for each pair."""
         r2 = np.exp(x[:-1]) @ self.distances
-        k, slope = profile(r2, OUTER)
+        k, slope = profile(r2, "matern52")
+        # The trend absorbs any shift of the embeddings, so put their origin at the first set.
+        from_first = np.append(0, r2[: self.n - 1]) * (ADDITIVE / 2)
         R = np.zeros((self.n, self.n))
-        R.put(self.upper, k)
-        R.flat[:: self.n + 1] = 1 + math.exp(x[-1])
-        if self.additive:
-            D = np.zeros((self.n, self.n))
-            D.put(self.upper, r2)
-            R += self.additive * 0.5 * (D[0][:, None] + D[0] - D)
-            slope = slope + self.additive
+        R.ravel()[self.upper] = k - ADDITIVE / 2 * r2
+        R.ravel()[:: self.n + 1] = 1 + math.exp(x[-1])
+        R += from_first
+        R += from_first[:, None]
         L = cholesky(R.T)
-        return cholesky_with_least_nugget(R.T) if L is None else L, slope
+        return cholesky_with_least_nugget(R.T) if L is None else L, slope + ADDITIVE
 
     def __call__(self, x: np.ndarray, z: np.ndarray) -> tuple[float, np.ndarray]:
         L, slope = self.factor(x)
@@ -134,11 +125,7 @@ class Evidence:
         def cost(warp: Warp) -> float:
             # The restricted likelihood is a density of n - 1 contrasts.
             slope = warp.log_slope(y).mean() * (self.n - 1)
-            return (
-                Kriging.solve(L, warp(y), restricted=True).cost
-                - slope
-                + T.get("wpen", 0) * abs(warp.side)
-            )
+            return Kriging.solve(L, warp(y), restricted=True).cost - slope
 
         return min(options, key=cost)
 
@@ -165,6 +152,4 @@ def fit(
         warp = better
         settings = {"ftol": 1e-9, "gtol": 0.05, "maxfun": 60}
         x = minimize(evidence, x, (warp(y),), jac=True, bounds=bounds, options=settings).x
-    return BlendKernel(
-        candidates, np.exp(x[:-1]), math.exp(x[-1]), evidence.additive
-    ), warp or options[0]
+    return BlendKernel(candidates, np.exp(x[:-1]), math.exp(x[-1])), warp or options[0]

@@ -1,8 +1,8 @@
 """The embeddings that the default model chooses among, for a given kind of input."""
 
-import json
-import os
-from collections.abc import Collection, Iterator
+import math
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,14 +12,23 @@ from combiset.kernels.embeddings import (
     Displacements,
     Embedding,
     Explicit,
+    Features,
     Identity,
     Pooled,
+    Total,
     View,
     size,
 )
 from combiset.sets import IndexedSets
 
-T = json.loads(os.environ.get("TUNE", "{}"))
+# Ranges are in the unit square, and grow as √d with the distances in more dimensions.
+# A coverage range of 0 stands for the distance to the nearest member itself.
+LOCATION_RANGES = (0.1, 0.4)
+ELONGATED_RANGES = (0.22,)
+COVERAGE_RANGES = (0.06, 0.2)
+TOTAL_COVERAGE_RANGES = (0.1, 0.0)
+# (lengths, angles) of the histograms of displacements: a few sites support only a coarse one.
+_SITE_PAIRS, _POINT_PAIRS = [(5, 8)], [(8, 1), (5, 12), (1, 48), (4, 48)]
 _MOST_SINGLE_COLUMNS = 12  # more coordinates or attributes than this are only looked at together
 
 
@@ -39,50 +48,51 @@ def squared_distances(embedding: Embedding, sets: IndexedSets) -> np.ndarray:
 
 
 def _offers(layout: Layout) -> Iterator[tuple[Embedding, float]]:
+    """Each embedding that could apply, with its prior weight."""
     points, d = layout.typical.points, layout.dimension
-    sites = points if layout.finite else None
     varying = [j for j in range(d + len(layout.attributes)) if np.ptp(points[:, j]) > 0]
     axes = [j for j in varying if j < d]
     choices = [j for j in varying if j >= d and layout.attributes[j - d]]
     numbers = [j for j in varying if j >= d and j not in choices]
-    spread_out = points[:: max(1, len(points) // 2048)]
-    sizes_vary = np.ptp(layout.typical.sizes) > 0
+    sizes_vary = bool(np.ptp(layout.typical.sizes))
 
-    def pooled(
-        family: str, view: View, limit: int, *ways: tuple
-    ) -> Iterator[tuple[Embedding, float]]:
-        landmarks = view.landmarks(spread_out, limit)
-        stretch = np.sqrt((len(view.numbers) + len(view.choices)) / 2)  # distances grow as √d
-        for how, reach, prior in ways:
-            features = Pooled(view, landmarks, how, reach * stretch, sites)
-            yield Explicit(family, features), prior
+    def pooled(view: View, how: str, ranges: Sequence[float], limit: int = 128) -> list[Pooled]:
+        landmarks = view.landmarks(points[:: max(1, len(points) // 2048)], limit)
+        stretch = math.sqrt((len(view.numbers) + len(view.choices)) / 2)
+        sites = points if layout.finite else None
+        return [Pooled(view, landmarks, how, reach * stretch, sites) for reach in ranges]
 
-    if layout.finite:
-        yield Identity(), T.get("identity", 1)
-    if sizes_vary:
-        yield Explicit("size", size), 1
+    features: dict[str, list[Features]] = defaultdict(list)
     if axes:
         place = View(axes, [])
-        means = [("sum", reach, T.get("mean", 1)) for reach in T.get("means", (0.1, 0.2, 0.45))]
-        yield from pooled("location", place, 128, *means, *[("mean", 0.2, 1)] * int(sizes_vary))
-        covers = [("max", reach, T.get("cover", 1)) for reach in T.get("covers", (0.1, 0.25, 0))]
-        yield from pooled("coverage", place, T.get("landmarks", 96), *covers)
-        if 1 < len(axes) <= _MOST_SINGLE_COLUMNS and T.get("axes", 1):
-            for axis in axes:
-                yield from pooled("location", View([axis], []), 24, ("sum", 0.25, T.get("axes", 0.5)))
-        if layout.typical.sizes.max() > 1:
-            shapes = T.get("fpairs", [(8, 1)]) if layout.finite else T.get("pairs", [(8, 1), (1, 48), (4, 48), (5, 12)])
-            for n_lengths, n_angles in shapes:
-                if n_angles == 1 or d == 2:
-                    yield Explicit("pairs", Displacements(d, n_lengths, n_angles)), T.get("pair", 0.5)
+        features["location"] += pooled(place, "sum", LOCATION_RANGES)
+        features["location"] += pooled(place, "mean", [0.2] * sizes_vary)
+        for axis in axes if 1 < len(axes) <= _MOST_SINGLE_COLUMNS else ():
+            features["location"] += pooled(View(axes, [], axis), "sum", ELONGATED_RANGES, 64)
+        features["coverage"] += pooled(place, "max", COVERAGE_RANGES, 96 if layout.finite else 256)
+        if not layout.finite:  # the nearest and the farthest member of each place
+            features["coverage"] += pooled(place, "max", [0], 64) + pooled(place, "min", [0], 64)
+        features["coverage"] += map(Total, pooled(place, "max", TOTAL_COVERAGE_RANGES, 192))
+        shapes = _SITE_PAIRS if layout.finite else _POINT_PAIRS
+        features["pairs"] += [
+            Displacements(d, *shape) for shape in (shapes if d == 2 else [(8, 1)])
+        ]
     if len(numbers) + len(choices) <= _MOST_SINGLE_COLUMNS:
         for column in numbers:
-            yield from pooled("attributes", View([column], []), 24, ("sum", 0.4, 1))
+            features["attributes"] += pooled(View([column], []), "sum", [0.4], 24)
         for column in choices:
-            yield from pooled("attributes", View([], [column]), 128, ("sum", 0.1, 1))
-    if len(varying) > len(axes) and len(varying) > 1:
-        ways = ("sum", 0.2, 1), ("sum", 0.45, 1), ("max", 0.25, 1), ("max", 0, 1)
-        yield from pooled("attributes", View(axes + numbers, choices), 128, *ways)
+            features["attributes"] += pooled(View([], [column]), "sum", [0.1])
+    if len(varying) > max(len(axes), 1):
+        whole = View(axes + numbers, choices)
+        features["attributes"] += pooled(whole, "sum", [0.2, 0.45]) + pooled(
+            whole, "max", [0.25, 0]
+        )
+    features["size"] += [size] * sizes_vary
+    if layout.finite:
+        yield Identity(), 2.0
+    for family, functions in features.items():
+        for function in functions:
+            yield Explicit(family, function), 0.5 if family == "pairs" else 1.0
 
 
 def catalogue(layout: Layout, families: Collection[str]) -> list[Candidate]:

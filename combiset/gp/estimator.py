@@ -176,7 +176,7 @@ class SetGP:
         return self._validation(_values(y, len(z)), z, np.sqrt(std**2 + posterior.noise_variance))
 
     def leave_one_out(self) -> Validation:
-        """Predict each fitted value from the others, in closed form, at the same hyperparameters."""
+        """Predict each fitted value from the others: closed form, the same hyperparameters."""
         kriging = self._fitted.kriging
         if len(self._y) < 2:
             raise InputError("leave-one-out needs at least two sets; fit more")

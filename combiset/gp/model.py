@@ -45,9 +45,7 @@ class Model:
         nugget = None if isinstance(settings.nugget, str) else settings.nugget
         if settings.kernel == "default":
             options = warp.options(y, sides if settings.warp else ())
-            kernel, chosen = blend.fit(
-                self.candidates, part, y_part, nugget, noisy, options
-            )
+            kernel, chosen = blend.fit(self.candidates, part, y_part, nugget, noisy, options)
             return Posterior.given(kernel, chosen, sets, y, restricted=True)
         d, deep, chosen = sets.points.shape[1], settings.kernel == "de", warp.linear(y)
         template = paper.PaperKernel(

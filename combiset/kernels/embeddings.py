@@ -16,6 +16,9 @@ from combiset.kernels.pooling import pool
 from combiset.kernels.radial import to_landmarks
 from combiset.sets import IndexedSets
 
+_ELONGATION = 3
+
+Features = Callable[[IndexedSets], np.ndarray]
 AddProducts = Callable[[IndexedSets, np.ndarray], np.ndarray]
 """Adds the inner products of ``m`` sets with ``n`` known ones to an ``(m, n)`` block, and returns
 each set's product with itself."""
@@ -33,7 +36,7 @@ class Embedding(Protocol):
 class Explicit:
     """An embedding by a finite vector of features."""
 
-    def __init__(self, family: str, features: Callable[[IndexedSets], np.ndarray]) -> None:
+    def __init__(self, family: str, features: Features) -> None:
         self.family, self.features = family, features
         self._latest: tuple[IndexedSets, np.ndarray] | None = None
 
@@ -81,11 +84,15 @@ class View:
 
     numbers: list[int]
     choices: list[int]
+    along: int | None = None  # one of the numbers, in which distances count for less
 
     def closeness(self, X: np.ndarray, Y: np.ndarray, reach: float = 0.0) -> np.ndarray:
         """The Gaussian kernel of range ``reach``, or without one, the negative distance."""
         columns = self.numbers + self.choices
         X, Y = X.take(columns, axis=1), np.ascontiguousarray(Y.T[columns])
+        if self.along is not None:
+            X[:, columns.index(self.along)] /= _ELONGATION
+            Y[columns.index(self.along)] /= _ELONGATION
         return to_landmarks(X, Y, len(self.numbers), float(reach))
 
     def landmarks(self, points: np.ndarray, limit: int) -> np.ndarray:
@@ -101,7 +108,7 @@ class View:
 
 
 class Pooled:
-    """Features that sum, average or take the maximum of each member's closeness to landmarks.
+    """The ``sum``, ``mean``, ``max`` or ``min`` over the members of their closeness to landmarks.
 
     ``sites`` are the points of a finite base set, whose rows are then computed once.
     """
@@ -117,7 +124,7 @@ class Pooled:
         self.view, self.landmarks, self.how = view, landmarks, how
         self.reach, self.sites = reach, sites
         self.basis = None
-        if how != "max":
+        if how in ("sum", "mean"):
             # Nyström: in this basis, inner products of features are the double sums of the kernel.
             values, vectors = np.linalg.eigh(self._rows(landmarks))
             kept = values > 1e-3 * values[-1]
@@ -126,6 +133,7 @@ class Pooled:
 
     def _rows(self, points: np.ndarray) -> np.ndarray:
         rows = self.view.closeness(points, self.landmarks, self.reach)
+        rows = -rows if self.how == "min" else rows  # so that the maximum serves for both
         return rows if self.basis is None else rows @ self.basis
 
     def __call__(self, sets: IndexedSets) -> np.ndarray:
@@ -133,8 +141,19 @@ class Pooled:
         if table is None or sets.points is not self.sites:
             sets = sets.compact() if len(sets.points) > 2 * len(sets) + 64 else sets
             table = self._rows(sets.points)
-        pooled = pool(table, sets.members, self.how == "max")
+        pooled = pool(table, sets.members, self.basis is None)
         return pooled / sets.sizes[:, None] if self.how == "mean" else pooled
+
+
+@dataclass(frozen=True)
+class Total:
+    """One feature: the mean of others. It says that they all pull the same way."""
+
+    features: Features
+
+    def __call__(self, sets: IndexedSets) -> np.ndarray:
+        features = self.features(sets)
+        return features @ np.full((features.shape[1], 1), 1 / features.shape[1])
 
 
 @dataclass(frozen=True)

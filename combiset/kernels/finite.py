@@ -11,7 +11,7 @@ from combiset.kernels.inner import ranges
 
 
 def indicator_matrix(S: Any, c: int) -> sparse.csc_array:
-    """The sparse ``(c, n)`` matrix ``U`` whose column ``i`` holds ``1/#S_i`` at the sites of ``S_i``.
+    """The sparse ``(c, n)`` matrix ``U``, whose column ``i`` holds ``1/#S_i`` at its sites.
 
     ``S`` is an ``(n, p)`` array of site indices, or a list of index lists of any lengths.
 

@@ -16,6 +16,7 @@ from functools import lru_cache, reduce
 import numpy as np
 
 from combiset.compiled import compiled, use_widest_vectors
+from combiset.kernels.radial import to_landmarks
 from combiset.sets import SetBatch
 
 _STEP = 1 / 2.6
@@ -32,15 +33,13 @@ def n_products(extent: np.ndarray) -> float:
 
 def _bumps(x: np.ndarray, cells: int) -> np.ndarray:
     reach = math.ceil(_MARGIN / _STEP)
-    bumps = np.subtract.outer(np.arange(-reach, cells + reach + 1) * _STEP, x)
-    np.square(bumps, out=bumps)
-    np.minimum(bumps, 300, out=bumps)  # subnormal numbers are slow
-    return np.exp(np.negative(bumps, out=bumps), out=bumps)
+    nodes = np.arange(-reach, cells + reach + 1) * _STEP
+    return to_landmarks(np.ascontiguousarray(x)[:, None], nodes[None], 1, math.sqrt(0.5))
 
 
 @lru_cache(maxsize=32)
 def _rotation(cells: int) -> np.ndarray:
-    probes = _bumps(np.linspace(0, cells * _STEP, 4 * cells + 40), cells)
+    probes = _bumps(np.linspace(0, cells * _STEP, 4 * cells + 40), cells).T
     return np.linalg.svd(probes, full_matrices=False)[0] * math.sqrt(_STEP * math.sqrt(2 / math.pi))
 
 
@@ -85,7 +84,7 @@ class _Products:
 
 
 def _axes(points: np.ndarray, cells: list[int]) -> list[np.ndarray]:
-    return [_bumps(x, k).T @ _rotation(k) for x, k in zip(points.T, cells, strict=True)]
+    return [_bumps(x, k) @ _rotation(k) for x, k in zip(points.T, cells, strict=True)]
 
 
 @lru_cache(maxsize=32)

@@ -1,8 +1,8 @@
 """Double sums by a loop over pairs of points: any sizes, any dimension, any inner kernel.
 
-Points arrive divided by their ranges, with an even number of coordinates, and the second batch
-transposed. The innermost loops then run over a tile of its points, whatever sets they are in,
-and so they vectorise for small and unequal sets alike.
+Points arrive divided by their ranges, and the second batch transposed. The innermost loops then
+run over a tile of its points, whatever sets they are in, and so they vectorise for small and
+unequal sets alike.
 """
 
 import math
@@ -14,7 +14,7 @@ from combiset.kernels.inner import inner_index
 from combiset.kernels.threads import spread
 from combiset.sets import SetBatch
 
-FLOPS_PER_PAIR = 37  # Gaussian in 2-D: distance 6, reduction to [-1/2, 1/2] 5, polynomial 24, sum 2
+FLOPS_PER_PAIR = 33  # Gaussian in 2-D: exponent 6, its fraction 2, polynomial 23, scale and sum 2
 _TILE = 512
 _TAYLOR = [math.log(2) ** k / math.factorial(k) for k in range(12)]
 _EVEN, _ODD = tuple(_TAYLOR[-2::-2]), tuple(_TAYLOR[::-2])
@@ -36,38 +36,45 @@ def exp2(t: float) -> float:
 
 
 @compiled
-def _add_point(
+def _sum_tile(
     x: np.ndarray, B: np.ndarray, start: int, m: int, kind: int, work: np.ndarray
 ) -> None:
-    """Add ``k(x, B[:, start:start + m])`` to ``work[2]`` and its derivatives to ``work[3:]``."""
+    """Sum ``k(x, B[:, start:start + m])`` over the points ``x`` into ``work[2]``.
+
+    The derivatives go to ``work[3:]``; rows 0 and 1 hold one point's squared distances and slopes.
+    """
     use_widest_vectors()
-    r2, slope, total = work[0], work[1], work[2]
-    n_slopes = len(work) - 3
-    fused = kind == 0 and n_slopes == 0
-    for axis in range(0, len(x), 2):
-        u, v = B[axis, start : start + m], B[axis + 1, start : start + m]
-        xu, xv = x[axis], x[axis + 1]
-        if fused and len(x) == 2:
-            for j in range(m):
-                total[j] += exp2(-0.5 * LOG2_E * ((u[j] - xu) ** 2 + (v[j] - xv) ** 2))
-            return
-        for j in range(m):
-            r2[j] = (r2[j] if axis else 0.0) + (u[j] - xu) ** 2 + (v[j] - xv) ** 2
-    if kind == 0:
-        for j in range(m):
-            slope[j] = exp2(-0.5 * LOG2_E * r2[j])
-            total[j] += slope[j]
-    else:
-        order = 3.0 if kind == 1 else 5.0
-        for j in range(m):
-            s = math.sqrt(order * r2[j])
-            decay = exp2(-LOG2_E * s)
-            slope[j] = decay * (3.0 if kind == 1 else 5 / 3 * (1 + s))
-            total[j] += decay * (1 + s + (0.0 if kind == 1 else s * s / 3))
-    for axis in range(n_slopes):
-        derivative, u, xu = work[3 + axis], B[axis, start : start + m], x[axis]
-        for j in range(m):
-            derivative[j] += slope[j] * (r2[j] if n_slopes == 1 else (u[j] - xu) ** 2)
+    n_slopes, at, tile = len(work) - 3, np.uint64(start), np.uint64(m)
+    for row in range(2, len(work)):
+        for j in range(tile):
+            work[row, j] = 0.0
+    for i in range(len(x)):
+        if kind == 0 and n_slopes == 0 and len(B) == 2:
+            u, v = x[i, 0], x[i, 1]
+            for j in range(tile):
+                work[2, j] += exp2(
+                    -0.5 * LOG2_E * ((B[0, at + j] - u) ** 2 + (B[1, at + j] - v) ** 2)
+                )
+            continue
+        for axis in range(len(B)):
+            u = x[i, axis]
+            for j in range(tile):
+                work[0, j] = (work[0, j] if axis else 0.0) + (B[axis, at + j] - u) ** 2
+        if kind == 0:
+            for j in range(tile):
+                work[1, j] = exp2(-0.5 * LOG2_E * work[0, j])
+                work[2, j] += work[1, j]
+        else:
+            for j in range(tile):
+                s = math.sqrt((3.0 if kind == 1 else 5.0) * work[0, j])
+                decay = exp2(-LOG2_E * s)
+                work[1, j] = decay * (3.0 if kind == 1 else 5 / 3 * (1 + s))
+                work[2, j] += decay * (1 + s + (0.0 if kind == 1 else s * s / 3))
+        for axis in range(n_slopes):
+            u = x[i, axis]
+            for j in range(tile):
+                squared = work[0, j] if n_slopes == 1 else (B[axis, at + j] - u) ** 2
+                work[3 + axis, j] += work[1, j] * squared
 
 
 @compiled
@@ -89,11 +96,7 @@ def _fill_rows(
         column = j if out.shape[2] > 1 else 0
         for start in range(b_offsets[j], stop, _TILE):
             m = min(_TILE, stop - start)
-            for layer in range(len(out)):
-                for t in range(m):
-                    work[2 + layer, t] = 0.0
-            for point in range(a_offsets[i], a_offsets[i + 1]):
-                _add_point(A[point], B, start, m, kind, work)
+            _sum_tile(A[a_offsets[i] : a_offsets[i + 1]], B, start, m, kind, work)
             while j < spans[i, 1] and b_offsets[j] < start + m:
                 low, high = max(b_offsets[j] - start, 0), min(b_offsets[j + 1] - start, m)
                 n_pairs = (a_offsets[i + 1] - a_offsets[i]) * (b_offsets[j + 1] - b_offsets[j])
@@ -117,12 +120,8 @@ def _means(
     out: np.ndarray,
     n_threads: int,
 ) -> None:
-    def scaled(points: np.ndarray) -> np.ndarray:
-        even = np.zeros((len(points), points.shape[1] + points.shape[1] % 2))
-        even[:, : points.shape[1]] = (points - A.points[0]) / theta
-        return even
-
-    arguments = scaled(A.points), A.offsets, scaled(B.points).T.copy(), B.offsets, spans
+    left, right = (A.points - A.points[0]) / theta, (B.points - A.points[0]) / theta
+    arguments = np.ascontiguousarray(left), A.offsets, right.T.copy(), B.offsets, spans
     kind = inner_index(inner)
     spread(lambda first, stride: _fill_rows(*arguments, kind, out, first, stride), n_threads)
 
@@ -140,11 +139,15 @@ def pair_block(
     out = np.zeros((1 + derivatives * len(theta), n, m))
     spans = np.column_stack([np.arange(n) * (B is None), np.full(n, m)])
     _means(A, A if B is None else B, theta, inner, spans, out, n_threads)
-    if B is None:
-        for start in range(0, n, 64):
-            rows, corner = slice(start, start + 64), out[:, start : start + 64, start : start + 64]
+
+    def mirror(first: int, stride: int) -> None:
+        for start in range(64 * first, n, 64 * stride):
+            rows = slice(start, start + 64)
             out[:, rows, :start] = out[:, :start, rows].transpose(0, 2, 1)
-            corner += np.triu(corner, 1).transpose(0, 2, 1)
+            out[:, rows, rows] += np.triu(out[:, rows, rows], 1).transpose(0, 2, 1)
+
+    if B is None:
+        spread(mirror, n_threads)
     return out
 
 

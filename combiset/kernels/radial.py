@@ -9,21 +9,23 @@ from combiset.kernels.pairs import LOG2_E, exp2
 
 
 @compiled
-def matern52(block: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> None:
-    """Overwrite inner products by the kernel of their distance, given each side's own products."""
+def from_products(block: np.ndarray, rows: np.ndarray, columns: np.ndarray, linear: float) -> None:
+    """Overwrite inner products by ``linear`` times them plus the Matérn-5/2 of their distance."""
     use_widest_vectors()
     for i in range(len(rows)):
         for j in range(len(columns)):
             squared = 5 * abs(rows[i] + columns[j] - 2 * block[i, j])
             s = math.sqrt(squared)
-            block[i, j] = (1 + s + squared * (1 / 3)) * exp2(-LOG2_E * s)
+            block[i, j] = linear * block[i, j] + (1 + s + squared * (1 / 3)) * exp2(-LOG2_E * s)
 
 
 @compiled
-def to_landmarks(points: np.ndarray, landmarks: np.ndarray, n_numbers: int, reach: float) -> np.ndarray:
+def to_landmarks(
+    points: np.ndarray, landmarks: np.ndarray, n_numbers: int, reach: float
+) -> np.ndarray:
     """``(c, m)`` Gaussians of range ``reach``, or if that is 0, negative distances.
 
-    ``landmarks`` is ``(d, m)``. Columns after ``n_numbers`` are choices: different ones are 1 apart.
+    ``landmarks`` is ``(d, m)``. Columns after ``n_numbers`` are choices, which are 1 apart.
     """
     use_widest_vectors()
     m = landmarks.shape[1]

@@ -19,7 +19,7 @@ def available_threads() -> int:
 
 
 def spread(work: Callable[[int, int], None], n_threads: int) -> None:
-    """Call ``work(k, n_threads)`` for each ``k`` at once. No thread outlives it, so fork is safe."""
+    """Call ``work(k, n_threads)`` for each ``k`` at once. No thread outlives it: fork is safe."""
     if n_threads == 1:
         work(0, 1)
         return

@@ -14,15 +14,15 @@ from scipy.sparse import csr_array, vstack
 
 from combiset.compiled import compiled, use_widest_vectors
 from combiset.gp.blend import BlendKernel
-from combiset.gp.catalogue import T, Candidate
+from combiset.gp.catalogue import Candidate
 from combiset.gp.posterior import Posterior
 from combiset.kernels.embeddings import Displacements, Explicit, Pooled
 from combiset.sets import IndexedSets, canonical
 from combiset.spaces import Code, PointSets
 
 _SIDE = 96  # cells along each axis
-_SWEEPS = T.get("sweeps", 100)
-_LEAST_SHARE = 0.25  # of pairs in the model's distance
+_SWEEPS = 100
+LEAST_SHARE = 0.25  # of pairs in the model's distance
 _BARRED = 1e4  # in units of the pair table's spread
 
 
@@ -97,7 +97,9 @@ class Annealer:
                 origin = np.full(len(ends), len(ends) // 2)
                 sets = IndexedSets(self._steps, np.column_stack([origin, ends]))
             else:
-                sets = IndexedSets(self.space.unit_points(self._places), np.arange(_SIDE**2)[:, None])
+                sets = IndexedSets(
+                    self.space.unit_points(self._places), np.arange(_SIDE**2)[:, None]
+                )
             parts = (embedding.features(sets[i : i + 2048]) for i in range(0, len(sets), 2048))
             self._features[candidate] = vstack([csr_array(part) for part in parts], format="csr")
         return self._features[candidate]
@@ -107,7 +109,7 @@ class Annealer:
         kernel, space = posterior.kernel, self.space
         if not isinstance(kernel, BlendKernel) or space.dimension != 2:
             return None
-        if kernel.shares().get("pairs", 0) < _LEAST_SHARE:
+        if kernel.shares().get("pairs", 0) < LEAST_SHARE:
             return None
         here = space.unit([code])
         pull = posterior.kriging.weights * kernel.slopes(here, posterior.known)[0]
@@ -124,11 +126,17 @@ class Annealer:
         spread = pairs[~short].std() if not short.all() else 0
         if not spread:
             return None
-        field, pairs = np.where(outside, _BARRED, field / spread), np.where(short, _BARRED, pairs / spread)
-        cells = np.clip(here.points[:, :2] * (_SIDE - 1), 0, _SIDE - 1).round().astype(np.int64) @ [_SIDE, 1]
+        field, pairs = (
+            np.where(outside, _BARRED, field / spread),
+            np.where(short, _BARRED, pairs / spread),
+        )
+        cells = np.clip(here.points[:, :2] * (_SIDE - 1), 0, _SIDE - 1).round().astype(np.int64) @ [
+            _SIDE,
+            1,
+        ]
         # From a gentle shake of this set to a fresh start.
-        hottest = np.exp(rng.uniform(*np.log(T.get("hot", (0.15, 1.0)))))
-        temperatures = np.geomspace(hottest, T.get("cold", 0.03), _SWEEPS * min(len(code), 50))
+        hottest = np.exp(rng.uniform(*np.log((0.15, 1.0))))
+        temperatures = np.geomspace(hottest, 0.03, _SWEEPS * min(len(code), 50))
         temperatures[-2 * len(code) :] = 0
         offsets = rng.integers(3 * _SIDE**2, size=len(temperatures))
         table = pairs.reshape(2 * _SIDE - 1, -1)

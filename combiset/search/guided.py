@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 
-from combiset.gp.catalogue import T
 from combiset.gp.kriging import draw
 from combiset.gp.layout import Layout
 from combiset.gp.model import Model
@@ -22,10 +21,12 @@ from combiset.sets import IndexedSets, rank_subsets, unrank_subsets
 from combiset.spaces import Code, PointSets, Pool, Space, Subsets
 
 _MOST_KNOWN = 1_000  # evaluations that condition a step
-_MOST_FITTED = 300  # of those, the ones that choose its hyperparameters
+_MOST_FITTED = 200  # of those, the ones that choose its hyperparameters
 _ALL_SCORED = 2_000  # subsets: up to here, scoring all costs no more than climbing
 _CLIFF = 30  # a jump this many times the spread of all better values marks a penalty
 _LEADERS = 8
+_PATIENCE = 10  # evaluations without a new best
+_DEPTH = 2  # swaps from a leader: farther away, the model is mostly guessing
 _SHORTLIST = 128  # sets compared jointly, by the acquisitions that need their covariance
 
 
@@ -66,7 +67,7 @@ class Guide:
             self._memo = (
                 key,
                 codes,
-                self.model.fit(self.space.unit(codes), y, T.get("sides", (1,)), fitted),
+                self.model.fit(self.space.unit(codes), y, (1,), fitted),
             )
         return self._memo[1:]
 
@@ -114,7 +115,7 @@ class Guide:
                 mean, std = posterior.predict(sets)
                 if name == "ucb":
                     return acquisition.UCB_WIDTH * std - mean
-                value = acquisition.log_ei(mean, std * T.get("temper", 1), best)
+                value = acquisition.log_ei(mean, std, best)
                 if noisy:
                     value += acquisition.log_noise_discount(std, posterior.noise_variance)
                 return value
@@ -132,7 +133,7 @@ class Guide:
     def _restarts(self, history: History) -> int:
         """Random starts join in once the best value has stood for a while."""
         stalled = len(history.values) - 1 - int(np.nanargmin(history.values))
-        return int(stalled >= T.get("stall", 10))
+        return int(stalled >= _PATIENCE)
 
     def _search(
         self,
@@ -162,7 +163,7 @@ class Guide:
             # The paper maximises EI over the whole space, so its models climb to the top.
             whole = self.model.settings.kernel != "default"
             restarts += 2 * whole + (not leaders)
-            depth = 4 * space.size[1] if whole else swaps._DEPTH
+            depth = 4 * space.size[1] if whole else _DEPTH
             swaps.climb(space, score, leaders, restarts, depth, shortlist, rng)
 
     @cached_property

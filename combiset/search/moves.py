@@ -4,16 +4,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from combiset.gp.catalogue import T
 from combiset.search.shortlist import Shortlist
 from combiset.sets import IndexedSets, canonical
 from combiset.spaces import Code, PointSets
 
 Score = Callable[[IndexedSets], np.ndarray]
 
-_MOVES_A_ROUND = T.get("moves", 256)
-_ROUNDS = T.get("rounds", 3)
-_GRADIENT_STEPS = T.get("gsteps", 4)
+_MOVES_A_ROUND = 256
+_ROUNDS = 3
+_GRADIENT_STEPS = 4
 _NUDGE = 1e-5  # of an axis
 _STEP_LENGTHS = 0.1 * 0.5 ** np.arange(10)  # of an axis, for the point that moves most
 

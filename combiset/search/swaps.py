@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 
-from combiset.gp.catalogue import T
 from combiset.kernels.inner import squared_distances
 from combiset.search.shortlist import Shortlist
 from combiset.sets import IndexedSets
@@ -13,7 +12,7 @@ from combiset.spaces import Code, Subsets
 
 _ALL_SCORED = 600  # neighbours: more are scored in stages
 _MOST_ENTERING = 500  # sites tried in one step
-_STARTS, _DEPTH = T.get("starts", 2), T.get("depth", 2)
+_STARTS = 2
 
 
 def _entering(

@@ -84,10 +84,10 @@ def unrank_subsets(ranks: Any, c: int, p: int) -> np.ndarray:
     ranks, last = np.asarray(ranks), math.comb(c, p) - 1
     if ranks.size and (ranks.dtype.kind not in "iu" or ranks.min() < 0 or ranks.max() > last):
         raise InputError(f"ranks of {p} of {c} sites are whole numbers from 0 to {last:,}")
-    later = last - ranks.astype(np.int64)
+    behind, ascending = ranks.astype(np.int64) - last, -tails
     out = np.empty((*ranks.shape, p), dtype=np.int64)
     for k in range(p):
-        step = np.searchsorted(-tails[k], -later)
+        step = ascending[k].searchsorted(behind)
         out[..., k] = k + step
-        later = later - tails[k, step]
+        behind = behind + tails[k].take(step)
     return out

@@ -201,3 +201,15 @@ def test_a_custom_model_survives_as_json_and_a_preset_as_its_name():
     gp = cs.SetGP("de", theta_x=np.array([0.1, 0.2]), inner="matern52")
     again = Strategy.from_dict(Strategy(model=gp).to_dict()).regressor()
     assert (again.kernel, again.theta_x, again.inner) == ("de", [0.1, 0.2], "matern52")
+
+
+def test_interacting_points_are_rearranged_as_a_whole():
+    def shading(S):
+        """Points shade each other along x and y, so the best layouts share no row or column."""
+        gaps = np.abs(S[:, None] - S)[np.triu_indices(len(S), 1)]
+        return np.exp(-((gaps.min(axis=1) / 0.05) ** 2)).sum()
+
+    space = cs.PointSets(SQUARE, 8, min_distance=0.1)
+    result = cs.minimize(shading, space, 35)
+    assert all(pdist(S).min() >= 0.1 for S in result.sets)
+    assert result.best_value < 0.2 * min(result.values[:10])

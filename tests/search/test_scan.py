@@ -3,7 +3,7 @@ import pytest
 
 from combiset import SetGP, Subsets
 from combiset.search.acquisition import log_ei
-from combiset.search.scan import scan
+from combiset.search.scan import _bounds, scan
 from combiset.sets import IndexedSets, subsets
 
 MODELS = [
@@ -31,3 +31,22 @@ def test_the_scan_finds_what_scoring_every_subset_finds(model, c, p, shortfall):
     assert is_open[rank]
     assert [value, naive[rank]] == pytest.approx([naive[is_open].max()] * 2, rel=1e-5)
     assert scan(posterior, space.unit_sites, p, best, is_open & False)[0] == -1
+
+
+@pytest.mark.parametrize("deep", [True, False])
+@pytest.mark.parametrize(("c", "p"), [(9, 1), (9, 3), (11, 5), (7, 7)])
+def test_every_bound_is_just_above_its_naive_value(deep, c, p):
+    rng = np.random.default_rng(0)
+    table, guess, weights = (
+        rng.normal(0, 0.1, (c, 6)),
+        rng.normal(0, 0.02, (c, 6)),
+        rng.normal(size=6),
+    )
+    pairs, every = np.array([0.1 * np.eye(c) + 0.2, 0.3 * np.eye(c) + 0.1]), subsets(c, p)
+    own, quadratic = pairs[:, every[:, :, None], every[:, None]].sum(axis=(2, 3))
+    r, a = table[every].sum(axis=1), guess[every].sum(axis=1)
+    r = np.exp(r) * 2 ** (-0.3 * own[:, None]) if deep else r
+    error = (1 if deep else own) - 2 * (r * a).sum(axis=1) + quadratic
+    naive = np.exp(log_ei(r @ weights, np.sqrt(2 * error), -0.5))
+    ratio = _bounds(table, guess, pairs, weights, p, (-0.3 * deep, -0.5, 2.0)) / naive
+    assert ((ratio >= 1) & (ratio < 1.2)).all()
