@@ -128,7 +128,7 @@ class SetGP:
             layout = Layout.of_sets(unit, finite) if space is None else Layout.of_space(space)
             posterior = Model(settings, layout).fit(unit, y)
         self._reader, self._y, self._posterior = reader, y, posterior
-        self.shares_ = getattr(posterior.kernel, "shares", dict)()
+        self.shares_: dict[str, float] = getattr(posterior.kernel, "shares", dict)()
         self.theta_x_ = getattr(posterior.kernel, "theta_x", None)
         self.theta_h_ = getattr(posterior.kernel, "theta_h", None)
         stretch = math.exp(-np.median(posterior.warp.log_slope(y)))

@@ -31,7 +31,7 @@ class Layout:
             points = space.unit_points(space.scatter(rng, 2048))
         low, high = space.size
         sizes = np.linspace(low, high, _N_TYPICAL).round().astype(int)
-        members = pad([rng.choice(len(points), p, replace=False) for p in sizes])
+        members = pad([np.asarray(rng.choice(len(points), p, replace=False)) for p in sizes])
         placed = len(space.columns) > len(space.attributes)
         dimension = points.shape[1] - len(space.attributes) if placed else 0
         typical = IndexedSets(points, members)

@@ -66,9 +66,9 @@ def _walk(
 
     ``heads`` (3, c, n) has each site's part of ``r`` and ``a``, and the kriging weights. Sums of
     ``pairs`` (2, c, c) over a subset give its own double sum and ``aᵀRa``. Of the ``m`` tails,
-    ``tails`` (m, 2, n) has the factors of the dot products, ``touching`` (2, c + 1, m) the pairs with
-    each site, ``alone`` (4, m) what needs no head, and ``starts[i]`` the first without sites below
-    ``i``. ``scalars`` are the rate of DE (0 for DS), the best value less the trend, the variance.
+    ``tails`` (m, 2, n) has the factors of the dot products, ``touching`` (2, c + 1, m) the pairs
+    with each site, ``alone`` (4, m) what needs no head, and ``starts[i]`` the first without sites
+    below ``i``. ``scalars`` are DE's rate (0 for DS), the best value less the trend, the variance.
     """
     n, m, deep = heads.shape[2], np.uint64(len(tails)), scalars[0] != 0
     r, a, within = np.zeros((length + 1, n)), np.zeros((length + 1, n)), np.zeros((length + 1, 2))

@@ -1,6 +1,6 @@
 """Sets of free points in a box or a polygon."""
 
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence, Sized
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -107,7 +107,7 @@ class PointSets(Space):
 
     def encode(self, a_set: Any) -> Code:
         d, width = self.dimension, len(self.columns)
-        rows = np.iterable(a_set) and all(np.iterable(r) and len(r) == width for r in a_set)
+        rows = np.iterable(a_set) and all(isinstance(r, Sized) and len(r) == width for r in a_set)
         if any(self.attributes) and rows:
             a_set = [[*row[:d], *map(Mark.number, self._marks, row[d:])] for row in a_set]
         points = as_points(a_set)
@@ -163,7 +163,7 @@ class PointSets(Space):
 
     def scatter(self, rng: np.random.Generator, m: int) -> np.ndarray:
         """``m`` independent uniform points with their marks."""
-        points = rng.uniform(*self.bounds.T, (m, self.dimension))
+        points = rng.uniform(self.bounds[:, 0], self.bounds[:, 1], (m, self.dimension))
         if self._area is not None:
             points[:, :2] = self._area.sample(rng, m)
         return np.column_stack([points, *(mark.sample(rng, m) for mark in self._marks)])
@@ -179,7 +179,8 @@ class PointSets(Space):
         """Place points one by one, each where the earlier ones leave room."""
         if not self.min_distance:
             return self.scatter(rng, p)
-        left, chosen = self.scatter(rng, 20 * p), []
+        left = self.scatter(rng, 20 * p)
+        chosen: list[np.ndarray] = []
         while len(left) and len(chosen) < p:
             chosen.append(left[0])
             left = left[~self.crowded(left, left[:1])[:, 0]]

@@ -70,10 +70,10 @@ class Region:
 
     def sample(self, rng: np.random.Generator, m: int) -> np.ndarray:
         """Uniform points; in a region too thin for that, the rest come from its boundary."""
-        xy = rng.uniform(*self._box, (m, 2))
+        xy = rng.uniform(self._box[0], self._box[1], (m, 2))
         outside = np.arange(m)
         for _ in range(30):
             if not len(outside := outside[~self.holds(xy[outside])]):
                 return xy
-            xy[outside] = rng.uniform(*self._box, (len(outside), 2))
+            xy[outside] = rng.uniform(self._box[0], self._box[1], (len(outside), 2))
         return self.pull_in(xy)

@@ -11,8 +11,9 @@ from combiset.spaces.space import amount, plain
 
 
 def coordinates(coords: Any, geographic: bool) -> np.ndarray:
-    if np.iterable(coords) and all(isinstance(x, int | float | np.number) for x in coords):
-        coords = np.reshape(coords, (-1, 1)) if np.ndim(coords) == 1 else coords
+    flat = np.iterable(coords) and getattr(coords, "ndim", 1) == 1
+    if flat and all(isinstance(x, int | float | np.number) for x in coords):
+        coords = [[x] for x in coords]  # positions along a line
     points = as_points(coords, "coords").copy()
     if geographic:
         geometry.check_degrees(points)
