@@ -18,12 +18,14 @@ if TYPE_CHECKING:
     from combiset.optimizer import Optimizer, Result
     from combiset.runner import maximize, minimize
     from combiset.spaces import PointSets, Pool, Subsets
-    from combiset.tables import read_sites
+    from combiset.tables.sites import read_sites
+    from combiset.tables.table import Dialect
 
 __version__ = "0.1.0"
 
 __all__ = [
     "CombisetError",
+    "Dialect",
     "EvaluationError",
     "InputError",
     "Optimizer",
@@ -54,7 +56,8 @@ _HOMES = {
     "SetGP": "gp",
     "maximize": "runner",
     "minimize": "runner",
-    "read_sites": "tables",
+    "read_sites": "tables.sites",
+    "Dialect": "tables.table",
 }
 
 

@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Annotated, NoReturn
 
 import typer
@@ -14,28 +14,7 @@ from combiset.errors import CombisetError
 
 __all__ = ["main"]
 
-app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-
-
-def _show_version(wanted: bool) -> None:
-    if wanted:
-        from importlib.metadata import version
-
-        say(f"combiset {version('combiset')}")
-        raise typer.Exit
-
-
-@app.callback(no_args_is_help=True)
-def _root(
-    version: Annotated[
-        bool,
-        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
-    ] = False,
-) -> None:
-    """Find the best set of sites or points when every evaluation is expensive."""
-
-
-for _command in (
+_COMMANDS: tuple[Callable[..., None], ...] = (
     experiments.wells,
     setup.sites,
     setup.init,
@@ -49,22 +28,47 @@ for _command in (
     surrogate.predict,
     evaluating.exhaustive,
     experiments.conditioning,
-):
-    # A negative value looks like an option, and must reach `tell` all the same.
-    _settings = {"ignore_unknown_options": _command is ledger.tell}
-    app.command(context_settings=_settings)(with_groups(_command))
+)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        say(f"combiset {version('combiset')}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Find the best set of sites or points when every evaluation is expensive."""
+
+
+def _app(words: Sequence[str]) -> typer.Typer:
+    """The parser. If the words name a command, it alone is built, which saves time at start-up."""
+    app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+    app.callback(no_args_is_help=True)(_root)
+    for command in [c for c in _COMMANDS if c.__name__ in words[:1]] or _COMMANDS:
+        # A negative value looks like an option, and must reach `tell` all the same.
+        settings = {"ignore_unknown_options": command is ledger.tell}
+        app.command(context_settings=settings)(with_groups(command))
+    return app
 
 
 def main(argv: Sequence[str] | None = None) -> NoReturn:
     """Run the command line on `argv` (by default the process's own) and exit with its status."""
+    words = list(sys.argv[1:] if argv is None else argv)
     for stream in (sys.stdout, sys.stderr):
-        if hasattr(
-            stream, "reconfigure"
-        ):  # a label must not crash a terminal that lacks its letters
+        # A label must not crash a terminal that lacks its letters.
+        if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
         try:
-            app(args=argv, prog_name="combiset")
+            _app(words)(args=words, prog_name="combiset")
         finally:
             sys.stdout.flush()
     except BrokenPipeError:

@@ -71,8 +71,8 @@ def exhaustive(
     as_json: Json = False,
 ) -> None:
     """Run your simulator on every feasible set."""
-    from combiset.cli.command_objective import CommandObjective
     from combiset.precompute import exhaustive_search
+    from combiset.runner.command_objective import CommandObjective
 
     opt = exchange.open_to_search(study, feasible)
     space = opt.space

@@ -12,7 +12,7 @@ from combiset.errors import InputError
 if TYPE_CHECKING:
     from combiset.optimizer import Optimizer
     from combiset.spaces import Space
-    from combiset.tables import Dialect
+    from combiset.tables.table import Dialect
     from combiset.tables.results import Record
 
 
@@ -76,7 +76,7 @@ def read_records(
 
 
 def write_table(output: Path | None, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    from combiset.tables import write_csv
+    from combiset.tables.writing import write_csv
 
     if output is None and hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(encoding="utf-8")

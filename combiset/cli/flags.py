@@ -13,7 +13,8 @@ from typer import Argument, Option
 from combiset.errors import InputError
 
 if TYPE_CHECKING:
-    from combiset.tables import Dialect, SiteList
+    from combiset.tables.table import Dialect
+    from combiset.tables.sites import SiteList
 
 Study = Annotated[Path, Argument(metavar="STUDY", help="The study file.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON value.")]
@@ -67,7 +68,7 @@ class FileFlags:
     ] = None
 
     def dialect(self) -> "Dialect":
-        from combiset.tables import Dialect
+        from combiset.tables.table import Dialect
 
         return Dialect(**dataclasses.asdict(self))
 
@@ -87,7 +88,7 @@ class ColumnFlags:
     ] = None
 
     def read(self, path: Path, dialect: "Dialect") -> "SiteList":
-        from combiset.tables import read_sites
+        from combiset.tables.sites import read_sites
 
         if self.no_coords and self.coords:
             raise InputError("--coords and --no-coords contradict each other; give one")

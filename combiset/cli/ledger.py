@@ -93,7 +93,7 @@ def ask(
 
 def _typed(words: list[str], has_set: bool, failed: bool) -> tuple[int | None, float | None]:
     """The id and the value among the arguments of `tell`."""
-    from combiset.tables import parse_number
+    from combiset.tables.numbers import parse_number
 
     if unknown := [word for word in words if word.startswith("--")]:
         raise InputError(f"tell has no option {unknown[0]}; see combiset tell --help")
@@ -181,11 +181,13 @@ def export(study: Study, output: Output = None, as_json: Json = False) -> None:
         exchange.write_table(output, _FIELDS, cells)
 
 
-def report(study: Study, output: Output = None, as_json: Json = False) -> None:
+def report(
+    study: Study, output: Output = None, feasible: Feasible = None, as_json: Json = False
+) -> None:
     """Write one self-contained HTML page."""
     from combiset.report import html_report
 
-    result = _result(study)
+    result = exchange.open_to_search(study, feasible).result() if feasible else _result(study)
     output = output or study.with_suffix(".html")
     check_output(output, study)
     output.write_text(html_report(result), encoding="utf-8")

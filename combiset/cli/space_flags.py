@@ -14,7 +14,8 @@ from combiset.errors import InputError
 
 if TYPE_CHECKING:
     from combiset.spaces import Space
-    from combiset.tables import Dialect, SiteList
+    from combiset.tables.table import Dialect
+    from combiset.tables.sites import SiteList
 
 Many = list[str] | None
 
@@ -65,7 +66,7 @@ def parse_size(text: str) -> tuple[int, int]:
 
 
 def _bounds(texts: list[str]) -> list[tuple[float, float]]:
-    from combiset.tables import parse_number
+    from combiset.tables.numbers import parse_number
 
     text = " ".join(texts)
     parts = re.findall(r"[^\s,:;()\[\]]+", text)
@@ -157,7 +158,7 @@ def build_space(
     size: tuple[int, int],
 ) -> "Space":
     from combiset.spaces import PointSets
-    from combiset.tables import read_region
+    from combiset.tables.regions import read_region
 
     if where.sites:
         _refuse(where, "bounds region mark", "is for free points; drop it, or drop --sites")

@@ -12,7 +12,7 @@ from combiset.experiments.markdown import markdown_table
 from combiset.experiments.measure import machine
 from combiset.experiments.trial import Trial
 from combiset.problems import HELD_OUT
-from combiset.tables import write_csv
+from combiset.tables.writing import write_csv
 
 Groups = dict[str, dict[str, list[Trial]]]
 

@@ -12,12 +12,12 @@ import numpy as np
 from combiset import problems
 from combiset.errors import StorageError
 from combiset.experiments import measure, methods
+from combiset.problems.reference_search import MAX_EXHAUSTIVE
 from combiset.search import History
 from combiset.spaces import Code
 
 FORMAT = 1
 N_INIT = 10
-MAX_PROVEN = 200_000  # sets: up to here the suite finds its best known values exhaustively
 
 
 @dataclass(frozen=True)
@@ -113,7 +113,7 @@ def run_trial(task: Task, data: Path | None) -> Trial:
 def is_proven(problem: problems.Problem) -> bool:
     """Whether the best known value comes from evaluating every set."""
     space = problem.space
-    return space.size[0] == space.size[1] and (space.count or np.inf) <= MAX_PROVEN
+    return space.size[0] == space.size[1] and (space.count or np.inf) <= MAX_EXHAUSTIVE
 
 
 def _reaches_best_known(problem: problems.Problem, value: float) -> bool:

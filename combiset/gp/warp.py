@@ -53,7 +53,7 @@ class Warp:
 
     def invert_covariance(self, mean: np.ndarray, covariance: np.ndarray) -> np.ndarray:
         if not self.side:
-            return (self.unit * self.spread) ** 2 * covariance
+            return np.square(self.unit * self.spread) * covariance
         size = self.unit * self._lognormal_mean(mean, covariance.diagonal())
         return np.outer(size, size) * np.expm1(np.minimum(self.spread**2 * covariance, 300))
 

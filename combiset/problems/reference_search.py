@@ -12,7 +12,7 @@ from combiset.problems.records import Record
 from combiset.sets import subsets
 from combiset.spaces import PointSets, Subsets
 
-_MAX_EXHAUSTIVE = 200_000
+MAX_EXHAUSTIVE = 200_000
 _SWAP_DESCENTS, _POINT_DESCENTS = 200, 20
 _MAX_SWAPS = 600_000  # descents × neighbours of a set: fewer descents in a large space
 _RANDOM_SETS = 2000
@@ -54,7 +54,7 @@ def _search(problem: Problem) -> np.ndarray:
     def loss(sets: np.ndarray) -> np.ndarray:
         return sign * objective.formula(sets)
 
-    if isinstance(space, Subsets) and len(set(space.size)) == 1 and space.count <= _MAX_EXHAUSTIVE:
+    if isinstance(space, Subsets) and len(set(space.size)) == 1 and space.count <= MAX_EXHAUSTIVE:
         sets = subsets(space.n_sites, space.size[0])
         losses = np.concatenate([loss(part) for part in np.array_split(sets, 1 + len(sets) // 256)])
         return np.append(sign * np.median(losses), sets[losses.argmin()])

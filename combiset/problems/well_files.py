@@ -8,7 +8,7 @@ import numpy as np
 from combiset.errors import InputError, StorageError
 from combiset.folders import cache_folder
 from combiset.problems.data_files import Folder, locate
-from combiset.tables import read_matrix
+from combiset.tables.matrix import read_matrix
 
 # Later commits of that repository drop these files.
 COMMIT = "7f26e3a8b4cd7628f7ccc0e4280bd39a25338dda"

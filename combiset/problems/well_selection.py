@@ -23,7 +23,8 @@ from combiset.problems.reference_search import reference, with_reference
 from combiset.runner.caching import ValueCache
 from combiset.runner.exhaustive import GroundTruth, exhaustive_search
 from combiset.spaces import Subsets
-from combiset.tables import read_matrix, read_sites
+from combiset.tables.matrix import read_matrix
+from combiset.tables.sites import read_sites
 
 TableSource = ArrayLike | os.PathLike[str]
 

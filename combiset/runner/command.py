@@ -8,7 +8,6 @@ import uuid
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,8 +16,6 @@ from combiset.optimizer import Optimizer, Result
 from combiset.runner.loop import Callback, Plan, drive
 from combiset.runner.simulator import Request, Simulator, stop_simulators
 from combiset.runner.workers import Borrowed, count_jobs
-from combiset.spaces import Space, Subsets
-from combiset.store.study import Record
 
 _CONNECT_SECONDS = 10
 
@@ -45,9 +42,7 @@ def run_command(
     Dask cluster, as many as that has threads.
     """
     plan = Plan(n_evals, target)
-    words = _check_command(argv, is_local=scheduler is None)
-    if timeout is not None and not (isinstance(timeout, numbers.Real) and timeout > 0):
-        raise InputError(f"the timeout must be a positive number of seconds, not {timeout!r}")
+    words = check_command(argv, timeout, is_local=scheduler is None)
     n_jobs = None if n_jobs is None else count_jobs(n_jobs)
     with ExitStack() as stack:
         logs = f"{opt.study}.logs" if opt.study else stack.enter_context(_scratch_folder())
@@ -59,14 +54,16 @@ def run_command(
             executor = stack.enter_context(_connect(scheduler))
             stack.callback(_stop_on_cluster, executor, simulator.owner)
         workers = Borrowed(simulator, executor, n_jobs)
-        return drive(opt, plan, workers, partial(_request, opt.space), callback)
+        return drive(opt, plan, workers, lambda r: Request.of(opt.space, r.code, r.id), callback)
 
 
 def _scratch_folder() -> tempfile.TemporaryDirectory[str]:
     return tempfile.TemporaryDirectory(prefix="combiset-", ignore_cleanup_errors=True)
 
 
-def _check_command(argv: Sequence[str], is_local: bool) -> tuple[str, ...]:
+def check_command(argv: Sequence[str], timeout: float | None, is_local: bool) -> tuple[str, ...]:
+    if timeout is not None and not (isinstance(timeout, numbers.Real) and timeout > 0):
+        raise InputError(f"the timeout must be a positive number of seconds, not {timeout!r}")
     if isinstance(argv, str) or not argv:
         raise InputError("give the simulator as a list of words, such as ['python', 'model.py']")
     words = tuple(map(str, argv))
@@ -79,11 +76,6 @@ def _check_command(argv: Sequence[str], is_local: bool) -> tuple[str, ...]:
             remedy = "make it executable, or put its interpreter first"
         raise InputError(f"the command {words[0]!r} was not found or cannot be run; {remedy}")
     return words
-
-
-def _request(space: Space, record: Record) -> Request:
-    labels = list(space.decode(record.code)) if isinstance(space, Subsets) else None
-    return Request(record.id, labels, tuple(space.columns), space.rows(record.code))
 
 
 def _connect(scheduler: str) -> Any:

@@ -16,8 +16,9 @@ from typing import IO, Any
 
 from combiset.errors import EvaluationError, InputError
 from combiset.optimizer.telling import Outcome, as_outcome
+from combiset.spaces import Code, Space, Subsets
 from combiset.store.sealed import unwritable
-from combiset.tables import parse_number
+from combiset.tables.numbers import parse_number
 
 # The guard leads the simulator's process group and reads a pipe that only we hold. When that
 # closes, as it does even if we die by SIGKILL, it kills the group, and the simulator's own group
@@ -42,6 +43,11 @@ class Request:
     labels: list[Any] | None
     columns: tuple[str, ...]
     rows: list[list[Any]]
+
+    @classmethod
+    def of(cls, space: Space, code: Code, id: int) -> "Request":
+        labels = list(space.decode(code)) if isinstance(space, Subsets) else None
+        return cls(id, labels, space.columns, space.rows(code))
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import pytest
 import shapely
 
 from combiset import read_sites
-from combiset.tables import write_csv
+from combiset.tables.writing import write_csv
 
 INIT = "init s.h5 --sites sites.csv --size 3 --model random"
 
@@ -50,6 +50,11 @@ def test_ask_gives_exactly_the_sets_that_meet_every_flag(cli):
     assert {tuple(e["set"]) for e in cli.json(f"ask s.h5 -n 200 {rule}")} == expected
     assert "--feasible" in cli.attempt("ask s.h5").err
     assert cli.json("status s.h5")["n_pending"] == len(expected) > 5
+    for asked in cli.json("export s.h5")[:9]:
+        cli(f"tell s.h5 {asked['id']} {asked['id']}")
+    for flag in ("", rule):
+        cli(f"report s.h5 {flag}")
+        assert ("No rule in Python was applied" in Path("s.html").read_text()) == (not flag)
 
 
 def test_free_points_with_marks_in_a_region_survive_export_and_import(cli):

@@ -40,7 +40,7 @@ def test_a_stored_reference_is_found_again(name, request, monkeypatch):
 def test_swap_descents_reach_the_exhaustive_optimum(monkeypatch):
     problem = wells(misfit=np.random.default_rng(0).random((20, 14)) ** 8, coords=np.eye(14))
     exhaustive = reference(problem).compute()
-    monkeypatch.setattr(reference_search, "_MAX_EXHAUSTIVE", 0)
+    monkeypatch.setattr(reference_search, "MAX_EXHAUSTIVE", 0)
     assert reference(problem).compute()[1:].tolist() == exhaustive[1:].tolist()
 
 

@@ -1,7 +1,7 @@
 import pytest
 
 from combiset.errors import InputError
-from combiset.tables import read_matrix
+from combiset.tables.matrix import read_matrix
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ import pytest
 import shapely
 
 from combiset.errors import InputError
-from combiset.tables import read_region
+from combiset.tables.regions import read_region
 
 SHAPE = shapely.Polygon([(0, 0), (9, 0), (9, 9), (0, 9)], [[(1, 1), (3, 1), (1, 3)]])
 GEOMETRY = shapely.geometry.mapping(SHAPE)

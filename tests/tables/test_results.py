@@ -3,7 +3,7 @@ import csv
 import pytest
 
 from combiset.errors import InputError
-from combiset.tables import write_csv
+from combiset.tables.writing import write_csv
 from combiset.tables.members import format_set
 from combiset.tables.results import read_results
 

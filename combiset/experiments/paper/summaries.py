@@ -16,7 +16,7 @@ from combiset.experiments.conditioning import (
 from combiset.experiments.markdown import markdown_table
 from combiset.experiments.paper import published
 from combiset.experiments.paper.cases import title
-from combiset.tables import write_csv
+from combiset.tables.writing import write_csv
 
 Outcomes = Mapping[Any, dict[str, Any]]
 

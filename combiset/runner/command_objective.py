@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from combiset.errors import EvaluationError, InputError
+from combiset.errors import EvaluationError
+from combiset.runner.command import check_command
 from combiset.runner.simulator import Request, Simulator
 from combiset.spaces import Space
 
@@ -24,21 +25,18 @@ class CommandObjective:
     @classmethod
     def of(cls, argv: list[str], space: Space, timeout: float | None) -> "CommandObjective":
         """A cache knows the simulator by its words and by the content of the files they name."""
-        if timeout is not None and not timeout > 0:
-            raise InputError(f"the timeout must be a positive number of seconds, not {timeout}")
+        words = check_command(argv, timeout, is_local=True)
         digest = hashlib.sha256(repr(argv).encode())
         for word in (shutil.which(argv[0]) or argv[0], *argv[1:]):
             path = Path(word.rpartition("=")[2] if word.startswith("-") else word)
             if len(word) < 256 and path.is_file():
                 with path.open("rb") as file:
                     digest.update(hashlib.file_digest(file, "sha256").digest())
-        return cls(tuple(argv), space, timeout, Path.cwd(), f"command {digest.hexdigest()}")
+        return cls(words, space, timeout, Path.cwd(), f"command {digest.hexdigest()}")
 
     def __call__(self, a_set: Any) -> float:
         code = self.space.encode(a_set)
-        labels = list(a_set) if isinstance(a_set, tuple) else None
-        number = zlib.crc32(self.space.key(code))
-        request = Request(number, labels, tuple(self.space.columns), self.space.rows(code))
+        request = Request.of(self.space, code, zlib.crc32(self.space.key(code)))
         with tempfile.TemporaryDirectory(prefix="combiset-") as logs:
             outcome = Simulator(self.argv, self.timeout, self.folder, Path(logs), logs)(request)
         if outcome.failed:
