@@ -15,6 +15,8 @@ Outcome = dict[str, Any]
 
 
 def model(method: str) -> SetGP:
+    if method == "default":
+        return SetGP()
     if method == "de":
         return SetGP.paper_de()
     if method == "ds+nugget":
