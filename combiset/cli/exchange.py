@@ -12,8 +12,8 @@ from combiset.errors import InputError
 if TYPE_CHECKING:
     from combiset.optimizer import Optimizer
     from combiset.spaces import Space
-    from combiset.tables.table import Dialect
     from combiset.tables.results import Record
+    from combiset.tables.table import Dialect
 
 
 def open_to_search(study: Path, feasible: str | None) -> "Optimizer":

@@ -13,8 +13,8 @@ from typer import Argument, Option
 from combiset.errors import InputError
 
 if TYPE_CHECKING:
-    from combiset.tables.table import Dialect
     from combiset.tables.sites import SiteList
+    from combiset.tables.table import Dialect
 
 Study = Annotated[Path, Argument(metavar="STUDY", help="The study file.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON value.")]

@@ -14,8 +14,8 @@ from combiset.errors import InputError
 
 if TYPE_CHECKING:
     from combiset.spaces import Space
-    from combiset.tables.table import Dialect
     from combiset.tables.sites import SiteList
+    from combiset.tables.table import Dialect
 
 Many = list[str] | None
 
