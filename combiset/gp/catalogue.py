@@ -17,7 +17,6 @@ from combiset.kernels.embeddings import (
     Pooled,
     Total,
     View,
-    size,
 )
 from combiset.sets import IndexedSets
 
@@ -87,7 +86,6 @@ def _offers(layout: Layout) -> Iterator[tuple[Embedding, float]]:
         features["attributes"] += pooled(whole, "sum", [0.2, 0.45]) + pooled(
             whole, "max", [0.25, 0]
         )
-    features["size"] += [size] * sizes_vary
     if layout.finite:
         yield Identity(), 2.0
     for family, functions in features.items():

@@ -8,7 +8,7 @@ from typing import Any
 
 from combiset.errors import InputError
 
-FAMILIES = ("location", "identity", "coverage", "pairs", "attributes", "size")
+FAMILIES = ("location", "identity", "coverage", "pairs", "attributes")
 MAX_OBSERVATIONS = 10_000
 
 

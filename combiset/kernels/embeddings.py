@@ -167,7 +167,3 @@ class Displacements:
     def __call__(self, sets: IndexedSets) -> np.ndarray:
         points = np.ascontiguousarray(sets.points[:, : self.dimension])
         return histograms(points, sets.members, self.n_lengths, self.n_angles)
-
-
-def size(sets: IndexedSets) -> np.ndarray:
-    return sets.sizes[:, None].astype(np.float64)

@@ -26,7 +26,6 @@ _MEANINGS = {
     "pairs": "The members' positions relative to one another matter most: they interact, so the "
     "spacing and the shape of the set count for more than its place.",
     "attributes": "The members' attributes matter most: sets with similar attributes score alike.",
-    "size": "The number of members matters most, more than which ones they are.",
 }
 
 
