@@ -81,7 +81,7 @@ def scan_report(data: Path | None, repeats: int, n_states: int = 6, n_known: int
         scans: dict[str, Callable[[], Any]] = {
             "whole": partial(numpy, len(U)),
             "blocks": partial(numpy, BLOCK),
-            "scan": partial(scan, posterior, sites, p, best, is_open),
+            "scan": partial(scan, posterior, p, best, is_open),
         }
         same = "yes" if numpy(BLOCK) == scans["scan"]()[0] else "**no**"
         seconds = np.array([*best_seconds(scans, 3 * repeats).values()])

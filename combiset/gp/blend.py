@@ -8,15 +8,18 @@ nugget, to the mode of their restricted likelihood under log-normal priors.
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
-from scipy.optimize import minimize
 
+from combiset.compiled import compiled, use_widest_vectors
 from combiset.gp.catalogue import Candidate, squared_distances
+from combiset.gp.descent import descend
 from combiset.gp.kriging import Kriging, cholesky, cholesky_with_least_nugget
 from combiset.gp.posterior import Correlate
 from combiset.gp.warp import Warp
 from combiset.kernels.inner import profile
+from combiset.kernels.pairs import LOG2_E, exp2
 from combiset.kernels.radial import from_products
 from combiset.sets import IndexedSets
 
@@ -82,6 +85,30 @@ class BlendKernel:
         return dict(sorted(shares.items(), key=lambda item: -item[1]))
 
 
+@compiled
+def _correlations(r2: np.ndarray, n: int, additive: float, nugget: float) -> np.ndarray:
+    """The upper triangle of ``R`` from its squared distances, which become the kernel's slopes.
+
+    The trend absorbs any shift of the embeddings, so their origin is put at the first set.
+    """
+    use_widest_vectors()
+    values, from_first = np.empty(len(r2)), np.zeros(n)
+    for j in range(1, n):
+        from_first[j] = additive / 2 * r2[j - 1]
+    for k in range(len(r2)):
+        s = math.sqrt(5 * r2[k])
+        decay = exp2(-LOG2_E * s)
+        values[k] = (1 + s + 5 / 3 * r2[k]) * decay - additive / 2 * r2[k]
+        r2[k] = 5 / 3 * (1 + s) * decay + additive
+    R, k = np.zeros((n, n)), 0
+    for i in range(n):
+        R[i, i] = 1 + nugget + 2 * from_first[i]
+        for j in range(i + 1, n):
+            R[i, j] = values[k] + from_first[i] + from_first[j]
+            k += 1
+    return R
+
+
 class Evidence:
     """The negative log posterior of ``x = log (weights..., nugget)``, with its gradient."""
 
@@ -98,33 +125,27 @@ class Evidence:
 
     def factor(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The Cholesky factor, and the outer kernel's slope for each pair."""
-        r2 = np.exp(x[:-1]) @ self.distances
-        k, slope = profile(r2, "matern52")
-        # The trend absorbs any shift of the embeddings, so put their origin at the first set.
-        from_first = np.append(0, r2[: self.n - 1]) * (ADDITIVE / 2)
-        R = np.zeros((self.n, self.n))
-        R.ravel()[self.upper] = k - ADDITIVE / 2 * r2
-        R.ravel()[:: self.n + 1] = 1 + math.exp(x[-1])
-        R += from_first
-        R += from_first[:, None]
+        slope = np.exp(x[:-1]).dot(self.distances)
+        R = _correlations(slope, self.n, ADDITIVE, math.exp(x[-1]))
         L = cholesky(R.T)
-        return cholesky_with_least_nugget(R.T) if L is None else L, slope + ADDITIVE
+        return cholesky_with_least_nugget(R.T) if L is None else L, slope
 
     def __call__(self, x: np.ndarray, z: np.ndarray) -> tuple[float, np.ndarray]:
         L, slope = self.factor(x)
         kriging = Kriging.solve(L, z, restricted=True)
         W = kriging.sensitivity().T
-        by_weight = self.distances @ (W.take(self.upper) * slope)
-        gradient = np.append(-0.5 * by_weight, W.trace()) * np.exp(x)
+        gradient = np.exp(x)
+        gradient[:-1] *= -0.5 * self.distances.dot(W.take(self.upper) * slope)
+        gradient[-1] *= W.trace()
         surprise = (x - self.centre) / self.spread
-        return kriging.cost + 0.5 * surprise @ surprise, gradient + surprise / self.spread
+        return kriging.cost + 0.5 * surprise.dot(surprise), gradient + surprise / self.spread
 
     def best_warp(self, x: np.ndarray, y: np.ndarray, options: list[Warp]) -> Warp:
         L = self.factor(x)[0]
 
         def cost(warp: Warp) -> float:
             # The restricted likelihood is a density of n - 1 contrasts.
-            slope = warp.log_slope(y).mean() * (self.n - 1)
+            slope = warp.log_slope(y).sum() * (1 - 1 / self.n)
             return Kriging.solve(L, warp(y), restricted=True).cost - slope
 
         return min(options, key=cost)
@@ -150,6 +171,5 @@ def fit(
         if (better := evidence.best_warp(x, y, options)) is warp:
             break
         warp = better
-        settings = {"ftol": 1e-9, "gtol": 0.05, "maxfun": 60}
-        x = minimize(evidence, x, (warp(y),), jac=True, bounds=bounds, options=settings).x
+        x = descend(partial(evidence, z=warp(y)), x, bounds, ftol=1e-9, gtol=0.05)
     return BlendKernel(candidates, np.exp(x[:-1]), math.exp(x[-1])), warp or options[0]

@@ -18,6 +18,7 @@ from combiset.kernels.embeddings import (
     Total,
     View,
 )
+from combiset.kernels.radial import to_squared_distances
 from combiset.sets import IndexedSets
 
 # Ranges are in the unit square, and grow as √d with the distances in more dimensions.
@@ -43,7 +44,8 @@ class Candidate:
 def squared_distances(embedding: Embedding, sets: IndexedSets) -> np.ndarray:
     block = np.zeros((len(sets), len(sets)))
     own = embedding.against(sets, 1.0)(sets, block)
-    return np.maximum(own[:, None] + own - 2 * block, 0)
+    to_squared_distances(block, own, own)
+    return block
 
 
 def _offers(layout: Layout) -> Iterator[tuple[Embedding, float]]:

@@ -11,6 +11,8 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import blas, lapack
 
+from combiset.compiled import compiled
+
 _LEAST_VARIANCE = 1e-20  # of standardised values; constant ones would give zero
 
 
@@ -36,6 +38,40 @@ def cholesky_with_least_nugget(R: np.ndarray) -> np.ndarray:
     raise np.linalg.LinAlgError("the correlation matrix is not positive semi-definite")
 
 
+@compiled
+def _concentrate(
+    U: np.ndarray, z: np.ndarray, restricted: bool, weights: np.ndarray, ones: np.ndarray
+) -> tuple[float, float, float]:
+    """Fill ``weights`` and ``ones`` from ``U = Lᵀ``; return the trend, the variance and the cost.
+
+    A fit calls this dozens of times on a few dozen values, where numpy's overhead would dominate.
+    """
+    n = np.uint64(len(z))
+    for i in range(n):
+        weights[i], ones[i] = z[i], 1.0
+    cost = overlap = precision = 0.0
+    for i in range(n):
+        weight, one = weights[i] / U[i, i], ones[i] / U[i, i]
+        weights[i], ones[i] = weight, one
+        for j in range(i + np.uint64(1), n):
+            weights[j] -= weight * U[i, j]
+            ones[j] -= one * U[i, j]
+        cost += math.log(U[i, i])
+        overlap, precision = overlap + weight * one, precision + one * one
+    trend, squares = overlap / precision, 0.0
+    for i in range(len(z) - 1, -1, -1):
+        weight, one = weights[i] - trend * ones[i], ones[i]
+        squares += weight * weight
+        for j in range(np.uint64(i + 1), n):
+            weight -= U[i, j] * weights[j]
+            one -= U[i, j] * ones[j]
+        weights[i], ones[i] = weight / U[i, i], one / U[i, i]
+    contrasts = len(z) - restricted
+    variance = max(squares / max(contrasts, 1), _LEAST_VARIANCE)
+    cost += 0.5 * (contrasts * math.log(variance) + restricted * math.log(precision))
+    return trend, variance, cost
+
+
 @dataclass(frozen=True, eq=False)
 class Kriging:
     L: np.ndarray
@@ -45,23 +81,13 @@ class Kriging:
     weights: np.ndarray  # R⁻¹ (z - trend)
     ones: np.ndarray  # R⁻¹ 1
     restricted: bool  # whether the trend is integrated out of the likelihood, not maximised
+    cost: float  # the negative log-likelihood at the best trend and variance, less a constant
 
     @classmethod
     def solve(cls, L: np.ndarray, z: np.ndarray, restricted: bool = False) -> "Kriging":
-        sides = np.ones((2, len(z)))
-        sides[1] = z
-        ones, solved = lapack.dpotrs(L, sides.T, lower=True)[0].T
-        trend = float(solved.sum() / ones.sum())
-        weights = solved - trend * ones
-        variance = float((z - trend) @ weights) / max(len(z) - restricted, 1)
-        return cls(L, z, trend, max(variance, _LEAST_VARIANCE), weights, ones, restricted)
-
-    @property
-    def cost(self) -> float:
-        """The negative log-likelihood at the best trend and variance, less a constant."""
-        cost = 0.5 * (len(self.z) - self.restricted) * math.log(self.variance)
-        cost += float(np.log(self.L.diagonal()).sum())
-        return cost + (0.5 * math.log(self.ones.sum()) if self.restricted else 0)
+        weights, ones = np.empty(len(z)), np.empty(len(z))
+        trend, variance, cost = _concentrate(L.T, z, restricted, weights, ones)
+        return cls(L, z, trend, variance, weights, ones, restricted, cost)
 
     def sensitivity(self) -> np.ndarray:
         """``W``, lower triangular, such that a change of ``R`` changes ``cost`` by ``Σ W ∘ dR``."""
@@ -69,7 +95,7 @@ class Kriging:
         W = blas.dsyr(-1 / self.variance, self.weights, lower=True, a=W, overwrite_a=True)
         if self.restricted:
             W = blas.dsyr(-1 / self.ones.sum(), self.ones, lower=True, a=W, overwrite_a=True)
-        np.einsum("ii->i", W)[:] *= 0.5
+        W.T.ravel()[:: len(W) + 1] *= 0.5
         return W
 
     def mean(self, r: np.ndarray) -> np.ndarray:

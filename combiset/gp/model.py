@@ -66,7 +66,10 @@ def _repeats(sets: IndexedSets, y: np.ndarray) -> bool:
     """Whether one set has two different values, which only noise can explain."""
     tags = np.sin(sets.points @ np.sqrt(2.0 + np.arange(sets.points.shape[1])))  # a cheap hash
     sums = np.where(sets.members >= 0, tags[sets.members], 0)
-    _, group, counts = np.unique(np.sort(sums).sum(axis=1), return_inverse=True, return_counts=True)
+    hashes = np.sort(sums).sum(axis=1)
+    if len(set(hashes.tolist())) == len(y):
+        return False
+    _, group, counts = np.unique(hashes, return_inverse=True, return_counts=True)
     seen: dict[bytes, float] = {}
     for i in np.flatnonzero(counts[group] > 1):
         members = sets.members[i]

@@ -2,18 +2,21 @@
 
 import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import minimize
 
 from combiset.errors import SingularGramError
+from combiset.gp.descent import descend
 from combiset.gp.kriging import Kriging, cholesky, cholesky_with_least_nugget, is_singular
 from combiset.gp.posterior import Correlate
 from combiset.kernels.blocks import double_sum
-from combiset.kernels.inner import profile, squared_distances
-from combiset.kernels.pairs import self_products
+from combiset.kernels.inner import inner_index, profile, squared_distances
+from combiset.kernels.pairs import pair_block, self_products
 from combiset.kernels.pooling import pool, sum_over_pairs
+from combiset.kernels.radial import gram_to_squared_distances, to_squared_distances
+from combiset.kernels.site_grams import site_grams
 from combiset.kernels.spectrum import conditioning, jitter_weights
 from combiset.sets import IndexedSets, SetBatch
 
@@ -54,18 +57,35 @@ class PaperKernel:
             return sum_over_pairs(self.between_sites(sets.points), sets.members) / sets.sizes**2
         return self_products(sets.flat(), self.theta_x, self.inner)[0]
 
+    def tables(self, known: IndexedSets) -> tuple[np.ndarray, np.ndarray]:
+        """``K_X``, and the ``(c, n)`` double sum of each site with each known set of sites."""
+        K_X = self.between_sites(known.points)
+        return K_X, np.ascontiguousarray(pool(K_X, known.members, False).T / known.sizes)
+
     def against(self, known: IndexedSets) -> Correlate:
-        known = known.compact()
-        known_own = self.own(known)
+        sites, compact = known.points, known.compact()
+        # A search scores many batches of sets of the same sites.
+        tabled = len(sites) <= _TABLED_SITES and _shares_points(compact)
+        if tabled:
+            K_X, table = self.tables(known)
+            known_own = sum_over_pairs(K_X, known.members) / known.sizes**2
+        else:
+            known_own = self.own(compact)
 
         def correlate(sets: IndexedSets) -> tuple[np.ndarray, np.ndarray]:
-            sets = sets.compact()
-            block = pool(self.with_points(sets.points, known), sets.members, False)
+            if tabled and sets.points is sites:
+                block = pool(table, sets.members, False)
+                own = sum_over_pairs(K_X, sets.members) / sets.sizes**2
+            else:
+                sets = sets.compact()
+                block = pool(self.with_points(sets.points, compact), sets.members, False)
+                own = self.own(sets)
             block /= sets.sizes[:, None]
             if self.theta_h is None:
-                return block, self.own(sets)
-            squared = np.maximum(self.own(sets)[:, None] + known_own - 2 * block, 0)
-            return np.exp(squared * (-0.5 / self.theta_h**2)), np.ones(len(sets))
+                return block, own
+            to_squared_distances(block, own, known_own)
+            block *= -0.5 / self.theta_h**2
+            return np.exp(block, out=block), np.ones(len(sets))
 
         return correlate
 
@@ -87,7 +107,7 @@ class PaperKernel:
         noise = self.nugget
         if self.a is not None:
             noise += max(0.0, float(jitter_weights(self.a) @ np.linalg.eigvalsh(R)[[0, -1]]))
-        return cholesky_with_least_nugget(R + noise * np.eye(len(R))), noise
+        return cholesky_with_least_nugget(R + noise * np.eye(len(R)) if noise else R), noise
 
 
 def _shares_points(sets: IndexedSets) -> bool:
@@ -99,14 +119,7 @@ class Likelihood:
 
     def __init__(self, template: PaperKernel, sets: IndexedSets, z: np.ndarray) -> None:
         self.template, self.z, self.sets = template, z, sets.compact()
-        self.batch = self.sets.flat()
-        self.U = None
-        if _shares_points(self.sets):
-            points = self.sets.points
-            self.U = pool(np.eye(len(points)), self.sets.members, False).T / self.sets.sizes
-            self.gaps = (points.T[:, :, None] - points.T[:, None]) ** 2
-            if len(template.theta_x) == 1:
-                self.gaps = self.gaps.sum(axis=0, keepdims=True)
+        self.tabled = _shares_points(self.sets)
 
     def kernel(self, x: np.ndarray) -> PaperKernel:
         theta_h = None if self.template.theta_h is None else math.exp(x[-2])
@@ -116,48 +129,44 @@ class Likelihood:
 
     def layers(self, theta_x: np.ndarray, derivatives: bool) -> np.ndarray:
         """What the outer kernel takes, then its derivatives: double sums, or squared distances."""
-        inner = self.template.inner
-        if self.U is not None:
-            r2 = self.gaps / theta_x[:, None, None] ** 2
-            K_X, slope = profile(r2.sum(axis=0), inner)
-            stack = np.concatenate([K_X[None], slope * r2]) if derivatives else K_X[None]
-            layers = self.U.T @ stack @ self.U
+        inner, sets = self.template.inner, self.sets
+        if self.tabled:
+            kind = inner_index(inner)
+            layers = site_grams(sets.points, sets.members, sets.sizes, theta_x, kind, derivatives)
         elif derivatives:
-            K, slopes = double_sum(self.batch, None, theta_x, inner=inner, derivatives=True)
-            layers = np.concatenate([K[None], slopes])
+            layers = pair_block(sets.flat(), None, theta_x, inner, True)
         else:
-            layers = double_sum(self.batch, None, theta_x, inner=inner, n_threads=1)[None]
-        if self.template.theta_h is None:
-            return layers
-        own = layers.diagonal(axis1=1, axis2=2)
-        return own[:, :, None] + own[:, None] - 2 * layers
+            layers = double_sum(sets.flat(), None, theta_x, inner=inner, n_threads=1)[None]
+        if self.template.theta_h is not None:
+            gram_to_squared_distances(layers)
+        return layers
 
-    def at(self, x: np.ndarray, layers: np.ndarray) -> tuple[float, np.ndarray]:
+    def at(self, x: Sequence[float], layers: np.ndarray) -> tuple[float, np.ndarray]:
         """The cost, and its gradient if ``layers`` has derivatives."""
         a, deep, nugget = self.template.a, self.template.theta_h is not None, math.exp(x[-1])
         gradient, rate = np.zeros(len(x)), -0.5 * math.exp(-2 * x[-2])
-        K = np.exp(np.maximum(rate * layers[0], -300)) if deep else layers[0]
+        K = layers[0]
+        if deep:  # d² is at most 2; the floor keeps products clear of subnormal numbers
+            K = np.exp(np.maximum(rate * K, -300) if rate < -150 else rate * K)
         jitter, ends = 0.0, None
         if a is not None:
             values, ends = np.linalg.eigh(K) if len(layers) > 1 else (np.linalg.eigvalsh(K), None)
             jitter = max(0.0, float(jitter_weights(a) @ values[[0, -1]]))
-        R = K.copy()
-        np.einsum("ii->i", R)[:] += nugget + jitter
-        L = cholesky(R.T)
-        if L is None or (not deep and nugget + jitter == 0 and is_singular(R, L)):
+        L = cholesky((K + (nugget + jitter) * np.eye(len(K)) if nugget + jitter else K).T)
+        if L is None or (not deep and nugget + jitter == 0 and is_singular(K, L)):
             return _REFUSED, gradient
         kriging = Kriging.solve(L, self.z)
         if len(layers) > 1:
             W = kriging.sensitivity().T
-            gradient[-1] = nugget * W.trace()
+            gradient[-1] = nugget and nugget * W.trace()
             if jitter and a is not None and ends is not None:  # dλ = vᵀ dK v
                 W = W + W.trace() * (ends[:, [0, -1]] * jitter_weights(a)) @ ends[:, [0, -1]].T
-            slopes = layers.reshape(len(layers), -1) @ (W * K * rate if deep else W).ravel()
+            slopes = layers.reshape(len(layers), -1).dot((W * K * rate if deep else W).ravel())
             gradient[:-2], gradient[-2] = slopes[1:], -2 * slopes[0] * deep
         return kriging.cost, gradient
 
     def __call__(self, x: np.ndarray) -> tuple[float, np.ndarray]:
-        return self.at(x, self.layers(np.exp(x[:-2]), derivatives=True))
+        return self.at(x.tolist(), self.layers(np.exp(x[:-2]), derivatives=True))
 
 
 def fit(
@@ -165,30 +174,30 @@ def fit(
 ) -> PaperKernel:
     """Fit those of (theta_x, theta_h, nugget) that are ``free``: a grid, then gradient descents."""
     likelihood, q = Likelihood(template, sets, z), len(template.theta_x)
-    with np.errstate(divide="ignore"):
-        fixed = np.log([*template.theta_x, template.theta_h or 1, template.nugget])
+    fixed = [*map(math.log, (*template.theta_x, template.theta_h or 1))]
+    fixed.append(math.log(template.nugget) if template.nugget else -math.inf)
     limits = [(_LEAST_THETA_X, math.sqrt(sets.points.shape[1]))] * q
     bounds = np.log([*limits, (LEAST_THETA_H, math.sqrt(2)), _NUGGETS])
-    moving = np.repeat(free, [q, 1, 1])
-    ranges = [np.full(q, v) for v in np.linspace(math.log(0.04), bounds[0, 1], 6)]
-    outers = np.log([0.12, 0.4, 1.3]) if free[1] else fixed[-2:-1]
-    nuggets = np.log([1e-6, 1e-3, 3e-2]) if free[2] else fixed[-1:]
+    moving = np.array([free[0]] * q + [*free[1:]])
+    ranges = [[v] * q for v in np.linspace(math.log(0.04), bounds[0, 1], 6).tolist()]
+    outers = [*map(math.log, (0.12, 0.4, 1.3))] if free[1] else fixed[-2:-1]
+    nuggets = [*map(math.log, (1e-6, 1e-3, 3e-2))] if free[2] else fixed[-1:]
     starts = []
     for log_theta in ranges if free[0] else [fixed[:-2]]:
         layers = likelihood.layers(np.exp(log_theta), derivatives=False)
-        row = [np.array([*log_theta, *rest]) for rest in itertools.product(outers, nuggets)]
+        row = [[*log_theta, *rest] for rest in itertools.product(outers, nuggets)]
         starts.append(min(((likelihood.at(x, layers)[0], x) for x in row), key=lambda s: s[0]))
-    costs = np.array([np.inf, *(cost for cost, _ in starts), np.inf])
+    costs = [math.inf, *(cost for cost, _ in starts), math.inf]
     # Descend from each valley of the profile over theta_x, the deepest first.
-    valleys = np.flatnonzero((costs[1:-1] <= costs[:-2]) & (costs[1:-1] <= costs[2:]))
-    starts = sorted((starts[i] for i in valleys), key=lambda s: s[0])[:3]
-    best_cost, best = starts[0]
+    valleys = (start for i, start in enumerate(starts) if start[0] <= min(costs[i], costs[i + 2]))
+    starts = sorted(valleys, key=lambda s: s[0])[:3]
+    best_cost, best = starts[0][0], np.array(starts[0][1])
     if best_cost == _REFUSED and free[0] and template.refuses:
         best[:q] = bounds[0, 0]  # the narrowest kernel is the best conditioned
 
     def cost(values: np.ndarray) -> tuple[float, np.ndarray]:
         nonlocal best_cost, best
-        x = fixed.copy()
+        x = np.array(fixed)
         x[moving] = values
         value, gradient = likelihood(x)
         if value < best_cost:
@@ -198,6 +207,5 @@ def fit(
 
     for start_cost, x in starts if moving.any() else ():
         if start_cost < _REFUSED:
-            options = {"ftol": 1e-6, "gtol": 1e-4, "maxfun": 60}
-            minimize(cost, x[moving], jac=True, bounds=bounds[moving], options=options)
+            descend(cost, np.array(x)[moving], bounds[moving].tolist(), ftol=1e-6, gtol=1e-4)
     return likelihood.kernel(best)

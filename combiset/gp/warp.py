@@ -1,6 +1,7 @@
 """Increasing maps from the objective's values to the scale on which they look Gaussian."""
 
-from dataclasses import dataclass, replace
+import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -28,7 +29,10 @@ class Warp:
 
     def standardising(self, y: np.ndarray) -> "Warp":
         h = self(y)
-        return replace(self, centre=float(h.mean()), spread=float(h.std()) or 1.0)
+        centre = float(h.sum()) / len(h)
+        h -= centre
+        spread = math.sqrt(h.dot(h) / len(h)) or 1.0
+        return Warp(self.origin, self.unit, self.side, centre, spread)
 
     def log_slope(self, y: np.ndarray) -> np.ndarray:
         """``log dz/dy``, which makes likelihoods under different warps comparable."""
@@ -68,10 +72,10 @@ def options(y: np.ndarray, sides: tuple[int, ...]) -> list[Warp]:
 
     The choice is discrete because the likelihood grows without bound as a pole nears a value.
     """
-    levels, warps = np.unique(y), [linear(y)]
+    levels, warps = sorted(set(y.tolist())), [linear(y)]
     for side in sides if len(levels) > 3 else ():
-        edge = float(levels[0] if side > 0 else levels[-1])
-        gap = abs(float(np.median(levels)) - edge)
-        if gap > max(1e-12 * abs(edge), 1e-300 * float(np.abs(y).max())):
+        edge = levels[0] if side > 0 else levels[-1]
+        gap = abs(levels[len(levels) // 2] / 2 + levels[(len(levels) - 1) // 2] / 2 - edge)
+        if gap > max(1e-12 * abs(edge), 1e-300 * max(-levels[0], levels[-1])):
             warps += [Warp(edge - side * bend * gap, gap, side).standardising(y) for bend in BENDS]
     return warps

@@ -6,9 +6,10 @@ import numpy as np
 
 from combiset.errors import InputError
 from combiset.kernels import grid
-from combiset.kernels.finite import gaussian_of, to_squared_distances
+from combiset.kernels.finite import gaussian_of
 from combiset.kernels.inner import inner_index, ranges
 from combiset.kernels.pairs import pair_block, self_products
+from combiset.kernels.radial import to_squared_distances
 from combiset.kernels.threads import available_threads
 from combiset.sets import SetBatch, as_batch
 
@@ -26,14 +27,14 @@ def _checked(A: Any, B: Any, theta_x: Any) -> tuple[SetBatch, SetBatch | None, n
     return A, B, ranges(theta_x, d)
 
 
-def _grid_is_faster(A: SetBatch, B: SetBatch | None, extent: np.ndarray, n_threads: int) -> bool:
+def _grid_is_faster(A: SetBatch, B: SetBatch | None, extent: np.ndarray) -> bool:
     """Compare rough costs, in units of one pair of points."""
     other, share = (A, 0.5) if B is None else (B, 1.0)
     features, entries = grid.n_products(extent), share * len(A) * len(other)
     points = share * (len(A.points) + len(other.points))
     cost = 4e5 + points * (5 * (2.6 * extent + 22).sum() + features) + entries * features / 15
     modest = features * (len(A) + len(other)) < max(4e6, 2 * entries)  # memory near the output's
-    return modest and cost < share * len(A.points) * len(other.points) / n_threads
+    return modest and cost < share * len(A.points) * len(other.points)
 
 
 def _layers(
@@ -61,8 +62,8 @@ def _layers(
         extent = (np.array([axis.max() for axis in axes]) - low) / theta
         fits = extent.max() <= grid.MAX_EXTENT and grid.n_products(extent) <= grid.MAX_PRODUCTS
         possible = fits and inner == "gaussian" and not derivatives
-        if possible and (method == "grid" or _grid_is_faster(A, B, extent, n_threads)):
-            return grid.grid_block(A, B, theta, low, extent)[None]
+        if possible and (method == "grid" or _grid_is_faster(A, B, extent)):
+            return grid.grid_block(A, B, theta, low, extent, n_threads)
         if method == "grid":
             raise InputError(
                 "method='grid' serves Gaussian values, without derivatives, in few dimensions "
@@ -102,8 +103,7 @@ def double_sum(
         inner: ``"gaussian"``, ``"matern32"`` or ``"matern52"``.
         method: ``"pairs"`` loops over pairs; ``"grid"`` multiplies explicit features, with an
             error below 1e-13; ``"auto"`` takes the faster.
-        n_threads: threads of the pair loop; by default the cores at hand. The grid's matrix
-            product follows your BLAS settings.
+        n_threads: by default the cores at hand. The result does not depend on it.
         derivatives: return also the ``(len(theta_x), n, m)`` derivatives by ``log theta_x``.
 
     >>> double_sum([[[0.0], [1.0]]], [[[0.0]]], theta_x=1.0).round(3).tolist()

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from combiset.errors import InputError
 from combiset.kernels.inner import ranges
+from combiset.kernels.radial import to_squared_distances
 
 
 def indicator_matrix(S: Any, c: int) -> sparse.csc_array:
@@ -68,15 +69,6 @@ def _self_products(K_X: np.ndarray, U: Any) -> np.ndarray:
     return np.concatenate([part.multiply(part @ K_X).sum(axis=1) for part in parts])
 
 
-def to_squared_distances(block: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """Overwrite inner products by squared distances, given each side's squared norms."""
-    block *= -2
-    step = max(1, 2**16 // block.shape[1])
-    for start in range(0, len(block), step):  # norms first, so that a Gram stays symmetric
-        block[start : start + step] += rows[start : start + step, None] + columns
-    return np.maximum(block, 0, out=block)
-
-
 def gaussian_of(squared: np.ndarray, theta_h: float) -> np.ndarray:
     """Overwrite squared embedding distances by the deep-embedding kernel."""
     squared *= -0.5 / ranges(theta_h, 1, "theta_h")[0] ** 2
@@ -85,9 +77,10 @@ def gaussian_of(squared: np.ndarray, theta_h: float) -> np.ndarray:
 
 def _squared_distances(K_X: Any, U: Any, V: Any) -> np.ndarray:
     block, K_X = ds_gram(K_X, U, V), np.asarray(K_X, dtype=np.float64)
-    if V is None:
-        return to_squared_distances(block, block.diagonal().copy(), block.diagonal().copy())
-    return to_squared_distances(block, _self_products(K_X, U), _self_products(K_X, V))
+    block = np.ascontiguousarray(block)
+    rows = block.diagonal().copy() if V is None else _self_products(K_X, U)
+    to_squared_distances(block, rows, rows if V is None else _self_products(K_X, V))
+    return block
 
 
 def embedding_distances(K_X: Any, U: Any, V: Any = None) -> np.ndarray:

@@ -10,18 +10,21 @@ entry, so the smallest are dropped while their ``m`` sum to less than ``_DROPPED
 """
 
 import math
-from dataclasses import dataclass
 from functools import lru_cache, reduce
+from typing import NamedTuple
 
 import numpy as np
 
 from combiset.compiled import compiled, use_widest_vectors
 from combiset.kernels.radial import to_landmarks
+from combiset.kernels.threads import fill_by_rows, one_blas_thread
 from combiset.sets import SetBatch
 
 _STEP = 1 / 2.6
 _MARGIN = 3.9
 _DROPPED = 2e-14
+_POINTS = 1_024  # whose features are computed at a time
+_BAND = 96  # rows of the block that a thread takes at a time
 MAX_EXTENT = 60  # ranges along one axis
 MAX_PRODUCTS = 40_000
 
@@ -45,11 +48,10 @@ def _rotation(cells: int) -> np.ndarray:
 
 @compiled
 def _mean_products(
-    lead: np.ndarray, last: np.ndarray, offsets: np.ndarray, widths: np.ndarray
-) -> np.ndarray:
+    lead: np.ndarray, last: np.ndarray, offsets: np.ndarray, widths: np.ndarray, out: np.ndarray
+) -> None:
     """For each set, the mean of ``lead[:, a] * last[:, :widths[a]]`` over its points."""
     use_widest_vectors()
-    out = np.zeros((len(offsets) - 1, widths.sum()))
     line = np.empty(last.shape[1])
     for i in range(len(out)):
         column = 0
@@ -63,24 +65,24 @@ def _mean_products(
             for b in range(widths[a]):
                 out[i, column + b] = line[b] / (offsets[i + 1] - offsets[i])
             column += widths[a]
-    return out
 
 
-@dataclass(frozen=True, eq=False)
-class _Products:
+class _Products(NamedTuple):
     """Which products are kept: each combination of leading axes, with a prefix of the last."""
 
     leading: tuple[np.ndarray, ...]
     widths: np.ndarray
 
-    @classmethod
-    def of(cls, largest: list[np.ndarray]) -> "_Products":
-        bound = reduce(np.multiply.outer, largest).reshape(-1, len(largest[-1]))
-        ordered = np.sort(bound, axis=None)
-        kept = bound >= ordered[np.searchsorted(np.cumsum(ordered), _DROPPED)]
-        widths = (kept * np.arange(1, bound.shape[1] + 1)).max(axis=1)
-        rows, shape = np.flatnonzero(widths), [len(axis) for axis in largest[:-1]]
-        return cls(np.unravel_index(rows, shape) if shape else (), widths[rows])
+
+@lru_cache(maxsize=32)
+def _products(cells: tuple[int, ...]) -> _Products:
+    largest = [_largest(k) for k in cells]
+    bound = reduce(np.multiply.outer, largest).reshape(-1, len(largest[-1]))
+    ordered = np.sort(bound, axis=None)
+    kept = bound >= ordered[np.searchsorted(np.cumsum(ordered), _DROPPED)]
+    widths = (kept * np.arange(1, bound.shape[1] + 1)).max(axis=1)
+    rows, shape = np.flatnonzero(widths), [len(axis) for axis in largest[:-1]]
+    return _Products(np.unravel_index(rows, shape) if shape else (), widths[rows])
 
 
 def _axes(points: np.ndarray, cells: list[int]) -> list[np.ndarray]:
@@ -94,27 +96,39 @@ def _largest(cells: int) -> np.ndarray:
     return 2 * (_axes(probes, [cells])[0] ** 2).max(axis=0)
 
 
-def _features(batch: SetBatch, scaled: np.ndarray, cells: list[int]) -> np.ndarray:
-    products = _Products.of([_largest(k) for k in cells])
+def _features(batch: SetBatch, scaled: np.ndarray, cells: list[int], n_threads: int) -> np.ndarray:
+    products = _products(tuple(cells))
     out = np.empty((len(batch), products.widths.sum()))
-    step = max(1, 1024 * len(batch) // len(scaled))  # sets at a time: about 1,024 points
-    for start in range(0, len(batch), step):
-        offsets = batch.offsets[start : start + step + 1]
+
+    def fill(rows: slice) -> None:
+        offsets = batch.offsets[rows.start : rows.stop + 1]
         *axes, last = _axes(scaled[offsets[0] : offsets[-1]], cells)
-        lead = np.ones((len(last), len(products.widths)))
-        for axis, columns in zip(axes, products.leading, strict=True):
-            lead *= axis[:, columns]
-        out[start : start + step] = _mean_products(
-            lead, last, offsets - offsets[0], products.widths
-        )
+        factors = (axis.take(k, axis=1) for axis, k in zip(axes, products.leading, strict=True))
+        lead = reduce(np.multiply, factors) if axes else np.ones((len(last), 1))
+        _mean_products(lead, last, offsets - offsets[0], products.widths, out[rows])
+
+    fill_by_rows(fill, out[None], False, max(1, _POINTS * len(batch) // len(scaled)), n_threads)
     return out
 
 
 def grid_block(
-    A: SetBatch, B: SetBatch | None, theta: np.ndarray, low: np.ndarray, extent: np.ndarray
+    A: SetBatch,
+    B: SetBatch | None,
+    theta: np.ndarray,
+    low: np.ndarray,
+    extent: np.ndarray,
+    n_threads: int,
 ) -> np.ndarray:
-    """The block for points in the box that starts at ``low`` and is ``extent`` ranges wide."""
+    """The ``(1, n, m)`` block for points in a box from ``low`` that is ``extent`` ranges wide."""
     cells = [math.ceil(width / _STEP) for width in extent]
-    left = _features(A, (A.points - low) / theta, cells)
-    right = left if B is None else _features(B, (B.points - low) / theta, cells)
-    return left @ right.T
+    with one_blas_thread():
+        left = _features(A, (A.points - low) / theta, cells, n_threads)
+        right = left if B is None else _features(B, (B.points - low) / theta, cells, n_threads)
+        out = np.empty((1, len(left), len(right)))
+
+        def fill(rows: slice) -> None:
+            first = rows.start if B is None else 0
+            np.matmul(left[rows], right[first:].T, out=out[0, rows, first:])
+
+        fill_by_rows(fill, out, B is None, _BAND, n_threads)
+    return out

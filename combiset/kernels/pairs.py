@@ -6,16 +6,18 @@ unequal sets alike.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from combiset.compiled import compiled, inlined, use_widest_vectors
 from combiset.kernels.inner import inner_index
-from combiset.kernels.threads import spread
+from combiset.kernels.threads import fill_by_rows
 from combiset.sets import SetBatch
 
 FLOPS_PER_PAIR = 33  # Gaussian in 2-D: exponent 6, its fraction 2, polynomial 23, scale and sum 2
 _TILE = 512
+_BAND = 64  # rows that a thread takes at a time
 _TAYLOR = [math.log(2) ** k / math.factorial(k) for k in range(12)]
 _EVEN, _ODD = tuple(_TAYLOR[-2::-2]), tuple(_TAYLOR[::-2])
 LOG2_E = math.log2(math.e)
@@ -87,11 +89,11 @@ def _fill_rows(
     kind: int,
     out: np.ndarray,
     first: int,
-    stride: int,
+    last: int,
 ) -> None:
-    """For every ``stride``-th row ``i``, the means over sets ``spans[i, 0]:spans[i, 1]`` of B."""
+    """For rows ``first <= i < last``, the means over sets ``spans[i, 0]:spans[i, 1]`` of B."""
     work = np.empty((2 + len(out), _TILE))
-    for i in range(first, len(a_offsets) - 1, stride):
+    for i in range(first, min(last, len(a_offsets) - 1)):
         j, stop = spans[i, 0], b_offsets[spans[i, 1]]
         column = j if out.shape[2] > 1 else 0
         for start in range(b_offsets[j], stop, _TILE):
@@ -111,19 +113,13 @@ def _fill_rows(
                 column += 1
 
 
-def _means(
-    A: SetBatch,
-    B: SetBatch,
-    theta: np.ndarray,
-    inner: str,
-    spans: np.ndarray,
-    out: np.ndarray,
-    n_threads: int,
-) -> None:
+def _filler(
+    A: SetBatch, B: SetBatch, theta: np.ndarray, inner: str, spans: np.ndarray, out: np.ndarray
+) -> Callable[[slice], None]:
     left, right = (A.points - A.points[0]) / theta, (B.points - A.points[0]) / theta
     arguments = np.ascontiguousarray(left), A.offsets, right.T.copy(), B.offsets, spans
     kind = inner_index(inner)
-    spread(lambda first, stride: _fill_rows(*arguments, kind, out, first, stride), n_threads)
+    return lambda rows: _fill_rows(*arguments, kind, out, rows.start, rows.stop)
 
 
 def pair_block(
@@ -138,16 +134,9 @@ def pair_block(
     n, m = len(A), len(A if B is None else B)
     out = np.zeros((1 + derivatives * len(theta), n, m))
     spans = np.column_stack([np.arange(n) * (B is None), np.full(n, m)])
-    _means(A, A if B is None else B, theta, inner, spans, out, n_threads)
-
-    def mirror(first: int, stride: int) -> None:
-        for start in range(64 * first, n, 64 * stride):
-            rows = slice(start, start + 64)
-            out[:, rows, :start] = out[:, :start, rows].transpose(0, 2, 1)
-            out[:, rows, rows] += np.triu(out[:, rows, rows], 1).transpose(0, 2, 1)
-
-    if B is None:
-        spread(mirror, n_threads)
+    fill = _filler(A, A if B is None else B, theta, inner, spans, out)
+    height = _BAND if n_threads == 1 else min(_BAND, 1 + n // (8 * n_threads))
+    fill_by_rows(fill, out, B is None, height, n_threads)
     return out
 
 
@@ -156,5 +145,5 @@ def self_products(
 ) -> np.ndarray:
     """The diagonal of ``pair_block(A, None, ...)``, as ``(layers, n)``."""
     out = np.zeros((1 + derivatives * len(theta), len(A), 1))
-    _means(A, A, theta, inner, np.arange(len(A))[:, None] + [0, 1], out, 1)
+    _filler(A, A, theta, inner, np.arange(len(A))[:, None] + [0, 1], out)(slice(0, len(A)))
     return out[:, :, 0]

@@ -48,11 +48,19 @@ def pool(table: np.ndarray, members: np.ndarray, largest: bool) -> np.ndarray:
 
 @compiled
 def sum_over_pairs(matrix: np.ndarray, members: np.ndarray) -> np.ndarray:
-    """For each row of ``members``, the sum of ``matrix`` over all its ordered pairs."""
-    out = np.zeros(len(members))
+    """For each row of ``members``, the sum of a symmetric ``matrix`` over all its ordered pairs."""
+    out, shared, slot = np.empty(len(members)), 0.0, 0
     for i in range(len(members)):
-        for k in range(members.shape[1]):
-            for m in range(members.shape[1]):
-                if members[i, k] >= 0 and members[i, m] >= 0:
-                    out[i] += matrix[members[i, k], members[i, m]]
+        new_slot = run_slot(members, i, slot)
+        if new_slot >= 0:
+            slot, shared = new_slot, 0.0
+            for k in range(members.shape[1]):
+                for m in range(members.shape[1] if k != slot and members[i, k] >= 0 else 0):
+                    if m != slot and members[i, m] >= 0:
+                        shared += matrix[members[i, k], members[i, m]]
+        row, total = members[i, slot], shared
+        for k in range(members.shape[1] if row >= 0 else 0):
+            if members[i, k] >= 0:
+                total += (1.0 if k == slot else 2.0) * matrix[members[i, k], row]
+        out[i] = total
     return out

@@ -4,8 +4,33 @@ import math
 
 import numpy as np
 
-from combiset.compiled import compiled, use_widest_vectors
+from combiset.compiled import compiled, inlined, use_widest_vectors
 from combiset.kernels.pairs import LOG2_E, exp2
+
+
+@inlined
+def _squared_distance(left: float, right: float, product: float) -> float:
+    return (left + right) - 2 * product  # norms first, so that a Gram stays symmetric
+
+
+@compiled
+def to_squared_distances(block: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> None:
+    """Overwrite inner products by squared distances, given each side's squared norms."""
+    for i in range(len(rows)):
+        for j in range(len(columns)):
+            block[i, j] = max(_squared_distance(rows[i], columns[j], block[i, j]), 0.0)
+
+
+@compiled
+def gram_to_squared_distances(layers: np.ndarray) -> None:
+    """The same for a Gram matrix and its derivatives, whose diagonals hold the norms."""
+    own = np.empty(layers.shape[1])
+    for k in range(len(layers)):
+        for i in range(len(own)):
+            own[i] = layers[k, i, i]
+        for i in range(len(own)):
+            for j in range(len(own)):
+                layers[k, i, j] = _squared_distance(own[i], own[j], layers[k, i, j])
 
 
 @compiled

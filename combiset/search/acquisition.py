@@ -3,8 +3,9 @@
 import math
 
 import numpy as np
-from scipy.special import erfcx, log_ndtr, logsumexp, ndtr
+from scipy.special import log_ndtr, logsumexp
 
+from combiset.compiled import compiled
 from combiset.gp.kriging import draw
 
 LEAST_STD = 1e-12
@@ -12,16 +13,19 @@ UCB_WIDTH = 2.0
 _LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)
 
 
+@compiled
 def log_h(z: np.ndarray) -> np.ndarray:
-    """``log(φ(z) + z Φ(z))``, finite however far ``z`` is in the lower tail."""
-    out = np.empty(z.shape)
-    near, far = z > -1, z < -1e3
-    out[near] = np.log(np.exp(-0.5 * z[near] ** 2 - _LOG_SQRT_2PI) + z[near] * ndtr(z[near]))
-    t = -z[~near]
-    # With φ factored out, 1 - t * Mills' ratio remains; it cancels, and its series takes over.
-    mills = math.sqrt(math.pi / 2) * erfcx(t / math.sqrt(2))
-    rest = np.where(far[~near], (1 - 3 / t**2) / t**2, 1 - t * mills)
-    out[~near] = np.log(rest) - 0.5 * t**2 - _LOG_SQRT_2PI
+    """``log(φ(z) + z Φ(z))`` of a vector, finite however far ``z`` is in the lower tail."""
+    out = np.empty(len(z))
+    for i in range(len(z)):
+        log_density = -0.5 * z[i] ** 2 - _LOG_SQRT_2PI
+        if z[i] > -15:
+            out[i] = math.log(math.exp(log_density) + 0.5 * z[i] * math.erfc(-z[i] / math.sqrt(2)))
+        else:  # The two terms cancel, and the series φ (1/z² - 3/z⁴ + 15/z⁶ - ...) takes over.
+            rest = 1.0
+            for odd in range(21, 1, -2):
+                rest = 1 - odd * rest / z[i] ** 2
+            out[i] = log_density + math.log(rest) - 2 * math.log(-z[i])
     return out
 
 

@@ -78,7 +78,7 @@ class Guide:
             sets = self.space.unit([history.codes[i] for i in history.done])
             return posterior.warp.invert(*posterior.predict(sets))[0]
 
-    def _beliefs(self, history: History) -> tuple[list[Code], Posterior, float]:
+    def _beliefs(self, history: History, n_leaders: int) -> tuple[list[Code], Posterior, float]:
         """The best feasible sets, the posterior to search on, and the value to improve on.
 
         A pending set is believed to give its predicted mean, which leaves nothing to learn near
@@ -89,8 +89,10 @@ class Guide:
         merit = posterior.predict(posterior.known)[0] if self.strategy.noisy else z
         leaders: dict[bytes, int] = {}
         for i in np.argsort(merit, kind="stable").tolist():
-            if len(leaders) < _LEADERS and self.space.violation(codes[i]) is None:
+            if self.space.violation(codes[i]) is None:
                 leaders.setdefault(self.space.key(codes[i]), i)
+            if len(leaders) == n_leaders:
+                break
         best = float(merit[next(iter(leaders.values()))] if leaders else merit.max())
         unknown = np.flatnonzero(~np.isfinite(history.values))[-_MOST_KNOWN:]
         if len(unknown):
@@ -107,9 +109,9 @@ class Guide:
         """The most promising open set, or None if the search meets none."""
         name, noisy = self.strategy.acquisition, self.strategy.noisy
         with one_blas_thread():
-            leaders, posterior, best = self._beliefs(history)
-            if name == "ei" and not noisy and scan.can_scan(posterior) and self._feasible:
-                return self._scan(history, posterior, best)
+            if self._scans:
+                return self._scan(history, *self._beliefs(history, 1)[1:])
+            leaders, posterior, best = self._beliefs(history, _LEADERS)
 
             def score(sets: IndexedSets) -> np.ndarray:
                 mean, std = posterior.predict(sets)
@@ -172,6 +174,11 @@ class Guide:
         return Annealer(self.space)
 
     @cached_property
+    def _scans(self) -> bool:
+        plain = self.strategy.acquisition == "ei" and not self.strategy.noisy
+        return plain and scan.can_scan(self.model.settings) and bool(self._feasible)
+
+    @cached_property
     def _feasible(self) -> dict[int, np.ndarray]:
         """For each size, which ranks are feasible; empty if the space is not one to scan."""
         space = self.space
@@ -192,7 +199,7 @@ class Guide:
             is_open = feasible.copy()
             if taken := [code for code in history.codes if len(code) == p]:
                 is_open[rank_subsets(taken, c)] = False
-            rank, value = scan.scan(posterior, self.space.unit_sites, p, best, is_open)
+            rank, value = scan.scan(posterior, p, best, is_open)
             if rank >= 0 and value > record:
                 winner, record = unrank_subsets(rank, c, p), value
         return winner

@@ -54,16 +54,22 @@ def _scores(
         rows = np.flatnonzero(chosen & (scores == -np.inf))
         scores[rows] = score(IndexedSets(space.unit_sites, members[rows]))
 
+    def bring(some: np.ndarray) -> np.ndarray:
+        """Which neighbours bring in one of these sites; -1 stands for a removal."""
+        return np.bincount(some + 1, minlength=space.n_sites + 1)[sites + 1] > 0
+
     p = len(code)
     slots = (members != np.append(code, -1)[: members.shape[1]]).argmax(axis=1)
     sites = members[np.arange(len(members)), slots]
-    resized = np.count_nonzero(members >= 0, axis=1) != p
-    fill(np.isin(sites, rng.choice(sites, 4)) | resized)
+    resized = (members[:, p - 1] < 0) | (members[:, p:] >= 0).any(axis=1)
+    fill(bring(rng.choice(sites, 4)) | resized)
     weakest = slots[np.where(resized, -np.inf, scores).argmax()]
-    entering, place = np.unique(sites, return_inverse=True)
-    nearest = squared_distances(space.unit_sites[entering], space.unit_sites[code]).argmin(axis=1)
-    fill((slots == weakest) | (slots == nearest[place]))
-    fill(np.isin(sites, sites[np.argsort(-scores, kind="stable")[:16]]))
+    entering, nearest = np.flatnonzero(np.bincount(sites + 1)) - 1, np.empty(space.n_sites, int)
+    gaps = squared_distances(space.unit_sites[entering], space.unit_sites[code])
+    nearest[entering] = gaps.argmin(axis=1)
+    fill((slots == weakest) | (slots == nearest[sites]))
+    scored = np.flatnonzero(scores > -np.inf)
+    fill(bring(sites[scored[np.argsort(-scores[scored], kind="stable")[:16]]]))
     return scores
 
 

@@ -57,7 +57,7 @@ class IndexedSets:
 
     @cached_property
     def sizes(self) -> np.ndarray:
-        return np.count_nonzero(self.members >= 0, axis=1)
+        return (self.members >= 0).sum(axis=1)
 
     def flat(self) -> SetBatch:
         offsets = np.concatenate([[0], np.cumsum(self.sizes)])
@@ -74,6 +74,8 @@ class IndexedSets:
 
 def pad(rows: Sequence[np.ndarray]) -> np.ndarray:
     """Index vectors of any lengths as one matrix, filled up with -1."""
+    if len(set(map(len, rows))) == 1:
+        return np.array(rows, dtype=np.int64)
     sizes = np.array([len(row) for row in rows])
     members = np.full((len(rows), sizes.max()), -1)
     members[np.arange(sizes.max()) < sizes[:, None]] = np.concatenate(rows)

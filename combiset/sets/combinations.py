@@ -65,10 +65,11 @@ def rank_subsets(S: Any, c: int) -> np.ndarray:
     >>> rank_subsets([[2, 0], [1, 2]], 3).tolist()
     [1, 2]
     """
-    S = np.sort(np.atleast_1d(S), axis=-1)
+    S = np.array(S, ndmin=1)
+    S.sort()
     p = S.shape[-1]
     tails = _tails(c, p)
-    if S.dtype.kind not in "iu" or ((S < 0) | (c <= S)).any() or (np.diff(S) == 0).any():
+    if S.dtype.kind not in "iu" or ((S < 0) | (c <= S)).any() or (S[..., 1:] == S[..., :-1]).any():
         raise InputError(f"a subset must hold distinct whole numbers from 0 to {c - 1}")
     slots = np.arange(p)
     return math.comb(c, p) - 1 - tails[slots, S.astype(np.int64) - slots].sum(axis=-1)

@@ -259,8 +259,7 @@ class Subsets(Space):
         avoid = [np.frombuffer(key, dtype=np.int64) for key in sorted(taken)]
         for _ in range(20):
             if (solved := solve(self.rules, avoid, rng)) is None:
-                tried = avoid[: len(taken)]
-                raise self._nothing_left(sum(self.violation(code) is None for code in tried))
+                raise self._nothing_left(sum(self.violation(code) is None for code in avoid))
             if self.accepts(solved):
                 return solved
             avoid.append(solved)
@@ -291,7 +290,7 @@ class Subsets(Space):
             clashes = rules.crowded(code[:, None], entering)
         n_clashes = clashes.sum(axis=0)
         slots, new = np.nonzero(clashes[leaving] == n_clashes)
-        swaps = np.tile(code, (len(new), 1))
+        swaps = code[None].repeat(len(new), axis=0)
         swaps[np.arange(len(new)), leaving[slots]] = entering[new]
         kinds = [swaps]
         if p < high:
@@ -299,7 +298,10 @@ class Subsets(Space):
             kinds.append(np.column_stack([np.tile(code, (len(added), 1)), added]))
         if p > low and len(leaving):
             kinds.append(np.array([np.delete(code, slot) for slot in leaving]))
-        kinds = [sets[rules.admits(sets, spacing=False)] for sets in kinds]
+        if rules.quotas or self.max_cost is not None:
+            kinds = [sets[rules.admits(sets, spacing=False)] for sets in kinds]
+        if low == high == p:
+            return kinds[0]
         out = np.full((sum(map(len, kinds)), min(p + 1, high)), -1)
         for sets, stop in zip(kinds, np.cumsum(list(map(len, kinds))), strict=True):
             out[stop - len(sets) : stop, : sets.shape[1]] = sets

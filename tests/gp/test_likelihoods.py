@@ -7,6 +7,7 @@ from scipy.stats import multivariate_normal
 from combiset import SetGP, kernels
 from combiset.gp import blend, paper, warp
 from combiset.gp.catalogue import catalogue
+from combiset.gp.kriging import Kriging, cholesky
 from combiset.gp.layout import Layout
 from combiset.gp.settings import FAMILIES
 from combiset.sets import IndexedSets, as_batch, subsets
@@ -30,6 +31,41 @@ def test_paper_gradients_match_finite_differences(sets, inner, theta_h, a):
     for theta_x in ([0.3], [0.2, 0.4]):
         template = paper.PaperKernel(inner, np.array(theta_x), theta_h, 0.0, a)
         assert_gradient(paper.Likelihood(template, sets, Z), np.log([*theta_x, 0.5, 0.01]))
+
+
+@pytest.mark.parametrize("inner", ["gaussian", "matern32", "matern52"])
+@pytest.mark.parametrize("theta_x", [[0.3], [0.2, 0.4]])
+def test_grams_of_shared_sites_equal_those_of_the_pair_loop(inner, theta_x):
+    members = FINITE.members.copy()
+    members[::3, -1] = -1
+    sets, theta_x = IndexedSets(FINITE.points, members), np.array(theta_x)
+    likelihood = paper.Likelihood(paper.PaperKernel(inner, theta_x, None, 0.0, None), sets, Z)
+    K, slopes = kernels.double_sum(sets.flat(), None, theta_x, inner=inner, derivatives=True)
+    assert likelihood.tabled
+    assert np.abs(likelihood.layers(theta_x, True) - [K, *slopes]).max() < 1e-13
+
+
+@pytest.mark.parametrize("restricted", [False, True])
+def test_kriging_equals_its_dense_formulas(restricted):
+    R = kernels.deep_embedding(FREE.flat()) + 0.01 * np.eye(18)
+    found, ones = Kriging.solve(cholesky(R), Z, restricted), np.linalg.solve(R, np.ones(18))
+    trend = ones @ Z / ones.sum()
+    weights = np.linalg.solve(R, Z - trend)
+    variance = (Z - trend) @ weights / (18 - restricted)
+    logs = (18 - restricted) * np.log(variance) + restricted * np.log(ones.sum())
+    cost = (logs + np.linalg.slogdet(R)[1]) / 2
+    assert np.allclose([found.trend, found.variance, found.cost], [trend, variance, cost])
+    assert np.allclose([found.weights, found.ones], [weights, ones])
+
+
+@pytest.mark.parametrize("sets", [FREE, FINITE], ids=["free", "finite"])
+def test_the_default_cost_is_that_of_the_kernel_that_predicts(sets):
+    candidates = catalogue(Layout.of_sets(sets, sets is FINITE), FAMILIES)
+    evidence = blend.Evidence(candidates, sets, noisy=True)
+    x = evidence.centre
+    kernel = blend.BlendKernel(candidates, np.exp(x[:-1]), np.exp(x[-1]))
+    L = kernel.factorise(kernel.against(sets)(sets)[0])[0]
+    assert evidence(x, Z)[0] == pytest.approx(Kriging.solve(L, Z, restricted=True).cost)
 
 
 @pytest.mark.parametrize("sets", [FREE, FINITE], ids=["free", "finite"])

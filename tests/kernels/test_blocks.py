@@ -56,6 +56,17 @@ def test_sets_that_span_tiles_and_threads_give_the_same_block():
     assert (kernels.double_sum(A, method="pairs", n_threads=3) == K).all()
 
 
+@pytest.mark.parametrize("method", ["grid", "pairs"])
+def test_blocks_of_many_bands_do_not_depend_on_the_threads(method):
+    A = np.random.default_rng(0).random((230, 6, 2))
+    naive = RBF(0.3)(A.reshape(-1, 2)).reshape(230, 6, 230, 6).mean(axis=(1, 3))
+    for B, expected in ((None, naive), (A[:50], naive[:, :50])):
+        one, three = (kernels.double_sum(A, B, method=method, n_threads=k) for k in (1, 3))
+        assert np.abs(one - expected).max() < 1e-13
+        assert (one == three).all()
+        assert B is not None or (one == one.T).all()
+
+
 @given(seeds, st.integers(1, 3))
 def test_the_grid_route_keeps_its_error_bound(seed, d):
     rng = np.random.default_rng(seed)

@@ -6,7 +6,7 @@ from scipy.stats import norm
 from combiset.search import acquisition
 
 
-@pytest.mark.parametrize("z", [8, 1, 0, -0.99, -1.01, -6, -40, -999, -1001, -1e6])
+@pytest.mark.parametrize("z", [8, 1, 0, -1, -6, -14.99, -15.01, -40, -1000, -1e6])
 def test_log_ei_equals_its_integral_far_into_the_tail(z):
     # EI = φ(z) ∫ t exp(z t - t²/2) dt, here in units of the integrand's width.
     width = 1 / max(1, -z)

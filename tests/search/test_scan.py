@@ -3,7 +3,8 @@ import pytest
 
 from combiset import SetGP, Subsets
 from combiset.search.acquisition import log_ei
-from combiset.search.scan import _bounds, scan
+from combiset.search.ei_bounds import ei_bounds
+from combiset.search.scan import scan
 from combiset.sets import IndexedSets, subsets
 
 MODELS = [
@@ -27,14 +28,14 @@ def test_the_scan_finds_what_scoring_every_subset_finds(model, c, p, shortfall):
     is_open[told] = False
     best = posterior.kriging.z.min() - shortfall  # far below, EI underflows but its log does not
     naive = log_ei(*posterior.predict(IndexedSets(space.unit_sites, every)), best)
-    rank, value = scan(posterior, space.unit_sites, p, best, is_open)
+    rank, value = scan(posterior, p, best, is_open)
     assert is_open[rank]
     assert [value, naive[rank]] == pytest.approx([naive[is_open].max()] * 2, rel=1e-5)
-    assert scan(posterior, space.unit_sites, p, best, is_open & False)[0] == -1
+    assert scan(posterior, p, best, is_open & False)[0] == -1
 
 
 @pytest.mark.parametrize("deep", [True, False])
-@pytest.mark.parametrize(("c", "p"), [(9, 1), (9, 3), (11, 5), (7, 7)])
+@pytest.mark.parametrize(("c", "p"), [(9, 1), (9, 3), (11, 5), (7, 7), (23, 7), (66, 4)])
 def test_every_bound_is_just_above_its_naive_value(deep, c, p):
     rng = np.random.default_rng(0)
     table, guess, weights = (
@@ -48,5 +49,5 @@ def test_every_bound_is_just_above_its_naive_value(deep, c, p):
     r = np.exp(r) * 2 ** (-0.3 * own[:, None]) if deep else r
     error = (1 if deep else own) - 2 * (r * a).sum(axis=1) + quadratic
     naive = np.exp(log_ei(r @ weights, np.sqrt(2 * error), -0.5))
-    ratio = _bounds(table, guess, pairs, weights, p, (-0.3 * deep, -0.5, 2.0)) / naive
+    ratio = ei_bounds(table, guess, pairs, weights, p, (-0.3 * deep, -0.5, 2.0)) / naive
     assert ((ratio >= 1) & (ratio < 1.2)).all()
