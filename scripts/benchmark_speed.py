@@ -1,10 +1,9 @@
 """Time the kernels, the scan, a step, a run, their growth and start-up; prints Markdown."""
 
 import argparse
-import sys
 from pathlib import Path
 
-from combiset.errors import CombisetError
+from combiset.experiments.script import run_script
 
 
 def main() -> None:
@@ -22,7 +21,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    try:
-        main()
-    except CombisetError as error:
-        sys.exit(f"error: {error}")
+    run_script(main)

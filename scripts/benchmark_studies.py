@@ -1,10 +1,9 @@
 """Measure studies under kills, many users, slow simulators and size (Linux); prints Markdown."""
 
 import argparse
-import sys
 
-from combiset.errors import CombisetError
 from combiset.experiments.robustness import PARTS, sections
+from combiset.experiments.script import run_script
 
 
 def main() -> None:
@@ -15,7 +14,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    try:
-        main()
-    except CombisetError as error:
-        sys.exit(f"error: {error}")
+    run_script(main)

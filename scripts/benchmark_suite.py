@@ -12,6 +12,7 @@ from pathlib import Path
 from combiset import problems
 from combiset.errors import CombisetError
 from combiset.experiments import methods, suite
+from combiset.experiments.script import run_script
 from combiset.experiments.trial import Task, Trial
 
 
@@ -39,6 +40,13 @@ def parse_arguments() -> argparse.Namespace:
     )
     add("--seeds", type=seed_range, default="0:20", metavar="A:B", help="A to B-1 (default 0:20)")
     add("--slow-seeds", type=int, default=3, metavar="N", help="seeds for peers on torch (3)")
+    add(
+        "--long-share",
+        type=float,
+        default=1.0,
+        metavar="X",
+        help=f"of the seeds, for budgets above {suite.LONG_BUDGET} (1)",
+    )
     add("--budget", type=int, help="evaluations a trial (default: each problem's own)")
     add("--jobs", type=int, default=1, help="trials at once, on one thread each")
     add("--minutes", type=float, default=math.inf, help="start no trial later; 0 only summarises")
@@ -85,7 +93,7 @@ def main() -> None:
     arguments = parse_arguments()
     names = methods.expand(arguments.methods)
     budgets = suite.problem_budgets(arguments.problems, arguments.data, arguments.budget)
-    tasks = suite.plan(budgets, names, arguments.seeds, arguments.slow_seeds)
+    tasks = suite.plan(budgets, names, arguments.seeds, arguments.slow_seeds, arguments.long_share)
     sound = run(tasks, arguments)
     tasks.sort(key=lambda t: (list(budgets).index(t.problem), names.index(t.method), t.seed))
     trials = suite.saved_trials(tasks, arguments.out)
@@ -96,7 +104,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    try:
-        main()
-    except (CombisetError, OSError) as error:
-        sys.exit(f"error: {error}")
+    run_script(main)

@@ -2,11 +2,10 @@
 
 import argparse
 import shutil
-import sys
 import tempfile
 from pathlib import Path
 
-from combiset.errors import CombisetError
+from combiset.experiments.script import run_script
 from combiset.precompute import exhaustive_search
 from combiset.problems.pools import inclusion_stresses
 from combiset.problems.records import SHIPPED
@@ -33,16 +32,13 @@ def main() -> None:
     parser.add_argument("--output", type=Path, default=SHIPPED, help="by default, cache/")
     arguments = parser.parse_args()
     names = arguments.names or [*suite_names(with_data=bool(arguments.data)), "inclusions"]
-    try:
-        arguments.output.mkdir(parents=True, exist_ok=True)
-        for name in names:
-            with tempfile.TemporaryDirectory() as scratch:
-                compute(name, arguments.data, Path(scratch))
-                for file in Path(scratch).glob("*.h5"):
-                    print(shutil.copy(file, arguments.output), flush=True)
-    except (CombisetError, OSError) as error:
-        sys.exit(f"error: {error}")
+    arguments.output.mkdir(parents=True, exist_ok=True)
+    for name in names:
+        with tempfile.TemporaryDirectory() as scratch:
+            compute(name, arguments.data, Path(scratch))
+            for file in Path(scratch).glob("*.h5"):
+                print(shutil.copy(file, arguments.output), flush=True)
 
 
 if __name__ == "__main__":
-    main()
+    run_script(main)

@@ -2,15 +2,14 @@
 
 import argparse
 import os
-import sys
 from dataclasses import replace
 from pathlib import Path
 
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress, TaskID
 
-from combiset.errors import CombisetError
 from combiset.experiments.paper import FULL, PARTS, QUICK, reproduce
+from combiset.experiments.script import run_script
 
 SIZES = {
     "replications": "random splits for each Q²",
@@ -66,10 +65,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    try:
-        main()
-    except CombisetError as error:
-        sys.exit(f"Error: {error}")
-    except KeyboardInterrupt:
-        print("Interrupted. The same command resumes.", file=sys.stderr)
-        sys.exit(130)
+    run_script(main)

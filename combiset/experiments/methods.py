@@ -7,6 +7,7 @@ from typing import Any, Protocol
 from combiset.errors import InputError
 from combiset.gp.settings import FAMILIES
 from combiset.search import History, Proposer, Strategy
+from combiset.search.strategy import ACQUISITIONS, MODELS
 from combiset.spaces import Code, Space
 
 
@@ -25,8 +26,7 @@ ABLATIONS: dict[str, dict[str, Any]] = {
     "no_annealing": {"combiset.search.annealing.LEAST_SHARE": 2.0},
 }
 
-MODELS = ("default", "de", "ds", "random")
-ACQUISITIONS = ("ucb", "thompson", "kg", "mes")
+_OTHER_ACQUISITIONS = ACQUISITIONS[1:]
 # Each peer with the packages that it needs. Those that need torch are the slow ones.
 PEERS = {
     "swap": (),
@@ -38,11 +38,20 @@ PEERS = {
     "optuna_tpe_categorical": ("optuna",),
 }
 GROUPS = {
-    "peers": (*MODELS, "swap", "botorch", "optuna_gp", "optuna_tpe"),
-    "acquisitions": ("default", *ACQUISITIONS),
+    "peers": (
+        "default",
+        "de",
+        "botorch",
+        "optuna_gp",
+        "optuna_tpe",
+        "optuna_tpe_categorical",
+        "swap",
+        "random",
+    ),
+    "acquisitions": ("default", *_OTHER_ACQUISITIONS),
     "ablations": ("default", *ABLATIONS),
 }
-NAMES = (*MODELS, *PEERS, *ACQUISITIONS, *ABLATIONS)
+NAMES = (*MODELS, *PEERS, *_OTHER_ACQUISITIONS, *ABLATIONS)
 
 
 class Searcher(Protocol):
@@ -109,7 +118,7 @@ def searcher(method: str, space: Space, seed: int, noisy: bool = False) -> Searc
         from combiset.experiments.peers.optuna_samplers import OptunaSearch
 
         return OptunaSearch(space, seed, noisy, method.split("_")[1], "categorical" in method)
-    if method in ACQUISITIONS:
+    if method in _OTHER_ACQUISITIONS:
         return Proposer(space, Strategy(seed, acquisition=method, noisy=noisy))
     if method in ABLATIONS:
         return _Ablated(space, seed, noisy, ABLATIONS[method])

@@ -7,11 +7,12 @@ from pathlib import Path
 from combiset.errors import InputError
 from combiset.experiments.measure import in_fresh_process, machine
 from combiset.experiments.speed_gram import gram_report
+from combiset.experiments.speed_limits import limits_report
 from combiset.experiments.speed_scan import scan_report
 from combiset.experiments.speed_startup import startup_report
 from combiset.experiments.speed_steps import growth_report, run_report, step_report
 
-PARTS = ("gram", "scan", "step", "run", "growth", "startup")
+PARTS = ("gram", "scan", "limits", "step", "run", "growth", "startup")
 
 
 def sections(parts: Sequence[str], data: Path | None = None, repeats: int = 3) -> Iterator[str]:
@@ -23,6 +24,7 @@ def sections(parts: Sequence[str], data: Path | None = None, repeats: int = 3) -
     reports: dict[str, Callable[[int], str]] = {
         "gram": gram_report,
         "scan": partial(scan_report, data),
+        "limits": partial(limits_report, data),
         "step": partial(step_report, data),
         "run": partial(run_report, data),
         "growth": partial(growth_report, data),

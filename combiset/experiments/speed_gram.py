@@ -1,4 +1,4 @@
-"""The speed of the double-sum Gram matrix, against numpy, bayeso and the machine's limit."""
+"""The speed of the double-sum Gram matrix, against numpy and bayeso."""
 
 from collections.abc import Callable
 from functools import partial
@@ -10,7 +10,6 @@ from threadpoolctl import threadpool_limits
 from combiset.experiments.markdown import markdown_table
 from combiset.experiments.measure import best_seconds
 from combiset.kernels import double_sum
-from combiset.kernels.pairs import FLOPS_PER_PAIR
 
 THETA_X = 0.3
 SET_SIZE = 10
@@ -42,7 +41,7 @@ def bayeso_gram(sets: np.ndarray, theta_x: float) -> np.ndarray:
 
 
 def gram_report(repeats: int, n_sets: int = 1000, n_bayeso: int = 100) -> str:
-    """Markdown: times and errors on one thread, the gain of a second, and the share of the peak."""
+    """Markdown: times and errors on one thread, and the gain of a second."""
     sets = np.random.default_rng(0).random((n_sets, SET_SIZE, 2))
     grams: dict[str, Callable[..., np.ndarray]] = {
         f"`double_sum`, {route}": partial(double_sum, sets, None, THETA_X, method=route)
@@ -55,7 +54,7 @@ def gram_report(repeats: int, n_sets: int = 1000, n_bayeso: int = 100) -> str:
             calls[f"{name}/{threads}"] = partial(gram, n_threads=threads)
     exact = tuned_numpy(sets, THETA_X)
     errors = {name: np.abs(gram(n_threads=1) - exact).max() for name, gram in grams.items()}
-    best = best_seconds(calls, 4 * repeats)
+    best = best_seconds(calls, 10 * repeats)
     # After the others: BLAS threads keep spinning for a while, which would slow those.
     for threads in (1, 2):
         with threadpool_limits(threads):
@@ -69,25 +68,20 @@ def gram_report(repeats: int, n_sets: int = 1000, n_bayeso: int = 100) -> str:
     if find_spec("bayeso"):
         call = partial(bayeso_gram, sets[:n_bayeso], THETA_X)
         error = np.abs(call() - exact[:n_bayeso, :n_bayeso]).max()
-        one = best_seconds({"": call}, repeats)[""] * _blocks(n_sets) / _blocks(n_bayeso)
+        one = best_seconds({"": call}, repeats)[""] * n_blocks(n_sets) / n_blocks(n_bayeso)
         name = f"bayeso, scaled from {n_bayeso} sets by the number of pairs"
         rows.append([name, f"{1e3 * one:,.0f}", f"{best['numpy'] / one:.2g}×", f"{error:.0e}", ""])
     else:
         rows.append(["bayeso", "not installed", "", "", ""])
 
-    peak = 2 * n_sets**3 / best["dgemm/1"]
-    loop = FLOPS_PER_PAIR * SET_SIZE**2 * _blocks(n_sets) / best["`double_sum`, pairs/1"]
     header = ["method", "ms", "speed against numpy", "largest difference", "two threads"]
     return (
         f"## DS Gram of {n_sets:,} sets of {SET_SIZE} points in 2-D, θ_X = {THETA_X}\n\n"
         f"{markdown_table(header, rows)}\n\n"
-        f"A dense matrix product (dgemm) reaches {peak / 1e9:.1f} GFLOP/s on one thread here, and "
-        f"{best['dgemm/1'] / best['dgemm/2']:.2f} times that on two. The pair loop, at "
-        f"{FLOPS_PER_PAIR} operations a pair, reaches {loop / 1e9:.1f} GFLOP/s: "
-        f"{loop / peak:.0%} of that limit."
+        f"A dense matrix product gains {best['dgemm/1'] / best['dgemm/2']:.2f}× from two threads."
     )
 
 
-def _blocks(n_sets: int) -> int:
+def n_blocks(n_sets: int) -> int:
     """The pairs of sets that a symmetric Gram needs."""
     return n_sets * (n_sets + 1) // 2

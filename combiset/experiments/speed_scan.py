@@ -19,6 +19,7 @@ from combiset.gp.paper import PaperKernel
 from combiset.gp.posterior import Posterior
 from combiset.gp.settings import Settings
 from combiset.kernels.finite import indicator_matrix
+from combiset.problems import Problem
 from combiset.search.scan import scan
 from combiset.sets import rank_subsets, subsets
 from combiset.spaces import Subsets
@@ -60,23 +61,28 @@ def numpy_scan(
     return int(np.where(is_open, ei, -1.0).argmax())
 
 
+def scan_state(data: Path | None, seed: int, n_known: int) -> tuple[Problem, Posterior, np.ndarray]:
+    """The wells, the paper's DE after a real run, and which ranks that run has left open."""
+    problem = load_wells(data, seed)
+    space = problem.space
+    assert isinstance(space, Subsets)
+    (history,) = states(problem, "de", seed, [n_known])
+    order = np.argsort(history.values)
+    codes = [history.codes[i] for i in order]
+    model = Model(Settings(**SetGP.paper_de().get_params()), Layout.of_space(space))
+    is_open = np.ones(space.count, dtype=bool)
+    is_open[rank_subsets(codes, space.n_sites)] = False
+    return problem, model.fit(space.unit(codes), history.values[order]), is_open
+
+
 def scan_report(data: Path | None, repeats: int, n_states: int = 6, n_known: int = 50) -> str:
     """Markdown: both scans on the last state of each of several runs of the paper's DE."""
     rows, totals = [], np.zeros(3)
     for seed in range(n_states):
-        problem = load_wells(data, seed)
-        space = problem.space
-        assert isinstance(space, Subsets)
-        c, p, sites = space.n_sites, space.size[0], space.unit_sites
-        (history,) = states(problem, "de", seed, [n_known])
-        order = np.argsort(history.values)
-        codes = [history.codes[i] for i in order]
-        model = Model(Settings(**SetGP.paper_de().get_params()), Layout.of_space(space))
-        posterior = model.fit(space.unit(codes), history.values[order])
-        best = float(posterior.kriging.z.min())
+        problem, posterior, is_open = scan_state(data, seed, n_known)
+        sites, p = posterior.known.points, problem.space.size[0]
+        c, best = len(sites), float(posterior.kriging.z.min())
         U = indicator_matrix(subsets(c, p), c).T.toarray(order="C")
-        is_open = np.ones(len(U), dtype=bool)
-        is_open[rank_subsets(codes, c)] = False
         numpy = partial(numpy_scan, posterior, sites, U, best, is_open)
         scans: dict[str, Callable[[], Any]] = {
             "whole": partial(numpy, len(U)),

@@ -18,9 +18,10 @@ from combiset.spaces import Subsets
 STEPPERS = {
     "default": "default",
     "de": "`paper_de`",
-    "botorch": "BoTorch, fit to 1e-6",
-    "botorch_full": "BoTorch, its own tolerance (timed once)",
+    "botorch": "BoTorch, quick fit",
+    "botorch_full": "BoTorch as it comes (timed once)",
 }
+_BOTORCH = ("botorch_full", "botorch")
 # Each case: sites, set size, evaluations.
 GROWTH = {
     "the usual size": (100, 5, 50),
@@ -62,14 +63,16 @@ def step_report(data: Path | None, repeats: int, at: Sequence[int] = (15, 25, 35
         [
             label,
             f"{1e3 * mean[name]:.1f}" if name in mean else "not installed",
-            f"{mean['botorch'] / mean[name]:.3g}×" if "botorch" in mean else "",
+            *(f"{mean[peer] / mean[name]:.3g}×" if peer in mean else "" for peer in _BOTORCH),
         ]
         for name, label in STEPPERS.items()
     ]
     return (
         f"## One step on {problem.name}\n\nA fit and a proposal, on the same histories of "
         f"{', '.join(map(str, at))} evaluations; the mean over those.\n\n"
-        + markdown_table(["method", "ms", "speed against the faster BoTorch"], rows)
+        + markdown_table(
+            ["method", "ms", "against BoTorch as it comes", "against its quick fit"], rows
+        )
     )
 
 

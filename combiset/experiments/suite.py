@@ -1,5 +1,6 @@
 """The benchmark suite: every method on the same problems, budgets, seeds and initial designs."""
 
+import math
 import time
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
@@ -11,6 +12,8 @@ from combiset import problems
 from combiset.errors import InputError
 from combiset.experiments import measure, methods
 from combiset.experiments.trial import N_INIT, Task, Trial, load_trial, run_trial, save_trial
+
+LONG_BUDGET = 100
 
 
 def problem_budgets(names: Sequence[str], data: Path | None, budget: int | None) -> dict[str, int]:
@@ -26,22 +29,30 @@ def problem_budgets(names: Sequence[str], data: Path | None, budget: int | None)
 
 
 def plan(
-    budgets: Mapping[str, int], names: Sequence[str], seeds: range, slow_seeds: int
+    budgets: Mapping[str, int],
+    names: Sequence[str],
+    seeds: range,
+    slow_seeds: int,
+    long_share: float = 1.0,
 ) -> list[Task]:
     """The trials of each problem (with its budget) and method, in the order to run them.
 
-    Slow peers get the first ``slow_seeds`` seeds. Every method advances through its seeds at the
+    Slow peers get the first ``slow_seeds`` seeds, and a problem with a budget above
+    ``LONG_BUDGET`` gets ``long_share`` of a method's seeds. All advance through their seeds at the
     same relative pace, so a run that is cut short covers all problems and methods evenly.
     """
     if not seeds or seeds.start < 0 or slow_seeds < 1:
         raise InputError("each method needs a seed: give seeds such as 0:20, and 1 slow or more")
+    if not 0 < long_share <= 1:
+        raise InputError(f"the long problems' share of the seeds is {long_share}: give up to 1")
     if min(budgets.values()) <= N_INIT:
         raise InputError(f"the initial design takes {N_INIT} evaluations: give a larger budget")
     queue = []
     for method in names:
-        own = seeds[:slow_seeds] if methods.is_slow(method) else seeds
-        for rank, seed in enumerate(own):
-            for problem, budget in budgets.items():
+        given = seeds[:slow_seeds] if methods.is_slow(method) else seeds
+        for problem, budget in budgets.items():
+            own = given[: math.ceil(long_share * len(given))] if budget > LONG_BUDGET else given
+            for rank, seed in enumerate(own):
                 turn = (rank / len(own), methods.is_slow(method), budget, problem)
                 queue.append((turn, Task(problem, method, seed, budget)))
     return [task for _, task in sorted(queue, key=lambda entry: entry[0])]

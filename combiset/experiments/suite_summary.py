@@ -105,6 +105,33 @@ def _overview(groups: Groups) -> str:
     return markdown_table(["mean regret (seeds)", *names], rows)
 
 
+def _totals(groups: Groups) -> str:
+    """Each method over its problems, which count equally whatever their numbers of seeds."""
+    by_method: dict[str, list[list[Trial]]] = {}
+    for own in groups.values():
+        for method, trials in own.items():
+            by_method.setdefault(method, []).append(trials)
+    rows = []
+    for method, problems in by_method.items():
+        regrets = [np.mean([t.regrets[-1] for t in trials]) for trials in problems]
+        found = [np.mean([bool(t.evaluations_to_optimum) for t in trials]) for trials in problems]
+        steps = [[step for t in trials for step in t.seconds] for trials in problems]
+        seconds = [float(np.mean(own)) for own in steps if own] or [math.nan]
+        memory = [max(t.peak_mb for t in trials) for trials in problems]
+        rows.append(
+            [
+                method,
+                len(problems),
+                f"{np.mean(regrets):.3f}",
+                f"{np.mean(found):.0%}",
+                f"{np.median(seconds):.2g} / {max(seconds):.2g}",
+                f"{np.median(memory):.0f} / {max(memory):.0f}",
+            ]
+        )
+    header = ["method", "problems", "mean regret", "optimum"]
+    return markdown_table([*header, "s/step, median / most", "MB, median / most"], rows)
+
+
 def _losses(groups: Groups) -> str:
     rows = []
     for problem, by_method in groups.items():
@@ -122,7 +149,8 @@ def _losses(groups: Groups) -> str:
 def summary(trials: Sequence[Trial]) -> str:
     """Markdown: an overview, where the default loses, and a table for each problem."""
     groups = grouped(trials)
-    parts = ["# Benchmark suite", f"One thread a trial. {machine()}", LEGEND, _overview(groups)]
+    parts = ["# Benchmark suite", f"One thread a trial. {machine()}", LEGEND, _totals(groups)]
+    parts.append(_overview(groups))
     if any("default" in by_method for by_method in groups.values()):
         parts += ["## Where the default loses", _losses(groups)]
     header = ["method", "seeds", "regret", "against the default", "optimum", "evaluations"]

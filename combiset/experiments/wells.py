@@ -12,16 +12,13 @@ import numpy as np
 
 from combiset.errors import InputError
 from combiset.runner import minimize, run_trials
+from combiset.search.strategy import MODELS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
     from combiset.problems import WellProblem
-
-__all__ = ["METHODS", "Selection", "Trial", "plot_selection", "select_wells"]
-
-METHODS = ("default", "de", "ds", "random")
 
 
 @dataclass(frozen=True)
@@ -89,8 +86,8 @@ def select_wells(
     >>> select_wells(wells(), "random", n_evals=20).n_subsets
     53130
     """
-    if method not in METHODS:
-        raise InputError(f"unknown method {method!r}; choose one of {', '.join(METHODS)}")
+    if method not in MODELS:
+        raise InputError(f"unknown method {method!r}; choose one of {', '.join(MODELS)}")
     for name, number in (("evaluations", n_evals), ("trials", trials)):
         if number < 1:
             raise InputError(f"the number of {name} is {number}; it must be at least 1")

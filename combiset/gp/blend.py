@@ -18,8 +18,8 @@ from combiset.gp.descent import descend
 from combiset.gp.kriging import Kriging, cholesky, cholesky_with_least_nugget
 from combiset.gp.posterior import Correlate
 from combiset.gp.warp import Warp
+from combiset.kernels.exponential import LOG2_E, exp2
 from combiset.kernels.inner import profile
-from combiset.kernels.pairs import LOG2_E, exp2
 from combiset.kernels.radial import from_products
 from combiset.sets import IndexedSets
 

@@ -96,6 +96,15 @@ def _largest(cells: int) -> np.ndarray:
     return 2 * (_axes(probes, [cells])[0] ** 2).max(axis=0)
 
 
+def _cells(extent: np.ndarray) -> list[int]:
+    return [math.ceil(width / _STEP) for width in extent]
+
+
+def n_features(extent: np.ndarray) -> int:
+    """The exact number, which takes longer to find than ``n_products``."""
+    return int(_products(tuple(_cells(extent))).widths.sum())
+
+
 def _features(batch: SetBatch, scaled: np.ndarray, cells: list[int], n_threads: int) -> np.ndarray:
     products = _products(tuple(cells))
     out = np.empty((len(batch), products.widths.sum()))
@@ -120,7 +129,7 @@ def grid_block(
     n_threads: int,
 ) -> np.ndarray:
     """The ``(1, n, m)`` block for points in a box from ``low`` that is ``extent`` ranges wide."""
-    cells = [math.ceil(width / _STEP) for width in extent]
+    cells = _cells(extent)
     with one_blas_thread():
         left = _features(A, (A.points - low) / theta, cells, n_threads)
         right = left if B is None else _features(B, (B.points - low) / theta, cells, n_threads)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from combiset.compiled import compiled, inlined, use_widest_vectors
-from combiset.kernels.pairs import LOG2_E, exp2
+from combiset.kernels.exponential import LOG2_E, exp2
 
 
 @inlined

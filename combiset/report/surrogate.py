@@ -7,6 +7,7 @@ import numpy as np
 
 from combiset.errors import SingularGramError
 from combiset.gp import SetGP, Validation
+from combiset.gp.thinning import informative
 from combiset.optimizer import Result
 
 MIN_EVALUATIONS = 8
@@ -59,13 +60,7 @@ def fit_surrogate(result: Result) -> Surrogate | str:
         return "Every evaluation gave the same value, so there is nothing for a model to learn."
     if np.abs(values).max() > 1e150:  # variances would overflow
         return "Some values are too large to model; record a run that went wrong as failed instead."
-    kept = np.argsort(values, kind="stable")
-    if len(kept) > MAX_EVALUATIONS:
-        # The best decide the swaps; the others, at evenly spaced ranks, keep the overall picture.
-        n_best = MAX_EVALUATIONS // 3
-        others = np.linspace(n_best, len(kept) - 1, MAX_EVALUATIONS - n_best).round().astype(int)
-        kept = np.concatenate([kept[:n_best], kept[others]])
-    kept.sort()
+    kept = np.sort(informative(values, MAX_EVALUATIONS))
     sets = result.sets
     try:
         gp = result.strategy.regressor().fit([sets[i] for i in kept], values[kept], result.space)

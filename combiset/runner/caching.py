@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from combiset.errors import StorageError
-from combiset.optimizer.engine import PathLike, real_path
+from combiset.optimizer.arguments import PathLike, real_path
 from combiset.runner.fingerprint import PINNED, OpaqueError, digest, fingerprint
 from combiset.spaces import Space, Subsets
 from combiset.store import cache

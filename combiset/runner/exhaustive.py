@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from combiset.errors import InputError
-from combiset.optimizer.engine import PathLike, check_space
+from combiset.optimizer.arguments import PathLike, check_space
 from combiset.runner.caching import Codes, ValueCache, open_cache, set_keys
 from combiset.runner.function import Objective, check_objective, evaluate
 from combiset.runner.loop import hopeless

@@ -10,7 +10,7 @@ from typing import Any
 
 from combiset.errors import InputError
 from combiset.optimizer import Optimizer, Result
-from combiset.optimizer.engine import PathLike, check_space
+from combiset.optimizer.arguments import PathLike, check_space
 from combiset.optimizer.telling import Outcome, as_outcome
 from combiset.runner.caching import open_cache
 from combiset.runner.loop import Callback, Plan, drive

@@ -11,7 +11,8 @@ from typing import Any
 
 from combiset.errors import CombisetError, EvaluationError, InputError
 from combiset.optimizer import Evaluation, Optimizer, Result
-from combiset.optimizer.engine import Run, check_count
+from combiset.optimizer.arguments import check_count
+from combiset.optimizer.run import Run
 from combiset.optimizer.telling import Outcome
 from combiset.runner.caching import ValueCache
 from combiset.runner.workers import CallLostError, WorkerDiedError, Workers

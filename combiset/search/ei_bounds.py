@@ -15,7 +15,7 @@ import numpy as np
 from scipy.special import erfcx
 
 from combiset.compiled import compiled, use_widest_vectors
-from combiset.kernels.pairs import exp2
+from combiset.kernels.exponential import exp2
 from combiset.kernels.pooling import pool, run_slot, sum_over_pairs
 from combiset.sets import rank_subsets, subsets, unrank_subsets
 

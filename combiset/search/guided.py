@@ -1,6 +1,5 @@
 """One model-guided step: fit, account for what is pending or failed, search, choose."""
 
-import math
 from collections.abc import Callable, Collection
 from functools import cached_property
 
@@ -11,13 +10,15 @@ from combiset.gp.layout import Layout
 from combiset.gp.model import Model
 from combiset.gp.posterior import Posterior
 from combiset.gp.settings import Settings
+from combiset.gp.thinning import informative
 from combiset.kernels.threads import one_blas_thread
-from combiset.search import acquisition, moves, scan, swaps
+from combiset.search import acquisition, moves, swaps
 from combiset.search.annealing import Annealer
 from combiset.search.proposer import History
+from combiset.search.scan import Scanner, can_scan
 from combiset.search.shortlist import Shortlist
 from combiset.search.strategy import Strategy
-from combiset.sets import IndexedSets, rank_subsets, unrank_subsets
+from combiset.sets import IndexedSets
 from combiset.spaces import Code, PointSets, Pool, Space, Subsets
 
 _MOST_KNOWN = 1_000  # evaluations that condition a step
@@ -28,15 +29,6 @@ _LEADERS = 8
 _PATIENCE = 10  # evaluations without a new best
 _DEPTH = 2  # swaps from a leader: farther away, the model is mostly guessing
 _SHORTLIST = 128  # sets compared jointly, by the acquisitions that need their covariance
-
-
-def _informative(values: np.ndarray, limit: int) -> np.ndarray:
-    """Up to ``limit`` rows, the best first: the best half, and an even spread of the rest."""
-    order = np.argsort(values, kind="stable")
-    if len(order) <= limit:
-        return order
-    rest = np.linspace(limit // 2, len(order) - 1, limit - limit // 2).round().astype(int)
-    return np.concatenate([order[: limit // 2], order[rest]])
 
 
 def _without_cliff(y: np.ndarray) -> np.ndarray:
@@ -58,17 +50,13 @@ class Guide:
     def _fit(self, history: History) -> tuple[list[Code], Posterior]:
         """The finished sets, the best first, and their model. The asks of a batch share it."""
         done = history.done
-        rows = done[_informative(history.values[done], _MOST_KNOWN)]
+        rows = done[informative(history.values[done], _MOST_KNOWN)]
         codes, y = [history.codes[i] for i in rows], history.values[rows]
         key = y.tobytes() + b"|".join(map(self.space.key, codes))
         if self._memo is None or self._memo[0] != key:
             y = _without_cliff(y) if self.model.settings.kernel == "default" else y
-            fitted = _informative(y, _MOST_FITTED)
-            self._memo = (
-                key,
-                codes,
-                self.model.fit(self.space.unit(codes), y, (1,), fitted),
-            )
+            fitted = informative(y, _MOST_FITTED)
+            self._memo = key, codes, self.model.fit(self.space.unit(codes), y, (1,), fitted)
         return self._memo[1:]
 
     def denoised(self, history: History) -> np.ndarray:
@@ -109,8 +97,8 @@ class Guide:
         """The most promising open set, or None if the search meets none."""
         name, noisy = self.strategy.acquisition, self.strategy.noisy
         with one_blas_thread():
-            if self._scans:
-                return self._scan(history, *self._beliefs(history, 1)[1:])
+            if self._scanner:
+                return self._scanner.winner(*self._beliefs(history, 1)[1:], history.codes)
             leaders, posterior, best = self._beliefs(history, _LEADERS)
 
             def score(sets: IndexedSets) -> np.ndarray:
@@ -174,35 +162,11 @@ class Guide:
         return Annealer(self.space)
 
     @cached_property
-    def _scans(self) -> bool:
+    def _scanner(self) -> Scanner | None:
         plain = self.strategy.acquisition == "ei" and not self.strategy.noisy
-        return plain and scan.can_scan(self.model.settings) and bool(self._feasible)
-
-    @cached_property
-    def _feasible(self) -> dict[int, np.ndarray]:
-        """For each size, which ranks are feasible; empty if the space is not one to scan."""
-        space = self.space
-        if not isinstance(space, Subsets) or space.n_sites > scan.MOST_SITES:
-            return {}
-        counts = {p: math.comb(space.n_sites, p) for p in range(space.size[0], space.size[1] + 1)}
-        if sum(counts.values()) > scan.MOST_SCANNED // (1 if space.feasible is None else 15):
-            return {}
-        flags = {p: np.zeros(count, dtype=bool) for p, count in counts.items()}
-        for sets in space.enumerate():
-            flags[sets.shape[1]][rank_subsets(sets, space.n_sites)] = True
-        return flags
-
-    def _scan(self, history: History, posterior: Posterior, best: float) -> Code | None:
-        assert isinstance(self.space, Subsets)
-        c, winner, record = self.space.n_sites, None, -math.inf
-        for p, feasible in self._feasible.items():
-            is_open = feasible.copy()
-            if taken := [code for code in history.codes if len(code) == p]:
-                is_open[rank_subsets(taken, c)] = False
-            rank, value = scan.scan(posterior, p, best, is_open)
-            if rank >= 0 and value > record:
-                winner, record = unrank_subsets(rank, c, p), value
-        return winner
+        if plain and isinstance(self.space, Subsets) and can_scan(self.space, self.model.settings):
+            return Scanner(self.space)
+        return None
 
 
 def _joint_worth(

@@ -7,6 +7,7 @@ are solved exactly. Memory is one number a candidate.
 """
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -19,9 +20,11 @@ from combiset.gp.settings import Settings
 from combiset.kernels.pooling import pool, sum_over_pairs
 from combiset.search.acquisition import log_ei
 from combiset.search.ei_bounds import ei_bounds
-from combiset.sets import unrank_subsets
+from combiset.sets import rank_subsets, unrank_subsets
+from combiset.spaces import Code, Subsets
 
-MOST_SCANNED, MOST_SITES = 3_000_000, 2_000
+_MOST_SCANNED, _MOST_SITES = 3_000_000, 2_000
+_MOST_ASKED = 200_000  # sets put to the user's predicate
 _PROBES = 96  # subsets on which the sites' weight vectors are fitted
 
 
@@ -40,10 +43,6 @@ def _additive_weights(kriging: Kriging, r: np.ndarray, to_sites: np.ndarray, p: 
     guess = lapack.dpotrs(kriging.L, (to_sites @ (r - typical) + typical / p).T, lower=True)[0].T
     guess += np.outer(1 / p - guess.sum(axis=1), kriging.ones / kriging.ones.sum())
     return np.ascontiguousarray(guess)
-
-
-def can_scan(settings: Settings) -> bool:
-    return settings.kernel != "default" and (settings.theta_h or 1) > 0.999 * LEAST_THETA_H
 
 
 def scan(posterior: Posterior, p: int, best: float, is_open: np.ndarray) -> tuple[int, float]:
@@ -83,3 +82,38 @@ def scan(posterior: Posterior, p: int, best: float, is_open: np.ndarray) -> tupl
         bounds[chunk] = 0
         ranks, step = np.flatnonzero(bounds > math.exp(record)), max(1024, len(bounds) // 256)
     return winner, record
+
+
+def _counts(space: Subsets) -> dict[int, int]:
+    return {p: math.comb(space.n_sites, p) for p in range(space.size[0], space.size[1] + 1)}
+
+
+def can_scan(space: Subsets, settings: Settings) -> bool:
+    return (
+        settings.kernel != "default"
+        and (settings.theta_h or 1) > 0.999 * LEAST_THETA_H
+        and space.n_sites <= _MOST_SITES
+        and sum(_counts(space).values()) <= (_MOST_ASKED if space.feasible else _MOST_SCANNED)
+    )
+
+
+class Scanner:
+    """Keeps, for each size, which ranks of one space are feasible."""
+
+    def __init__(self, space: Subsets) -> None:
+        self._n_sites = space.n_sites
+        self._feasible = {p: np.zeros(count, dtype=bool) for p, count in _counts(space).items()}
+        for sets in space.enumerate():
+            self._feasible[sets.shape[1]][rank_subsets(sets, space.n_sites)] = True
+
+    def winner(self, posterior: Posterior, best: float, taken: Sequence[Code]) -> Code | None:
+        """The feasible set of any size, not yet taken, with the most EI."""
+        winner, record = None, -math.inf
+        for p, feasible in self._feasible.items():
+            is_open = feasible.copy()
+            if same_size := [code for code in taken if len(code) == p]:
+                is_open[rank_subsets(same_size, self._n_sites)] = False
+            rank, value = scan(posterior, p, best, is_open)
+            if rank >= 0 and value > record:
+                winner, record = unrank_subsets(rank, self._n_sites, p), value
+        return winner

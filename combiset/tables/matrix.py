@@ -52,7 +52,12 @@ def read_matrix(path: str | os.PathLike[str], dialect: Dialect | None = None) ->
         )
     named = len(table.names) > 1 and not any(map(is_number, table.cells(0)))
     named |= table.has_header and not table.names[0]
-    used = [i for i in range(named, len(table.names)) if any(table.cells(i))] or [0]
+    # Separators at the ends of the lines make empty columns, but none with a name.
+    used = [
+        i
+        for i in range(named, len(table.names))
+        if any(table.cells(i)) or (table.has_header and table.names[i])
+    ] or [0]
     columns = range(used[0], used[-1] + 1)
     cells = [row.cells[i] for row in table.rows for i in columns]
     values = parse_column(cells, table.decimal)

@@ -11,6 +11,7 @@ from combiset.errors import InputError
 from combiset.experiments import speed_gram, speed_steps
 from combiset.experiments.measure import best_seconds
 from combiset.experiments.speed import sections
+from combiset.experiments.speed_limits import limits_report
 from combiset.experiments.speed_scan import scan_report
 from combiset.experiments.speed_startup import startup_report
 
@@ -40,6 +41,12 @@ def test_every_route_agrees_with_numpy():
 def test_numpy_and_the_scan_pick_the_same_set():
     rows = table(scan_report(None, 1, n_states=2, n_known=16))
     assert [rows["0"][-1], rows["1"][-1]] == ["yes", "yes"]
+
+
+def test_every_hot_loop_is_set_against_the_limit():
+    rows = table(limits_report(None, 1, n_sets=30))
+    assert len(rows) == 6
+    assert rows["dense matrix product"][-1] == "100%"
 
 
 def test_timings_take_turns():

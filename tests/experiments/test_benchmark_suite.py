@@ -37,6 +37,22 @@ def test_a_cut_run_covers_every_problem_and_method():
     }
 
 
+def test_long_problems_get_their_share_of_the_seeds():
+    tasks = suite.plan({"short": 100, "long": 101}, ["default", "botorch"], range(10), 2, 0.25)
+    assert Counter((task.problem, task.method) for task in tasks) == {
+        ("short", "default"): 10,
+        ("long", "default"): 3,
+        ("short", "botorch"): 2,
+        ("long", "botorch"): 1,
+    }
+
+
+def test_problems_count_equally_in_the_totals():
+    other = Trial(Task("pairs", "swap", 0, 11), [0.0], [0.0], [0.3], 200.0, 11, {})
+    text = summary([*trials("swap", [0.4, 0.6, 0.5]), other])
+    assert "| swap | 2 | 0.250 | 50% | 0.2 / 0.3 | 150 / 200 |" in text
+
+
 def test_the_tuning_group_holds_nothing_that_is_held_out():
     names = suite.problem_budgets(["tuning"], None, 20)
     assert set(names) == set(problems.suite_names(with_data=False)) - set(problems.HELD_OUT)

@@ -13,6 +13,7 @@ from combiset.tables.matrix import read_matrix
         "Misfits\nwell A,well B\n1.5,2\n\n-3,4.25\n",
         ",0,1\n0,1.5,2\n1,-3,4.25\n",
         "source,1,2\nnorth,1.5,2\nsouth,-3,4.25\n",
+        "well A,well B,\n1.5,2,\n-3,4.25,\n",
         "# 2 by 2\n1.5,2,\n-3,4.25,\n",
     ],
 )
@@ -34,6 +35,8 @@ def test_layouts(saved, text):
         ("#DIV/0!,2\n3,4\n5,6", 1),
         ("about 1,2.5\n3,4\n5,6", 1),
         ("1,,2\n3,,4", 1),
+        ("well A,well B,well C\n1.5,2,\n3.5,4,\n", 2),
+        ("source,well A,well B,well C\nnorth,,1.5,2\nsouth,,3.5,4\n", 2),
         ("0,1,2,3\n0.5,1.5,2,3\n", 1),
     ],
 )

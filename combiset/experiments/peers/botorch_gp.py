@@ -24,7 +24,7 @@ RANDOM_STARTS = 2
 RAW_SAMPLES = 64
 MAX_CLIMB = 10
 MAX_NEIGHBOURS = 2048  # of a larger neighbourhood, a random part is scored
-CHUNK = 1024
+CHUNK = 256  # a posterior forms its rows' whole covariance, so larger batches are slower
 # At its own tolerance BoTorch spends hundreds of iterations on the last digits of the likelihood.
 QUICK_FIT = {"ftol": 1e-6}
 
@@ -116,7 +116,7 @@ class BoTorchSearch:
 
         def score(codes: Sequence[Code]) -> np.ndarray:
             X = vectors(self._space, codes)
-            chunks = X[:, None].split(CHUNK // 4) if self._noisy else X.split(CHUNK)
+            chunks = (X[:, None] if self._noisy else X).split(CHUNK)
             with torch.no_grad():
                 return torch.cat([acquisition(chunk) for chunk in chunks]).numpy()
 

@@ -51,7 +51,8 @@ def project(space: PointSets, points: np.ndarray) -> np.ndarray:
 def neighbours(space: Movable, code: Code, rng: np.random.Generator) -> list[Code]:
     """Sets one change away, perhaps infeasible: all swaps of a site, or some moves of a point."""
     if isinstance(space, Subsets):
-        return [row[row >= 0] for row in space.neighbours(code, np.arange(space.n_sites))]
+        rows = space.neighbours(code, np.arange(space.n_sites))
+        return list(rows) if (rows >= 0).all() else [row[row >= 0] for row in rows]
     size, (low, high) = len(code), box(space)
     members = rng.integers(size, size=POINT_MOVES)
     steps = np.exp(rng.uniform(np.log(LEAST_STEP), np.log(MOST_STEP), size=(POINT_MOVES, 1)))
