@@ -57,9 +57,9 @@ def _layers(
     elif not isinstance(n_threads, int | np.integer) or n_threads < 1:
         raise InputError(f"n_threads must be a whole number from 1, or None; got {n_threads!r}")
     if method != "pairs":
-        axes = [np.concatenate(pair) for pair in zip(A.points.T, other.points.T, strict=True)]
-        low = np.array([axis.min() for axis in axes])
-        extent = (np.array([axis.max() for axis in axes]) - low) / theta
+        axes = (A.points if B is None else np.concatenate([A.points, B.points])).T.copy()
+        low = axes.min(axis=1)
+        extent = (axes.max(axis=1) - low) / theta
         fits = extent.max() <= grid.MAX_EXTENT and grid.n_products(extent) <= grid.MAX_PRODUCTS
         possible = fits and inner == "gaussian" and not derivatives
         if possible and (method == "grid" or _grid_is_faster(A, B, extent)):

@@ -13,7 +13,7 @@ import numpy as np
 from combiset.compiled import compiled, use_widest_vectors
 from combiset.kernels.exponential import LOG2_E, exp2
 from combiset.kernels.inner import inner_index
-from combiset.kernels.threads import fill_by_rows
+from combiset.kernels.threads import Team
 from combiset.sets import SetBatch
 
 FLOPS_PER_PAIR = 33  # Gaussian in 2-D: exponent 6, its fraction 2, polynomial 23, scale and sum 2
@@ -120,7 +120,8 @@ def pair_block(
     spans = np.column_stack([np.arange(n) * (B is None), np.full(n, m)])
     fill = _filler(A, A if B is None else B, theta, inner, spans, out)
     height = _BAND if n_threads == 1 else min(_BAND, 1 + n // (8 * n_threads))
-    fill_by_rows(fill, out, B is None, height, n_threads)
+    with Team(n_threads) as team:
+        team.fill_by_rows(fill, out, B is None, height)
     return out
 
 

@@ -6,10 +6,12 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
+
+from combiset.compiled import compiled
 
 
 def available_threads() -> int:
@@ -19,32 +21,47 @@ def available_threads() -> int:
     return max(1, min(cores or 1, int(limit))) if limit.isdigit() else cores or 1
 
 
-def fill_by_rows(
-    fill: Callable[[slice], None], out: np.ndarray, symmetric: bool, height: int, n_threads: int
-) -> None:
-    """Have ``fill`` write each band of ``height`` rows of the ``(layers, n, m)`` array ``out``.
+@compiled
+def _mirror(out: np.ndarray, start: int, stop: int) -> None:
+    """Copy rows ``start:stop`` of each layer, from the diagonal on, into those columns."""
+    for layer in range(len(out)):
+        for j in range(np.uint64(start), np.uint64(out.shape[1])):
+            for i in range(np.uint64(start), min(j, np.uint64(stop))):
+                out[layer, j, i] = out[layer, i, j]
 
-    If ``symmetric``, it writes from the diagonal on, and the rest is mirrored. Threads take the
-    next band as they come free. None outlives the call, so a fork is safe.
-    """
-    bands = range(0, out.shape[1], height)
-    starts = iter(bands)
 
-    def work() -> None:
-        for start in starts:
-            rows, below = slice(start, start + height), slice(start + height, None)
-            fill(rows)
-            if symmetric:
-                out[:, below, rows] = out[:, rows, below].transpose(0, 2, 1)
-                square = out[:, rows, rows]
-                lower = np.tri(square.shape[1], k=-1, dtype=bool)
-                np.copyto(square, square.transpose(0, 2, 1), where=lower)
+class Team:
+    """This thread and up to ``n_threads - 1`` helpers, which end with it: a fork is then safe."""
 
-    if (helpers := min(n_threads, len(bands)) - 1) < 1:
-        work()
-        return
-    with ThreadPoolExecutor(helpers) as pool:
-        others = [pool.submit(work) for _ in range(helpers)]
+    def __init__(self, n_threads: int) -> None:
+        self._n_helpers = n_threads - 1
+        self._pool = ThreadPoolExecutor(self._n_helpers) if self._n_helpers else None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._pool:
+            self._pool.shutdown()
+
+    def fill_by_rows(
+        self, fill: Callable[[slice], None], out: np.ndarray, symmetric: bool, height: int
+    ) -> None:
+        """Have ``fill`` write each band of ``height`` rows of the ``(layers, n, m)`` array ``out``.
+
+        If ``symmetric``, it writes from the diagonal on, and the rest is mirrored. Threads take the
+        next band as they come free.
+        """
+        bands = range(0, out.shape[1], height)
+        starts = iter(bands)
+
+        def work() -> None:
+            for start in starts:
+                fill(slice(start, start + height))
+                if symmetric:
+                    _mirror(out, start, start + height)
+
+        others = [self._pool.submit(work) for _ in bands[1:][: self._n_helpers] if self._pool]
         work()
         for other in others:
             other.result()
