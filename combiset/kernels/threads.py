@@ -26,7 +26,7 @@ def _mirror(out: np.ndarray, start: int, stop: int) -> None:
     """Copy rows ``start:stop`` of each layer, from the diagonal on, into those columns."""
     for layer in range(len(out)):
         for j in range(np.uint64(start), np.uint64(out.shape[1])):
-            for i in range(np.uint64(start), min(j, np.uint64(stop))):
+            for i in range(np.uint64(start), np.uint64(min(j, stop))):
                 out[layer, j, i] = out[layer, i, j]
 
 
