@@ -1,7 +1,7 @@
 """Tables of the suite's trials, in CSV and Markdown."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,7 +10,7 @@ from scipy import stats
 
 from combiset.experiments.markdown import markdown_table
 from combiset.experiments.measure import machine
-from combiset.experiments.trial import Trial
+from combiset.experiments.trial import N_INIT, Trial
 from combiset.problems import HELD_OUT
 from combiset.tables.writing import write_csv
 
@@ -21,15 +21,16 @@ Regret is 0 at the best known set and 1 at a typical one; ± gives the standard 
 *Optimum* counts the trials that end at the best known value or beyond. *Evaluations* is the median
 number needed to reach it, given where more than half do. *Against the default* is the method's
 regret minus the default's on their common seeds, with a 95% paired t interval, not corrected for
-the number of comparisons. A step excludes the objective and compilation. Memory is the largest
-resident size of a process that runs only that method, with its libraries and the problem.
+the number of comparisons; *over the run* is the same for the mean regret after the initial design.
+A step excludes the objective and compilation. Memory is the largest resident size of a process
+that runs only that method, with its libraries and the problem.
 † marks a problem that was held out of tuning. `botorch` ends its fit at a relative gain of 1e-6,
 and `botorch_full` at BoTorch's own, much slower, tolerance."""
 
 
 @dataclass(frozen=True)
 class Difference:
-    """A method's final regret minus the default's, over their n common seeds."""
+    """A method's regret minus the default's, over their n common seeds."""
 
     mean: float
     margin: float  # half the 95% interval; infinite for one seed
@@ -58,9 +59,22 @@ def title(problem: str) -> str:
     return f"{problem} †" if problem in HELD_OUT else problem
 
 
-def paired_difference(trials: Sequence[Trial], defaults: Sequence[Trial]) -> Difference | None:
-    base = {trial.task.seed: trial.regrets[-1] for trial in defaults}
-    gaps = [t.regrets[-1] - base[t.task.seed] for t in trials if t.task.seed in base]
+def final_regret(trial: Trial) -> float:
+    return trial.regrets[-1]
+
+
+def running_regret(trial: Trial) -> float:
+    """The mean after the initial design, which tells apart methods that both end at the optimum."""
+    return float(trial.curve()[N_INIT:].mean())
+
+
+def paired_difference(
+    trials: Sequence[Trial],
+    defaults: Sequence[Trial],
+    regret: Callable[[Trial], float] = final_regret,
+) -> Difference | None:
+    base = {trial.task.seed: regret(trial) for trial in defaults}
+    gaps = [regret(t) - base[t.task.seed] for t in trials if t.task.seed in base]
     if not gaps:
         return None
     margin = stats.t.ppf(0.975, len(gaps) - 1) * stats.sem(gaps) if len(gaps) > 1 else math.inf
@@ -81,12 +95,13 @@ def _row(method: str, by_method: dict[str, list[Trial]]) -> list[object]:
     trials = by_method[method]
     seconds = [step for trial in trials for step in trial.seconds]
     evaluations = median_evaluations(trials)
-    difference = paired_difference(trials, by_method.get("default", []))
+    defaults = [] if method == "default" else by_method.get("default", [])
     return [
         method,
         len(trials),
         _regret(trials),
-        difference if difference and method != "default" else "",
+        paired_difference(trials, defaults) or "",
+        paired_difference(trials, defaults, running_regret) or "",
         sum(trial.evaluations_to_optimum is not None for trial in trials),
         f"{evaluations:g}" if math.isfinite(evaluations) else "",
         f"{np.median([trial.values[-1] for trial in trials]):,.6g}",
@@ -153,8 +168,8 @@ def summary(trials: Sequence[Trial]) -> str:
     parts.append(_overview(groups))
     if any("default" in by_method for by_method in groups.values()):
         parts += ["## Where the default loses", _losses(groups)]
-    header = ["method", "seeds", "regret", "against the default", "optimum", "evaluations"]
-    header += ["median value", "s/step", "MB"]
+    header = ["method", "seeds", "regret", "against the default", "over the run", "optimum"]
+    header += ["evaluations", "median value", "s/step", "MB"]
     for problem, by_method in groups.items():
         budget = next(iter(by_method.values()))[0].task.budget
         parts.append(f"## {title(problem)}, {budget} evaluations")

@@ -77,6 +77,15 @@ def test_the_paired_interval_is_students_on_the_common_seeds():
     assert difference.n == 4
 
 
+def test_an_earlier_optimum_counts_over_the_run():
+    def ending(method, regrets):
+        curve = [1.0] * 10 + regrets
+        return Trial(Task("aquifer", method, 0, 14), curve, curve, [0.1], 100.0, len(curve), {})
+
+    text = summary([ending("default", [0.0]), ending("de", [0.8, 0.4, 0.0])])
+    assert "| de | 1 | 0.000 | +0.000 (1 seed) | +0.300 (1 seed) |" in text
+
+
 def test_the_summary_tells_a_clear_loss_from_noise():
     text = summary(
         trials("default", [0.3, 0.5, 0.4])
