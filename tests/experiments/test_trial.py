@@ -31,7 +31,7 @@ def test_a_trial_is_the_run_that_a_user_gets():
     assert len(trial.seconds) == 3
 
 
-@pytest.mark.parametrize("method", [*methods.MODELS, *methods.ACQUISITIONS, *methods.ABLATIONS])
+@pytest.mark.parametrize("method", [name for name in methods.NAMES if name not in methods.PEERS])
 def test_every_method_of_ours_takes_a_step(method):
     history = list(steps(problems.load("facility"), method, 0, N_INIT + 1))[-1][0]
     assert len({tuple(code) for code in history.codes}) == N_INIT + 1
