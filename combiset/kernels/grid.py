@@ -142,8 +142,8 @@ def grid_block(
     n_threads: int,
 ) -> np.ndarray:
     """The ``(1, n, m)`` block for points in a box from ``low`` that is ``extent`` ranges wide."""
-    products = _products(_cells(extent))
     with one_blas_thread(), Team(n_threads) as team:
+        products = _products(_cells(extent))
         left = _features(A, low, theta, products, team)
         right = left if B is None else _features(B, low, theta, products, team)
         out = np.empty((1, len(left), len(right)))
