@@ -6,8 +6,7 @@ from typing import Any, Protocol
 
 from combiset.errors import InputError
 from combiset.gp.settings import FAMILIES
-from combiset.search import History, Proposer, Strategy
-from combiset.search.strategy import ACQUISITIONS, MODELS
+from combiset.search import ACQUISITIONS, MODELS, History, Proposer, Strategy
 from combiset.spaces import Code, Space
 
 

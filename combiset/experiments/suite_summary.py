@@ -87,7 +87,7 @@ def median_evaluations(trials: Sequence[Trial]) -> float:
 
 
 def _regret(trials: Sequence[Trial]) -> str:
-    regrets = [trial.regrets[-1] for trial in trials]
+    regrets = [final_regret(trial) for trial in trials]
     return f"{np.mean(regrets):.3f}" + (f" ± {stats.sem(regrets):.3f}" if len(trials) > 1 else "")
 
 
@@ -128,7 +128,7 @@ def _totals(groups: Groups) -> str:
             by_method.setdefault(method, []).append(trials)
     rows = []
     for method, problems in by_method.items():
-        regrets = [np.mean([t.regrets[-1] for t in trials]) for trials in problems]
+        regrets = [np.mean([final_regret(t) for t in trials]) for trials in problems]
         found = [np.mean([bool(t.evaluations_to_optimum) for t in trials]) for trials in problems]
         steps = [[step for t in trials for step in t.seconds] for trials in problems]
         seconds = [float(np.mean(own)) for own in steps if own] or [math.nan]
