@@ -7,7 +7,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from combiset.cli import evaluating, experiments, ledger, setup, surrogate
+from combiset.cli import evaluating, experiments, ledger, reporting, setup, surrogate
 from combiset.cli.flags import with_groups
 from combiset.cli.printing import note, say
 from combiset.errors import CombisetError
@@ -23,7 +23,7 @@ _COMMANDS: tuple[Callable[..., None], ...] = (
     evaluating.run,
     ledger.status,
     ledger.export,
-    ledger.report,
+    reporting.report,
     surrogate.fit,
     surrogate.predict,
     evaluating.exhaustive,

@@ -1,4 +1,4 @@
-"""The commands that write to a study and read it: ask, tell, status, export and report."""
+"""The commands that write to a study and read it: ask, tell, status and export."""
 
 import math
 from datetime import UTC, datetime
@@ -179,19 +179,3 @@ def export(study: Study, output: Output = None, as_json: Json = False) -> None:
     else:
         cells = (list((row | {"set": format_set(row["set"])}).values()) for row in rows)
         exchange.write_table(output, _FIELDS, cells)
-
-
-def report(
-    study: Study, output: Output = None, feasible: Feasible = None, as_json: Json = False
-) -> None:
-    """Write one self-contained HTML page."""
-    from combiset.report import html_report
-
-    result = exchange.open_to_search(study, feasible).result() if feasible else _result(study)
-    output = output or study.with_suffix(".html")
-    check_output(output, study)
-    output.write_text(html_report(result), encoding="utf-8")
-    if as_json:
-        say_json({"report": str(output)})
-    else:
-        say(f"Wrote {output}")

@@ -6,6 +6,13 @@ them with `figure.savefig(path)`. Where there is nothing to draw, the figure say
 
 from combiset.report.charts import plot_progress, plot_swaps, plot_validation
 from combiset.report.maps import plot_map
-from combiset.report.page import html_report
+from combiset.report.page import html_report, write_report
 
-__all__ = ["html_report", "plot_map", "plot_progress", "plot_swaps", "plot_validation"]
+__all__ = [
+    "html_report",
+    "plot_map",
+    "plot_progress",
+    "plot_swaps",
+    "plot_validation",
+    "write_report",
+]

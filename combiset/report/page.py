@@ -2,10 +2,12 @@
 
 import base64
 import io
+import os
 import threading
 import warnings
 from datetime import UTC, datetime
 from itertools import islice
+from pathlib import Path
 from typing import Any
 
 import jinja2
@@ -19,6 +21,7 @@ from combiset.report.charts import draw_swaps, draw_validation, plot_progress
 from combiset.report.maps import plot_map
 from combiset.report.surrogate import Surrogate, fit_surrogate, lesson, verdict
 from combiset.report.swaps import predict_swaps
+from combiset.report.writing import check_report_path, save_page
 from combiset.spaces import PointSets, Subsets
 
 _RUNNERS_UP = 8
@@ -80,6 +83,12 @@ def html_report(result: Result) -> str:
         swap_chart=drawable and draw_swaps(drawable),
         failures=sorted(failures.items(), key=lambda item: -len(item[1])),
     )
+
+
+def write_report(result: Result, path: str | os.PathLike[str]) -> None:
+    """Save `html_report` of the result. A name such as `a.pdf` is refused."""
+    check_report_path(Path(path))
+    save_page(html_report(result), Path(path))
 
 
 def _task(result: Result) -> str:
