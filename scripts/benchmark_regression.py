@@ -4,10 +4,10 @@ from functools import partial
 
 import numpy as np
 
-from combiset.experiments.markdown import markdown_table
-from combiset.experiments.paper.plan import CONTINUOUS, FULL, Split
-from combiset.experiments.paper.tasks import perform
+from benchmarks.markdown import markdown_table
 from combiset.runner import run_trials
+from paper.plan import CONTINUOUS, FULL, Split
+from paper.tasks import perform
 
 
 def row(problem: str) -> list[str]:

@@ -3,12 +3,12 @@
 import argparse
 from pathlib import Path
 
-from combiset.experiments.script import run_script
+from benchmarks.script import run_script
 
 
 def main() -> None:
     # Imported here, as each worker imports this script and would count it in its memory.
-    from combiset.experiments.speed import PARTS, sections
+    from benchmarks.speed.parts import PARTS, sections
 
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument

@@ -2,8 +2,8 @@
 
 import argparse
 
-from combiset.experiments.robustness import PARTS, sections
-from combiset.experiments.script import run_script
+from benchmarks.robustness import PARTS, sections
+from benchmarks.script import run_script
 
 
 def main() -> None:

@@ -9,11 +9,11 @@ import math
 import sys
 from pathlib import Path
 
+from benchmarks.script import run_script
+from benchmarks.suite import methods, schedule
+from benchmarks.suite.trial import Task, Trial
 from combiset import problems
 from combiset.errors import CombisetError
-from combiset.experiments import methods, suite
-from combiset.experiments.script import run_script
-from combiset.experiments.trial import Task, Trial
 
 
 def seed_range(text: str) -> range:
@@ -45,7 +45,7 @@ def parse_arguments() -> argparse.Namespace:
         type=float,
         default=1.0,
         metavar="X",
-        help=f"of the seeds, for budgets above {suite.LONG_BUDGET} (1)",
+        help=f"of the seeds, for budgets above {schedule.LONG_BUDGET} (1)",
     )
     add("--budget", type=int, help="evaluations a trial (default: each problem's own)")
     add("--jobs", type=int, default=1, help="trials at once, on one thread each")
@@ -57,8 +57,8 @@ def parse_arguments() -> argparse.Namespace:
 
 def run(tasks: list[Task], arguments: argparse.Namespace) -> bool:
     """Run the tasks with a line of progress each; returns whether nothing went wrong."""
-    done, sound = len(suite.saved_trials(tasks, arguments.out)), True
-    outcomes = suite.run_suite(
+    done, sound = len(schedule.saved_trials(tasks, arguments.out)), True
+    outcomes = schedule.run_suite(
         tasks, arguments.out, arguments.data, arguments.jobs, 60 * arguments.minutes
     )
     try:
@@ -79,8 +79,8 @@ def run(tasks: list[Task], arguments: argparse.Namespace) -> bool:
 
 def summarise(trials: list[Trial], out: Path) -> None:
     # Imported here, as each worker imports this script and would count them in its memory.
-    from combiset.experiments.suite_figure import plot_regret
-    from combiset.experiments.suite_summary import summary, write_trials
+    from benchmarks.suite.figure import plot_regret
+    from benchmarks.suite.summary import summary, write_trials
 
     write_trials(trials, out / "trials.csv")
     plot_regret(trials).savefig(out / "regret.png", dpi=110)
@@ -92,11 +92,13 @@ def summarise(trials: list[Trial], out: Path) -> None:
 def main() -> None:
     arguments = parse_arguments()
     names = methods.expand(arguments.methods)
-    budgets = suite.problem_budgets(arguments.problems, arguments.data, arguments.budget)
-    tasks = suite.plan(budgets, names, arguments.seeds, arguments.slow_seeds, arguments.long_share)
+    budgets = schedule.problem_budgets(arguments.problems, arguments.data, arguments.budget)
+    tasks = schedule.plan(
+        budgets, names, arguments.seeds, arguments.slow_seeds, arguments.long_share
+    )
     sound = run(tasks, arguments)
     tasks.sort(key=lambda t: (list(budgets).index(t.problem), names.index(t.method), t.seed))
-    trials = suite.saved_trials(tasks, arguments.out)
+    trials = schedule.saved_trials(tasks, arguments.out)
     if trials:
         summarise(trials, arguments.out)
     print(f"{len(trials)} of {len(tasks)} trials are in {arguments.out}", file=sys.stderr)

@@ -5,6 +5,7 @@ Needs only Python, git and a package index.
 """
 
 import argparse
+import ast
 import email
 import hashlib
 import json
@@ -36,6 +37,11 @@ METADATA_FIELDS = (
 )
 WELLS_KEYS = {"best_set", "best_value", "optimum_set", "optimum_value", "rank"}
 TESTED_EXTRAS = ("dask", "paper", "test")
+# Other optimisers, and the packages under scripts/ that compare with them.
+BENCHMARK_IMPORTS = {"bayeso", "botorch", "gpytorch", "optuna", "pymoo", "torch"}
+BENCHMARK_IMPORTS |= {"benchmarks", "paper"}
+# The only experiments that a command of the package runs.
+SHIPPED_EXPERIMENTS = ("__init__.py", "conditioning.py", "wells.py")
 
 
 class CheckError(Exception):
@@ -84,6 +90,31 @@ def wheel_faults(wheel: Path) -> list[str]:
         faults.append("the licence is not MIT")
     if not str(metadata.get_payload()).strip():
         faults.append("the metadata lacks the README")
+    return faults + benchmark_faults(wheel)
+
+
+def imported_packages(source: bytes) -> set[str]:
+    """The top-level packages that a module imports, also inside its functions."""
+    modules = []
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            modules += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
+            modules.append(node.module)
+    return {module.partition(".")[0] for module in modules}
+
+
+def benchmark_faults(wheel: Path) -> list[str]:
+    """The wheel's modules that are benchmarks, or that import a benchmark or a peer."""
+    with zipfile.ZipFile(wheel) as archive:
+        sources = {name: archive.read(name) for name in archive.namelist() if name.endswith(".py")}
+    faults = []
+    for name, source in sources.items():
+        experiment = name.partition("combiset/experiments/")[2]
+        if experiment and experiment not in SHIPPED_EXPERIMENTS:
+            faults.append(f"the wheel holds the benchmark {name}")
+        for package in sorted(imported_packages(source) & BENCHMARK_IMPORTS):
+            faults.append(f"{name} imports {package}")
     return faults
 
 

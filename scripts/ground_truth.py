@@ -5,7 +5,7 @@ import shutil
 import tempfile
 from pathlib import Path
 
-from combiset.experiments.script import run_script
+from benchmarks.script import run_script
 from combiset.precompute import exhaustive_search
 from combiset.problems.pools import inclusion_stresses
 from combiset.problems.records import SHIPPED

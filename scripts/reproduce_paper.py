@@ -8,8 +8,8 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress, TaskID
 
-from combiset.experiments.paper import FULL, PARTS, QUICK, reproduce
-from combiset.experiments.script import run_script
+from benchmarks.script import run_script
+from paper import FULL, PARTS, QUICK, reproduce
 
 SIZES = {
     "replications": "random splits for each Q²",

@@ -1,1 +1,1 @@
-"""The experiments behind the documented figures. Not part of the public interface."""
+"""The experiments that the commands `wells` and `conditioning` run. Not a public interface."""

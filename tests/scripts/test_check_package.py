@@ -5,6 +5,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
+from hatchling.builders.wheel import WheelBuilder
 
 ROOT = Path(__file__).parents[2]
 script = SimpleNamespace(**runpy.run_path(str(ROOT / "scripts" / "check_package.py")))
@@ -24,6 +25,22 @@ def test_a_bare_wheel_is_faulted(tmp_path):
     assert "the wheel holds tests/test_it.py" in faults
     assert "the metadata lacks Summary" in faults
     assert "the metadata lacks Name" not in faults
+
+
+def test_the_wheel_holds_no_benchmark_and_imports_no_peer(tmp_path):
+    (wheel,) = WheelBuilder(str(ROOT)).build(directory=str(tmp_path), versions=["standard"])
+    assert "combiset/experiments/wells.py" in zipfile.ZipFile(wheel).namelist()
+    assert script.wheel_faults(Path(wheel)) == []
+
+
+def test_a_benchmark_or_a_peer_in_the_wheel_is_faulted(tmp_path):
+    with zipfile.ZipFile(tmp_path / "laden.whl", "w") as wheel:
+        wheel.writestr("combiset/experiments/speed.py", "import numpy")
+        wheel.writestr("combiset/gp/fit.py", "def fit():\n    from botorch.fit import fit")
+    assert script.benchmark_faults(tmp_path / "laden.whl") == [
+        "the wheel holds the benchmark combiset/experiments/speed.py",
+        "combiset/gp/fit.py imports botorch",
+    ]
 
 
 def fake_install(folder, action):

@@ -1,0 +1,1 @@
+"""The measurements behind the documented figures, which the scripts beside this folder start."""

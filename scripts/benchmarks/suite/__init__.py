@@ -1,0 +1,1 @@
+"""Every method on the same problems, budgets, seeds and initial designs."""

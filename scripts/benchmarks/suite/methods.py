@@ -1,0 +1,125 @@
+"""The methods that the benchmarks compare."""
+
+from contextlib import ExitStack
+from importlib.util import find_spec
+from typing import Any, Protocol
+
+from combiset.errors import InputError
+from combiset.gp.settings import FAMILIES
+from combiset.search import ACQUISITIONS, MODELS, History, Proposer, Strategy
+from combiset.spaces import Code, Space
+
+
+def _without(family: str) -> dict[str, Any]:
+    return {"embeddings": [other for other in FAMILIES if other != family]}
+
+
+# What takes one part out of the default: SetGP arguments, or constants by their dotted names.
+ABLATIONS: dict[str, dict[str, Any]] = {
+    **{f"no_{family}": _without(family) for family in FAMILIES},
+    "no_warp": {"warp": False},
+    "no_additive": {"combiset.gp.blend.ADDITIVE": 0.0},
+    "no_priors": {"combiset.gp.blend.WEIGHT_SPREAD": 100.0},
+    "no_axis_ranges": {"combiset.gp.catalogue.ELONGATED_RANGES": []},
+    "no_total_coverage": {"combiset.gp.catalogue.TOTAL_COVERAGE_RANGES": []},
+    "no_annealing": {"combiset.search.annealing.LEAST_SHARE": 2.0},
+}
+
+_OTHER_ACQUISITIONS = ACQUISITIONS[1:]
+# Each peer with the packages that it needs. Those that need torch are the slow ones.
+PEERS = {
+    "swap": (),
+    "botorch": ("torch", "botorch"),
+    "botorch_full": ("torch", "botorch"),
+    "optuna_gp": ("torch", "optuna", "greenlet"),
+    "optuna_tpe": ("optuna",),
+    "optuna_gp_categorical": ("torch", "optuna", "greenlet"),
+    "optuna_tpe_categorical": ("optuna",),
+}
+GROUPS = {
+    "peers": (
+        "default",
+        "de",
+        "botorch",
+        "optuna_gp",
+        "optuna_tpe",
+        "optuna_tpe_categorical",
+        "swap",
+        "random",
+    ),
+    "acquisitions": ("default", *_OTHER_ACQUISITIONS),
+    "ablations": ("default", *ABLATIONS),
+}
+NAMES = (*MODELS, *PEERS, *_OTHER_ACQUISITIONS, *ABLATIONS)
+
+
+class Searcher(Protocol):
+    """What a trial needs of a method. Lower values are better."""
+
+    def propose(self, history: History) -> Code: ...
+
+    def recommend(self, history: History) -> tuple[int, float]: ...
+
+
+class _Ablated:
+    """The default with one part taken out, for the length of each call only."""
+
+    def __init__(self, space: Space, seed: int, noisy: bool, changes: dict[str, Any]) -> None:
+        self.constants = {name: value for name, value in changes.items() if "." in name}
+        arguments = {name: value for name, value in changes.items() if "." not in name}
+        self.proposer = Proposer(space, Strategy(seed, model=arguments, noisy=noisy))
+
+    def _patched(self) -> ExitStack:
+        from unittest.mock import patch
+
+        stack = ExitStack()
+        for name, value in self.constants.items():
+            stack.enter_context(patch(name, value))
+        return stack
+
+    def propose(self, history: History) -> Code:
+        with self._patched():
+            return self.proposer.propose(history)
+
+    def recommend(self, history: History) -> tuple[int, float]:
+        with self._patched():
+            return self.proposer.recommend(history)
+
+
+def is_slow(method: str) -> bool:
+    return "torch" in PEERS.get(method, ())
+
+
+def missing_packages(method: str) -> list[str]:
+    return [package for package in PEERS.get(method, ()) if find_spec(package) is None]
+
+
+def expand(names: list[str]) -> list[str]:
+    """The methods that names of methods and of groups stand for, each once."""
+    methods = list(dict.fromkeys(method for name in names for method in GROUPS.get(name, [name])))
+    for method in methods:
+        if method not in NAMES:
+            raise InputError(f"no method {method!r}: choose from {', '.join((*NAMES, *GROUPS))}")
+    return methods
+
+
+def searcher(method: str, space: Space, seed: int, noisy: bool = False) -> Searcher:
+    """A new searcher. Each imports only its own libraries, which count in its memory."""
+    if method == "swap":
+        from benchmarks.peers.swap import SwapSearch
+
+        return SwapSearch(space, seed)
+    if method in ("botorch", "botorch_full"):
+        from benchmarks.peers.botorch_gp import BoTorchSearch
+
+        return BoTorchSearch(space, seed, noisy, full=method == "botorch_full")
+    if method in PEERS:
+        from benchmarks.peers.optuna_samplers import OptunaSearch
+
+        return OptunaSearch(space, seed, noisy, method.split("_")[1], "categorical" in method)
+    if method in _OTHER_ACQUISITIONS:
+        return Proposer(space, Strategy(seed, acquisition=method, noisy=noisy))
+    if method in ABLATIONS:
+        return _Ablated(space, seed, noisy, ABLATIONS[method])
+    # Random search stays free of any model, also in what it recommends.
+    return Proposer(space, Strategy(seed, model=method, noisy=noisy and method != "random"))
