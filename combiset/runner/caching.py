@@ -1,8 +1,9 @@
 """Serving and saving the values of one objective on one space."""
 
 import json
+import logging
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 
 from combiset.errors import StorageError
 from combiset.optimizer.arguments import PathLike, real_path
+from combiset.optimizer.telling import Outcome
 from combiset.runner.fingerprint import PINNED, OpaqueError, digest, fingerprint
 from combiset.spaces import Space, Subsets
 from combiset.store import cache
@@ -29,7 +31,9 @@ def set_keys(space: Space, codes: Codes) -> np.ndarray:
     return rows.view(f"S{rows.shape[1] * index.itemsize}").ravel()
 
 
-def open_cache(path: PathLike | None, f: Any, space: Space) -> "ValueCache | None":
+def open_cache(
+    path: PathLike | None, f: Any, space: Space, goal: Any = None
+) -> "ValueCache | None":
     if path is None:
         return None
     try:
@@ -62,6 +66,7 @@ class ValueCache:
         self._n_additions = 0
         self._unsaved: list[Table] = []
         self._has_saved = False
+        self.n_served = self.n_checked = 0
         # A part that has gone shows as a change in the part that held it.
         found = cache.find(path, lambda old: all(now.get(k, v) == v for k, v in old.items()))
         name = digest(json.dumps(now, sort_keys=True).encode())
@@ -73,6 +78,22 @@ class ValueCache:
     def lookup(self, codes: Codes) -> np.ndarray:
         """The values that the file held when it was opened, NaN for the others."""
         return self._table.lookup(set_keys(self._space, codes))
+
+    def serve(self, code: np.ndarray, evaluate: Callable[[np.ndarray], Outcome]) -> Outcome | None:
+        """The stored outcome of a set, if there is one."""
+        value = float(self.lookup([code])[0])
+        if np.isnan(value):
+            return None
+        self.n_served += 1
+        return Outcome(value, seconds=0.0)
+
+    def keep(self, codes: Sequence[np.ndarray], outcomes: Sequence[Outcome]) -> None:
+        """Add new outcomes, and write them."""
+        self.add(codes, [outcome.value for outcome in outcomes])
+        self.save()
+
+    def report(self) -> None:
+        logging.getLogger("combiset").warning("combiset: %d values served", self.n_served)
 
     def add(self, codes: Codes, values: Sequence[float] | np.ndarray) -> None:
         """Note newly computed values. Failures are left out: they may not happen again."""
