@@ -9,6 +9,7 @@ from difflib import get_close_matches
 from typing import Any
 
 from combiset.errors import InputError
+from combiset.tables import printed
 from combiset.tables.numbers import is_number, parse_number
 from combiset.tables.writing import join_labels
 
@@ -37,12 +38,37 @@ def _splittings(text: str) -> Iterator[list[str]]:
     for separator in ",;|+ ":
         yield parts(bare, separator)
     yield parts(bare, ",", "'")
+    yield printed.items(text)
+
+
+def as_label(text: str, known: Collection[str]) -> str:
+    """The id that `text` stands for: a data frame with gaps writes the id 3 as ``3.0``."""
+    if text in known or not re.fullmatch(r"-?\d+\.0*", text):
+        return text
+    whole = text.partition(".")[0]
+    return whole if whole in known else text
+
+
+def _masked(text: str, known: Collection[str]) -> list[str]:
+    """The sites that a printed mask, with one entry for each site, picks."""
+    entries = [re.sub(r"\.0*$", "", entry.lower()) for entry in printed.items(text)]
+    is_mask = set(entries) <= {"true", "false"} or (set(entries) <= {"0", "1"} and len(entries) > 2)
+    if not is_mask or len(entries) != len(known) or text[-1:] not in "])":
+        return []
+    return [label for label, entry in zip(known, entries, strict=True) if entry in ("true", "1")]
+
+
+def _check_whole(text: str) -> None:
+    if "..." in text:
+        raise InputError(f"{text[:60]!r} was shortened when it was printed; write the whole set")
 
 
 def parse_labels(text: str, known: Collection[str]) -> list[str]:
     """The labels in ``A,B,C``, ``A;B;C``, ``A B C`` or ``["A", "B"]``, all of them in `known`."""
     text = unicodedata.normalize("NFC", text.strip())
-    options = [option for option in _splittings(text) if option]
+    if text not in known and (picked := _masked(text, known)):
+        return picked
+    options = [[as_label(part, known) for part in parts] for parts in _splittings(text) if parts]
     if not options:
         raise InputError("a set needs at least one site; list ids with commas between them")
     for option in options:
@@ -50,6 +76,7 @@ def parse_labels(text: str, known: Collection[str]) -> list[str]:
             return option
     closest = max(options, key=lambda option: sum(label in known for label in option))
     unknown = next(label for label in closest if label not in known)
+    _check_whole(text)
     alike = [label for label in known if label.lstrip("0").lower() == unknown.lstrip("0").lower()]
     alike = alike or get_close_matches(unknown, known, n=1)
     hint = f"did you mean {alike[0]!r}?" if alike else f"ids look like {next(iter(known))!r}"
@@ -58,7 +85,8 @@ def parse_labels(text: str, known: Collection[str]) -> list[str]:
 
 def parse_points(text: str, width: int) -> list[list[Any]]:
     """The rows of ``[[1, 2], [3, 4]]``, ``1,2;3,4`` or ``(1 2) (3 4)``, each `width` long."""
-    text = text.strip()
+    text = printed.unwrap(text.strip())
+    _check_whole(text)
     rows = _json_list(text)
     if rows is None:
         groups = re.findall(r"[(\[]([^()\[\]]*)[)\]]", text) or re.split("[;|]", text)

@@ -24,7 +24,11 @@ SPACE = " "
 # The rarer a character is inside cells, the more its presence says.
 _PRIORS = {"\t": 0.35, ";": 0.3, "|": 0.25, ",": 0.1, SPACE: 0.0}
 _SAMPLE = 300
-_TOKEN = re.compile(r'"(?:[^"]|"")*"(?!\S)|[^ \t]+')
+# A quoted text, a printed sequence such as (3, 4), or a word.
+_TOKEN = re.compile(
+    r'"(?:[^"]|"")*"(?!\S)|[(\[](?:[^\s,()\[\]]+, )+[^\s()\[\]]+[)\]](?!\S)|[^ \t]+'
+)
+_PRINTED_ARRAY = re.compile(r"(?s)(\w+\()?\[.*[\])]")
 _RULE = re.compile(r"(?=.*[-=_]{3})[-=_+|:\s]+")
 
 
@@ -45,7 +49,10 @@ def _rows(text: str, separator: str, *, strict: bool = False) -> Iterator[Row]:
     for cells in reader:
         # A quote that is never closed swallows the following rows without any complaint.
         if strict and any(
-            cell.count("\n") and cell.count(separator) > len(cells) for cell in cells
+            "\n" in cell
+            and cell.count(separator) > len(cells)
+            and not _PRINTED_ARRAY.fullmatch(cell)
+            for cell in cells
         ):
             raise InputError(f"line {start} opens a quote that runs into the next rows; close it")
         if any(cells := [cell.strip() for cell in cells]):

@@ -2,6 +2,7 @@
 
 import os
 import re
+import shlex
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -92,6 +93,19 @@ class Table:
         if name.isdecimal() and 1 <= int(name) <= len(self.names):
             return int(name) - 1
         raise InputError(f"{self.path} has no column {name!r}; its columns are {self.listing()}")
+
+    def find_all(self, names: str) -> list[int]:
+        """The column with this name, or else those whose names it lists with commas."""
+        if names.strip().casefold() in map(str.casefold, self.names):
+            return [self.find(names)]
+        return [self.find(name) for name in names.split(",")]
+
+    def flag_value(self, columns: Sequence[int]) -> str:
+        """These columns as a flag takes them: by number, where a name would not be found."""
+        names = [self.names[i] for i in columns]
+        if not all(name and "," not in name and self.names.count(name) == 1 for name in names):
+            names = [str(i + 1) for i in columns]
+        return shlex.quote(",".join(names))
 
     def numeric_columns(self) -> list[int]:
         return _numeric_columns(self.rows, len(self.names))
@@ -215,6 +229,14 @@ def _shape(
     return names or [str(i + 1) for i in range(width)], kept, skipped
 
 
+def _has_row_names(text: str, header: Row, rows: list[Row]) -> bool:
+    """Whether each row opens with a name that has no header, as R and pandas print them."""
+    if any(len(row.cells) != len(header.cells) + 1 for row in rows):
+        return False
+    indented = text.split("\n", header.line)[header.line - 1].startswith("  ")
+    return indented or f'"{header.cells[0]}"' in text
+
+
 def read_table(path: str | os.PathLike[str], dialect: Dialect | None = None) -> Table:
     path, dialect = Path(path), dialect or Dialect()
     content = read_bytes(path)
@@ -252,8 +274,8 @@ def read_table(path: str | os.PathLike[str], dialect: Dialect | None = None) -> 
     names = None
     if header:
         names = [header.cells[0].lstrip("#% ") or header.cells[0], *header.cells[1:]]
-        if separator == SPACE and all(len(row.cells) == len(names) + 1 for row in rows[start:]):
-            names = ["", *names] if text and f'"{names[0]}"' in text else names  # R's row names
+        if separator == SPACE and _has_row_names(text or "", header, rows[start:]):
+            names = ["", *names]
     names, body, skipped = _shape(path, rows[start:], names, separator == SPACE)
     if not body:
         raise InputError(f"{path} has no row that fits its header; check --separator")
