@@ -80,8 +80,10 @@ def _plausibility(text: str, separator: str) -> float:
         return 0
     fitting = [cells for cells in shaped if len(cells) == width]
     above = rows[: rows.index(fitting[0]) + 1]
+    # A header may lack a name, and a printed data frame's does: that of the index.
+    lacking = width > 3 or (separator == SPACE and text.startswith("  "))
     headed = any(
-        len(cells) >= width - (width > 3) or sum(map(is_header_word, cells)) > 2
+        len(cells) >= width - lacking or sum(map(is_header_word, cells)) > 2
         for cells in filter(_is_wordy, above)
     )
     if separator == SPACE and not headed and width == 2:
