@@ -18,13 +18,16 @@ from combiset.gp.descent import descend
 from combiset.gp.kriging import Kriging, cholesky, cholesky_with_least_nugget
 from combiset.gp.posterior import Correlate
 from combiset.gp.warp import Warp
+from combiset.kernels.embeddings import Displacements, Explicit, Pooled
 from combiset.kernels.exponential import LOG2_E, exp2
 from combiset.kernels.inner import profile
 from combiset.kernels.radial import from_products
 from combiset.sets import IndexedSets
+from combiset.spaces.routes import Term
 
 ADDITIVE = 4.0
 WEIGHT_SPREAD = 2.0  # standard deviation of each log weight's prior
+LEAST_PAIRS_SHARE = 0.25  # below it, a rearrangement by pairs is not worth its time
 _TOTAL_WEIGHT = 0.3
 _NEGLIGIBLE = 1e-3  # a share for which an embedding is not worth computing
 _QUIET = (math.log(1e-4), 2.5)  # mean and standard deviation of the log nugget's prior
@@ -61,6 +64,20 @@ class BlendKernel:
         block, own = products(sets)
         squared = np.maximum(own[:, None] + products(known)[1] - 2 * block, 0)
         return profile(squared, "matern52")[1] + ADDITIVE
+
+    def linearised(self, here: IndexedSets, known: IndexedSets, weights: np.ndarray) -> list[Term]:
+        if self.shares().get("pairs", 0) < LEAST_PAIRS_SHARE:
+            return []
+        pull, terms = weights * self.slopes(here, known)[0], []
+        for candidate, weight in self.active():
+            if not isinstance(embedding := candidate.embedding, Explicit):
+                continue
+            features = embedding.features
+            paired = isinstance(features, Displacements)
+            if paired or (isinstance(features, Pooled) and features.how == "sum"):
+                slope = pull @ (embedding.of_known(known) - features(here)) * weight
+                terms.append(Term(features, slope, paired))
+        return terms
 
     def against(self, known: IndexedSets) -> Correlate:
         products = self._products(known)

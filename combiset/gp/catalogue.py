@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from combiset.gp.layout import Layout
 from combiset.kernels.embeddings import (
     Displacements,
     Embedding,
@@ -20,6 +19,7 @@ from combiset.kernels.embeddings import (
 )
 from combiset.kernels.radial import to_squared_distances
 from combiset.sets import IndexedSets
+from combiset.spaces.layout import Layout
 
 # Ranges are in the unit square, and grow as √d with the distances in more dimensions.
 # A coverage range of 0 stands for the distance to the nearest member itself.
@@ -29,6 +29,16 @@ COVERAGE_RANGES = (0.06, 0.2)
 TOTAL_COVERAGE_RANGES = (0.1, 0.0)
 # (lengths, angles) of the histograms of displacements: a few sites support only a coarse one.
 _SITE_PAIRS, _POINT_PAIRS = [(5, 8)], [(8, 1), (5, 12), (1, 48), (4, 48)]
+_MEAN_RANGE = 0.2  # of the members' mean location, which only sets of varying size need
+_NUMBER_RANGE, _CHOICE_RANGE = 0.4, 0.1  # one attribute alone: a smooth trend; unrelated choices
+_WHOLE_SUM_RANGES, _WHOLE_COVERAGE_RANGES = (0.2, 0.45), (0.25, 0.0)  # all columns together
+# Landmarks: as few as resolve each range, since scoring a set costs one product for each.
+_LANDMARKS, _COARSE_LANDMARKS, _LINE_LANDMARKS, _TOTAL_LANDMARKS = 128, 64, 24, 192
+_SITE_COVERAGE_LANDMARKS, _POINT_COVERAGE_LANDMARKS = 96, 256
+_LANDMARK_POOL = 2048  # points that landmarks are chosen from
+_PLAIN_PAIRS = [(8, 1)]  # outside a plane, by length alone
+# Prior weights, beside 1 for the rest: sites differ for reasons unseen, and pairs have many cells.
+_IDENTITY_PRIOR, _PAIRS_PRIOR = 2.0, 0.5
 _MOST_SINGLE_COLUMNS = 12  # more coordinates or attributes than this are only looked at together
 
 
@@ -57,8 +67,10 @@ def _offers(layout: Layout) -> Iterator[tuple[Embedding, float]]:
     numbers = [j for j in varying if j >= d and j not in choices]
     sizes_vary = bool(np.ptp(layout.typical.sizes))
 
-    def pooled(view: View, how: str, ranges: Sequence[float], limit: int = 128) -> list[Pooled]:
-        landmarks = view.landmarks(points[:: max(1, len(points) // 2048)], limit)
+    def pooled(
+        view: View, how: str, ranges: Sequence[float], limit: int = _LANDMARKS
+    ) -> list[Pooled]:
+        landmarks = view.landmarks(points[:: max(1, len(points) // _LANDMARK_POOL)], limit)
         stretch = math.sqrt((len(view.numbers) + len(view.choices)) / 2)
         sites = points if layout.finite else None
         return [Pooled(view, landmarks, how, reach * stretch, sites) for reach in ranges]
@@ -67,32 +79,38 @@ def _offers(layout: Layout) -> Iterator[tuple[Embedding, float]]:
     if axes:
         place = View(axes, [])
         features["location"] += pooled(place, "sum", LOCATION_RANGES)
-        features["location"] += pooled(place, "mean", [0.2] * sizes_vary)
+        if sizes_vary:
+            features["location"] += pooled(place, "mean", [_MEAN_RANGE])
         for axis in axes if 1 < len(axes) <= _MOST_SINGLE_COLUMNS else ():
-            features["location"] += pooled(View(axes, [], axis), "sum", ELONGATED_RANGES, 64)
-        features["coverage"] += pooled(place, "max", COVERAGE_RANGES, 96 if layout.finite else 256)
+            stretched = View(axes, [], axis)
+            features["location"] += pooled(stretched, "sum", ELONGATED_RANGES, _COARSE_LANDMARKS)
+        limit = _SITE_COVERAGE_LANDMARKS if layout.finite else _POINT_COVERAGE_LANDMARKS
+        features["coverage"] += pooled(place, "max", COVERAGE_RANGES, limit)
         if not layout.finite:  # the nearest and the farthest member of each place
-            features["coverage"] += pooled(place, "max", [0], 64) + pooled(place, "min", [0], 64)
-        features["coverage"] += map(Total, pooled(place, "max", TOTAL_COVERAGE_RANGES, 192))
+            for how in ("max", "min"):
+                features["coverage"] += pooled(place, how, [0], _COARSE_LANDMARKS)
+        totalled = pooled(place, "max", TOTAL_COVERAGE_RANGES, _TOTAL_LANDMARKS)
+        features["coverage"] += map(Total, totalled)
         shapes = _SITE_PAIRS if layout.finite else _POINT_PAIRS
         features["pairs"] += [
-            Displacements(d, *shape) for shape in (shapes if d == 2 else [(8, 1)])
+            Displacements(d, *shape) for shape in (shapes if d == 2 else _PLAIN_PAIRS)
         ]
     if len(numbers) + len(choices) <= _MOST_SINGLE_COLUMNS:
         for column in numbers:
-            features["attributes"] += pooled(View([column], []), "sum", [0.4], 24)
+            features["attributes"] += pooled(
+                View([column], []), "sum", [_NUMBER_RANGE], _LINE_LANDMARKS
+            )
         for column in choices:
-            features["attributes"] += pooled(View([], [column]), "sum", [0.1])
+            features["attributes"] += pooled(View([], [column]), "sum", [_CHOICE_RANGE])
     if len(varying) > max(len(axes), 1):
         whole = View(axes + numbers, choices)
-        features["attributes"] += pooled(whole, "sum", [0.2, 0.45]) + pooled(
-            whole, "max", [0.25, 0]
-        )
+        features["attributes"] += pooled(whole, "sum", _WHOLE_SUM_RANGES)
+        features["attributes"] += pooled(whole, "max", _WHOLE_COVERAGE_RANGES)
     if layout.finite:
-        yield Identity(), 2.0
+        yield Identity(), _IDENTITY_PRIOR
     for family, functions in features.items():
         for function in functions:
-            yield Explicit(family, function), 0.5 if family == "pairs" else 1.0
+            yield Explicit(family, function), _PAIRS_PRIOR if family == "pairs" else 1.0
 
 
 def catalogue(layout: Layout, families: Collection[str]) -> list[Candidate]:

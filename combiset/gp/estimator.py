@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from combiset.errors import InputError
-from combiset.gp.layout import Layout, on_sites
 from combiset.gp.settings import MAX_OBSERVATIONS, Settings
 from combiset.gp.validation import Validation, q2
 from combiset.kernels.threads import one_blas_thread
 from combiset.sets import IndexedSets, SetBatch, as_batch
 from combiset.spaces import Space
 from combiset.spaces.geometry import box, to_unit
+from combiset.spaces.layout import Layout
 
 if TYPE_CHECKING:
     from combiset.gp.posterior import Posterior
@@ -125,7 +125,7 @@ class SetGP:
             )
         with one_blas_thread():
             finite = reader.sites is not None
-            layout = Layout.of_sets(unit, finite) if space is None else Layout.of_space(space)
+            layout = Layout.of_sets(unit, finite) if space is None else space.layout()
             posterior = Model(settings, layout).fit(unit, y)
         self._reader, self._y, self._posterior = reader, y, posterior
         self.shares_: dict[str, float] = getattr(posterior.kernel, "shares", dict)()
@@ -216,7 +216,16 @@ class _Reader:
                 f"fitted on dimension {len(self.bounds)}"
             )
         batch = SetBatch(to_unit(batch.points, self.bounds), batch.offsets)
-        return batch.indexed() if self.sites is None else on_sites(batch, self.sites)
+        return batch.indexed() if self.sites is None else _on_sites(batch, self.sites)
+
+
+def _on_sites(batch: SetBatch, sites: np.ndarray) -> IndexedSets:
+    """The sets as rows of ``sites``; points that are none of them are appended to the table."""
+    rows = {site.tobytes(): i for i, site in enumerate(sites + 0.0)}
+    found = np.array([rows.setdefault(point.tobytes(), len(rows)) for point in batch.points + 0.0])
+    if len(rows) > len(sites):
+        sites = np.frombuffer(b"".join(rows)).reshape(len(rows), -1).copy()
+    return IndexedSets(sites, np.append(found, -1)[batch.indexed().members])
 
 
 def _values(y: Any, n: int) -> np.ndarray:

@@ -8,10 +8,10 @@ import numpy as np
 
 from combiset.gp import blend, paper, warp
 from combiset.gp.catalogue import Candidate, catalogue
-from combiset.gp.layout import Layout
 from combiset.gp.posterior import Posterior
 from combiset.kernels.inner import ranges
 from combiset.sets import IndexedSets, canonical
+from combiset.spaces.layout import Layout
 
 if TYPE_CHECKING:
     from combiset.gp.settings import Settings

@@ -19,6 +19,7 @@ from combiset.kernels.radial import gram_to_squared_distances, to_squared_distan
 from combiset.kernels.site_grams import site_grams
 from combiset.kernels.spectrum import conditioning, jitter_weights
 from combiset.sets import IndexedSets, SetBatch
+from combiset.spaces.routes import Term
 
 LEAST_THETA_H = 0.03  # below it, exp(1 / (2 θ_H²)) overflows in the exact scan
 _LEAST_THETA_X = 0.01
@@ -88,6 +89,10 @@ class PaperKernel:
             return np.exp(block, out=block), np.ones(len(sets))
 
         return correlate
+
+    def linearised(self, here: IndexedSets, known: IndexedSets, weights: np.ndarray) -> list[Term]:
+        """None: these kernels have no features of pairs."""
+        return []
 
     @property
     def refuses(self) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 from combiset.gp.kriging import Kriging, cholesky_with_least_nugget
 from combiset.gp.warp import Warp
 from combiset.sets import IndexedSets
+from combiset.spaces.routes import Term
 
 Correlate = Callable[[IndexedSets], tuple[np.ndarray, np.ndarray]]
 """For ``m`` sets: their ``(m, n)`` correlations with ``n`` known sets, and ``(m,)`` their own."""
@@ -22,6 +23,9 @@ class Kernel(Protocol):
 
     def factorise(self, R: np.ndarray) -> tuple[np.ndarray, float]:
         """The Cholesky factor of the Gram matrix ``R`` plus noise, and that noise's variance."""
+
+    def linearised(self, here: IndexedSets, known: IndexedSets, weights: np.ndarray) -> list[Term]:
+        """The kriging mean with these weights near one set, as far as it is a sum of terms."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +66,9 @@ class Posterior:
             r, prior = self.correlate(sets[rows])
             mean[rows], std[rows] = self.kriging.mean(r), self.kriging.std(r, prior)
         return mean, std
+
+    def linearised(self, here: IndexedSets) -> list[Term]:
+        return self.kernel.linearised(here, self.known, self.kriging.weights)
 
     def joint(self, sets: IndexedSets) -> tuple[np.ndarray, np.ndarray]:
         """The ``(m,)`` mean and ``(m, m)`` covariance."""

@@ -52,6 +52,11 @@ class Settings:
                 )
 
     @property
+    def from_paper(self) -> bool:
+        """DE or DS, which take values as they are and want the highest peak of the acquisition."""
+        return self.kernel != "default"
+
+    @property
     def families(self) -> Sequence[str]:
         return FAMILIES if self.embeddings is None else self.embeddings
 

@@ -1,6 +1,20 @@
-"""Choose the next set: acquisitions, and their maximisation over each kind of space."""
+"""Choose the next set: the goal, its score, and the climb of that score through a space."""
 
-from combiset.search.proposer import History, Proposer
-from combiset.search.strategy import ACQUISITIONS, MODELS, Strategy
+from combiset.search.acquisitions import ACQUISITIONS
+from combiset.search.earlier import Earlier
+from combiset.search.goal import Goal
+from combiset.search.history import History, Outputs
+from combiset.search.proposer import Proposer, Recommendation
+from combiset.search.strategy import MODELS, Strategy
 
-__all__ = ["ACQUISITIONS", "MODELS", "History", "Proposer", "Strategy"]
+__all__ = [
+    "ACQUISITIONS",
+    "MODELS",
+    "Earlier",
+    "Goal",
+    "History",
+    "Outputs",
+    "Proposer",
+    "Recommendation",
+    "Strategy",
+]

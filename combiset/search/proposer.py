@@ -1,17 +1,22 @@
-"""The next set, as a pure function of the space, the strategy and the history.
+"""The next set, as a pure function of the space, the goal, the strategy and the history.
 
-Nothing else carries over from one ask to the next, not even a warm start for the fit. That is why
-a resumed run equals an unbroken one.
+What is kept from one ask to the next only saves time. That is why a resumed run equals an
+unbroken one.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from combiset.errors import SpaceExhaustedError
+from combiset.search import acquisitions
+from combiset.search.earlier import Earlier
+from combiset.search.goal import Goal
+from combiset.search.history import History
+from combiset.search.standings import Standings
 from combiset.search.strategy import Strategy
 from combiset.spaces import Code, Space
 
@@ -19,42 +24,50 @@ if TYPE_CHECKING:
     from combiset.search.guided import Guide
 
 
-@dataclass(frozen=True, eq=False)
-class History:
-    """Every evaluation, in order. Lower values are better; NaN marks the pending and failed."""
+@dataclass(frozen=True)
+class Recommendation:
+    """A position in the history, with its first objective in the user's sign.
 
-    codes: Sequence[Code]
-    values: np.ndarray
-    pending: np.ndarray
+    It is the answer only if it ``meets_limits`` and ``keeps_rules``; else it is the nearest miss.
+    """
 
-    @property
-    def done(self) -> np.ndarray:
-        return np.flatnonzero(np.isfinite(self.values))
+    row: int
+    value: float
+    meets_limits: bool
+    keeps_rules: bool
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter((self.row, self.value))
 
 
 class Proposer:
-    def __init__(self, space: Space, strategy: Strategy) -> None:
-        self.space, self.strategy = space, strategy
+    def __init__(
+        self,
+        space: Space,
+        strategy: Strategy,
+        goal: Goal | None = None,
+        earlier: Sequence[Earlier] = (),
+    ) -> None:
+        self.space, self.strategy, self.earlier = space, strategy, tuple(earlier)
+        self.goal = goal or Goal()
+        acquisitions.named(strategy.acquisition).check(self.goal)
 
     @cached_property
     def _guide(self) -> "Guide":
         from combiset.search.guided import Guide  # loads SciPy and Numba
 
-        return Guide(self.space, self.strategy)
+        return Guide(self.space, self.strategy, self.goal)
 
     def propose(self, history: History) -> Code:
         """A feasible set that is not in the history; a noisy run may repeat a finished one."""
-        strategy, done = self.strategy, history.done
-        rng = np.random.default_rng([strategy.seed, len(history.codes)])
+        rng = np.random.default_rng([self.strategy.seed, len(history.codes)])
         keys = [self.space.key(code) for code in history.codes]
-        taken = set(keys)
-        blocked = taken
-        if strategy.noisy:
-            blocked = {keys[i] for i in np.flatnonzero(~np.isfinite(history.values))}
-        # The initial design lasts until the model has values that it can compare.
-        enough = len(done) + np.count_nonzero(history.pending) >= strategy.n_init
-        if strategy.model != "random" and enough and len(done) and np.ptp(history.values[done]):
-            found = self._guide.propose(history, blocked, rng)
+        taken = blocked = set(keys)
+        if self.strategy.noisy:
+            blocked = {keys[i] for i in np.flatnonzero(~history.finished)}
+        standings = Standings.of(self.space, self.goal, history)
+        if self._is_guided(standings):
+            found = self._guide.propose(standings, blocked, rng)
             if found is not None:
                 return found
         try:
@@ -64,16 +77,38 @@ class Proposer:
                 raise
             return self.space.sample(rng, blocked)
 
-    def recommend(self, history: History) -> tuple[int, float]:
-        """The best finished evaluation and its value; under noise, by the posterior mean.
+    def _is_guided(self, standings: Standings) -> bool:
+        """The initial design lasts until the model has values that it can compare."""
+        history = standings.history
+        enough = len(history.done) + np.count_nonzero(history.pending) >= self.strategy.n_init
+        return self.strategy.model != "random" and enough and _varies(standings)
 
-        A told set that breaks the constraints teaches the model, but wins only if all do.
+    def standings(self, history: History) -> Standings:
+        """How the evaluations rank; under noise, by their posterior means."""
+        standings = Standings.of(self.space, self.goal, history)
+        if self.strategy.noisy and _varies(standings):
+            return self._guide.denoised(standings)
+        return standings
+
+    def recommend(self, history: History) -> Recommendation | None:
+        """The best evaluation, or the nearest miss; None if none has all that the goal needs.
+
+        A told set that breaks the rules teaches the model, but is named only if all do.
         """
-        done = history.done
-        values = history.values[done]
-        if self.strategy.noisy and np.ptp(values):
-            values = self._guide.denoised(history)
-        order = np.argsort(values, kind="stable")
-        allowed = (i for i in order if self.space.violation(history.codes[done[i]]) is None)
-        best = next(allowed, order[0])
-        return int(done[best]), float(values[best])
+        standings = self.standings(history)
+        order = np.append(standings.within, standings.misses)
+        if not len(order):
+            return None
+        allowed = next(standings.allowed(order), None)
+        row = int(order[0]) if allowed is None else allowed
+        value = self.goal.aims[0].sign * float(standings.costs[row, 0]) + 0.0
+        return Recommendation(row, value, bool(standings.excess[row] <= 0), allowed is not None)
+
+    def front(self, history: History) -> list[int]:
+        """The positions of the sets that no other beats, in the order of the first objective."""
+        return self.standings(history).front.tolist()
+
+
+def _varies(standings: Standings) -> bool:
+    table = standings.table[standings.judged]
+    return bool((table != table[:1]).any())

@@ -18,10 +18,10 @@ from combiset.gp.paper import LEAST_THETA_H, PaperKernel
 from combiset.gp.posterior import Posterior
 from combiset.gp.settings import Settings
 from combiset.kernels.pooling import pool, sum_over_pairs
-from combiset.search.acquisition import log_ei
+from combiset.search.criteria import log_ei
 from combiset.search.ei_bounds import ei_bounds
 from combiset.sets import rank_subsets, unrank_subsets
-from combiset.spaces import Code, Subsets
+from combiset.spaces import Code, Space
 
 _MOST_SCANNED, _MOST_SITES = 3_000_000, 2_000
 _MOST_ASKED = 200_000  # sets put to the user's predicate
@@ -84,27 +84,26 @@ def scan(posterior: Posterior, p: int, best: float, is_open: np.ndarray) -> tupl
     return winner, record
 
 
-def _counts(space: Subsets) -> dict[int, int]:
-    return {p: math.comb(space.n_sites, p) for p in range(space.size[0], space.size[1] + 1)}
-
-
-def can_scan(space: Subsets, settings: Settings) -> bool:
-    return (
-        settings.kernel != "default"
-        and (settings.theta_h or 1) > 0.999 * LEAST_THETA_H
-        and space.n_sites <= _MOST_SITES
-        and sum(_counts(space).values()) <= (_MOST_ASKED if space.feasible else _MOST_SCANNED)
-    )
-
-
 class Scanner:
     """Keeps, for each size, which ranks of one space are feasible."""
 
-    def __init__(self, space: Subsets) -> None:
-        self._n_sites = space.n_sites
-        self._feasible = {p: np.zeros(count, dtype=bool) for p, count in _counts(space).items()}
+    def __init__(self, space: Space, n_sites: int, counts: dict[int, int]) -> None:
+        self._n_sites = n_sites
+        self._feasible = {p: np.zeros(count, dtype=bool) for p, count in counts.items()}
         for sets in space.enumerate():
-            self._feasible[sets.shape[1]][rank_subsets(sets, space.n_sites)] = True
+            self._feasible[sets.shape[1]][rank_subsets(sets, n_sites)] = True
+
+    @classmethod
+    def offered(cls, space: Space, settings: Settings) -> "Scanner | None":
+        """A scanner, if the model has bounds and the space few enough ranks."""
+        n_sites, (low, high) = space.n_ranked_sites, space.size
+        bounded = settings.from_paper and (settings.theta_h or 1) > 0.999 * LEAST_THETA_H
+        if not bounded or n_sites is None or n_sites > _MOST_SITES or low == 0:
+            return None
+        counts = {p: math.comb(n_sites, p) for p in range(low, high + 1)}
+        if sum(counts.values()) > (_MOST_ASKED if space.feasible else _MOST_SCANNED):
+            return None
+        return cls(space, n_sites, counts)
 
     def winner(self, posterior: Posterior, best: float, taken: Sequence[Code]) -> Code | None:
         """The feasible set of any size, not yet taken, with the most EI."""

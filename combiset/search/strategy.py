@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from combiset.errors import InputError
+from combiset.search import acquisitions
 
 if TYPE_CHECKING:
     from combiset.gp import SetGP
 
 MODELS = ("default", "de", "ds", "random")
-ACQUISITIONS = ("ei", "ucb", "thompson", "kg", "mes")
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,10 +29,7 @@ class Strategy:
         for name in ("seed", "n_init"):
             if not isinstance(value := getattr(self, name), Integral) or value < 0:
                 raise InputError(f"{name} must be a whole number, zero or more; got {value!r}")
-        if self.acquisition not in ACQUISITIONS:
-            raise InputError(
-                f"unknown acquisition {self.acquisition!r}; choose from {', '.join(ACQUISITIONS)}"
-            )
+        acquisitions.named(self.acquisition)
         object.__setattr__(self, "model", _plain_model(self.model))
 
     def __eq__(self, other: object) -> bool:

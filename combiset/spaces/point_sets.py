@@ -9,14 +9,17 @@ import numpy as np
 from combiset.errors import InputError
 from combiset.sets import IndexedSets, as_batch, as_points, canonical
 from combiset.spaces import geometry
+from combiset.spaces.layout import Layout, layout_rng, typical_sets
 from combiset.spaces.marks import Mark
 from combiset.spaces.rounding import is_rounding
+from combiset.spaces.routes import Route, Terrain
 from combiset.spaces.space import Code, Space, amount, predicate, size_range
 
 if TYPE_CHECKING:
     from combiset.spaces.region import Region
 
 _PREDICATE_TRIES = 50_000
+_COVERING = 2048  # random points that stand for the domain in the layout
 
 
 class PointSets(Space):
@@ -131,6 +134,16 @@ class PointSets(Space):
     def unit(self, codes: Sequence[Code]) -> IndexedSets:
         sets = as_batch(codes).indexed()
         return IndexedSets(self.unit_points(sets.points), sets.members)
+
+    def layout(self) -> Layout:
+        rng = layout_rng()
+        typical = typical_sets(self.unit_points(self.scatter(rng, _COVERING)), self.size, rng)
+        return Layout(self.dimension, self.attributes, typical, finite=False)
+
+    def routes(self, terrain: Terrain) -> Sequence[Route]:
+        from combiset.spaces.moves import points
+
+        return points.routes(self, terrain)
 
     def crowded(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
         """``(len(a), len(b))``: which pairs of points are too near each other."""

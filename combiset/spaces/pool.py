@@ -9,7 +9,9 @@ import numpy as np
 from combiset.errors import InputError, SpaceExhaustedError
 from combiset.sets import IndexedSets, as_batch, as_points, canonical
 from combiset.spaces.geometry import axis_names, box, to_unit
+from combiset.spaces.layout import Layout
 from combiset.spaces.rounding import is_rounding
+from combiset.spaces.routes import Route, Scored, Terrain, all_at_once
 from combiset.spaces.space import Code, Space
 
 
@@ -71,6 +73,12 @@ class Pool(Space):
     def candidates(self) -> IndexedSets:
         """The whole pool as a model sees it."""
         return self.unit(self._codes)
+
+    def layout(self) -> Layout:
+        return Layout.of_sets(self.candidates)
+
+    def routes(self, terrain: Terrain) -> Sequence[Route]:
+        return all_at_once(Scored(terrain.score(self.candidates), self._codes.__getitem__))
 
     def violation(self, code: Code) -> str | None:
         return None if self.key(code) in self._listed else "it is not in the pool"

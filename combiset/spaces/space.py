@@ -10,11 +10,15 @@ import numpy as np
 
 from combiset.errors import InputError
 from combiset.sets import IndexedSets
+from combiset.spaces.layout import N_TYPICAL, Layout, layout_rng
+from combiset.spaces.routes import Route, Scored, Stage, Terrain
 
 Code = np.ndarray
 """A set's internal form: sorted site indices ``(p,)``, or points ``(p, d)``."""
 
 MAX_SIZE = 1_000
+_RANDOM_MOVES = 64  # sets a round, for a space that lists no moves of its own
+_ROUNDS = 4
 
 
 class Space(ABC):
@@ -27,6 +31,11 @@ class Space(ABC):
     # Each column of `unit(...).points` after the coordinates is an attribute of the member:
     # 0 stands for a number in [0, 1], and k for the index of one of k unordered choices.
     attributes: tuple[int, ...] = ()
+
+    @property
+    def n_ranked_sites(self) -> int | None:
+        """The number of sites, if every code is a plain combination of them: a scan needs that."""
+        return None
 
     @property
     @abstractmethod
@@ -75,6 +84,47 @@ class Space(ABC):
     def accepts(self, code: Code) -> bool:
         """The verdict of the user's predicate alone."""
         return self.feasible is None or bool(self.feasible(self.decode(code)))
+
+    def members(self, code: Code) -> list[dict[str, Any]]:
+        """One mapping a member, in the order in which the objective gets them."""
+        rows = enumerate(self.rows(code), 1)
+        return [{"id": k, **dict(zip(self.columns, row, strict=True))} for k, row in rows]
+
+    def positions(self, a_set: Any) -> np.ndarray:
+        """For each row of ``encode(a_set)``, where that member stands in ``a_set`` as given."""
+        places: dict[bytes, list[int]] = {}
+        for i, member in enumerate(a_set):
+            places.setdefault(self.encode([member])[0].tobytes(), []).append(i)
+        return np.array([places[row.tobytes()].pop(0) for row in self.encode(a_set)], dtype=int)
+
+    def known_outputs(self, code: Code) -> dict[str, float]:
+        """The outputs that need no evaluation."""
+        return {"size": float(len(code))}
+
+    def known_output(self, name: str, sets: IndexedSets) -> np.ndarray | None:
+        """One of those for sets as a model sees them, or None if it must be modelled."""
+        return sets.sizes.astype(float) if name == "size" else None
+
+    def layout(self) -> Layout:
+        """The space as a model should see it."""
+        rng = layout_rng()
+        typical = self.unit([self.sample(rng) for _ in range(N_TYPICAL)])
+        dimension = typical.points.shape[1] - len(self.attributes)
+        return Layout(dimension, self.attributes, typical, finite=False)
+
+    def moves(self, code: Code, rng: np.random.Generator) -> Sequence[Code]:
+        """Sets near ``code`` that meet the rules, for the plain ``routes``."""
+        return [self.sample(rng) for _ in range(_RANDOM_MOVES)]
+
+    def routes(self, terrain: Terrain) -> Sequence[Route]:
+        """Where the search starts and how it moves. A space overrides this to move in batches."""
+
+        def move(code: Code) -> Scored | None:
+            codes = self.moves(code, terrain.rng)
+            return Scored(terrain.score(self.unit(codes)), codes.__getitem__) if codes else None
+
+        randoms = [self.sample(terrain.rng) for _ in range(terrain.n_random_starts)]
+        return [Route(start, [Stage(move, _ROUNDS)]) for start in [*terrain.leaders[:2], *randoms]]
 
 
 def size_range(size: Any) -> tuple[int, int]:

@@ -11,6 +11,8 @@ from combiset.errors import InputError, SpaceExhaustedError
 from combiset.sets import IndexedSets, check_enumerable, pad, unrank_subsets
 from combiset.spaces import geometry, site_columns
 from combiset.spaces.construction import grow, solve
+from combiset.spaces.layout import Layout, layout_rng, typical_sets
+from combiset.spaces.routes import Route, Terrain
 from combiset.spaces.rules import Quota, Rules
 from combiset.spaces.space import Code, Space, amount, plain, predicate, size_range
 
@@ -181,6 +183,34 @@ class Subsets(Space):
 
     def unit(self, codes: Sequence[Code]) -> IndexedSets:
         return IndexedSets(self.unit_sites, pad(codes))
+
+    def members(self, code: Code) -> list[dict[str, Any]]:
+        pairs = zip(super().members(code), code.tolist(), strict=True)
+        return [{**member, "id": self.labels[site]} for member, site in pairs]
+
+    def known_outputs(self, code: Code) -> dict[str, float]:
+        known = super().known_outputs(code)
+        return known if self.costs is None else {**known, "cost": math.fsum(self.costs[code])}
+
+    def known_output(self, name: str, sets: IndexedSets) -> np.ndarray | None:
+        if name == "cost" and self.costs is not None:
+            return np.append(self.costs, 0.0)[sets.members].sum(axis=1)
+        return super().known_output(name, sets)
+
+    @property
+    def n_ranked_sites(self) -> int | None:
+        return self.n_sites
+
+    def layout(self) -> Layout:
+        points = self.unit_sites
+        dimension = 0 if self.coords is None else points.shape[1] - len(self.attributes)
+        typical = typical_sets(points, self.size, layout_rng())
+        return Layout(dimension, self.attributes, typical, finite=True)
+
+    def routes(self, terrain: Terrain) -> Sequence[Route]:
+        from combiset.spaces.moves import swaps
+
+        return swaps.routes(self, terrain)
 
     def violation(self, code: Code) -> str | None:
         return self.rules.violation(code) or (None if self.accepts(code) else "feasible refuses it")

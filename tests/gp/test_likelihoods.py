@@ -8,9 +8,9 @@ from combiset import SetGP, kernels
 from combiset.gp import blend, paper, warp
 from combiset.gp.catalogue import catalogue
 from combiset.gp.kriging import Kriging, cholesky
-from combiset.gp.layout import Layout
 from combiset.gp.settings import FAMILIES
 from combiset.sets import IndexedSets, as_batch, subsets
+from combiset.spaces.layout import Layout
 
 RNG = np.random.default_rng(0)
 FREE = as_batch([RNG.random((p, 2)) for p in RNG.integers(2, 6, 18)]).indexed()

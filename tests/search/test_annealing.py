@@ -1,6 +1,6 @@
 import numpy as np
 
-from combiset.search import annealing
+from combiset.spaces.moves import annealing
 
 SIDE = annealing._SIDE
 

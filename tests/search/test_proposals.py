@@ -6,7 +6,8 @@ import shapely
 from scipy.spatial.distance import cdist, pdist
 
 import combiset as cs
-from combiset.search import ACQUISITIONS, History, Proposer, Strategy, moves
+from combiset.search import ACQUISITIONS, History, Proposer, Strategy
+from combiset.spaces.moves import points as moves
 
 pytestmark = pytest.mark.filterwarnings("error")
 RNG = np.random.default_rng(0)
@@ -46,7 +47,7 @@ def test_a_proposer_remembers_nothing_that_matters(space, model):
     veteran = Proposer(space, strategy)
     for step in range(10):
         pending = np.arange(step) == 7
-        history = History(codes, np.where(pending, np.nan, values), pending)
+        history = History.of_values(codes, np.where(pending, np.nan, values), pending)
         code = veteran.propose(history)
         assert (Proposer(space, strategy).propose(history) == code).all()
         codes, values = [*codes, code], [*values, np.sin(code).sum()]

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from combiset import SetGP, Subsets
-from combiset.search.acquisition import log_ei
+from combiset.search.criteria import log_ei
 from combiset.search.ei_bounds import ei_bounds
 from combiset.search.scan import scan
 from combiset.sets import IndexedSets, subsets

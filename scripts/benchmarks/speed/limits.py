@@ -12,7 +12,6 @@ from benchmarks.speed.gram import SET_SIZE, THETA_X, n_blocks
 from benchmarks.speed.scan import scan_state
 from benchmarks.speed.steps import facility_problem
 from combiset.gp import SetGP, blend
-from combiset.gp.layout import Layout
 from combiset.gp.model import Model
 from combiset.gp.settings import Settings
 from combiset.kernels import double_sum, grid
@@ -56,7 +55,7 @@ def _default(n: int) -> Loops:
     assert isinstance(space, Subsets)
     codes = [space.sample(rng) for _ in range(n)]
     sets, y = space.unit(codes), np.array([problem.objective(space.decode(c)) for c in codes])
-    model = Model(Settings(**SetGP().get_params()), Layout.of_space(space))
+    model = Model(Settings(**SetGP().get_params()), space.layout())
     posterior, evidence = model.fit(sets, y), blend.Evidence(model.candidates, sets, noisy=False)
     assert isinstance(posterior.kernel, blend.BlendKernel)
     embeddings = [candidate.embedding for candidate, _ in posterior.kernel.active()]

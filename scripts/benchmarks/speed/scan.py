@@ -13,7 +13,6 @@ from benchmarks.markdown import markdown_table
 from benchmarks.measure import best_seconds
 from benchmarks.speed.steps import load_wells, states
 from combiset.gp import SetGP
-from combiset.gp.layout import Layout
 from combiset.gp.model import Model
 from combiset.gp.paper import PaperKernel
 from combiset.gp.posterior import Posterior
@@ -69,7 +68,7 @@ def scan_state(data: Path | None, seed: int, n_known: int) -> tuple[Problem, Pos
     (history,) = states(problem, "de", seed, [n_known])
     order = np.argsort(history.values)
     codes = [history.codes[i] for i in order]
-    model = Model(Settings(**SetGP.paper_de().get_params()), Layout.of_space(space))
+    model = Model(Settings(**SetGP.paper_de().get_params()), space.layout())
     is_open = np.ones(space.count, dtype=bool)
     is_open[rank_subsets(codes, space.n_sites)] = False
     return problem, model.fit(space.unit(codes), history.values[order]), is_open

@@ -22,7 +22,7 @@ ABLATIONS: dict[str, dict[str, Any]] = {
     "no_priors": {"combiset.gp.blend.WEIGHT_SPREAD": 100.0},
     "no_axis_ranges": {"combiset.gp.catalogue.ELONGATED_RANGES": []},
     "no_total_coverage": {"combiset.gp.catalogue.TOTAL_COVERAGE_RANGES": []},
-    "no_annealing": {"combiset.search.annealing.LEAST_SHARE": 2.0},
+    "no_annealing": {"combiset.gp.blend.LEAST_PAIRS_SHARE": 2.0},
 }
 
 _OTHER_ACQUISITIONS = ACQUISITIONS[1:]

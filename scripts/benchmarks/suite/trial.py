@@ -57,7 +57,7 @@ class Trial:
 
 
 def history_of(codes: Sequence[Code], values: Sequence[float] | np.ndarray) -> History:
-    return History(list(codes), np.array(values, dtype=float), np.zeros(len(codes), dtype=bool))
+    return History.of_values(list(codes), values)
 
 
 def steps(
@@ -79,7 +79,7 @@ def steps(
         value = sign * problem.objective(space.decode(code))
         history = history_of([*history.codes, code], [*history.values, value])
         # Timed too: under noise this fits the model that the next proposal then reuses.
-        (index, _), recommending = measure.timed(acting.recommend, history)
+        (index, *_), recommending = measure.timed(acting.recommend, history)
         yield history, index, proposing + recommending
 
 

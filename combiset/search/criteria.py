@@ -1,4 +1,4 @@
-"""What evaluating a set is worth. Values are minimised; acquisitions are maximised."""
+"""The formulas behind the acquisitions. Values are minimised; these are maximised."""
 
 import math
 
@@ -9,7 +9,6 @@ from combiset.compiled import compiled
 from combiset.gp.kriging import draw
 
 LEAST_STD = 1e-12
-UCB_WIDTH = 2.0
 _LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)
 
 

@@ -1,18 +1,22 @@
-"""Climb an acquisition over free points: move single points, then follow the gradient."""
-
-from collections.abc import Callable
+"""Moves among free points: move single points, then follow the gradient."""
 
 import numpy as np
 
-from combiset.search.shortlist import Shortlist
 from combiset.sets import IndexedSets, canonical
-from combiset.spaces import Code, PointSets
-
-Score = Callable[[IndexedSets], np.ndarray]
+from combiset.spaces.moves.annealing import rearranged
+from combiset.spaces.point_sets import PointSets
+from combiset.spaces.routes import Route, Score, Scored, Stage, Terrain
+from combiset.spaces.space import Code
 
 _MOVES_A_ROUND = 256
 _ROUNDS = 3
 _GRADIENT_STEPS = 4
+_LEAST_GAIN = 1e-3  # of the score: a climb that gains less has arrived
+_STEP_RANGE = (0.005, 0.4)  # of an axis: from a fine adjustment to most of the way across
+_JUMPS = 0.4  # share of the moves that put a point anywhere
+_MARKS_ONLY = 0.8  # moves above this share leave the point in its place
+_FRESH_MARK = 0.3  # chance that a mark is drawn anew
+_OVERSHOOT = 0.1  # of an axis
 _NUDGE = 1e-5  # of an axis
 _STEP_LENGTHS = 0.1 * 0.5 ** np.arange(10)  # of an axis, for the point that moves most
 
@@ -27,17 +31,18 @@ def _replacing(p: int, slots: np.ndarray) -> np.ndarray:
 def single_moves(space: PointSets, code: Code, rng: np.random.Generator) -> IndexedSets:
     """Sets, in the user's units, that move, re-mark, add or drop one point of ``code``."""
     p, m, d = len(code), _MOVES_A_ROUND, space.dimension
-    slots = np.sort(rng.integers(p + (p < space.size[1]), size=m))  # slot p adds a point
+    n_slots = p + 1 if p < space.size[1] else p  # slot p adds a point
+    slots = np.sort(rng.integers(n_slots, size=m))
     old, fresh = code[np.minimum(slots, p - 1)], space.scatter(rng, m)
-    lengths = np.exp(rng.uniform(np.log(0.005), np.log(0.4), (m, 1)))
+    lengths = np.exp(rng.uniform(*np.log(_STEP_RANGE), (m, 1)))
     near = old + lengths * space.reach * rng.standard_normal(old.shape)
     kind = np.where(slots == p, 0, rng.random(m))[:, None]
     is_mark = np.arange(old.shape[1]) >= d
-    near = np.where(is_mark & (rng.random(old.shape) < 0.3), fresh, near)
-    near = np.where(~is_mark & (kind > 0.8) & is_mark.any(), old, near)
+    near = np.where(is_mark & (rng.random(old.shape) < _FRESH_MARK), fresh, near)
+    near = np.where(~is_mark & (kind > _MARKS_ONLY) & is_mark.any(), old, near)
     # A jump may overshoot, so that the boundary, where optima often lie, is sampled too.
-    fresh += 0.1 * space.reach * rng.standard_normal(old.shape)
-    new = space.pull_in(np.where(kind < 0.4, fresh, near))
+    fresh += _OVERSHOOT * space.reach * rng.standard_normal(old.shape)
+    new = space.pull_in(np.where(kind < _JUMPS, fresh, near))
     clashes = space.crowded(new, code) & (slots[:, None] != np.arange(p))
     roomy = ~clashes.any(axis=1)
     new, slots = new[roomy], slots[roomy]
@@ -92,26 +97,25 @@ def gradient_moves(space: PointSets, score: Score, code: Code) -> IndexedSets:
     return IndexedSets(moved.reshape(-1, code.shape[1]), members)
 
 
-def climb(
-    space: PointSets, score: Score, start: Code, shortlist: Shortlist, rng: np.random.Generator
-) -> None:
-    """Offer the shortlist what is met on the way up from ``start``."""
-    height, code = -np.inf, start
+def routes(space: PointSets, terrain: Terrain) -> list[Route]:
+    """Climbs from the best set, and from a rearrangement of it or another good one."""
+    score, leaders, rng = terrain.score, terrain.leaders, terrain.rng
 
-    def ascend(sets: IndexedSets) -> bool:
-        nonlocal height, code
-        step = shortlist.offer(
+    def scored(sets: IndexedSets) -> Scored:
+        return Scored(
             score(IndexedSets(space.unit_points(sets.points), sets.members)),
             lambda i: canonical(sets.points[sets.members[i][sets.members[i] >= 0]]),
         )
-        if step is None or step[0] <= height + 1e-3:
-            return False
-        height, code = step
-        return True
 
-    for _ in range(_ROUNDS):
-        if not ascend(single_moves(space, code, rng)):
-            break
-    for _ in range(_GRADIENT_STEPS):
-        if not ascend(gradient_moves(space, score, code)):
-            break
+    stages = [
+        Stage(lambda code: scored(single_moves(space, code, rng)), _ROUNDS, _LEAST_GAIN),
+        Stage(
+            lambda code: scored(gradient_moves(space, score, code)), _GRADIENT_STEPS, _LEAST_GAIN
+        ),
+    ]
+    starts = [*leaders[:1], *(space.sample(rng) for _ in range(terrain.n_random_starts))]
+    if (other := rearranged(space, starts[0], terrain)) is not None:
+        starts[1:] = [other]
+    elif len(leaders) > 1:
+        starts.append(leaders[rng.integers(1, len(leaders))])
+    return [Route(start, stages) for start in starts]

@@ -1,10 +1,11 @@
-"""The most promising sets that a search has come across."""
+"""The one loop of the search: climb a score by a space's moves, and keep the best sets met."""
 
 from collections.abc import Callable, Collection
 
 import numpy as np
 
 from combiset.spaces import Code, Space
+from combiset.spaces.routes import Route
 
 
 class Shortlist:
@@ -35,3 +36,15 @@ class Shortlist:
     def codes(self) -> list[Code]:
         """The best first."""
         return [code for _, code in sorted(self._kept.values(), key=lambda k: -k[0])[: self.length]]
+
+
+def climb(route: Route, shortlist: Shortlist) -> None:
+    """Offer the shortlist what is met on the way up."""
+    height, code = -np.inf, route.start
+    for stage in route.stages:
+        for _ in range(stage.rounds):
+            scored = stage.move(code)
+            step = None if scored is None else shortlist.offer(*scored)
+            if step is None or step[0] <= height + stage.least_gain:
+                break
+            height, code = step

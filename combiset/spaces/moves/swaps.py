@@ -1,29 +1,40 @@
-"""Climb an acquisition over subsets by swapping, adding and removing single sites."""
+"""Moves among subsets: swap, add or remove a single site."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
 from combiset.kernels.inner import squared_distances
-from combiset.search.shortlist import Shortlist
 from combiset.sets import IndexedSets
-from combiset.spaces import Code, Subsets
+from combiset.spaces.routes import Route, Score, Scored, Stage, Terrain, all_at_once
+from combiset.spaces.space import Code
+from combiset.spaces.subsets import Subsets
 
+_WHOLE_SPACE = 2_000  # subsets: up to here, scoring all costs no more than climbing
 _ALL_SCORED = 600  # neighbours: more are scored in stages
 _MOST_ENTERING = 500  # sites tried in one step
-_STARTS = 2
+_PAIRS_A_STEP = 2_000_000  # large sets try fewer sites, as each neighbour costs its pairs
+_FEWEST_ENTERING = 8
+_NEAR_TO = 64  # members whose surroundings are favoured among very many sites
+_PROBES = 4  # random sites that find the member to drop
+_FINALISTS = 16  # best swaps whose sites are tried in every slot
+_STARTS = 2  # leaders
+_DEPTH = 2  # swaps from a leader: farther away, the model is mostly guessing
+_THOROUGH_STARTS = 2  # further random ones
+_THOROUGH_DEPTH = 4  # swaps a member, which no climb needs
 
 
 def _entering(
     space: Subsets, code: Code, leaders: Sequence[Code], rng: np.random.Generator
 ) -> Code:
     """All free sites, or among very many: those of good sets, near ones, and a random rest."""
-    free, room = space.rules.free, min(_MOST_ENTERING, 2_000_000 // len(code) ** 2 + 8)
+    free = space.rules.free
+    room = min(_MOST_ENTERING, _PAIRS_A_STEP // len(code) ** 2 + _FEWEST_ENTERING)
     if len(free) <= room:
         return rng.permutation(free)  # so that the order of the list breaks no ties
     priority = rng.random(space.n_sites)
-    gaps = squared_distances(space.unit_sites[free], space.unit_sites[code[:64]]).min(axis=1)
+    gaps = squared_distances(space.unit_sites[free], space.unit_sites[code[:_NEAR_TO]]).min(axis=1)
     priority[rng.choice(free[np.argsort(gaps, kind="stable")[: 2 * room]], room // 2)] += 1
     priority[rng.choice(np.concatenate(leaders), room // 4)] += 1
     return free[np.argsort(-priority[free])[:room]]
@@ -35,7 +46,7 @@ def _code(members: np.ndarray, i: int) -> Code:
 
 def _scores(
     space: Subsets,
-    score: Callable[[IndexedSets], np.ndarray],
+    score: Score,
     code: Code,
     members: np.ndarray,
     rng: np.random.Generator,
@@ -62,39 +73,37 @@ def _scores(
     slots = (members != np.append(code, -1)[: members.shape[1]]).argmax(axis=1)
     sites = members[np.arange(len(members)), slots]
     resized = (members[:, p - 1] < 0) | (members[:, p:] >= 0).any(axis=1)
-    fill(bring(rng.choice(sites, 4)) | resized)
+    fill(bring(rng.choice(sites, _PROBES)) | resized)
     weakest = slots[np.where(resized, -np.inf, scores).argmax()]
     entering, nearest = np.flatnonzero(np.bincount(sites + 1)) - 1, np.empty(space.n_sites, int)
     gaps = squared_distances(space.unit_sites[entering], space.unit_sites[code])
     nearest[entering] = gaps.argmin(axis=1)
     fill((slots == weakest) | (slots == nearest[sites]))
     scored = np.flatnonzero(scores > -np.inf)
-    fill(bring(sites[scored[np.argsort(-scores[scored], kind="stable")[:16]]]))
+    fill(bring(sites[scored[np.argsort(-scores[scored], kind="stable")[:_FINALISTS]]]))
     return scores
 
 
-def climb(
-    space: Subsets,
-    score: Callable[[IndexedSets], np.ndarray],
-    leaders: Sequence[Code],
-    restarts: int,
-    depth: int,
-    shortlist: Shortlist,
-    rng: np.random.Generator,
-) -> None:
-    """Take up to ``depth`` steps from the best sets so far, and from ``restarts`` random ones."""
-    starts = [*leaders[:_STARTS], *(space.sample(rng) for _ in range(restarts))]
+def routes(space: Subsets, terrain: Terrain) -> list[Route]:
+    """Climbs from the best sets so far, and perhaps from random ones."""
+    score, leaders, rng = terrain.score, terrain.leaders, terrain.rng
+    if space.count <= _WHOLE_SPACE:
+        listed = space.listed
+        scores = score(IndexedSets(space.unit_sites, listed))
+        return all_at_once(Scored(scores, partial(_code, listed)))
+    n_random, depth = terrain.n_random_starts, _DEPTH
+    if terrain.thorough:
+        n_random, depth = n_random + _THOROUGH_STARTS, _THOROUGH_DEPTH * space.size[1]
+    starts = [*leaders[:_STARTS], *(space.sample(rng) for _ in range(n_random))]
     visited = set()
-    for code in starts:
-        height = -np.inf
-        for _ in range(depth):
-            if space.key(code) in visited:
-                break
-            visited.add(space.key(code))
-            members = space.neighbours(code, _entering(space, code, leaders or starts, rng))
-            scores = _scores(space, score, code, members, rng)
-            members, scores = members[scores > -np.inf], scores[scores > -np.inf]
-            step = shortlist.offer(scores, partial(_code, members))
-            if step is None or step[0] <= height:
-                break
-            height, code = step
+
+    def swap(code: Code) -> Scored | None:
+        if space.key(code) in visited:
+            return None
+        visited.add(space.key(code))
+        members = space.neighbours(code, _entering(space, code, leaders or starts, rng))
+        scores = _scores(space, score, code, members, rng)
+        scored = scores > -np.inf
+        return Scored(scores[scored], partial(_code, members[scored]))
+
+    return [Route(start, [Stage(swap, depth)]) for start in starts]

@@ -1,0 +1,113 @@
+"""The acquisitions: each is one object that says what evaluating a set is worth.
+
+Their formulas need SciPy and Numba, so they load on first use.
+"""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from combiset.errors import InputError
+
+if TYPE_CHECKING:
+    from combiset.search.goal import Goal
+
+_UCB_WIDTH = 2.0  # standard deviations
+_JOINTLY_COMPARED = 128  # sets: their covariance stays cheap beside the search that found them
+
+
+class Acquisition:
+    """Rates sets by a normal belief about a value to minimise. The base is expected improvement.
+
+    The search climbs ``worth``. If ``shortlist`` is above 1, ``joint_worth`` then chooses among
+    that many of the best sets met.
+    """
+
+    name = ""
+    shortlist = 1
+    # Whether `worth` is the logarithm of an expected gain, which the chance of meeting a limit can
+    # multiply, and which extends to the volume gained on a front.
+    is_expected_gain = False
+
+    def worth(self, mean: np.ndarray, std: np.ndarray, best: float, noise: float) -> np.ndarray:
+        """Of each set alone. ``noise`` is an evaluation's variance, or 0 unless it is noisy."""
+        from combiset.search.criteria import log_ei, log_noise_discount
+
+        gain = log_ei(mean, std, best)
+        return gain + log_noise_discount(std, noise) if noise else gain
+
+    def joint_worth(
+        self, mean: np.ndarray, covariance: np.ndarray, noise: float, rng: np.random.Generator
+    ) -> np.ndarray:
+        """Of each set on the shortlist, which the best evaluated sets follow."""
+        raise NotImplementedError(f"{self.name} has a shortlist, so it needs a joint_worth")
+
+    def check(self, goal: "Goal") -> None:
+        if (goal.limits or goal.is_front) and not self.is_expected_gain:
+            raise InputError(
+                f"the acquisition {self.name!r} serves one objective without limits; for "
+                f"{'a front' if goal.is_front else 'limits'} use the default, 'ei'"
+            )
+
+
+class ExpectedImprovement(Acquisition):
+    name = "ei"
+    is_expected_gain = True
+
+
+class ConfidenceBound(Acquisition):
+    name = "ucb"
+
+    def worth(self, mean: np.ndarray, std: np.ndarray, best: float, noise: float) -> np.ndarray:
+        return _UCB_WIDTH * std - mean
+
+
+class Thompson(Acquisition):
+    name = "thompson"
+    shortlist = _JOINTLY_COMPARED
+
+    def joint_worth(
+        self, mean: np.ndarray, covariance: np.ndarray, noise: float, rng: np.random.Generator
+    ) -> np.ndarray:
+        from combiset.gp.kriging import draw
+
+        return -draw(mean, covariance, 1, rng)[:, 0]
+
+
+class KnowledgeGradient(Acquisition):
+    name = "kg"
+    shortlist = _JOINTLY_COMPARED
+
+    def joint_worth(
+        self, mean: np.ndarray, covariance: np.ndarray, noise: float, rng: np.random.Generator
+    ) -> np.ndarray:
+        from combiset.search.criteria import log_knowledge_gradient
+
+        return log_knowledge_gradient(mean, covariance, noise)
+
+
+class MaxValueEntropy(Acquisition):
+    name = "mes"
+    shortlist = _JOINTLY_COMPARED
+
+    def joint_worth(
+        self, mean: np.ndarray, covariance: np.ndarray, noise: float, rng: np.random.Generator
+    ) -> np.ndarray:
+        from combiset.search.criteria import max_value_entropy
+
+        return max_value_entropy(mean, covariance, noise, rng)
+
+
+REGISTERED: dict[str, Acquisition] = {
+    kind.name: kind()
+    for kind in (ExpectedImprovement, ConfidenceBound, Thompson, KnowledgeGradient, MaxValueEntropy)
+}
+"""By name, which is all that a study stores of one. Add yours here."""
+
+ACQUISITIONS = tuple(REGISTERED)
+
+
+def named(name: str) -> Acquisition:
+    if not isinstance(name, str) or name not in REGISTERED:
+        raise InputError(f"unknown acquisition {name!r}; choose from {', '.join(REGISTERED)}")
+    return REGISTERED[name]

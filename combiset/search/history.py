@@ -1,0 +1,51 @@
+"""All that a search knows of a study."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from combiset.spaces import Code
+
+Outputs = dict[str, Any]
+"""What an evaluation gave, by name: a number, or an array with one for each row of the code."""
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """Every evaluation that counts, in order. The pending and the failed have no outputs."""
+
+    codes: Sequence[Code]
+    outputs: Sequence[Outputs | None]
+    pending: np.ndarray
+
+    def __post_init__(self) -> None:
+        if isinstance(self.outputs, np.ndarray):  # plain values
+            object.__setattr__(self, "outputs", History.of_values(self.codes, self.outputs).outputs)
+
+    @classmethod
+    def of_values(cls, codes: Sequence[Code], values: Any, pending: Any = None) -> "History":
+        """The history of a plain objective, with NaN for the pending and the failed."""
+        outputs = [{"value": float(v)} if np.isfinite(v) else None for v in values]
+        return cls(codes, outputs, np.zeros(len(codes), bool) if pending is None else pending)
+
+    @cached_property
+    def finished(self) -> np.ndarray:
+        """Which evaluations have outputs."""
+        return np.array([outputs is not None for outputs in self.outputs], dtype=bool)
+
+    @property
+    def failed(self) -> np.ndarray:
+        return ~self.finished & ~self.pending
+
+    @property
+    def done(self) -> np.ndarray:
+        """The positions of the finished evaluations."""
+        return np.flatnonzero(self.finished)
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        """The output ``value`` of each evaluation, NaN where there is none."""
+        return np.array([np.sum((o or {}).get("value", np.nan)) for o in self.outputs], float)

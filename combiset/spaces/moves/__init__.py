@@ -1,0 +1,1 @@
+"""How each kind of space is searched. Loaded late, since some moves need SciPy and Numba."""
