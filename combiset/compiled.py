@@ -26,12 +26,43 @@ def compiled(function: Callable[..., Any]) -> Any:
         numba.config.CACHE_DIR = theirs or str(cache_folder() / "numba")
         try:
             dispatcher.enable_caching()
+            dispatcher._cache._cache_file = _CheckedFiles(dispatcher._cache._cache_file)
             dispatcher._cache.save_overload = _if_writable(dispatcher._cache.save_overload)
         except (RuntimeError, AttributeError):
             pass  # No folder is writable, or compilation is disabled: do without a cache.
         finally:
             numba.config.CACHE_DIR = theirs
     return dispatcher
+
+
+class _CheckedFiles:
+    """Numba's cache files of one function, in which anything unexpected is a miss.
+
+    Numba writes the index before the code that it points to, and uses the same file names again.
+    After a failed write, the index leads to another version's code. So the code is stored with a
+    label that says what it was compiled from.
+    """
+
+    def __init__(self, files: Any) -> None:
+        self._files = files
+        self._source = files._source_stamp, numba.__version__
+
+    def load(self, key: Any) -> Any:
+        try:
+            label, code = self._files.load(key)
+            return code if label == (self._source, key) else None
+        except Exception:  # a damaged pickle can raise anything
+            return None
+
+    def save(self, key: Any, code: Any) -> None:
+        try:
+            self._files._load_index()
+        except Exception:
+            self.flush()
+        self._files.save(key, ((self._source, key), code))
+
+    def flush(self) -> None:
+        self._files.flush()
 
 
 def _if_writable(save: Callable[..., None]) -> Callable[..., None]:

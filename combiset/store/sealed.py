@@ -4,90 +4,48 @@ HDF5 is not crash-safe and its parser trusts its input. So a file is built in me
 into place, and nothing is parsed before the line in its user block has vouched for every byte.
 """
 
+import errno
 import hashlib
 import io
 import os
 import re
 import shutil
+import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import h5py
-from filelock import FileLock, Timeout
 
 from combiset.errors import StorageError
+from combiset.store.disk import beside, patiently, unwritable
+from combiset.store.locks import is_locked, locked
+
+__all__ = ["beside", "is_locked", "locked", "parse", "read", "replacing", "unwritable"]
 
 VERSIONS = {"study": 1, "cache": 1}
 _USER_BLOCK = 512
-_NAME = re.compile(rb"combiset ([a-z]+) (\d+) ")
-_WRITE_PATIENCE = 120.0
+_NAME = re.compile(rb"combiset ([a-z]+) ([1-9]\d*) ")
 
 
-def beside(path: Path, suffix: str) -> Path:
-    """A hidden companion of ``path``, such as its lock."""
-    return path.with_name(f".{path.name}.{suffix}")
-
-
-def unwritable(path: Path, error: OSError) -> StorageError:
-    return StorageError(
-        f"cannot write {path} ({error.strerror or error}); what it held is intact. "
-        "Free some space or use a writable folder."
-    )
-
-
-@contextmanager
-def locked(path: Path, role: str = "write", timeout: float = _WRITE_PATIENCE) -> Iterator[None]:
-    """Hold one of the locks of ``path``. The system drops it if this process dies."""
-    lock = FileLock(beside(path, f"{role}.lock"))
-    try:
-        lock.acquire(timeout=timeout, poll_interval=0.01)
-    except Timeout:
-        raise StorageError(
-            f"another process has held {path} for {timeout:g} s; let it go on or end it"
-        ) from None
-    except OSError as error:
-        raise unwritable(path, error) from None
-    try:
-        yield
-    finally:
-        lock.release()
-
-
-def is_locked(path: Path, role: str) -> bool:
-    """Whether a live process holds that lock. One that nobody holds is removed."""
-    file = beside(path, f"{role}.lock")
-    if not file.exists():
-        return False
-    try:
-        with FileLock(file, timeout=0):
-            file.unlink(missing_ok=True)
-    except Timeout:
-        return True
-    except OSError as error:
-        raise unwritable(path, error) from None
-    return False
-
-
-def _first_line(kind: str, body: bytes | memoryview) -> bytes:
+def _first_line(kind: str, version: int, body: bytes | memoryview) -> bytes:
     digest = hashlib.sha256(body).hexdigest()
-    return f"combiset {kind} {VERSIONS[kind]} {len(body)} {digest}\n".encode().ljust(
-        _USER_BLOCK, b"\0"
-    )
+    return f"combiset {kind} {version} {len(body)} {digest}\n".encode().ljust(_USER_BLOCK, b"\0")
 
 
 def read(path: Path, kind: str) -> bytes:
-    """The verified bytes of a file of this kind. Readers need no lock."""
+    """The verified bytes of a file of this kind, in any version so far. Readers need no lock."""
     try:
-        with path.open("rb") as file:
+        is_readable = os.access(path, os.R_OK) and path.is_file()
+        with patiently(lambda: path.open("rb")) if is_readable else path.open("rb") as file:
             head = file.read(_USER_BLOCK)
-            _check_name(path, kind, head)
+            version = _version(path, kind, head)
             body = file.read()
     except FileNotFoundError:
         raise StorageError(f"there is no {kind} at {path}; check the path or create it") from None
     except OSError as error:
         raise StorageError(f"cannot read {path} ({error.strerror}); check the path") from None
-    if head != _first_line(kind, body):
+    if head != _first_line(kind, version, body):
         length = re.match(rb"\S+ \S+ \d+ (\d+) ", head)
         cut = length is None or len(body) < int(length[1])
         cause = "truncated" if cut else "damaged or was edited (its checksum is wrong)"
@@ -95,7 +53,7 @@ def read(path: Path, kind: str) -> bytes:
     return head + body
 
 
-def _check_name(path: Path, kind: str, head: bytes) -> None:
+def _version(path: Path, kind: str, head: bytes) -> int:
     name = _NAME.match(head)
     if name is None or name[1].decode() != kind:
         found = f"a combiset {name[1].decode()}" if name else "another kind of file"
@@ -107,6 +65,7 @@ def _check_name(path: Path, kind: str, head: bytes) -> None:
             f"{path} has the newer {kind} format {int(name[2])}, and this combiset reads up to "
             f"{VERSIONS[kind]}; upgrade combiset"
         )
+    return int(name[2])
 
 
 def parse(image: bytes) -> h5py.File:
@@ -120,20 +79,17 @@ def replacing(path: Path, kind: str) -> Iterator[h5py.File]:
     with h5py.File(buffer, "w", userblock_size=_USER_BLOCK) as file:
         yield file
     body = buffer.getbuffer()[_USER_BLOCK:]
-    # One writer at a time, so one name does: the next write takes over what a killed one left.
-    temporary = beside(path, "tmp")
+    temporary = _free_temporary(path)
     try:
-        if path.exists() and not os.access(path, os.W_OK):
-            raise PermissionError("it is read-only")
-        temporary.unlink(missing_ok=True)
+        _check_not_read_only(path)
         with temporary.open("xb") as out:
-            out.write(_first_line(kind, body))
+            out.write(_first_line(kind, VERSIONS[kind], body))
             out.write(body)
             out.flush()
             os.fsync(out.fileno())
         with suppress(OSError):
             shutil.copymode(path, temporary)
-        temporary.replace(path)
+        patiently(lambda: temporary.replace(path))
     except OSError as error:
         raise unwritable(path, error) from None
     finally:
@@ -146,3 +102,32 @@ def replacing(path: Path, kind: str) -> Iterator[h5py.File]:
             os.fsync(folder)
         finally:
             os.close(folder)
+
+
+def check_writable(path: Path) -> None:
+    """Raise now what a write would raise later, as far as that can be foreseen."""
+    with locked(path):
+        temporary = _free_temporary(path)
+        try:
+            _check_not_read_only(path)
+            temporary.write_bytes(bytes(_USER_BLOCK))
+        except OSError as error:
+            raise unwritable(path, error) from None
+        finally:
+            with suppress(OSError):
+                temporary.unlink()
+
+
+def _check_not_read_only(path: Path) -> None:
+    if path.exists() and not os.access(path, os.W_OK):
+        raise PermissionError(errno.EACCES, "it is read-only")
+
+
+def _free_temporary(path: Path) -> Path:
+    """One writer at a time, so one name does: the next write takes over what a killed one left."""
+    temporary = beside(path, "tmp")
+    try:
+        temporary.unlink(missing_ok=True)
+    except OSError:  # another user's, or open in a virus scanner
+        return beside(path, f"{uuid.uuid4().hex[:8]}.tmp")
+    return temporary
