@@ -19,10 +19,9 @@ if TYPE_CHECKING:
 def open_to_search(study: Path, feasible: str | None) -> "Optimizer":
     """Open a study for a command that makes new sets, and so needs all of its rules."""
     from combiset.optimizer import Optimizer
-    from combiset.store.study import FileStudy
 
     opt = Optimizer.open(study, load_predicate(feasible))
-    if feasible is None and FileStudy(study).problem["space"]["has_predicate"]:
+    if opt.ledger.problem.lacks_predicate:
         raise InputError(f"{study} has a rule in Python; name it with --feasible FILE.py:NAME")
     return opt
 

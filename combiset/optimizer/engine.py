@@ -1,31 +1,38 @@
 """The ask-and-tell optimiser."""
 
-import json
-import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, Self
 
-import numpy as np
-
-from combiset import spaces
 from combiset.errors import InputError, SpaceExhaustedError, StorageError
+from combiset.optimizer import corrections
+from combiset.optimizer.amending import Amendment, amend
 from combiset.optimizer.arguments import PathLike, check_count, check_space, real_path
-from combiset.optimizer.result import Evaluation, Result, as_evaluation, as_history
-from combiset.optimizer.telling import Outcome, Teller, as_outcome
-from combiset.search import Proposer, Strategy
+from combiset.optimizer.earlier import as_earlier
+from combiset.optimizer.ledger import Ledger, new_contents
+from combiset.optimizer.outcome import as_outcome
+from combiset.optimizer.problem import Limits, Problem, as_goal, as_units
+from combiset.optimizer.result import Evaluation, Result, as_evaluation
+from combiset.optimizer.resuming import resume
+from combiset.optimizer.telling import Manner, Told
+from combiset.search import Goal, Strategy
 from combiset.spaces import Space
-from combiset.store.study import FileStudy, MemoryStudy, Record, Study
-
-Told = tuple[np.ndarray | None, int | None, Outcome]
+from combiset.store.study import FileStudy
 
 
 class Optimizer:
-    """Proposes sets and learns from their values; you evaluate them however you like.
+    """Proposes sets and learns from their outputs; you evaluate them however you like.
 
     The first ``n_init`` sets are random. With ``study``, a path, every ask and tell is saved at
     once, and an existing study with the same space and settings is resumed. Threads may share an
     optimiser, and processes a study.
+
+    Args:
+        objective: the output to minimise, or with ``maximize`` to maximise; ``"value"`` by default.
+        objectives: ``{name: "min" or "max"}``, for a front.
+        limits: ``{name: (low, high)}`` that the answer must meet, with None for no bound.
+        earlier: results, optimisers or study files to learn from. The study keeps a copy.
+        units, title: ``{name: unit}`` and a name for the study, both for display.
 
     >>> from combiset import Subsets
     >>> opt = Optimizer(Subsets(None, 2, labels=list("abcde")))
@@ -34,6 +41,9 @@ class Optimizer:
     >>> opt.result().n_done
     3
     """
+
+    ledger: Ledger
+    """The study underneath, which ``Run`` and the corrections share."""
 
     def __init__(
         self,
@@ -46,26 +56,36 @@ class Optimizer:
         noisy: bool = False,
         maximize: bool = False,
         study: PathLike | None = None,
+        objective: str | None = None,
+        objectives: Mapping[str, str] | None = None,
+        limits: Limits | None = None,
+        earlier: Any = (),
+        units: Mapping[str, str] | None = None,
+        title: str = "",
     ) -> None:
         check_space(space)
         strategy = Strategy(
             seed=seed, n_init=n_init, model=model, acquisition=acquisition, noisy=noisy
         )
-        self._start(space, strategy, bool(maximize))
-        if study is not None:
-            path, problem = real_path(study), self._problem()
-            FileStudy.create(path, problem)
-            stored = FileStudy(path)
-            _check_resumable(stored, problem)
-            self._attach(stored)
+        goal = as_goal(objective, objectives, limits, bool(maximize))
+        problem = Problem(space, strategy, goal, as_units(units), title=str(title))
+        if study is None:
+            self.ledger = Ledger.in_memory(problem.after(as_earlier(earlier)))
+        else:
+            self.ledger = resume(real_path(study), problem, earlier)
 
     @classmethod
     def create(cls, path: PathLike, space: Space, **settings: Any) -> Self:
         """Make a new study with the constructor's settings. An existing file is refused."""
         self = cls(space, **settings)
-        if not FileStudy.create(real_path(path), self._problem()):
-            raise StorageError(f"{path} already exists; go on with it, or choose another name")
-        self._attach(FileStudy(real_path(path)))
+        problem = self.ledger.problem
+        text = problem.to_text()
+        if not FileStudy.create(real_path(path), new_contents(text)):
+            raise StorageError(
+                f"{path} already exists; go on with it, change it with `amend`, or choose another "
+                "name"
+            )
+        self.ledger = Ledger(FileStudy(real_path(path)), text, problem)
         return self
 
     @classmethod
@@ -74,32 +94,32 @@ class Optimizer:
 
         A file cannot hold a Python predicate: if the space had one, asking needs ``feasible``.
         """
-        stored = FileStudy(real_path(path))
-        problem = stored.problem
         self = cls.__new__(cls)
-        space = spaces.from_dict(problem["space"], feasible=feasible)
-        self._start(space, Strategy.from_dict(problem["strategy"]), problem["maximize"])
-        self._attach(stored)
+        self.ledger = Ledger.open(real_path(path), feasible)
         return self
 
-    def _start(self, space: Space, strategy: Strategy, maximize: bool) -> None:
-        self.space, self.strategy, self.maximize = space, strategy, maximize
-        self.study: Path | None = None
-        self._store: Study = MemoryStudy()
-        self._proposer = Proposer(space, strategy)
-        self._lacks_predicate = False
+    @property
+    def space(self) -> Space:
+        return self.ledger.problem.space
 
-    def _attach(self, stored: FileStudy) -> None:
-        self._store, self.study = stored, stored.path
-        had_predicate = stored.problem["space"]["has_predicate"]
-        self._lacks_predicate = had_predicate and getattr(self.space, "feasible", None) is None
+    @property
+    def strategy(self) -> Strategy:
+        return self.ledger.problem.strategy
 
-    def _problem(self) -> dict[str, Any]:
-        space, strategy = self.space.to_dict(), self.strategy.to_dict()
-        return {"space": space, "strategy": strategy, "maximize": self.maximize}
+    @property
+    def goal(self) -> Goal:
+        return self.ledger.problem.goal
+
+    @property
+    def maximize(self) -> bool:
+        return self.ledger.problem.maximize
+
+    @property
+    def study(self) -> Path | None:
+        return self.ledger.path
 
     def ask(self, n: int | None = None) -> Any:
-        """The next set to evaluate, or with ``n`` a list of distinct ones.
+        """The next set to evaluate, or with ``n`` a list of distinct ones. Queued sets come first.
 
         The list is shorter if the space runs out; with none left, ``SpaceExhaustedError``.
         """
@@ -109,106 +129,87 @@ class Optimizer:
     def ask_evaluations(self, n: int = 1) -> list[Evaluation]:
         """As ``ask(n)``, with the ids that ``tell_id`` takes."""
         n = check_count("the number of sets to ask", n, least=0)
-        with self._store.asking():
-            return [as_evaluation(self.space, record) for record in self._ask(n, run="")]
-
-    def _ask(self, n: int, run: str) -> list[Record]:
-        """The caller holds the ask lock, so only tells can come between reading and writing."""
-        if self._lacks_predicate:
-            raise InputError(
-                f"{self.study} was made with a Python predicate, so new sets can only be asked "
-                "from Python: Optimizer.open(path, feasible=that_predicate)"
-            )
-        while True:
-            seen = self._store.read()
-            codes = self._propose(seen, n)
-            with self._store.editing() as records:
-                told = {self.space.key(record.code) for record in records[len(seen) :]}
-                if told and any(self.space.key(code) in told for code in codes):
-                    continue
-                now, first = time.time(), len(records) + 1
-                asked = [Record(first + i, c, asked_at=now, run=run) for i, c in enumerate(codes)]
-                records.extend(asked)
+        ledger = self.ledger
+        with ledger.store.asking():
+            problem, taken = ledger.take_waiting(n, run="")
+            asked = [as_evaluation(problem, record) for record in taken]
+            try:
+                problem, taken = ledger.take_new(n - len(asked), run="")
+            except SpaceExhaustedError:
+                if not asked:
+                    raise
                 return asked
+        return asked + [as_evaluation(problem, record) for record in taken]
 
-    def _propose(self, seen: Sequence[Record], n: int) -> list[np.ndarray]:
-        records = list(seen)
-        try:
-            for _ in range(n):
-                code = self._proposer.propose(as_history(records, self.maximize))
-                records.append(Record(len(records) + 1, np.array(code)))
-        except SpaceExhaustedError:
-            if len(records) == len(seen):
-                raise
-        return [record.code for record in records[len(seen) :]]
+    def tell(self, a_set: Any, value: Any, *, replace: bool = False) -> Evaluation:
+        """Record what a set gave, asked or not. None, NaN and infinity record a failure.
 
-    def tell(self, a_set: Any, value: float | None) -> Evaluation:
-        """Record the value of a set, asked or not. None, NaN and infinity record a failure.
-
-        Members may come in any order, and coordinates rounded. A second, different value of a set
-        is kept beside the first.
+        ``value`` is a number, a list with one number a member of ``a_set``, or a mapping of names
+        to those. Members may come in any order, and coordinates rounded. A second, different value
+        of a set is kept beside the first, unless ``replace`` is given.
         """
-        return self.tell_many([(a_set, value, "", None)])[0]
+        return self._tell([Told(a_set, None, as_outcome(value))], Manner(replace))[0]
 
     def tell_failed(self, a_set: Any, reason: str = "") -> Evaluation:
         """Record that a set could not be evaluated, so that it is not proposed again."""
-        return self.tell_many([(a_set, None, reason, None)])[0]
+        return self._tell([Told(a_set, None, as_outcome(None, reason))], Manner())[0]
 
-    def tell_id(self, id: int, value: float | None, reason: str = "") -> Evaluation:
-        """As ``tell``, by id. A value replaces a failure; a failure never replaces a value."""
-        return self.tell_many([(None, value, reason, id)])[0]
+    def tell_id(
+        self, id: int, value: Any, reason: str = "", *, replace: bool = False
+    ) -> Evaluation:
+        """As ``tell``, by id. A value replaces a failure; the reverse needs ``replace``."""
+        return self._tell([Told(None, id, as_outcome(value, reason))], Manner(replace))[0]
 
-    def tell_many(
-        self, results: Iterable[tuple[Any, float | None, str, int | None]]
-    ) -> list[Evaluation]:
-        """Record ``(set or None, value or None, reason, id or None)`` rows: all, or none."""
-        told = [
-            (None if a_set is None else self.space.encode(a_set), id, as_outcome(value, reason))
-            for a_set, value, reason, id in results
-        ]
-        return self._tell(told)
+    def tell_many(self, results: Iterable[Any], *, replace: bool = False) -> list[Evaluation]:
+        """Record ``(set, value)`` or ``(set or None, value, reason, id or None)`` rows.
 
-    def _tell(self, told: Sequence[Told]) -> list[Evaluation]:
-        try:
-            with self._store.editing() as records:
-                teller = Teller(self.space, records, self.strategy.noisy)
-                settled = [teller.tell(*row) for row in told]
-        except StorageError as error:
-            unsaved = "; ".join(self._describe(*row) for row in told)
-            raise StorageError(f"{error} Not saved, so tell it again: {unsaved}") from None
-        return [as_evaluation(self.space, record) for record in settled]
+        It is all or none. A row that repeats a withdrawn result does not bring it back.
+        """
+        rows = results.items() if isinstance(results, Mapping) else results
+        return self._tell([_as_told(row) for row in rows], Manner(replace, in_bulk=True))
 
-    def _describe(self, code: np.ndarray | None, id: int | None, outcome: Outcome) -> str:
-        name = f"id {id}"
-        if code is not None:
-            a_set = self.space.decode(code)
-            name = f"set {a_set.tolist() if isinstance(a_set, np.ndarray) else a_set}"
-        return f"{name} failed" if outcome.failed else f"{name} = {outcome.value!r}"
+    def _tell(self, told: list[Told], manner: Manner) -> list[Evaluation]:
+        evaluations = self.ledger.tell(told, manner)
+        if flaws := [evaluation.flaw for evaluation in evaluations if evaluation.flaw]:
+            others = f" So it is with {len(flaws) - 1} more." if len(flaws) > 1 else ""
+            raise InputError(flaws[0] + others)
+        return evaluations
+
+    def drop(self, ids: int | Iterable[int], reason: str = "") -> list[Evaluation]:
+        """Withdraw results, asks or queued sets. They stay on record and no longer count."""
+        return corrections.drop(self.ledger, ids, reason)
+
+    def retry(self, ids: int | Iterable[int] | None = None) -> list[Evaluation]:
+        """Withdraw failures, by default all, and queue their sets; give the queued evaluations."""
+        return corrections.retry(self.ledger, ids)
+
+    def queue(self, a_set: Any) -> Evaluation:
+        """Have this set evaluated next, by ``ask`` or by a run."""
+        return corrections.queue(self.ledger, [a_set])[0]
+
+    def amend(self, space: Space | None = None, **changes: Any) -> list[str]:
+        """Change the problem and keep every evaluation; give the changes in words.
+
+        Args:
+            space: a whole new space. Sites are matched by label, and those that were evaluated
+                must still be there, if only as excluded.
+            add_sites: ``{"labels": ..., "coords": ...}``, with each column that the sites have.
+            include, exclude, allow: more sites that must, must not, or again may be chosen.
+            size, min_distance, max_cost, ...: any other argument of the space, with its new value.
+            objective, objectives, maximize, acquisition, noisy, earlier, title: as when creating.
+            limits, units: changes by name; None lifts a limit.
+        """
+        return amend(self.ledger, Amendment.of(space, changes))
 
     def result(self) -> Result:
         """Where things stand now, including what other processes have told the study."""
-        return Result(self.space, self.strategy, self.maximize, self._store.read())
+        return Result(*self.ledger.read(), self.study)
 
 
-def _check_resumable(stored: FileStudy, problem: dict[str, Any]) -> None:
-    old, new = stored.problem, json.loads(json.dumps(problem))
-    # A missing predicate is refused only on asking: results can be told and read without it.
-    new["space"]["has_predicate"] |= old["space"]["has_predicate"]
-    remedy = "use Optimizer.open(path) to take the study's own, or choose another path"
-    differing = [k for k, v in new["space"].items() if not _equal(v, old["space"].get(k))]
-    if differing:
+def _as_told(row: Any) -> Told:
+    if not isinstance(row, tuple | list) or not 2 <= len(row) <= 4:
         raise InputError(
-            f"{stored.path} was made for another space (it differs in {', '.join(differing)}); "
-            f"give the same space, {remedy}"
+            f"tell_many takes rows of (set, value) or (set, value, reason, id), not {row!r:.80}"
         )
-    before, after = ({**p["strategy"], "maximize": p["maximize"]} for p in (old, new))
-    clashes = [f"{k}={before.get(k)!r}, not {v!r}" for k, v in after.items() if before.get(k) != v]
-    if clashes:
-        raise InputError(
-            f"{stored.path} was made with {'; '.join(clashes)}; give the same settings, {remedy}"
-        )
-
-
-def _equal(a: Any, b: Any) -> bool:
-    """Equality of JSON values under which NaN equals itself."""
-    return a == b or json.dumps(a) == json.dumps(b)
+    a_set, value, reason, id = (*row, *("", None)[len(row) - 2 :])
+    return Told(a_set, id, as_outcome(value, reason))

@@ -1,25 +1,36 @@
 """What an optimiser has learnt so far, in the user's terms."""
 
 import html
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from combiset.search import History, Proposer, Strategy
+from combiset.optimizer.members import in_set_order
+from combiset.optimizer.problem import Problem
+from combiset.optimizer.wording import goal_text
+from combiset.search import Earlier, Goal, History, Recommendation, Strategy
 from combiset.spaces import Space
-from combiset.store.study import Record, State
+from combiset.store.records import Contents, Correction, Outputs, Record, RunNote, State
 
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
     """One set and what became of it.
 
-    ``id`` counts from 1. ``value`` is NaN unless ``state`` is ``"done"``; ``reason`` says why it
-    ``"failed"``. ``asked_at`` and ``told_at`` are Unix times and ``seconds`` is how long it took;
-    each is NaN where it is not known.
+    Attributes:
+        id: counts from 1.
+        state: ``"queued"``, ``"pending"``, ``"done"`` or ``"failed"``; or, if it no longer counts,
+            ``"replaced"``, ``"dropped"`` or ``"retried"``.
+        value: the objective, or the first of several; NaN if there is none.
+        reason: why it failed.
+        asked_at, told_at, seconds: Unix times, and how long it took; NaN where not known.
+        outputs: numbers by name. An array has one number a member, in the order of ``set``.
+        note: what else there is to know, such as why it was withdrawn.
+        flaw: why the goal cannot use these outputs, and what to do; empty if it can.
+        excused: it failed through no fault of the set, and the next run tries it again.
     """
 
     id: int
@@ -30,81 +41,215 @@ class Evaluation:
     asked_at: float
     told_at: float
     seconds: float
+    outputs: Outputs = field(default_factory=dict)
+    note: str = ""
+    flaw: str = ""
+    excused: bool = False
 
 
-def as_evaluation(space: Space, r: Record) -> Evaluation:
-    a_set = space.decode(r.code.copy())
-    return Evaluation(r.id, a_set, r.state, r.value, r.reason, r.asked_at, r.told_at, r.seconds)
-
-
-def as_history(records: Sequence[Record], maximize: bool) -> History:
-    values = np.array([record.value for record in records], float)
-    pending = np.array([record.state == "pending" for record in records], bool)
-    return History([record.code for record in records], -values if maximize else values, pending)
+def as_evaluation(problem: Problem, record: Record) -> Evaluation:
+    space, flaw = problem.space, problem.flaw(record)
+    if flaw:
+        flaw = (
+            f"evaluation {record.id} {flaw}. Its outputs are kept. If the goal is wrong, change it "
+            "with `amend`; if the outputs are, mend them and `retry` the set."
+        )
+    return Evaluation(
+        record.id,
+        space.decode(record.code.copy()),
+        record.state,
+        problem.value(record),
+        record.reason,
+        record.asked_at,
+        record.told_at,
+        record.seconds,
+        in_set_order(space, record.code, problem.outputs(record)),
+        record.note,
+        flaw,
+        record.excused,
+    )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
     """The evaluations of a run or a study, and the best of them.
 
-    ``stop_reason`` says why a run ended, and is empty for ``Optimizer.result()``.
+    Attributes:
+        study: the study's file, if it has one.
+        stop_reason: why a run ended; empty for ``Optimizer.result()``.
+        n_served, n_checked: how many values of this run came from a cache, and how many calls of
+            the objective went into checking that cache.
     """
 
-    space: Space
-    strategy: Strategy
-    maximize: bool
-    _records: tuple[Record, ...]
+    _problem: Problem
+    _contents: Contents
+    study: Path | None = None
     stop_reason: str = ""
+    n_served: int = 0
+    n_checked: int = 0
+
+    @property
+    def space(self) -> Space:
+        return self._problem.space
+
+    @property
+    def strategy(self) -> Strategy:
+        return self._problem.strategy
+
+    @property
+    def goal(self) -> Goal:
+        return self._problem.goal
+
+    @property
+    def maximize(self) -> bool:
+        """Whether higher is better for the objective, or for the first of several."""
+        return self._problem.maximize
+
+    @property
+    def units(self) -> dict[str, str]:
+        return dict(self._problem.units)
+
+    @property
+    def title(self) -> str:
+        return self._problem.title
+
+    @property
+    def earlier(self) -> tuple[Earlier, ...]:
+        """What the study keeps of the earlier studies that it learns from."""
+        return self._problem.earlier
+
+    @property
+    def created_at(self) -> float:
+        """The Unix time when the study was made; NaN if its file is too old to say."""
+        return self._contents.created_at
+
+    @property
+    def version(self) -> str:
+        """The version of combiset that made the study; empty if its file is too old to say."""
+        return self._contents.version
+
+    @property
+    def runs(self) -> tuple[RunNote, ...]:
+        """Each run that evaluated something, with ``started_at``, ``command`` and ``version``."""
+        return self._contents.runs
+
+    @property
+    def corrections(self) -> tuple[Correction, ...]:
+        """What was replaced, dropped, retried or amended, with ``at``, ``action`` and ``text``."""
+        return self._contents.corrections
 
     @cached_property
     def evaluations(self) -> list[Evaluation]:
-        """Every evaluation, pending and failed ones too, in the order asked."""
-        return [as_evaluation(self.space, record) for record in self._records]
+        """Every evaluation in the order of the ids, whatever its state."""
+        return [as_evaluation(self._problem, record) for record in self._contents.records]
+
+    @cached_property
+    def _counted(self) -> list[Record]:
+        return self._problem.counted(self._contents.records)
+
+    @cached_property
+    def history(self) -> History:
+        """What the search sees. Row i is ``counted[i]``."""
+        return self._problem.history(self._counted)
+
+    @property
+    def counted(self) -> list[Evaluation]:
+        """The evaluations that are neither queued, withdrawn nor flawed."""
+        return [self.evaluations[record.id - 1] for record in self._counted]
 
     @property
     def sets(self) -> list[Any]:
         """The sets that have a value, in the order asked."""
-        return [e.set for e in self.evaluations if e.state == "done"]
+        return [e.set for e in self.counted if e.state == "done"]
 
     @property
     def values(self) -> np.ndarray:
-        """The values of ``sets``, of shape (n_done,)."""
-        return np.array([r.value for r in self._records if r.state == "done"], float)
+        """The values of ``sets``, one each."""
+        return np.array([self._problem.value(r) for r in self._counted if r.state == "done"], float)
+
+    def _count(self, state: State) -> int:
+        return sum(record.state == state for record in self._contents.records)
 
     @property
     def n_done(self) -> int:
-        return sum(record.state == "done" for record in self._records)
+        return self._count("done")
 
     @property
     def n_pending(self) -> int:
-        return sum(record.state == "pending" for record in self._records)
+        return self._count("pending")
 
     @property
     def n_failed(self) -> int:
-        return sum(record.state == "failed" for record in self._records)
+        return self._count("failed")
+
+    @property
+    def n_queued(self) -> int:
+        return self._count("queued")
+
+    @cached_property
+    def best(self) -> Evaluation | None:
+        """The best evaluation that keeps the rules and meets the limits, or None.
+
+        With ``noisy=True`` the model chooses it. Of a front, it is the best in the first objective.
+        """
+        return self._leader(met=True)
 
     @property
     def best_set(self) -> Any:
-        """The best set evaluated, or None. With ``noisy=True`` the model chooses it."""
-        return self._best[0]
+        """The set of ``best``, or None."""
+        return None if self.best is None else self.best.set
 
     @property
     def best_value(self) -> float | None:
         """The value of ``best_set``; with ``noisy=True``, its posterior mean."""
-        return self._best[1]
+        return self._recommended.value if self._recommended and self.best else None
 
     @cached_property
-    def _best(self) -> tuple[Any, float | None]:
-        if not self.n_done:
-            return None, None
-        history = as_history(self._records, self.maximize)
-        index, value = Proposer(self.space, self.strategy).recommend(history)
-        best = as_evaluation(self.space, self._records[index])
-        return best.set, float(-value if self.maximize else value)
+    def nearest_miss(self) -> Evaluation | None:
+        """While there are values but no ``best``, the evaluation that comes closest."""
+        return self._leader(met=False)
+
+    @cached_property
+    def front(self) -> list[Evaluation]:
+        """The evaluations within the rules and limits that no other beats in every objective.
+
+        They are sorted from the best in the first objective. A single objective gives ``[best]``.
+        """
+        if self.best is None or not self.goal.is_front:
+            return [] if self.best is None else [self.best]
+        counted = self.counted
+        return [counted[i] for i in self._problem.proposer.front(self.history)]
+
+    def shortfall(self, evaluation: Evaluation) -> str:
+        """Why a finished evaluation cannot be the answer, such as "breaks a limit: ..."."""
+        record = self._contents.records[evaluation.id - 1]
+        return self._problem.shortfall(record)
+
+    def as_earlier(self, name: str) -> Earlier:
+        """What another study keeps of this one: all finished evaluations, flawed ones too."""
+        done = [record for record in self._contents.records if record.state == "done"]
+        outputs = [self._problem.usable(record) for record in done]
+        return Earlier(name, self.space, self.goal, [record.code for record in done], outputs)
+
+    @cached_property
+    def _recommended(self) -> Recommendation | None:
+        return self._problem.proposer.recommend(self.history) if self.n_done else None
+
+    def _leader(self, met: bool) -> Evaluation | None:
+        """The recommended evaluation, if it is an answer or a miss as ``met`` asks."""
+        found = self._recommended
+        if found is None or (found.meets_limits and found.keeps_rules) != met:
+            return None
+        return as_evaluation(self._problem, self._counted[found.row])
 
     def _summary(self) -> dict[str, Any]:
         names = ("best_set", "best_value", "n_done", "n_pending", "n_failed", "stop_reason")
-        return {name: getattr(self, name) for name in names}
+        summary = {name: getattr(self, name) for name in names}
+        if self.goal.is_front:
+            summary = {"front": f"{len(self.front)} sets"} | summary
+        if self.nearest_miss is not None:
+            summary = {"nearest_miss": self.shortfall(self.nearest_miss)} | summary
+        return summary
 
     def __repr__(self) -> str:
         return f"Result({', '.join(f'{k}={v!r}' for k, v in self._summary().items())})"
@@ -116,5 +261,5 @@ class Result:
             for name, value in self._summary().items()
             if name != "stop_reason" or value
         )
-        goal = "Maximising" if self.maximize else "Minimising"
-        return f"<table><caption>{goal} over sets</caption>{rows}</table>"
+        goal = html.escape(goal_text(self.goal, self.units))
+        return f"<table><caption>Searching for the {goal}</caption>{rows}</table>"

@@ -1,16 +1,38 @@
-"""How a runner takes evaluations from a study, and hands them back."""
+"""The interface through which every runner takes evaluations from a study and hands them back."""
 
+import shlex
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
+from typing import Any
 
-from combiset.errors import CombisetError, SpaceExhaustedError
+import combiset
+from combiset.errors import CombisetError, InputError, SpaceExhaustedError
 from combiset.optimizer.engine import Optimizer
-from combiset.optimizer.result import Evaluation, as_history
-from combiset.optimizer.telling import Outcome
-from combiset.search import Proposer
-from combiset.store.study import Record
+from combiset.optimizer.ledger import Ledger
+from combiset.optimizer.outcome import Outcome
+from combiset.optimizer.problem import Problem
+from combiset.optimizer.result import Evaluation, Result
+from combiset.optimizer.telling import Manner, Told, storable
+from combiset.spaces import Code, Space
+from combiset.store.records import Record, RunNote
+
+_FEWEST_TO_FIT = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """A set to evaluate. ``code`` means something only in ``space``: a study can be amended."""
+
+    id: int
+    code: Code
+    space: Space
+
+    @property
+    def set(self) -> Any:
+        """The set as the objective gets it, in a copy of its own."""
+        return self.space.decode(self.code.copy())
 
 
 @dataclass(frozen=True)
@@ -19,61 +41,126 @@ class Run:
 
     opt: Optimizer
     name: str
+    note: RunNote
 
     @classmethod
     @contextmanager
-    def start(cls, opt: Optimizer) -> Iterator["Run"]:
-        with opt._store.running() as name:
-            yield cls(opt, name)
+    def start(cls, opt: Optimizer, command: str | Sequence[str] = "") -> Iterator["Run"]:
+        """``command`` is what the run calls. The study notes it with the run's first set."""
+        text = command if isinstance(command, str) else shlex.join(map(str, command))
+        with opt.ledger.store.running() as name:
+            yield cls(opt, name, RunNote(name, time.time(), storable(text), combiset.__version__))
 
-    def take(self, n: int, budget: int, target: float | None) -> list[Record] | str:
-        """Up to ``n`` evaluations to run, those of dead runs first; or why there are none.
+    @property
+    def _ledger(self) -> Ledger:
+        return self.opt.ledger
+
+    def result(self) -> Result:
+        return self.opt.result()
+
+    def take(
+        self, n: int, budget: int, target: float | None = None, retry: bool = True
+    ) -> list[Job] | str:
+        """Up to ``n`` sets to evaluate, or why there are none.
+
+        Those of dead runs come first, then the queued ones, then excused failures, then new ones.
+        Without ``retry``, excused failures wait until no new set is left.
 
         Finished evaluations and those of live runs use up the budget. Sets that were asked by hand
         are somebody's work in the field: they are neither taken nor counted until they are told.
         """
-        store = self.opt._store
-        with store.asking():
-            records = store.read()
-            pending = [record for record in records if record.state == "pending"]
-            live = {r for r in {p.run for p in pending} if r == self.name or store.is_live(r)}
-            idle = [record for record in pending if record.run not in live]
-            n = min(n, budget - (len(records) - len(idle)))
-            if n > 0 and (adopted := self._adopt([r.id for r in idle if r.run][:n])):
-                return adopted
-            if target is not None and any(self._reaches(r, target) for r in records):
-                return f"target of {target:g} reached"
-            if n <= 0:
-                return f"budget of {budget} evaluations reached"
-            try:
-                return self.opt._ask(n, self.name)
-            except SpaceExhaustedError as error:
-                return f"space exhausted: {error}"
+        ledger = self._ledger
+        with ledger.store.asking():
+            problem, contents = ledger.read()
+            reached = target is not None and _is_reached(problem, contents.records, target)
+            n = min(n, budget - self._spent(contents.records))
+            problem, taken = ledger.take_waiting(n, self.name, excused=retry)
+            if not taken:
+                if reached:
+                    return f"target of {target:g} reached"
+                if n <= 0:
+                    return f"budget of {budget} evaluations reached"
+                try:
+                    problem, taken = ledger.take_new(n, self.name)
+                except SpaceExhaustedError as error:
+                    problem, taken = ledger.take_waiting(n, self.name)
+                    if not taken:
+                        return f"space exhausted: {error}"
+        if self.note not in contents.runs:
+            with ledger.editing() as (_, draft):
+                draft.runs.append(self.note)
+        return [Job(record.id, record.code, problem.space) for record in taken]
 
-    def _adopt(self, ids: list[int]) -> list[Record]:
-        if not ids:
-            return []
-        with self.opt._store.editing() as records:
-            ids = [id for id in ids if records[id - 1].state == "pending"]
-            for id in ids:
-                records[id - 1] = replace(records[id - 1], run=self.name, asked_at=time.time())
-            return [records[id - 1] for id in ids]
+    def _spent(self, records: Sequence[Record]) -> int:
+        ended = self._ledger.ended_runs(records, self.name)
+        finished = [r for r in records if r.state in ("done", "failed")]
+        running = [r for r in records if r.state == "pending" and r.run and r.run not in ended]
+        owed = [r for r in finished if r.excused and r.run in ended]
+        return len(finished) + len(running) - len(owed)
 
-    def _reaches(self, record: Record, target: float) -> bool:
-        good = record.value >= target if self.opt.maximize else record.value <= target
-        return good and self.opt.space.violation(record.code) is None
+    def settle(
+        self, outcomes: Sequence[tuple[Job, Outcome]], excused: bool = False
+    ) -> list[Evaluation]:
+        """Record finished evaluations in one write, each against its own set whatever its id.
+
+        An evaluation with a ``flaw`` is saved like any other; the runner should then stop. With
+        ``excused``, the failures among them are as after ``excuse``.
+        """
+        told = [Told(job.set, job.id, outcome) for job, outcome in outcomes]
+        return self._ledger.tell(told, Manner(run=self.name, excused=excused))
+
+    def excuse(self, ids: Collection[int]) -> None:
+        """These failures were not their sets' fault: the next run tries them again, unbudgeted."""
+        self._mark(ids, excused=True)
+
+    def blame(self, ids: Collection[int]) -> None:
+        """Undo ``excuse``: these sets do fail."""
+        self._mark(ids, excused=False)
+
+    def _mark(self, ids: Collection[int], excused: bool) -> None:
+        with self._ledger.editing() as (_, draft):
+            for i, record in enumerate(draft.records):
+                ours = record.run == self.name and record.state == "failed"
+                if ours and record.id in ids and record.excused != excused:
+                    draft.records[i] = replace(record, excused=excused)
+
+    def proven(self) -> Job | None:
+        """A set that has worked, to tell an outage from a failing region. It is not settled.
+
+        It is the quickest of those that a run evaluated, else one that was told by hand.
+        """
+        problem, contents = self._ledger.read()
+        done = [r for r in contents.records if r.state == "done"]
+        for record in sorted(done, key=lambda r: r.seconds if r.run else float("inf")):
+            if problem.space.violation(record.code) is None:
+                return Job(record.id, record.code, problem.space)
+        return None
 
     def rehearse(self) -> None:
         """Choose a set on made-up values and drop it, so that the model is loaded when needed."""
-        opt = self.opt
-        records = opt._store.read()
-        if not 3 <= len(records) <= opt.strategy.n_init:
+        problem, contents = self._ledger.read()
+        records = problem.counted(contents.records)
+        if not _FEWEST_TO_FIT <= len(records) <= problem.strategy.n_init:
             return
-        made_up = [replace(r, state="done", value=float(r.id)) for r in records[:-1]]
-        proposer = Proposer(opt.space, replace(opt.strategy, n_init=0))
+        made_up = [
+            replace(r, state="done", outputs=dict.fromkeys(problem.goal.names, float(r.id)))
+            for r in records[:-1]
+        ]
+        eager = replace(problem, strategy=replace(problem.strategy, n_init=0))
         with suppress(CombisetError):
-            proposer.propose(as_history([*made_up, records[-1]], opt.maximize))
+            eager.proposer.propose(eager.history([*made_up, records[-1]]))
 
-    def settle(self, outcomes: Sequence[tuple[Record, Outcome]]) -> list[Evaluation]:
-        """Record finished evaluations in one write."""
-        return self.opt._tell([(None, record.id, outcome) for record, outcome in outcomes])
+
+def _is_reached(problem: Problem, records: Sequence[Record], target: float) -> bool:
+    if problem.goal.is_front:
+        raise InputError(
+            "a target needs a single objective; leave it out, or make the others limits"
+        )
+    for record in records:
+        if record.state != "done":
+            continue
+        value = problem.value(record)
+        good = value >= target if problem.maximize else value <= target
+        if good and not problem.shortfall(record):
+            return True
+    return False

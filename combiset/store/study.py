@@ -1,50 +1,28 @@
-"""The record of all evaluations, in memory or in a study file that processes share."""
+"""Where a study is kept: in memory, or in a file that processes share."""
 
 import glob
-import json
-import math
 import os
 import threading
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal, Protocol
-
-import h5py
-import numpy as np
+from typing import Any, Protocol
 
 from combiset.errors import StorageError
 from combiset.store import sealed
+from combiset.store.records import Contents, Draft, Record
+from combiset.store.study_format import origin_of, read_study, write_study
 
-State = Literal["pending", "done", "failed"]
-_STATES: tuple[State, ...] = ("pending", "done", "failed")
-_NUMBERS = ("value", "asked_at", "told_at", "seconds")
-_TEXTS = ("reason", "run")
-
-
-@dataclass(frozen=True, slots=True, eq=False)
-class Record:
-    """One evaluation as stored. ``run`` names the run that took it on, if one did."""
-
-    id: int
-    code: np.ndarray
-    state: State = "pending"
-    value: float = math.nan
-    asked_at: float = math.nan
-    told_at: float = math.nan
-    seconds: float = math.nan
-    reason: str = ""
-    run: str = ""
+__all__ = ["FileStudy", "MemoryStudy", "Record", "Study"]
 
 
 class Study(Protocol):
-    def read(self) -> tuple[Record, ...]:
-        """All records, in id order. Never waits."""
+    def read(self) -> Contents:
+        """All that it holds now. Never waits."""
 
-    def editing(self) -> AbstractContextManager[list[Record]]:
-        """The records, for one brief change that is kept whole or not at all."""
+    def editing(self) -> AbstractContextManager[Draft]:
+        """The contents, for one brief change that is kept whole or not at all."""
 
     def asking(self) -> AbstractContextManager[Any]:
         """Makes askers take turns through their model fits, while others read and edit."""
@@ -56,23 +34,23 @@ class Study(Protocol):
 
 
 class MemoryStudy:
-    def __init__(self, records: tuple[Record, ...] = ()) -> None:
-        self._records = records
+    def __init__(self, contents: Contents) -> None:
+        self._contents = contents
         self._editing, self._asking = threading.Lock(), threading.Lock()
         self._live: set[str] = set()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return MemoryStudy, (self._records,)
+        return MemoryStudy, (self._contents,)
 
-    def read(self) -> tuple[Record, ...]:
-        return self._records
+    def read(self) -> Contents:
+        return self._contents
 
     @contextmanager
-    def editing(self) -> Iterator[list[Record]]:
+    def editing(self) -> Iterator[Draft]:
         with self._editing:
-            records = list(self._records)
-            yield records
-            self._records = tuple(records)
+            draft = Draft(self._contents)
+            yield draft
+            self._contents = draft.finished()
 
     def asking(self) -> AbstractContextManager[Any]:
         return self._asking
@@ -91,46 +69,47 @@ class MemoryStudy:
 
 
 class FileStudy:
-    """An existing study file. ``problem`` holds its space and settings, which never change."""
+    """An existing study file. One of an older format is rewritten only with its first change."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
         image = sealed.read(path, "study")
         with sealed.parse(image) as file:
-            self._problem: bytes = file["problem"][()]
-            self._parsed = image, _read_records(file["evaluations"])
-        self.problem: dict[str, Any] = json.loads(self._problem)
+            self._origin, contents = read_study(file)
+        self._parsed = image, contents
 
     @staticmethod
-    def create(path: Path, problem: dict[str, Any]) -> bool:
-        """Write an empty study, unless something is at ``path``; tell whether it was written."""
+    def create(path: Path, contents: Contents) -> bool:
+        """Write a new study, unless something is at ``path``; tell whether it was written."""
         if os.path.lexists(path):
             return False
         with sealed.locked(path):
             if os.path.lexists(path):
                 return False
-            _write(path, json.dumps(problem).encode(), [])
+            with sealed.replacing(path, "study") as file:
+                write_study(file, origin_of(contents.problem), contents)
         return True
 
-    def read(self) -> tuple[Record, ...]:
+    def read(self) -> Contents:
         image = sealed.read(self.path, "study")
-        known, records = self._parsed
+        known, contents = self._parsed
         if image != known:
             with sealed.parse(image) as file:
-                if file["problem"][()] != self._problem:
-                    raise StorageError(f"{self.path} was replaced by another study; open it again")
-                records = _read_records(file["evaluations"])
-            self._parsed = image, records
-        return records
+                origin, contents = read_study(file)
+            if origin != self._origin:
+                raise StorageError(f"{self.path} was replaced by another study; open it again.")
+            self._parsed = image, contents
+        return contents
 
     @contextmanager
-    def editing(self) -> Iterator[list[Record]]:
+    def editing(self) -> Iterator[Draft]:
         with sealed.locked(self.path):
             before = self.read()
-            records = list(before)
-            yield records
-            if tuple(records) != before:
-                _write(self.path, self._problem, records)
+            draft = Draft(before)
+            yield draft
+            if (after := draft.finished()) != before:
+                with sealed.replacing(self.path, "study") as file:
+                    write_study(file, self._origin, after)
 
     def asking(self) -> AbstractContextManager[Any]:
         return sealed.locked(self.path, "ask", timeout=-1)
@@ -155,28 +134,3 @@ class FileStudy:
 
     def is_live(self, run: str) -> bool:
         return run.isalnum() and sealed.is_locked(self.path, f"run-{run}")
-
-
-def _read_records(group: h5py.Group) -> tuple[Record, ...]:
-    members, offsets = group["members"][()], group["offsets"][()].tolist()
-    states = [_STATES[state] for state in group["state"][()].tolist()]
-    columns = [group[name][()].tolist() for name in _NUMBERS]
-    columns += [group[name].asstr()[()].tolist() for name in _TEXTS]
-    return tuple(
-        Record(i + 1, members[offsets[i] : offsets[i + 1]], *row)
-        for i, row in enumerate(zip(states, *columns, strict=True))
-    )
-
-
-def _write(path: Path, problem: bytes, records: Sequence[Record]) -> None:
-    text = h5py.string_dtype()
-    with sealed.replacing(path, "study") as file:
-        file.create_dataset("problem", data=problem, dtype=text)
-        group = file.create_group("evaluations")
-        codes = [record.code for record in records]
-        group["members"] = np.concatenate(codes) if codes else np.empty(0, np.int64)
-        group["offsets"] = np.cumsum([0, *map(len, codes)])
-        group["state"] = np.array([_STATES.index(record.state) for record in records], np.uint8)
-        for name in (*_NUMBERS, *_TEXTS):
-            column = [getattr(record, name) for record in records]
-            group[name] = np.array(column, float if name in _NUMBERS else text)

@@ -1,0 +1,55 @@
+"""Keep each member's number with its member, in whatever order a set is written.
+
+A study stores them in the order of the code's rows. Users give and get them in the order of the
+set that they hold.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from combiset.spaces import Code, Space
+from combiset.store.records import Outputs
+
+
+def has_members_numbers(outputs: Outputs) -> bool:
+    return any(isinstance(output, np.ndarray) for output in outputs.values())
+
+
+def permuted(outputs: Outputs, order: Any) -> Outputs:
+    """An array of another length than the set has no members' order, and is left as it is."""
+    return {
+        name: x[order] if isinstance(x, np.ndarray) and len(x) == len(order) else x
+        for name, x in outputs.items()
+    }
+
+
+def in_code_order(space: Space, a_set: Any, outputs: Outputs) -> Outputs:
+    """From the order of ``a_set`` as written to that of its code."""
+    if not has_members_numbers(outputs):
+        return outputs
+    order = np.asarray(space.positions(a_set), int)
+    # Libraries often wrap one number in a list.
+    return {
+        name: float(x[0]) if isinstance(x, np.ndarray) and len(x) == 1 != len(order) else x
+        for name, x in permuted(outputs, order).items()
+    }
+
+
+def in_set_order(space: Space, code: Code, outputs: Outputs) -> Outputs:
+    """From the order of ``code`` to that of ``space.decode(code)``, as a copy."""
+    if not has_members_numbers(outputs):
+        return dict(outputs)
+    copy = {name: x.copy() if isinstance(x, np.ndarray) else x for name, x in outputs.items()}
+    return permuted(copy, np.argsort(space.positions(space.decode(code))))
+
+
+def in_asked_order(told: Code, asked: Code, outputs: Outputs) -> Outputs:
+    """From the order of a rounded code to that of the asked one; rounding can change the order."""
+    if not has_members_numbers(outputs) or np.array_equal(told, asked):
+        return outputs
+    from scipy.optimize import linear_sum_assignment
+
+    spread = np.ptp(np.vstack([told, asked]), axis=0)
+    shift = (asked[:, None] - told) / np.where(spread > 0, spread, 1)
+    return permuted(outputs, linear_sum_assignment((shift**2).sum(axis=2))[1])

@@ -1,0 +1,90 @@
+"""What a study holds: its evaluations, and the notes on how they came about."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+Outputs = dict[str, float | np.ndarray]
+"""Named numbers. An array has one number a member of the set."""
+
+State = Literal["pending", "done", "failed", "queued", "replaced", "dropped", "retried"]
+WITHDRAWN: tuple[State, ...] = ("replaced", "dropped", "retried")
+"""The states of evaluations that stay on record and no longer count."""
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Record:
+    """One evaluation as stored. Its members' numbers are in the order of the rows of ``code``.
+
+    ``run`` names the run that took it on, if one did. An ``excused`` failure was not the set's
+    fault, so the set is tried again once that run has ended.
+    """
+
+    id: int
+    code: np.ndarray
+    state: State = "pending"
+    outputs: Outputs = field(default_factory=dict)
+    asked_at: float = math.nan
+    told_at: float = math.nan
+    seconds: float = math.nan
+    reason: str = ""
+    run: str = ""
+    note: str = ""
+    excused: bool = False
+
+
+@dataclass(frozen=True)
+class Correction:
+    """A change by the user. ``action`` is ``replace``, ``drop``, ``retry`` or ``amend``."""
+
+    at: float
+    action: str
+    text: str
+
+
+@dataclass(frozen=True)
+class RunNote:
+    """When a run began, the command or function that it called, and combiset's version."""
+
+    name: str
+    started_at: float
+    command: str
+    version: str
+
+
+@dataclass(frozen=True)
+class Contents:
+    """A whole study at one moment. ``problem`` is a JSON text; row i of ``records`` has id i + 1.
+
+    ``created_at`` is NaN and ``version`` empty for a study that began in format 1.
+    """
+
+    problem: str
+    created_at: float = math.nan
+    version: str = ""
+    records: tuple[Record, ...] = ()
+    corrections: tuple[Correction, ...] = ()
+    runs: tuple[RunNote, ...] = ()
+
+
+class Draft:
+    """A study while it is being changed."""
+
+    def __init__(self, contents: Contents) -> None:
+        self._before = contents
+        self.problem = contents.problem
+        self.records = list(contents.records)
+        self.corrections = list(contents.corrections)
+        self.runs = list(contents.runs)
+
+    def finished(self) -> Contents:
+        return Contents(
+            self.problem,
+            self._before.created_at,
+            self._before.version,
+            tuple(self.records),
+            tuple(self.corrections),
+            tuple(self.runs),
+        )

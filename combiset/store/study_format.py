@@ -1,0 +1,130 @@
+"""A study as HDF5. Version 2 only adds to version 1; ``docs/file-formats.md`` describes both."""
+
+import hashlib
+import json
+import math
+from collections.abc import Sequence
+from dataclasses import asdict
+
+import h5py
+import numpy as np
+
+from combiset.store.records import Contents, Correction, Outputs, Record, RunNote, State
+
+_STATES: tuple[State, ...] = (
+    "pending",
+    "done",
+    "failed",
+    "queued",
+    "replaced",
+    "dropped",
+    "retried",
+)
+_TIMES = ("asked_at", "told_at", "seconds")
+_ONE_NUMBER = -1  # the length of an output that is no array
+
+
+def origin_of(problem: str) -> str:
+    """What a study that began with this problem is known by, however it is amended later."""
+    return hashlib.sha256(problem.encode()).hexdigest()
+
+
+def read_study(file: h5py.File) -> tuple[str, Contents]:
+    """The study's origin and its contents."""
+    problem = file["problem"].asstr()[()]
+    records = _read_records(file)
+    if "provenance" not in file:
+        return origin_of(problem), Contents(problem, records=records)
+    facts = json.loads(file["provenance"][()])
+    return facts["origin"], Contents(
+        problem,
+        math.nan if facts["created_at"] is None else facts["created_at"],
+        facts["version"],
+        records,
+        tuple(Correction(**entry) for entry in facts["corrections"]),
+        tuple(RunNote(**entry) for entry in facts["runs"]),
+    )
+
+
+def _read_records(file: h5py.File) -> tuple[Record, ...]:
+    group = file["evaluations"]
+    members, offsets = group["members"][()], group["offsets"][()].tolist()
+    n = len(offsets) - 1
+    columns = {name: group[name][()].tolist() for name in _TIMES}
+    columns |= {name: group[name].asstr()[()].tolist() for name in ("reason", "run")}
+    columns["state"] = [_STATES[state] for state in group["state"][()].tolist()]
+    if "outputs" in file:
+        columns["outputs"] = _read_outputs(file["outputs"], n)
+        columns["note"] = group["note"].asstr()[()].tolist()
+        columns["excused"] = group["excused"][()].astype(bool).tolist()
+    else:
+        values = group["value"][()].tolist()
+        columns["outputs"] = [{} if math.isnan(value) else {"value": value} for value in values]
+    return tuple(
+        Record(i + 1, members[offsets[i] : offsets[i + 1]], **dict(zip(columns, row, strict=True)))
+        for i, row in enumerate(zip(*columns.values(), strict=True))
+    )
+
+
+def _read_outputs(group: h5py.Group, n: int) -> list[Outputs]:
+    names, numbers = group["names"].asstr()[()].tolist(), group["numbers"][()]
+    outputs: list[Outputs] = [{} for _ in range(n)]
+    start = 0
+    for row, name, length in group["entries"][()].tolist():
+        if length == _ONE_NUMBER:
+            outputs[row][names[name]] = float(numbers[start])
+            start += 1
+        else:
+            outputs[row][names[name]] = numbers[start : start + length]
+            start += length
+    return outputs
+
+
+def write_study(file: h5py.File, origin: str, contents: Contents) -> None:
+    text = h5py.string_dtype()
+    facts = {
+        "origin": origin,
+        "created_at": None if math.isnan(contents.created_at) else contents.created_at,
+        "version": contents.version,
+        "corrections": [asdict(entry) for entry in contents.corrections],
+        "runs": [asdict(entry) for entry in contents.runs],
+    }
+    file.create_dataset("problem", data=contents.problem, dtype=text)
+    file.create_dataset("provenance", data=json.dumps(facts), dtype=text)
+    records = contents.records
+    group = file.create_group("evaluations")
+    codes = [record.code for record in records]
+    group["members"] = np.concatenate(codes) if codes else np.empty(0, np.int64)
+    group["offsets"] = np.cumsum([0, *map(len, codes)])
+    group["state"] = np.array([_STATES.index(record.state) for record in records], np.uint8)
+    group["value"] = np.array([_plain_value(record) for record in records], float)
+    group["excused"] = np.array([record.excused for record in records], np.uint8)
+    for name in _TIMES:
+        group[name] = np.array([getattr(record, name) for record in records], float)
+    for name in ("reason", "run", "note"):
+        group[name] = np.array([getattr(record, name) for record in records], text)
+    _write_outputs(file.create_group("outputs"), records)
+
+
+def _plain_value(record: Record) -> float:
+    """The column of version 1, which other programs read."""
+    value = record.outputs.get("value", math.nan) if record.state == "done" else math.nan
+    return float(value.sum()) if isinstance(value, np.ndarray) else value
+
+
+def _write_outputs(group: h5py.Group, records: Sequence[Record]) -> None:
+    names: dict[str, int] = {}
+    entries: list[tuple[int, int, int]] = []
+    numbers: list[float] = []
+    for row, record in enumerate(records):
+        for name, output in record.outputs.items():
+            index = names.setdefault(name, len(names))
+            if isinstance(output, np.ndarray):
+                entries.append((row, index, len(output)))
+                numbers += output.tolist()
+            else:
+                entries.append((row, index, _ONE_NUMBER))
+                numbers.append(output)
+    group["names"] = np.array(list(names), h5py.string_dtype())
+    group["entries"] = np.array(entries, np.int32).reshape(-1, 3)
+    group["numbers"] = np.array(numbers, float)
