@@ -17,13 +17,14 @@ if TYPE_CHECKING:
     from combiset.gp import SetGP
     from combiset.optimizer import Optimizer, Result
     from combiset.runner import maximize, minimize
-    from combiset.spaces import PointSets, Pool, Subsets
+    from combiset.spaces import Combined, PointSets, Pool, Subsets
     from combiset.tables.sites import read_sites
     from combiset.tables.table import Dialect
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "Combined",
     "CombisetError",
     "Dialect",
     "EvaluationError",
@@ -50,6 +51,7 @@ __all__ = [
 _HOMES = {
     "Optimizer": "optimizer",
     "Result": "optimizer",
+    "Combined": "spaces",
     "PointSets": "spaces",
     "Pool": "spaces",
     "Subsets": "spaces",

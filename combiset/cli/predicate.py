@@ -2,12 +2,13 @@
 
 import runpy
 from collections.abc import Callable
+from functools import wraps
 from typing import Any
 
 from combiset.errors import InputError
 
 
-def load_predicate(name: str | None) -> Callable[[Any], bool] | None:
+def load_predicate(name: str | None) -> Callable[..., bool] | None:
     if name is None:
         return None
     path, _, function_name = name.rpartition(":")
@@ -20,9 +21,10 @@ def load_predicate(name: str | None) -> Callable[[Any], bool] | None:
     if not callable(function):
         raise InputError(f"{path} defines no function {function_name!r}; check --feasible")
 
-    def allowed(a_set: Any) -> bool:
+    @wraps(function)  # its signature says whether it wants the members by name
+    def allowed(a_set: Any, **by_name: Any) -> bool:
         try:
-            return bool(function(a_set))
+            return bool(function(a_set, **by_name))
         except Exception as error:
             raise InputError(f"{name} raised {error!r}; it must return True or False") from error
 

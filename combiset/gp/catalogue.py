@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from combiset.gp import kinds
 from combiset.kernels.embeddings import (
     Displacements,
     Embedding,
@@ -116,7 +117,7 @@ def _offers(layout: Layout) -> Iterator[tuple[Embedding, float]]:
 def catalogue(layout: Layout, families: Collection[str]) -> list[Candidate]:
     """The embeddings of these families that can tell the layout's sets apart."""
     found = []
-    for embedding, prior in _offers(layout):
+    for embedding, prior in kinds.offers(layout, _offers) if layout.kinds else _offers(layout):
         if embedding.family in families:
             n = len(layout.typical)
             unit = squared_distances(embedding, layout.typical).sum() / max(n * (n - 1), 1)

@@ -25,6 +25,7 @@ LEAST_THETA_H = 0.03  # below it, exp(1 / (2 θ_H²)) overflows in the exact sca
 _LEAST_THETA_X = 0.01
 _NUGGETS = (1e-10, 10.0)
 _TABLED_SITES = 1_000  # up to here K_X is cheaper than a loop over pairs
+_FAR = -100.0  # in every column: beyond any range of the inner kernel
 _REFUSED = 1e10  # the cost of hyperparameters at which the Gram matrix is singular
 
 
@@ -64,6 +65,7 @@ class PaperKernel:
         return K_X, np.ascontiguousarray(pool(K_X, known.members, False).T / known.sizes)
 
     def against(self, known: IndexedSets) -> Correlate:
+        known = _never_empty(known)
         sites, compact = known.points, known.compact()
         # A search scores many batches of sets of the same sites.
         tabled = len(sites) <= _TABLED_SITES and _shares_points(compact)
@@ -74,6 +76,7 @@ class PaperKernel:
             known_own = self.own(compact)
 
         def correlate(sets: IndexedSets) -> tuple[np.ndarray, np.ndarray]:
+            sets = _never_empty(sets)
             if tabled and sets.points is sites:
                 block = pool(table, sets.members, False)
                 own = sum_over_pairs(K_X, sets.members) / sets.sizes**2
@@ -115,6 +118,15 @@ class PaperKernel:
         return cholesky_with_least_nugget(R + noise * np.eye(len(R)) if noise else R), noise
 
 
+def _never_empty(sets: IndexedSets) -> IndexedSets:
+    """A mean over no members is undefined, so the empty set stands as one point far from all."""
+    if not (empty := sets.members[:, 0] < 0).any():
+        return sets
+    members = sets.members.copy()
+    members[empty, 0] = len(sets.points)
+    return IndexedSets(np.vstack([sets.points, np.full(sets.points.shape[1], _FAR)]), members)
+
+
 def _shares_points(sets: IndexedSets) -> bool:
     return len(sets.points) <= min(_TABLED_SITES, 0.75 * sets.members.size)
 
@@ -123,7 +135,7 @@ class Likelihood:
     """The cost of ``log (theta_x..., theta_h, nugget)``, with its analytic gradient."""
 
     def __init__(self, template: PaperKernel, sets: IndexedSets, z: np.ndarray) -> None:
-        self.template, self.z, self.sets = template, z, sets.compact()
+        self.template, self.z, self.sets = template, z, _never_empty(sets).compact()
         self.tabled = _shares_points(self.sets)
 
     def kernel(self, x: np.ndarray) -> PaperKernel:

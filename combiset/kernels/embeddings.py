@@ -4,6 +4,7 @@ To add one, write a class with ``family`` and ``against`` (or a feature function
 ``Explicit``), and list it in ``combiset.gp.catalogue``.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
@@ -142,7 +143,11 @@ class Pooled:
             sets = sets.compact() if len(sets.points) > 2 * len(sets) + 64 else sets
             table = self._rows(sets.points)
         pooled = pool(table, sets.members, self.basis is None)
-        return pooled / sets.sizes[:, None] if self.how == "mean" else pooled
+        if self.basis is None and (empty := sets.members[:, 0] < 0).any():
+            # No member at all is like one on the far side of the unit box.
+            across = math.sqrt(len(self.view.numbers) + len(self.view.choices))
+            pooled[empty] = -across if self.how == "max" and not self.reach else 0.0
+        return pooled / np.maximum(sets.sizes, 1)[:, None] if self.how == "mean" else pooled
 
 
 @dataclass(frozen=True)

@@ -40,9 +40,13 @@ def pool(table: np.ndarray, members: np.ndarray, largest: bool) -> np.ndarray:
                         a, b = shared[j], table[row, j]
                         shared[j] = (a if a > b else b) if largest else a + b
         row = members[i, slot]
+        if row < 0:
+            for j in range(m):
+                out[i, j] = shared[j]
+            continue
         for j in range(m):
             a, b = shared[j], table[row, j]
-            out[i, j] = a if row < 0 else (a if a > b else b) if largest else a + b
+            out[i, j] = (a if a > b else b) if largest else a + b
     return out
 
 

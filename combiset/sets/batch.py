@@ -21,6 +21,11 @@ class SetBatch:
     points: np.ndarray  # (N, d)
     offsets: np.ndarray  # (n + 1,)
 
+    @classmethod
+    def of(cls, arrays: Sequence[np.ndarray]) -> "SetBatch":
+        """From ``(p_i, d)`` arrays that need no check."""
+        return cls(np.concatenate(arrays), np.cumsum([0, *map(len, arrays)]))
+
     def __len__(self) -> int:
         return len(self.offsets) - 1
 
@@ -34,7 +39,7 @@ class SetBatch:
 
     def indexed(self) -> "IndexedSets":
         sizes = self.sizes
-        slots = np.arange(sizes.max())
+        slots = np.arange(max(sizes.max(), 1))
         members = np.where(slots < sizes[:, None], self.offsets[:-1, None] + slots, -1)
         return IndexedSets(self.points, members)
 
@@ -44,10 +49,22 @@ class IndexedSets:
     """Sets that draw on one table of points, so that work on a shared point is done once.
 
     Row ``i`` of ``members`` lists the rows of ``points`` in set ``i``, then -1 as padding.
+    It has at least one column, even if all sets are empty.
     """
 
     points: np.ndarray  # (c, d)
     members: np.ndarray  # (n, largest p)
+
+    @classmethod
+    def closing_gaps(cls, points: np.ndarray, members: np.ndarray) -> "IndexedSets":
+        """From rows that may have -1 anywhere."""
+        members = members[:, (members >= 0).any(axis=0)]
+        if (gaps := members < 0).any():
+            members = np.take_along_axis(members, gaps.argsort(axis=1, kind="stable"), axis=1)
+            members = members[:, : members.shape[1] - gaps.sum(axis=1).min()]
+        if not members.shape[1]:
+            members = np.full((len(members), 1), -1)
+        return cls(points, np.ascontiguousarray(members))
 
     def __len__(self) -> int:
         return len(self.members)
@@ -74,11 +91,11 @@ class IndexedSets:
 
 def pad(rows: Sequence[np.ndarray]) -> np.ndarray:
     """Index vectors of any lengths as one matrix, filled up with -1."""
-    if len(set(map(len, rows))) == 1:
+    if len(set(map(len, rows))) == 1 and len(rows[0]):
         return np.array(rows, dtype=np.int64)
     sizes = np.array([len(row) for row in rows])
-    members = np.full((len(rows), sizes.max()), -1)
-    members[np.arange(sizes.max()) < sizes[:, None]] = np.concatenate(rows)
+    members = np.full((len(rows), max(sizes.max(), 1)), -1)
+    members[np.arange(members.shape[1]) < sizes[:, None]] = np.concatenate(rows)
     return members
 
 
@@ -128,4 +145,4 @@ def as_batch(sets: Any, of: str = "") -> SetBatch:
                 f"set {i}{of} has points of dimension {points.shape[1]} but set 0 has dimension "
                 f"{arrays[0].shape[1]}; all sets must share one dimension"
             )
-    return SetBatch(np.concatenate(arrays), np.cumsum([0, *map(len, arrays)]))
+    return SetBatch.of(arrays)

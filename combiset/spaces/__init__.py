@@ -4,28 +4,47 @@ from collections.abc import Callable
 from typing import Any
 
 from combiset.errors import InputError
+from combiset.spaces import distances
+from combiset.spaces.combined import Combined
 from combiset.spaces.point_sets import PointSets
 from combiset.spaces.pool import Pool
 from combiset.spaces.space import Code, Space
 from combiset.spaces.subsets import Subsets
 
-__all__ = ["Code", "PointSets", "Pool", "Space", "Subsets", "from_dict"]
+__all__ = ["Code", "Combined", "PointSets", "Pool", "Space", "Subsets", "from_dict"]
 
 
-def from_dict(description: dict[str, Any], feasible: Callable[[Any], bool] | None = None) -> Space:
-    """Rebuild a space from its ``to_dict()``. A predicate cannot be stored: pass it again."""
+def _is_named(features: Any) -> bool:
+    return isinstance(features, list) and all(isinstance(pair[0], str) for pair in features)
+
+
+def from_dict(description: dict[str, Any], feasible: Callable[..., bool] | None = None) -> Space:
+    """Rebuild a space from its ``to_dict()``. A predicate cannot be stored: pass it again.
+
+    An entry may also have the form that the constructor takes, which is how a study is amended.
+    """
     arguments = {k: v for k, v in description.items() if k not in ("kind", "has_predicate")}
+    # Features, marks and parts are stored as lists, because their order matters.
+    if isinstance(arguments.get("marks"), list):
+        arguments["marks"] = {
+            name: tuple(values) if kind == "range" else values
+            for name, kind, values in arguments["marks"]
+        }
     match description.get("kind"):
         case "subsets":
-            # Features and marks are stored as lists of pairs, because their order matters.
-            arguments["features"] = dict(arguments["features"])
+            if _is_named(arguments["features"]):
+                arguments["features"] = dict(arguments["features"])
+            if isinstance(arguments.get("distances"), str):
+                arguments["distances"] = distances.from_text(arguments["distances"])
             return Subsets(**arguments, feasible=feasible)
         case "point_sets":
-            arguments["marks"] = {
-                name: tuple(values) if kind == "range" else values
-                for name, kind, values in arguments["marks"]
-            }
             return PointSets(**arguments, feasible=feasible)
+        case "combined":
+            arguments["parts"] = {
+                name: part if isinstance(part, Space) else from_dict(part)
+                for name, part in dict(arguments["parts"]).items()
+            }
+            return Combined(**arguments, feasible=feasible)
         case "pool":
             return Pool(**arguments)
     raise InputError(f"unknown kind of space {description.get('kind')!r}; upgrade combiset")

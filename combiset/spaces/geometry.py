@@ -36,13 +36,15 @@ def _directions(degrees: np.ndarray) -> np.ndarray:
     return np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
 
 
-def closer_than(a: np.ndarray, b: np.ndarray, limit: float, geographic: bool) -> np.ndarray:
-    """Which points of ``a`` lie nearer than ``limit`` to those of ``b``; both broadcast."""
+def closer_than(
+    a: np.ndarray, b: np.ndarray, limit: float | np.ndarray, geographic: bool
+) -> np.ndarray:
+    """Which points of ``a`` lie nearer than ``limit`` to those of ``b``; all broadcast."""
     if not geographic:
         squared = sum((a[..., j] - b[..., j]) ** 2 for j in range(a.shape[-1]))
         return np.sqrt(squared) < limit
     chord = np.linalg.norm(_directions(a) - _directions(b), axis=-1)
-    metres = 2 * _EARTH_RADIUS * np.arcsin(np.minimum(chord / 2, 1))
+    metres = np.asarray(2 * _EARTH_RADIUS * np.arcsin(np.minimum(chord / 2, 1)))
     doubtful = np.abs(metres - limit) < 0.01 * limit
     if doubtful.any():
         a, b = (points[doubtful] for points in np.broadcast_arrays(a, b))
@@ -62,11 +64,21 @@ def to_unit(points: np.ndarray, bounds: np.ndarray) -> np.ndarray:
     return (points - bounds[:, 0]) / np.where(extent > 0, extent, 1)
 
 
-def flatten_globe(degrees: np.ndarray) -> np.ndarray:
-    """Coordinates in which sites that are near on the globe are near, date line or not."""
+def _widest_gap(degrees: np.ndarray) -> tuple[float, float]:
+    """The longitude at which it starts, and its width."""
     lon = np.sort(degrees[:, 0] % 360)
     gaps = np.diff(lon, append=lon[0] + 360)
-    if gaps.max() < 180:  # The sites circle the globe or a pole: no flat map has a free seam.
+    return lon[gaps.argmax()], gaps.max()
+
+
+def seam(degrees: np.ndarray) -> float:
+    """The longitude farthest from all these places, at which to cut a map."""
+    start, width = _widest_gap(degrees)
+    return start + width / 2
+
+
+def flatten_globe(degrees: np.ndarray) -> np.ndarray:
+    """Coordinates in which sites that are near on the globe are near, date line or not."""
+    if _widest_gap(degrees)[1] < 180:  # The sites circle the globe or a pole: no seam is free.
         return _directions(degrees)
-    seam = lon[gaps.argmax()] + gaps.max() / 2
-    return np.column_stack([(degrees[:, 0] - seam) % 360, degrees[:, 1]])
+    return np.column_stack([(degrees[:, 0] - seam(degrees)) % 360, degrees[:, 1]])

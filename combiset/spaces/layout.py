@@ -7,6 +7,28 @@ import numpy as np
 from combiset.sets import IndexedSets, pad
 
 N_TYPICAL = 48  # sets: enough to scale each embedding to within a few percent
+SITE_TAG = 2.0**-50  # times a site's index: exact, yet too small to count in any distance
+
+
+@dataclass(frozen=True)
+class Amount:
+    """A numeric mark, such as a rate. Its ``column`` runs from 0 at ``low`` to 1 at ``high``."""
+
+    name: str
+    column: int
+    low: float
+    high: float
+
+
+@dataclass(frozen=True, eq=False)
+class Kind:
+    """One part of a space. Its members have the first ``dimension`` coordinates."""
+
+    dimension: int
+    columns: tuple[int, ...]  # of its features and marks
+    marks: tuple[int, ...]  # of its marks alone
+    amounts: tuple[Amount, ...]
+    sites: "Layout | None"  # its sites as a space of their own; None for free points
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +39,15 @@ class Layout:
     attributes: tuple[int, ...]
     typical: IndexedSets  # ordinary sets, on a table of points that covers the domain
     finite: bool  # whether that table is a base set, which all sets draw on
+    distances: np.ndarray | None = None  # (c, c) between the base set's sites, the longest 1
+    # If there are kinds, the first attribute is the index of a point's kind, and the last one is
+    # its site's index times SITE_TAG.
+    kinds: tuple[Kind, ...] = ()
+
+    @staticmethod
+    def sites_of(points: np.ndarray) -> np.ndarray:
+        """For points of a layout with kinds, their sites' indices in their own lists."""
+        return (points[:, -1] / SITE_TAG).astype(np.int64)
 
     @classmethod
     def of_sets(cls, sets: IndexedSets, finite: bool = False) -> "Layout":

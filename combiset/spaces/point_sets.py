@@ -1,24 +1,26 @@
 """Sets of free points in a box or a polygon."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence, Sized
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from combiset.errors import InputError
-from combiset.sets import IndexedSets, as_batch, as_points, canonical
-from combiset.spaces import geometry
+from combiset.errors import InputError, SpaceExhaustedError
+from combiset.sets import IndexedSets, SetBatch, as_points, canonical, check_enumerable
+from combiset.spaces import fixed as fixed_points
+from combiset.spaces import geometry, packing
 from combiset.spaces.layout import Layout, layout_rng, typical_sets
-from combiset.spaces.marks import Mark
+from combiset.spaces.marks import Mark, Marks
 from combiset.spaces.rounding import is_rounding
 from combiset.spaces.routes import Route, Terrain
-from combiset.spaces.space import Code, Space, amount, predicate, size_range
+from combiset.spaces.space import Code, Space, amount, predicate, read_cells, size_range
 
 if TYPE_CHECKING:
     from combiset.spaces.region import Region
 
 _PREDICATE_TRIES = 50_000
+_REPEATS = 1_000  # draws of tried sets, after which few others can be left
 _COVERING = 2048  # random points that stand for the domain in the layout
 
 
@@ -27,13 +29,18 @@ class PointSets(Space):
 
     Args:
         bounds: ``(low, high)`` for each of the ``d`` axes, in your units.
-        size: how many points, or ``(min, max)``.
+        size: how many points, or ``(min, max)``, where ``min`` may be 0.
         marks: what else to choose for each point: ``{name: (low, high)}`` for a number, or
             ``{name: [choices]}``. The objective gets a text choice as its index in the list.
+        totals: ``{mark: (at_least, at_most)}`` for its sum over the points, with None for no
+            limit. Equal ends fix the sum.
+        fixed: points that every set holds; they count in the size. Each gives its coordinates,
+            and then either no marks or all, with None for a mark that is still to be chosen.
         geographic: axes are (longitude, latitude) and ``min_distance`` is in metres. Across the
             date line, write the longitudes as ``(170, 190)``.
         min_distance: the least distance between two points.
         region: a shapely polygon, or its vertices, that holds the first two coordinates.
+        keep_out: a polygon, or a list of them, that holds no point.
         feasible: a function of the set that returns whether it is allowed.
 
     >>> space = PointSets([(0, 100), (0, 50)], size=4, marks={"depth": (5, 20)}, min_distance=10)
@@ -50,7 +57,10 @@ class PointSets(Space):
         geographic: bool = False,
         min_distance: float | None = None,
         region: Any = None,
-        feasible: Callable[[Any], bool] | None = None,
+        feasible: Callable[..., bool] | None = None,
+        totals: Mapping[str, tuple[float | None, float | None]] | None = None,
+        fixed: Any = None,
+        keep_out: Any = None,
     ) -> None:
         self.bounds = as_points(bounds, "bounds").copy()
         if self.bounds.shape[1] != 2 or (self.bounds[:, 0] >= self.bounds[:, 1]).any():
@@ -62,16 +72,16 @@ class PointSets(Space):
         if geographic:
             geometry.check_degrees(self.bounds.T)
         self.min_distance = amount(min_distance, "min_distance")
-        self._marks = [Mark.parse(str(name), given) for name, given in (marks or {}).items()]
-        self.marks = {m.name: list(m.choices) or (m.low, m.high) for m in self._marks}
-        self.attributes = tuple(mark.n_texts for mark in self._marks)
-        self.columns = (*geometry.axis_names(self.dimension, self.geographic), *self.marks)
-        if len(set(self.columns)) < len(self.columns):
+        self.marking = Marks(marks, totals)
+        self.marks, self.totals = self.marking.given, self.marking.given_totals
+        self.attributes = self.marking.attributes
+        axes = geometry.axis_names(self.dimension, self.geographic)
+        self.columns = (*axes, *self.marks)
+        self.width = len(self.columns)
+        if len(set(self.columns)) < self.width:
             raise InputError(f"a mark has the name of an axis, among {self.columns}; rename it")
-        self._box = np.vstack([self.bounds, *([m.low, m.high] for m in self._marks)])
-        # How far each column can move by small steps: not at all if it holds a choice.
-        self.reach = np.ptp(self._box, axis=1)
-        self.reach[self.dimension :] *= [not mark.choices for mark in self._marks]
+        self._box = np.vstack([self.bounds, self.marking.box])
+        self.reach = np.append(np.ptp(self.bounds, axis=1), self.marking.reach)
         self._region_text = region if isinstance(region, str) else None
         if region is not None and self.dimension < 2:
             raise InputError("region needs two or more axes; in one dimension use bounds")
@@ -80,9 +90,56 @@ class PointSets(Space):
 
             self._region_text = exact_text(polygon(region))
             Region(self.region, self.bounds[:2])  # refuses a region outside the bounds now
+        self.keep_out = self._kept_out(keep_out)
+        self.fixed = self.anchors = fixed_points.parse(fixed, axes, self.marking)
+        self._check_fixed()
+        wanted = range(max(self.size[0], len(self.fixed)), self.size[1] + 1)
+        self.sizes = self.marking.sizes(wanted, self.fixed[:, self.dimension :])
+
+    def _kept_out(self, given: Any) -> Any:
+        if given is None or (isinstance(given, list | tuple) and not given):
+            return None
+        if self.dimension < 2:
+            raise InputError("keep_out needs two or more axes; in one dimension use feasible")
+        from combiset.spaces import keep_out
+
+        area = keep_out.area(given)
+        keep_out.cut_from(self.region, area, self.bounds[:2], self.geographic)  # or refuses now
+        return area
+
+    def _check_fixed(self) -> None:
+        if len(self.fixed) > self.size[1]:
+            raise InputError(
+                f"{len(self.fixed)} points are fixed but the size is {self.size[1]}; fixed points "
+                "count in the size, so raise it"
+            )
+        places = self.places(self.fixed)
+        for place in places:
+            if misplaced := self._misplaced(place[None]):
+                raise InputError(
+                    f"the fixed point {fixed_points.shown(place)} is {misplaced}; move it, or "
+                    "change that rule"
+                )
+        for pair in np.argwhere(np.triu(self.crowded(places, places), 1)):
+            raise InputError(
+                f"the fixed points {' and '.join(map(fixed_points.shown, places[pair]))} are "
+                f"closer than min_distance {self.min_distance:g}; move one, or lower min_distance"
+            )
 
     def __repr__(self) -> str:
         return f"PointSets({self.bounds.tolist()}, size={self.size})"
+
+    def summary(self) -> str:
+        """The rules in force, for a message."""
+        low, high = self.size
+        rules = {
+            f"size {low if low == high else f'{low} to {high}'}": True,
+            "fixed": len(self.fixed),
+            "region": self._region_text,
+            "keep_out": self.keep_out is not None,
+            f"min_distance {self.min_distance or 0:g}": self.min_distance,
+        }
+        return ", ".join([*filter(rules.get, rules), *self.marking.summary()])
 
     @cached_property
     def region(self) -> Any:
@@ -95,24 +152,38 @@ class PointSets(Space):
 
     @cached_property
     def _area(self) -> "Region | None":
-        if self.region is None:
+        if self.region is None and self.keep_out is None:
             return None
+        from combiset.spaces import keep_out
         from combiset.spaces.region import Region
 
-        return Region(self.region, self.bounds[:2])
+        room = self.region
+        if self.keep_out is not None:
+            room = keep_out.cut_from(room, self.keep_out, self.bounds[:2], self.geographic)
+        return Region(room, self.bounds[:2])
 
     @property
-    def count(self) -> None:
-        return None
+    def count(self) -> int | None:
+        """None, unless every point is fixed and at most choices are left."""
+        if self.sizes[-1] > len(self.fixed):
+            return None
+        return self.marking.count(self.fixed[:, self.dimension :])
 
     def enumerate(self) -> Iterator[Any]:
-        raise InputError("free points have infinitely many sets; search them with minimize")
+        if self.count is None:
+            raise InputError("free points have infinitely many sets; search them with minimize")
+        check_enumerable(self.count)
+        places, pinned = np.hsplit(self.fixed, [self.dimension])
+        codes = (canonical(np.hstack([places, m])) for m in self.marking.completions(pinned))
+        return ([code] for code in codes if self.accepts(code))
 
     def encode(self, a_set: Any) -> Code:
-        d, width = self.dimension, len(self.columns)
+        d, width = self.dimension, self.width
+        if not self.size[0] and np.iterable(a_set) and isinstance(a_set, Sized) and not len(a_set):
+            return np.empty((0, width))
         rows = np.iterable(a_set) and all(isinstance(r, Sized) and len(r) == width for r in a_set)
         if any(self.attributes) and rows:
-            a_set = [[*row[:d], *map(Mark.number, self._marks, row[d:])] for row in a_set]
+            a_set = [[*row[:d], *map(Mark.number, self.marking.each, row[d:])] for row in a_set]
         points = as_points(a_set)
         if points.shape[1] != width:
             raise InputError(
@@ -122,7 +193,12 @@ class PointSets(Space):
 
     def rows(self, code: Code) -> list[list[Any]]:
         d = self.dimension
-        return [[*row[:d], *map(Mark.shown, self._marks, row[d:])] for row in code.tolist()]
+        return [[*row[:d], *self.marking.shown(row[d:])] for row in code.tolist()]
+
+    def from_members(self, members: Sequence[Mapping[str, Any]]) -> np.ndarray:
+        axes = self.columns[: self.dimension]
+        rows = [read_cells(member, axes) + self.marking.read(member) for member in members]
+        return np.array(rows, dtype=np.float64).reshape(-1, self.width)
 
     def is_rounding_of(self, told: Code, asked: Code) -> bool:
         return is_rounding(told, asked, self.reach)
@@ -132,7 +208,7 @@ class PointSets(Space):
         return np.where(text, points, geometry.to_unit(points, self._box))
 
     def unit(self, codes: Sequence[Code]) -> IndexedSets:
-        sets = as_batch(codes).indexed()
+        sets = SetBatch.of(codes).indexed()
         return IndexedSets(self.unit_points(sets.points), sets.members)
 
     def layout(self) -> Layout:
@@ -161,25 +237,40 @@ class PointSets(Space):
     def is_spaced(self, points: np.ndarray) -> bool:
         return not np.triu(self.crowded(points, points), 1).any()
 
-    def violation(self, code: Code) -> str | None:
-        (low, high), d = self.size, self.dimension
+    def _misplaced(self, points: np.ndarray) -> str | None:
+        if not len(wrong := points[~self.holds(points)]):
+            return None
+        if self.keep_out is not None:
+            from combiset.spaces import keep_out
+
+            if keep_out.covers(self.keep_out, wrong, self.geographic).any():
+                return "inside keep_out"
+        return f"outside the {'bounds' if self.region is None else 'region'}"
+
+    def broken_rule(self, code: Code) -> str | None:
+        """The ``violation``, the predicate apart."""
+        low, high = self.size
         if not low <= len(code) <= high:
             return f"it has {len(code)} points, not {low if low == high else f'{low} to {high}'}"
-        if not self.holds(code).all():
-            return f"a point is outside the {'bounds' if self.region is None else 'region'}"
-        for mark, column in zip(self._marks, code[:, d:].T, strict=True):
-            if not mark.admits(column).all():
-                return f"mark {mark.name} is not within {self.marks[mark.name]}"
+        if misplaced := self._misplaced(code):
+            return f"a point is {misplaced}"
+        for point in self.fixed[fixed_points.find(self.fixed, code) < 0]:
+            return f"it lacks the fixed point {fixed_points.shown(point)}"
+        if broken := self.marking.violation(code[:, self.dimension :]):
+            return broken
         if not self.is_spaced(code):
             return f"two points are closer than min_distance {self.min_distance:g}"
-        return None if self.accepts(code) else "feasible refuses it"
+        return None
+
+    def violation(self, code: Code) -> str | None:
+        return self.broken_rule(code) or (None if self.accepts(code) else "feasible refuses it")
 
     def scatter(self, rng: np.random.Generator, m: int) -> np.ndarray:
         """``m`` independent uniform points with their marks."""
         points = rng.uniform(self.bounds[:, 0], self.bounds[:, 1], (m, self.dimension))
         if self._area is not None:
             points[:, :2] = self._area.sample(rng, m)
-        return np.column_stack([points, *(mark.sample(rng, m) for mark in self._marks)])
+        return np.column_stack([points, self.marking.sample(rng, m)])
 
     def pull_in(self, points: np.ndarray) -> np.ndarray:
         """Move points to the nearest place within the bounds and the region."""
@@ -188,65 +279,104 @@ class PointSets(Space):
             points[:, :2] = self._area.pull_in(points[:, :2])
         return points
 
-    def _spread(self, rng: np.random.Generator, p: int) -> np.ndarray | None:
-        """Place points one by one, each where the earlier ones leave room."""
-        if not self.min_distance:
-            return self.scatter(rng, p)
-        left = self.scatter(rng, 20 * p)
-        chosen: list[np.ndarray] = []
-        while len(left) and len(chosen) < p:
-            chosen.append(left[0])
-            left = left[~self.crowded(left, left[:1])[:, 0]]
-        return np.array(chosen) if len(chosen) == p else None
+    def draw_size(self, rng: np.random.Generator, ceiling: int | None = None) -> int:
+        sizes = [p for p in self.sizes if ceiling is None or p <= ceiling]
+        return sizes[rng.integers(len(sizes))]
 
-    def _pack(self, rng: np.random.Generator, p: int) -> np.ndarray | None:
-        """Push crowded points apart: this reaches densities that placing one by one cannot."""
-        points, d = self.scatter(rng, p), self.dimension
-        goal = 1.01 * (self.min_distance or 0)
-        for step in range(400):
-            if self.is_spaced(points):
-                return points
-            scale = np.ones((p, d))
-            if self.geographic:  # metres a degree
-                scale = 110_570 * np.column_stack([np.cos(np.radians(points[:, 1])), scale[:, 1]])
-            apart = (points[:, None, :d] - points[:, :d]) * scale[:, None]
-            length = np.linalg.norm(apart, axis=2, keepdims=True)
-            push = (apart * np.maximum(goal / np.maximum(length, 1e-9 * goal) - 1, 0)).sum(axis=1)
-            shake = rng.normal(0, 0.1 * goal * max(1 - step / 200, 0) ** 2, (p, d))
-            points[:, :d] += (0.7 * push + shake) / np.maximum(scale, 1e-9)
-            points = self.pull_in(points)
-        return None
+    def places(self, rows: np.ndarray) -> np.ndarray:
+        return rows[..., : self.dimension]
+
+    def free_cells(self, points: np.ndarray) -> np.ndarray:
+        """Which numbers of a set may change."""
+        free = np.ones(points.shape, dtype=bool)
+        if len(self.fixed):
+            rows = fixed_points.find(self.fixed, points)
+            free[rows[rows >= 0]] = np.isnan(self.fixed[rows >= 0])
+        return free
+
+    def from_block(self, block: np.ndarray) -> Code:
+        return block
+
+    def unspaced(self, p: int, rng: np.random.Generator) -> np.ndarray:
+        """The fixed points, and then random ones."""
+        return np.vstack([self.fixed, self.scatter(rng, p - len(self.fixed))])
+
+    def restore(self, points: np.ndarray, places: np.ndarray) -> np.ndarray:
+        """Move ``unspaced`` points, but for the fixed ones, as near to ``places`` as allowed."""
+        loose = points[len(self.fixed) :]
+        loose[:, : self.dimension] = places[len(self.fixed) :]
+        loose[:] = self.pull_in(loose)
+        return self.places(points)
+
+    def arranged(self, p: int, rng: np.random.Generator) -> np.ndarray | None:
+        """The fixed points and others, all spaced: placed one by one, or else pushed apart."""
+        if not self.min_distance:
+            return self.unspaced(p, rng)
+        options = self.scatter(rng, packing.OPTIONS_A_POINT * p)
+        options = options[~self.crowded(options, self.fixed).any(axis=1)]
+        missing = p - len(self.fixed)
+        picked = packing.pick_apart(options, missing, lambda a, b: self.crowded(a, b)[:, 0])
+        if picked is not None:
+            return np.vstack([self.fixed, picked])
+        points, spacing = self.unspaced(p, rng), np.full((p, p), self.min_distance)
+        restore = partial(self.restore, points)
+        packed = packing.push_apart(self.places(points), spacing, restore, self.geographic, rng)
+        return None if packed is None else points
+
+    def with_marks(self, points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Points that start with the fixed ones, with marks that meet the totals."""
+        points, d = points.copy(), self.dimension
+        free = np.ones(points.shape, dtype=bool)
+        free[: len(self.fixed)] = np.isnan(self.fixed)
+        self.marking.complete(points[:, d:], free[:, d:], rng)
+        return points
 
     def sample(self, rng: np.random.Generator, taken: Collection[bytes] = ()) -> Code:
-        (low, high), failures = self.size, 0
+        low, ceiling, failures, repeats = self.sizes[0], self.sizes[-1], 0, 0
         for _ in range(_PREDICATE_TRIES):
-            p = int(rng.integers(low, high + 1))
-            points = self._spread(rng, p)
-            if points is None and (points := self._pack(rng, p)) is None:
-                high, failures = max(low, p - 1), failures + (p == low)
-                if failures == 12:
+            p = self.draw_size(rng, ceiling)
+            if (points := self.arranged(p, rng)) is None:
+                ceiling = max(low, p - 1)
+                if p == low and (failures := failures + 1) == packing.TRIES:
                     raise InputError(
                         f"found no way to place {low} points min_distance {self.min_distance:g} "
-                        "apart within the bounds and region; lower the size or min_distance"
+                        f"apart by the rules ({self.summary()}); lower the size or min_distance"
                     )
-            elif self.key(code := canonical(points)) not in taken and self.accepts(code):
+            elif self.key(code := canonical(self.with_marks(points, rng))) in taken:
+                if (repeats := repeats + 1) == _REPEATS:
+                    return self._untried(taken)
+            elif self.accepts(code):
                 return code
         raise InputError(
             f"feasible refused {_PREDICATE_TRIES:,} random sets; loosen it, or state the rule as "
-            "region or min_distance, from which sets can be constructed"
+            "region, keep_out, min_distance or totals, from which sets can be constructed"
+            + self.marking.hint()
         )
 
+    def _untried(self, taken: Collection[bytes]) -> Code:
+        """Where the rules leave no point free to move."""
+        for (code,) in self.enumerate() if self.count is not None else ():
+            if self.key(code) not in taken:
+                return code
+        raise SpaceExhaustedError("the rules leave no set that has not been tried")
+
     def to_dict(self) -> dict[str, Any]:
-        return {
+        """Optional keys appear only when used, since caches and studies compare this whole."""
+        description: dict[str, Any] = {
             "kind": "point_sets",
             "has_predicate": self.feasible is not None,
             "bounds": self.bounds.tolist(),
             "size": list(self.size),
-            "marks": [
-                [name, "range" if isinstance(values, tuple) else "choices", list(values)]
-                for name, values in self.marks.items()
-            ],
+            **self.marking.to_dict(),
             "geographic": self.geographic,
             "min_distance": self.min_distance,
             "region": self._region_text,
         }
+        if len(self.fixed):
+            rows = self.fixed.tolist()
+            description["fixed"] = [[None if np.isnan(x) else x for x in row] for row in rows]
+        if self.keep_out is not None:
+            from combiset.spaces.region import exact_text
+
+            description["keep_out"] = exact_text(self.keep_out)
+        return description

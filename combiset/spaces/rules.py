@@ -33,6 +33,8 @@ class Rules:
     costs: np.ndarray  # (c,)
     max_cost: float  # infinite if there is no such rule
     quotas: tuple[Quota, ...]
+    distances: np.ndarray | None = None  # (c, c): they take the place of the straight lines
+    barred_sizes: tuple[int, ...] = ()  # within `size`, but unable to meet a total
 
     @property
     def budget(self) -> float:
@@ -44,8 +46,22 @@ class Rules:
         """The sites that are neither included nor excluded."""
         return np.setdiff1d(np.flatnonzero(self.allowed), self.include)
 
+    @cached_property
+    def sizes(self) -> list[int]:
+        """The sizes that ``include``, ``exclude`` and the totals leave."""
+        fixed = len(self.include)
+        low, high = max(self.size[0], fixed), min(self.size[1], fixed + len(self.free))
+        return [p for p in range(low, high + 1) if p not in self.barred_sizes]
+
+    def completed(self, picks: np.ndarray) -> np.ndarray:
+        """Whole sets from ``(m, k)`` positions in the list of free sites."""
+        fixed = np.broadcast_to(self.include, (len(picks), len(self.include)))
+        return np.sort(np.hstack([fixed, self.free[picks]]), axis=1)
+
     def crowded(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
         """Which sites of ``a`` are too near those of ``b``; the index arrays broadcast."""
+        if self.distances is not None:
+            return self.distances[a, b] < self.min_distance
         return closer_than(self.coords[a], self.coords[b], self.min_distance, self.geographic)
 
     def admits(self, sets: np.ndarray, spacing: bool = True) -> np.ndarray:

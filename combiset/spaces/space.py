@@ -1,9 +1,12 @@
 """What every space offers to the model, the search and the store."""
 
+import inspect
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from numbers import Integral, Real
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -14,7 +17,9 @@ from combiset.spaces.layout import N_TYPICAL, Layout, layout_rng
 from combiset.spaces.routes import Route, Scored, Stage, Terrain
 
 Code = np.ndarray
-"""A set's internal form: sorted site indices ``(p,)``, or points ``(p, d)``."""
+"""A set's internal form, with one row a member: sorted site indices ``(p,)``, or sorted rows of
+floats. Those hold the part's index if there are parts, then the site's index or the coordinates,
+then the marks."""
 
 MAX_SIZE = 1_000
 _RANDOM_MOVES = 64  # sets a round, for a space that lists no moves of its own
@@ -26,7 +31,8 @@ class Space(ABC):
 
     size: tuple[int, int]
     columns: tuple[str, ...]
-    feasible: Callable[[Any], bool] | None = None
+    feasible: Callable[..., bool] | None = None
+    marks: Mapping[str, Any] = MappingProxyType({})
     geographic: bool = False
     # Each column of `unit(...).points` after the coordinates is an attribute of the member:
     # 0 stands for a number in [0, 1], and k for the index of one of k unordered choices.
@@ -83,7 +89,30 @@ class Space(ABC):
 
     def accepts(self, code: Code) -> bool:
         """The verdict of the user's predicate alone."""
-        return self.feasible is None or bool(self.feasible(self.decode(code)))
+        return self.verdict(self.feasible, code)
+
+    def verdict(self, feasible: Callable[..., bool] | None, code: Code) -> bool:
+        if isinstance(feasible, _WithMembers):
+            return bool(feasible(self.decode(code), members=self.members(code)))
+        return feasible is None or bool(feasible(self.decode(code)))
+
+    @property
+    def parts(self) -> Mapping[str, "Space"]:
+        """The space of each kind of member. A space of one kind has one part, without a name."""
+        return {"": self}
+
+    def split(self, code: Code) -> dict[str, Code]:
+        """Each part's own code."""
+        return {"": code}
+
+    def describe(self, code: Code) -> str:
+        """The set on one line, for people to read."""
+        rows = (", ".join(map(short, row)) for row in self.rows(code))
+        return ", ".join(f"({row})" for row in rows) or "{}"
+
+    def from_members(self, members: Sequence[Mapping[str, Any]]) -> Any:
+        """The set with these ``members``, whose numbers may be texts. Other keys are ignored."""
+        return [read_cells(member, self.columns) for member in members]
 
     def members(self, code: Code) -> list[dict[str, Any]]:
         """One mapping a member, in the order in which the objective gets them."""
@@ -131,9 +160,9 @@ def size_range(size: Any) -> tuple[int, int]:
     """``5`` or ``(3, 6)`` as the smallest and largest size."""
     pair = tuple(size) if np.iterable(size) else (size, size)
     whole = all(isinstance(k, Integral) and not isinstance(k, bool) for k in pair)
-    if len(pair) != 2 or not whole or not 1 <= pair[0] <= pair[1]:
+    if len(pair) != 2 or not whole or not 0 <= pair[0] <= pair[1] or pair[1] < 1:
         raise InputError(
-            f"size must be a whole number from 1, or (min, max) with min <= max; got {size!r}"
+            f"size must be a whole number from 1, or (min, max) with 0 <= min <= max; got {size!r}"
         )
     if pair[1] > MAX_SIZE:
         raise InputError(
@@ -152,10 +181,46 @@ def amount(value: Any, name: str) -> float | None:
     return float(value)
 
 
-def predicate(feasible: Any) -> Callable[[Any], bool] | None:
+@dataclass(frozen=True)
+class _WithMembers:
+    """A predicate that asks for the members by name, as well as for the set."""
+
+    function: Callable[..., bool]
+
+    def __call__(self, a_set: Any, members: list[dict[str, Any]]) -> bool:
+        return self.function(a_set, members=members)
+
+
+def predicate(feasible: Any) -> Callable[..., bool] | None:
     if feasible is not None and not callable(feasible):
         raise InputError("feasible must be a function that takes a set and returns True or False")
-    return feasible
+    try:
+        later = list(inspect.signature(feasible).parameters.values())[1:]
+    except (TypeError, ValueError):  # None, or a built-in function
+        return feasible
+    asks = any(p.name == "members" and p.default is p.empty for p in later)
+    return _WithMembers(feasible) if asks else feasible
+
+
+def short(cell: Any) -> str:
+    return cell if isinstance(cell, str) else f"{cell:.7g}"
+
+
+def read_number(cell: Any, name: str) -> float:
+    try:
+        number = float(cell)
+    except (TypeError, ValueError):
+        number = math.nan
+    if not math.isfinite(number):
+        raise InputError(f"{name} is {cell!r}; give a finite number")
+    return number
+
+
+def read_cells(member: Mapping[str, Any], names: Sequence[str]) -> list[float]:
+    for name in names:
+        if name not in member:
+            raise InputError(f"a member lacks its {name}; give {', '.join(names)}")
+    return [read_number(member[name], f"a member's {name}") for name in names]
 
 
 def plain(values: Any, name: str) -> list[Any]:

@@ -2,22 +2,24 @@
 
 import math
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from combiset.errors import InputError, SpaceExhaustedError
-from combiset.sets import IndexedSets, check_enumerable, pad, unrank_subsets
+from combiset.sets import IndexedSets, check_enumerable, pad
+from combiset.spaces import distances as measured
 from combiset.spaces import geometry, site_columns
-from combiset.spaces.construction import grow, solve
+from combiset.spaces.construction import draws, every_set, solve
 from combiset.spaces.layout import Layout, layout_rng, typical_sets
+from combiset.spaces.marks import Marks
 from combiset.spaces.routes import Route, Terrain
 from combiset.spaces.rules import Quota, Rules
 from combiset.spaces.space import Code, Space, amount, plain, predicate, size_range
 
 MAX_SITES = 100_000
-_CHUNK = 1 << 15
 _LISTED_UP_TO = 200_000  # sets: below, listing them all is the surest way to a feasible one
 _PREDICATE_TRIES = 200_000
 
@@ -27,11 +29,16 @@ class Subsets(Space):
 
     Args:
         coords: ``(c, d)`` positions in your units, or None if the sites have none.
-        size: how many to choose, or ``(min, max)``.
+        size: how many to choose, or ``(min, max)``, where ``min`` may be 0.
         labels: one distinct text or number a site; ``0..c-1`` by default.
         features: what else describes a site: ``{name: c numbers or c texts}``, or ``(c, q)``.
+        distances: ``(c, c)`` between the sites, along roads or pipes. They serve the model and
+            ``min_distance``.
+        marks, totals: what else to choose for each chosen site, and limits on its sum, as for
+            ``PointSets``. With marks, the objective gets ``{label: {mark: value}}``.
         geographic: ``coords`` are (longitude, latitude) and ``min_distance`` is in metres.
         include, exclude: labels that must, or must not, be chosen.
+        keep_out: a polygon, or a list of them, whose sites must not be chosen.
         min_distance: the least distance between two chosen sites.
         costs, max_cost: one cost a site, and the most that a set may cost.
         groups, group_limits: one group name a site, and ``{name: (at_least, at_most)}`` with
@@ -41,6 +48,12 @@ class Subsets(Space):
     >>> Subsets([[0, 0], [0, 1], [1, 0], [1, 1]], size=2, labels="a b c d".split()).count
     6
     """
+
+    def __new__(cls, *args: Any, marks: Any = None, **kwargs: Any) -> "Subsets":
+        from combiset.spaces.marked_subsets import MarkedSubsets
+
+        marked = cls is Subsets and isinstance(marks, Mapping) and len(marks) > 0
+        return super().__new__(MarkedSubsets if marked else cls)
 
     def __init__(
         self,
@@ -57,7 +70,11 @@ class Subsets(Space):
         max_cost: float | None = None,
         groups: Any = None,
         group_limits: Mapping[Any, tuple[int | None, int | None]] | None = None,
-        feasible: Callable[[Any], bool] | None = None,
+        feasible: Callable[..., bool] | None = None,
+        marks: Mapping[str, Any] | None = None,
+        totals: Mapping[str, tuple[float | None, float | None]] | None = None,
+        keep_out: Any = None,
+        distances: Any = None,
     ) -> None:
         self.size = size_range(size)
         self.feasible = predicate(feasible)
@@ -77,11 +94,19 @@ class Subsets(Space):
         }
         required = np.unique(self._indices(include, "include"))
         barred = np.unique(self._indices(exclude, "exclude"))
-        self.include, self.exclude = self.decode(required), self.decode(barred)
+        self.include, self.exclude = self._labels_of(required), self._labels_of(barred)
+        self.distances = None if distances is None else measured.checked(distances, self.labels)
+        self.dimension = 0 if self.coords is None else self.coords.shape[1]
+        self.marking = Marks(marks, totals)
+        self.marks, self.totals = self.marking.given, self.marking.given_totals
+        self.width = 1 + len(self.marks)
+        self.reach = np.append(0.0, self.marking.reach)
+        self.keep_out = self._area(keep_out)
         self.rules = self._rules(required, barred)
-        self.rules.check()
-        d = self.rules.coords.shape[1]
-        self.columns = (*geometry.axis_names(d, self.geographic and d > 0), *self.features)
+        axes = geometry.axis_names(self.dimension, self.geographic and self.dimension > 0)
+        self.columns = (*axes, *self.features, *self.marks)
+        for name in set(self.marks) & {"id", *axes, *self.features}:
+            raise InputError(f"the sites already have a column called {name}; rename the mark")
         self.attributes = tuple(
             len(set(column)) if isinstance(column[0], str) else 0
             for column in self.features.values()
@@ -106,10 +131,35 @@ class Subsets(Space):
             )
         return c
 
+    def _area(self, given: Any) -> Any:
+        if given is None or (isinstance(given, list | tuple) and not given):
+            return None
+        if self.dimension < 2:
+            raise InputError("keep_out needs two or more coordinates a site; use exclude")
+        from combiset.spaces import keep_out
+
+        return keep_out.area(given)
+
+    def _allowed(self, required: np.ndarray, barred: np.ndarray) -> np.ndarray:
+        allowed = ~np.isin(np.arange(self.n_sites), barred)
+        if self.keep_out is None or self.coords is None:
+            return allowed
+        from combiset.spaces import keep_out
+
+        inside = keep_out.covers(self.keep_out, self.coords, self.geographic)
+        for label in self._labels_of(required[inside[required]]):
+            raise InputError(f"site {label!r} is included but inside keep_out; drop one of the two")
+        if (left := int((allowed & ~inside).sum())) < self.size[0] <= allowed.sum():
+            raise InputError(
+                f"keep_out leaves {left} sites, fewer than the size {self.size[0]}; shrink it or "
+                "lower the size"
+            )
+        return allowed & ~inside
+
     def _rules(self, required: np.ndarray, barred: np.ndarray) -> Rules:
         c = self.n_sites
-        if self.min_distance and self.coords is None:
-            raise InputError("min_distance needs the sites' coordinates; give coords")
+        if self.min_distance and self.coords is None and self.distances is None:
+            raise InputError("min_distance needs the sites' coordinates; give coords or distances")
         if self.max_cost is not None and self.costs is None:
             raise InputError("max_cost needs the sites' costs; give costs")
         quotas = []
@@ -118,21 +168,30 @@ class Subsets(Space):
                 raise InputError(f"no site is in group {name!r}; check groups and group_limits")
             sites = np.array(self.groups) == name
             quotas.append(Quota(repr(name), sites, least or 0, c if most is None else most))
-        return Rules(
+        rules = Rules(
             labels=[repr(label) for label in self.labels],
             size=self.size,
             include=required,
-            allowed=~np.isin(np.arange(c), barred),
+            allowed=self._allowed(required, barred),
             coords=np.empty((c, 0)) if self.coords is None else self.coords,
             geographic=self.geographic,
             min_distance=self.min_distance or 0.0,
             costs=np.zeros(c) if self.costs is None else self.costs,
             max_cost=math.inf if self.max_cost is None else self.max_cost,
             quotas=tuple(quotas),
+            distances=self.distances,
         )
+        rules.check()
+        sizes = self.marking.sizes(rules.sizes, np.empty((0, len(self.marks))))
+        return replace(rules, barred_sizes=tuple(p for p in rules.sizes if p not in sizes))
 
     def __repr__(self) -> str:
-        return f"Subsets({self.n_sites} sites, {self.rules.summary()})"
+        return f"Subsets({self.n_sites} sites, {self.summary()})"
+
+    def summary(self) -> str:
+        """The rules in force, for a message."""
+        area = [] if self.keep_out is None else ["keep_out"]
+        return ", ".join([self.rules.summary(), *area, *self.marking.summary()])
 
     def _indices(self, labels: Any, name: str) -> np.ndarray:
         found = []
@@ -146,21 +205,40 @@ class Subsets(Space):
             found.append(index)
         return np.array(found, dtype=np.int64)
 
-    def encode(self, a_set: Any) -> Code:
-        code = np.sort(self._indices(a_set, "the set"))
-        if not len(code):
-            raise InputError("the set is empty; name at least one site")
-        if len(twice := code[1:][code[1:] == code[:-1]]):
+    def distinct_sites(self, labels: Any) -> np.ndarray:
+        sites = np.sort(self._indices(labels, "the set"))
+        if len(twice := sites[1:][sites[1:] == sites[:-1]]):
             raise InputError(f"the set names site {self.labels[twice[0]]!r} twice; name it once")
+        return sites
+
+    def encode(self, a_set: Any) -> Code:
+        code = self.distinct_sites(a_set)
+        if not len(code) and self.size[0]:
+            raise InputError("the set is empty; name at least one site")
         return code
 
-    def decode(self, code: Code) -> tuple[Any, ...]:
-        return tuple(self.labels[i] for i in code.tolist())
+    def sites(self, code: Code) -> np.ndarray:
+        """The indices of a code's sites."""
+        return code
+
+    def _labels_of(self, sites: np.ndarray) -> tuple[Any, ...]:
+        return tuple(self.labels[i] for i in sites.tolist())
+
+    def decode(self, code: Code) -> Any:
+        return self._labels_of(code)
+
+    def describe(self, code: Code) -> str:
+        return ", ".join(map(str, self._labels_of(code))) or "{}"
+
+    def from_members(self, members: Sequence[Mapping[str, Any]]) -> Any:
+        if not all("id" in member for member in members):
+            raise InputError("a member lacks its id; give the label of its site")
+        return self._labels_of(self._indices([member["id"] for member in members], "the set"))
 
     def rows(self, code: Code) -> list[list[Any]]:
         return [
             [*self.rules.coords[i].tolist(), *(column[i] for column in self.features.values())]
-            for i in code
+            for i in self.sites(code)
         ]
 
     @cached_property
@@ -185,12 +263,14 @@ class Subsets(Space):
         return IndexedSets(self.unit_sites, pad(codes))
 
     def members(self, code: Code) -> list[dict[str, Any]]:
-        pairs = zip(super().members(code), code.tolist(), strict=True)
+        pairs = zip(super().members(code), self.sites(code).tolist(), strict=True)
         return [{**member, "id": self.labels[site]} for member, site in pairs]
 
     def known_outputs(self, code: Code) -> dict[str, float]:
         known = super().known_outputs(code)
-        return known if self.costs is None else {**known, "cost": math.fsum(self.costs[code])}
+        if self.costs is None:
+            return known
+        return {**known, "cost": math.fsum(self.costs[self.sites(code)])}
 
     def known_output(self, name: str, sets: IndexedSets) -> np.ndarray | None:
         if name == "cost" and self.costs is not None:
@@ -202,49 +282,46 @@ class Subsets(Space):
         return self.n_sites
 
     def layout(self) -> Layout:
+        return self.site_layout()
+
+    def site_layout(self) -> Layout:
+        """The sites as a model should see them, marks apart."""
         points = self.unit_sites
         dimension = 0 if self.coords is None else points.shape[1] - len(self.attributes)
         typical = typical_sets(points, self.size, layout_rng())
-        return Layout(dimension, self.attributes, typical, finite=True)
+        distances = None if self.distances is None else measured.to_unit(self.distances)
+        return Layout(dimension, self.attributes, typical, finite=True, distances=distances)
 
     def routes(self, terrain: Terrain) -> Sequence[Route]:
         from combiset.spaces.moves import swaps
 
         return swaps.routes(self, terrain)
 
-    def violation(self, code: Code) -> str | None:
-        return self.rules.violation(code) or (None if self.accepts(code) else "feasible refuses it")
+    def broken_rule(self, code: Code) -> str | None:
+        """The ``violation``, the predicate apart."""
+        return self.rules.violation(self.sites(code))
 
-    @cached_property
-    def _sizes(self) -> range:
-        fixed = len(self.include)
-        return range(max(self.size[0], fixed), min(self.size[1], fixed + len(self.rules.free)) + 1)
+    def violation(self, code: Code) -> str | None:
+        return self.broken_rule(code) or (None if self.accepts(code) else "feasible refuses it")
+
+    def _count_of_size(self, p: int) -> int:
+        return math.comb(len(self.rules.free), p - len(self.include))
 
     @cached_property
     def count(self) -> int:
-        """How many sets meet ``size``, ``include`` and ``exclude``."""
-        return sum(math.comb(len(self.rules.free), p - len(self.include)) for p in self._sizes)
-
-    def _completed(self, picks: np.ndarray) -> np.ndarray:
-        """Whole sets from ``(m, k)`` positions in the list of free sites."""
-        fixed = np.broadcast_to(self.rules.include, (len(picks), len(self.include)))
-        return np.sort(np.hstack([fixed, self.rules.free[picks]]), axis=1)
+        """How many sets meet ``size``, ``include``, ``exclude`` and ``keep_out``."""
+        return sum(map(self._count_of_size, self.sizes))
 
     def enumerate(self) -> Iterator[np.ndarray]:
         check_enumerable(self.count)
         return self._chunks()
 
     def _chunks(self) -> Iterator[np.ndarray]:
-        c = len(self.rules.free)
-        for k in (p - len(self.include) for p in self._sizes):
-            for start in range(0, math.comb(c, k), _CHUNK):
-                ranks = np.arange(start, min(start + _CHUNK, math.comb(c, k)))
-                sets = self._completed(unrank_subsets(ranks, c, k) if k else np.empty((1, 0), int))
-                sets = sets[self.rules.admits(sets)]
-                if self.feasible is not None:
-                    sets = sets[np.array([self.accepts(code) for code in sets], dtype=bool)]
-                if len(sets):
-                    yield sets
+        for sets in every_set(self.rules):
+            if self.feasible is not None:
+                sets = sets[np.array([self.accepts(code) for code in sets], dtype=bool)]
+            if len(sets):
+                yield sets
 
     @cached_property
     def listed(self) -> np.ndarray:
@@ -256,29 +333,10 @@ class Subsets(Space):
         ]
         return np.vstack([np.empty((0, high), dtype=np.int64), *chunks])
 
-    def _draws(self, rng: np.random.Generator) -> Iterator[Code]:
-        """Sets that meet the rules: uniform draws while they succeed, then constructed ones."""
-        rules, misses = self.rules, 0
-        while misses < 60:
-            size = self._sizes[rng.integers(len(self._sizes))]
-            if misses < 20:
-                picks = rng.choice(len(rules.free), size - len(self.include), replace=False)
-                code = self._completed(picks[None])[0]
-            elif (grown := grow(rules, size, rng)) is None:
-                misses += 1
-                continue
-            else:
-                code = grown
-            if rules.admits(code[None])[0]:
-                misses = 0 if misses < 20 else 20
-                yield code
-            else:
-                misses += 1
-
     def sample(self, rng: np.random.Generator, taken: Collection[bytes] = ()) -> Code:
         small = self.count <= _LISTED_UP_TO
         tries = _PREDICATE_TRIES if self.feasible is not None and not small else 100
-        for _, code in zip(range(tries), self._draws(rng), strict=False):
+        for _, code in zip(range(tries), draws(self.rules, rng), strict=False):
             if self.key(code) not in taken and self.accepts(code):
                 return code
         if small:
@@ -337,8 +395,67 @@ class Subsets(Space):
             out[stop - len(sets) : stop, : sets.shape[1]] = sets
         return out
 
+    # What an assembly needs of a part. A block's row holds a site's index, then its marks.
+
+    @property
+    def sizes(self) -> list[int]:
+        return self.rules.sizes
+
+    def draw_size(self, rng: np.random.Generator) -> int:
+        return self.sizes[rng.integers(len(self.sizes))]
+
+    def without_marks(self, sites: np.ndarray) -> np.ndarray:
+        """A block of these sites, with NaN for the marks."""
+        return np.column_stack([sites, np.full((len(sites), len(self.marks)), np.nan)])
+
+    @cached_property
+    def anchors(self) -> np.ndarray:
+        return self.without_marks(self.rules.include)
+
+    def places(self, rows: np.ndarray) -> np.ndarray:
+        return self.rules.coords[rows[..., 0].astype(np.int64)]
+
+    def free_cells(self, block: np.ndarray) -> np.ndarray:
+        free = np.ones(block.shape, dtype=bool)
+        free[:, 0] = (block[:, :1] != self.rules.include).all(axis=1)
+        return free
+
+    def scatter(self, rng: np.random.Generator, m: int) -> np.ndarray:
+        """``m`` independent members."""
+        sites = self.rules.free if len(self.rules.free) else np.arange(self.n_sites)
+        return np.column_stack(
+            [sites[rng.integers(len(sites), size=m)], self.marking.sample(rng, m)]
+        )
+
+    def unspaced(self, p: int, rng: np.random.Generator) -> np.ndarray:
+        """A random block that heeds no rule but ``include`` and ``exclude``."""
+        picks = rng.choice(len(self.rules.free), p - len(self.include), replace=False)
+        return self.without_marks(self.rules.completed(picks[None])[0])
+
+    def with_marks(self, block: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """The block's sites, with random marks that meet the totals."""
+        block = self.without_marks(block[:, 0])
+        self.marking.complete(block[:, 1:], np.ones(block[:, 1:].shape, dtype=bool), rng)
+        return block
+
+    def from_block(self, block: np.ndarray) -> Code:
+        return block if self.marks else block[:, 0].astype(np.int64)
+
+    def nearest(self, site: int, n: int, rng: np.random.Generator) -> np.ndarray:
+        """Up to ``n`` other free sites, the most alike first; the site itself if there are none."""
+        others = rng.permutation(self.rules.free[self.rules.free != site])
+        if self.distances is not None:
+            gaps = self.distances[site, others]
+        elif self.dimension or self.features:
+            gaps = np.square(self.unit_sites[others] - self.unit_sites[site]).sum(axis=1)
+        else:
+            gaps = np.zeros(len(others))
+        near = gaps.argpartition(n)[:n] if len(gaps) > n else np.arange(len(gaps))
+        return others[near[gaps[near].argsort()]] if len(near) else np.array([site])
+
     def to_dict(self) -> dict[str, Any]:
-        return {
+        """Optional keys appear only when used, since caches and studies compare this whole."""
+        description: dict[str, Any] = {
             "kind": "subsets",
             "has_predicate": self.feasible is not None,
             "coords": None if self.coords is None else self.coords.tolist(),
@@ -354,3 +471,12 @@ class Subsets(Space):
             "groups": self.groups,
             "group_limits": {name: list(pair) for name, pair in self.group_limits.items()},
         }
+        if self.marks:
+            description |= self.marking.to_dict()
+        if self.keep_out is not None:
+            from combiset.spaces.region import exact_text
+
+            description["keep_out"] = exact_text(self.keep_out)
+        if self.distances is not None:
+            description["distances"] = measured.to_text(self.distances)
+        return description

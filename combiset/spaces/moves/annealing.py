@@ -95,7 +95,8 @@ def _raster(space: PointSets, term: Term, places: np.ndarray) -> csr_array:
 
 def rearranged(space: PointSets, code: Code, terrain: Terrain) -> Code | None:
     """A feasible rearrangement of ``code``; None where this does not apply or finds none."""
-    if space.dimension != 2 or not (terms := terrain.linearised(code)):
+    loose = space.free_cells(code)[:, 0]
+    if space.dimension != 2 or not loose.any() or not (terms := terrain.linearised(code)):
         return None
     rng, places, centre = terrain.rng, _places(space), space.bounds.mean(axis=1)
     field, pairs = np.zeros(_SIDE**2), np.zeros(len(_STEPS))
@@ -106,14 +107,19 @@ def rearranged(space: PointSets, code: Code, terrain: Terrain) -> Code | None:
     if short.all() or not (spread := pairs[~short].std()):
         return None
     field = np.where(space.holds(places), field / spread, _BARRED)
-    pairs = np.where(short, _BARRED, pairs / spread).reshape(2 * _SIDE - 1, -1)
+    by_step = np.where(short, _BARRED, pairs / spread).reshape(2 * _SIDE - 1, -1)
     rows_and_columns = np.clip(space.unit_points(code)[:, :2] * (_SIDE - 1), 0, _SIDE - 1)
     cells = rows_and_columns.round().astype(np.int64) @ [_SIDE, 1]
+    for cell in cells[~loose]:
+        _shift(field, by_step, cell, 1.0)
+    cells = cells[loose]
     hottest = np.exp(rng.uniform(*np.log(_HOTTEST)))
-    temperatures = np.geomspace(hottest, _COLDEST, _SWEEPS * min(len(code), _MOST_SWEPT))
-    temperatures[-2 * len(code) :] = 0
+    temperatures = np.geomspace(hottest, _COLDEST, _SWEEPS * min(len(cells), _MOST_SWEPT))
+    temperatures[-2 * len(cells) :] = 0
     # Each step reads its noise from a random window of one long vector.
     offsets = rng.integers(3 * _SIDE**2, size=len(temperatures))
-    _anneal(field, pairs, cells, temperatures, rng.gumbel(size=4 * _SIDE**2), offsets)
-    found = canonical(np.column_stack([places[cells, :2], code[:, 2:]]))
+    _anneal(field, by_step, cells, temperatures, rng.gumbel(size=4 * _SIDE**2), offsets)
+    found = code.copy()
+    found[loose, :2] = places[cells, :2]
+    found = canonical(found)
     return found if space.violation(found) is None else None

@@ -3,7 +3,9 @@
 import numpy as np
 
 from combiset.sets import IndexedSets, canonical
+from combiset.spaces.assembly import Assembly
 from combiset.spaces.moves.annealing import rearranged
+from combiset.spaces.moves.designs import Climber
 from combiset.spaces.point_sets import PointSets
 from combiset.spaces.routes import Route, Score, Scored, Stage, Terrain
 from combiset.spaces.space import Code
@@ -34,7 +36,7 @@ def single_moves(space: PointSets, code: Code, rng: np.random.Generator) -> Inde
     n_slots = p + 1 if p < space.size[1] else p  # slot p adds a point
     slots = np.sort(rng.integers(n_slots, size=m))
     old, fresh = code[np.minimum(slots, p - 1)], space.scatter(rng, m)
-    lengths = np.exp(rng.uniform(*np.log(_STEP_RANGE), (m, 1)))
+    lengths = np.exp(rng.uniform(np.log(_STEP_RANGE[0]), np.log(_STEP_RANGE[1]), (m, 1)))
     near = old + lengths * space.reach * rng.standard_normal(old.shape)
     kind = np.where(slots == p, 0, rng.random(m))[:, None]
     is_mark = np.arange(old.shape[1]) >= d
@@ -97,6 +99,17 @@ def gradient_moves(space: PointSets, score: Score, code: Code) -> IndexedSets:
     return IndexedSets(moved.reshape(-1, code.shape[1]), members)
 
 
+def _mending_stages(space: PointSets, terrain: Terrain) -> list[Stage]:
+    """The moves above neither mend totals, spare fixed points, nor start from the empty set."""
+    return Climber(
+        Assembly({"": space}),
+        lambda code: [code],
+        lambda blocks: canonical(blocks[0]),
+        lambda _, rows: space.unit_points(rows),
+        terrain,
+    ).stages()
+
+
 def routes(space: PointSets, terrain: Terrain) -> list[Route]:
     """Climbs from the best set, and from a rearrangement of it or another good one."""
     score, leaders, rng = terrain.score, terrain.leaders, terrain.rng
@@ -113,9 +126,11 @@ def routes(space: PointSets, terrain: Terrain) -> list[Route]:
             lambda code: scored(gradient_moves(space, score, code)), _GRADIENT_STEPS, _LEAST_GAIN
         ),
     ]
+    if space.totals or len(space.fixed) or not space.size[0]:
+        stages = _mending_stages(space, terrain)
     starts = [*leaders[:1], *(space.sample(rng) for _ in range(terrain.n_random_starts))]
     if (other := rearranged(space, starts[0], terrain)) is not None:
         starts[1:] = [other]
     elif len(leaders) > 1:
-        starts.append(leaders[rng.integers(1, len(leaders))])
+        starts.append(leaders[int(rng.integers(1, len(leaders)))])
     return [Route(start, stages) for start in starts]

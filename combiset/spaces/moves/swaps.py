@@ -30,13 +30,14 @@ def _entering(
 ) -> Code:
     """All free sites, or among very many: those of good sets, near ones, and a random rest."""
     free = space.rules.free
-    room = min(_MOST_ENTERING, _PAIRS_A_STEP // len(code) ** 2 + _FEWEST_ENTERING)
-    if len(free) <= room:
-        return rng.permutation(free)  # so that the order of the list breaks no ties
+    room = min(_MOST_ENTERING, _PAIRS_A_STEP // max(len(code), 1) ** 2 + _FEWEST_ENTERING)
+    if len(free) <= room or not len(code):
+        return rng.permutation(free)[:room]  # so that the order of the list breaks no ties
     priority = rng.random(space.n_sites)
     gaps = squared_distances(space.unit_sites[free], space.unit_sites[code[:_NEAR_TO]]).min(axis=1)
     priority[rng.choice(free[np.argsort(gaps, kind="stable")[: 2 * room]], room // 2)] += 1
-    priority[rng.choice(np.concatenate(leaders), room // 4)] += 1
+    if len(proven := np.concatenate(leaders)):
+        priority[rng.choice(proven, room // 4)] += 1
     return free[np.argsort(-priority[free])[:room]]
 
 

@@ -1,0 +1,187 @@
+"""The embeddings for a layout with kinds: each kind alone, all together, and one against another.
+
+Numeric marks also serve as weights, since what matters is often where the rate is, not the wells.
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from combiset.kernels.by_kind import (
+    Between,
+    Largest,
+    Nearest,
+    OfKind,
+    Selection,
+    Sum,
+    Weight,
+    Weighted,
+)
+from combiset.kernels.embeddings import Embedding, Explicit, Features, Pooled, Total, View
+from combiset.sets import IndexedSets
+from combiset.spaces.geometry import box, to_unit
+from combiset.spaces.layout import Amount, Kind, Layout
+
+Offers = Iterator[tuple[Embedding, float]]
+"""Embeddings with their prior weights."""
+
+# Ranges are in the unit square, as in the catalogue. Each kind has its own few, not the whole
+# catalogue: a step pays for every embedding, and the evidence has to weigh them all.
+_LOCATION_RANGES = (0.12, 0.35)
+_WEIGHTED_RANGES = (0.12, 0.35)
+_COVERAGE_RANGE = 0.15
+_MARK_RANGE, _WHOLE_RANGE = 0.4, 0.3
+_LANDMARKS, _LINE_LANDMARKS = 96, 24
+_MOST_AMOUNTS = 3  # of a kind, that serve as weights
+_MOST_PAIRS = 10  # of kinds: more share their embeddings
+_DIRECTION_PRIOR = 0.3
+_SUM_PRIOR = 2.0
+
+
+class _Sites(Selection):
+    """A kind's members as sites of its own list, so that the embeddings for sites apply."""
+
+    def __init__(self, column: int, kind: int, sites: np.ndarray) -> None:
+        super().__init__(column, kind)
+        self.sites = sites
+
+    def table(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return self.sites, Layout.sites_of(points)
+
+
+class _InOwnBox(Selection):
+    """A kind's members with the coordinates scaled to its own domain, however small that is."""
+
+    def __init__(self, column: int, kind: int, domain: np.ndarray) -> None:
+        super().__init__(column, kind)
+        self.bounds = box(domain[:, :column])
+
+    def table(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        points[:, : self.column] = to_unit(points[:, : self.column], self.bounds)
+        return points, np.arange(len(points))
+
+
+class _Joined:
+    def __init__(self, parts: Sequence[Features]) -> None:
+        self.parts = parts
+
+    def __call__(self, sets: IndexedSets) -> np.ndarray:
+        return np.hstack([features(sets) for features in self.parts])
+
+
+def _pooled(points: np.ndarray, view: View, how: str, reach: float, n: int = _LANDMARKS) -> Pooled:
+    stretch = math.sqrt((len(view.numbers) + len(view.choices)) / 2)
+    return Pooled(view, view.landmarks(points, n), how, reach * stretch)
+
+
+def _view(layout: Layout, columns: Sequence[int]) -> View:
+    d = layout.dimension
+    choices = [j for j in columns if j >= d and layout.attributes[j - d]]
+    return View([j for j in columns if j not in choices], choices)
+
+
+def _weight(amount: Amount, unit: float | None = None) -> Weight:
+    unit = unit or max(abs(amount.low), abs(amount.high))
+    return Weight(amount.column, (amount.high - amount.low) / unit, amount.low / unit)
+
+
+def _of_places(points: np.ndarray, d: int) -> Iterator[Explicit]:
+    place = View(list(range(d)), [])
+    for reach in _LOCATION_RANGES:
+        yield Explicit("location", _pooled(points, place, "sum", reach))
+    yield Explicit("coverage", _pooled(points, place, "max", _COVERAGE_RANGE))
+    yield Explicit("coverage", Total(_pooled(points, place, "max", 0.0)))
+
+
+def _of_marks(layout: Layout, kind: Kind, points: np.ndarray) -> Iterator[Explicit]:
+    if not kind.marks:
+        return
+    for column in kind.marks:
+        alone = _pooled(points, _view(layout, [column]), "sum", _MARK_RANGE, _LINE_LANDMARKS)
+        yield Explicit("attributes", alone)
+    whole = _view(layout, [*range(kind.dimension), *kind.columns])
+    yield Explicit("attributes", _pooled(points, whole, "sum", _WHOLE_RANGE))
+    site = _view(layout, [j for j in whole.numbers + whole.choices if j not in kind.marks])
+    for amount in kind.amounts[:_MOST_AMOUNTS]:
+        yield Explicit("attributes", Largest(amount.column))
+        for reach in _WEIGHTED_RANGES:
+            pooled = _pooled(points, site, "sum", reach)
+            yield Explicit("attributes", Weighted(pooled, _weight(amount)))
+
+
+def _alone(layout: Layout, k: int, of_sites: Callable[[Layout], Offers]) -> Offers:
+    kind, column, table = layout.kinds[k], layout.dimension, layout.typical.points
+    own = _InOwnBox(column, k, table[table[:, column] == k])
+    points = own(layout.typical).points
+    if kind.sites is None:
+        yield from ((OfKind(each, own), 1.0) for each in _of_places(points, kind.dimension))
+    else:
+        sites = _Sites(column, k, kind.sites.typical.points)
+        yield from ((OfKind(each, sites), prior) for each, prior in of_sites(kind.sites))
+    yield from ((OfKind(each, own), 1.0) for each in _of_marks(layout, kind, points))
+
+
+def _sums(layout: Layout, selections: Sequence[Selection]) -> Offers:
+    """Each kind's size and totals, and the balance of two kinds' totals of the same name."""
+    by_name: dict[str, list[tuple[Selection, Amount]]] = {}
+    for kind, selection in zip(layout.kinds, selections, strict=True):
+        yield Explicit("location", Sum(((selection, Weight()),))), _SUM_PRIOR
+        for amount in kind.amounts:
+            yield Explicit("attributes", Sum(((selection, _weight(amount)),))), _SUM_PRIOR
+            by_name.setdefault(amount.name, []).append((selection, amount))
+    for alike in by_name.values():
+        unit = max(max(abs(amount.low), abs(amount.high)) for _, amount in alike)
+        balances = [
+            Sum(((one, _weight(a, unit)), (other, _weight(b, -unit))))
+            for (one, a), (other, b) in itertools.combinations(alike, 2)
+        ]
+        if balances:
+            yield Explicit("attributes", _Joined(balances)), _SUM_PRIOR
+
+
+def _weights(kind: Kind) -> Weight:
+    return _weight(kind.amounts[0]) if kind.amounts else Weight()
+
+
+def _of_pairs(layout: Layout, selections: Sequence[Selection]) -> Offers:
+    by_length: list[Features] = []
+    weighted: list[Features] = []
+    by_direction: list[Features] = []
+    nearest: list[Features] = []
+    for k, j in itertools.combinations_with_replacement(range(len(selections)), 2):
+        a, b, d = layout.kinds[k], layout.kinds[j], layout.kinds[k].dimension
+        if not d or d != b.dimension:
+            continue
+        sides = (selections[k], _weights(a)), (selections[j], _weights(b))
+        by_length.append(Between(d, ((selections[k], Weight()), (selections[j], Weight()))))
+        by_direction.append(Between(d, sides, directions=True))
+        if a.amounts or b.amounts:
+            weighted.append(Between(d, sides))
+        if k != j:
+            nearest.append(Nearest(d, (selections[k], selections[j])))
+    for group in (by_length, weighted, nearest):
+        for features in group if len(group) <= _MOST_PAIRS else [_Joined(group)]:
+            yield Explicit("pairs", features), 1.0
+    if by_direction:
+        yield Explicit("pairs", _Joined(by_direction)), 1.0
+
+
+def _together(layout: Layout) -> Offers:
+    """The places of all members, whatever their kind."""
+    if len(layout.kinds) > 1 and {kind.dimension for kind in layout.kinds} == {layout.dimension}:
+        for embedding in (
+            _of_places(layout.typical.points, layout.dimension) if layout.dimension else ()
+        ):
+            yield embedding, 1.0
+
+
+def offers(layout: Layout, of_sites: Callable[[Layout], Offers]) -> Offers:
+    """``of_sites`` gives the embeddings for a list of sites on its own."""
+    selections = [Selection(layout.dimension, k) for k in range(len(layout.kinds))]
+    for k in range(len(layout.kinds)):
+        yield from _alone(layout, k, of_sites)
+    yield from _together(layout)
+    yield from _sums(layout, selections)
+    yield from _of_pairs(layout, selections)

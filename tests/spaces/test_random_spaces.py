@@ -1,0 +1,166 @@
+"""Random combinations of parts and rules, against rules that are checked naively here."""
+
+import itertools
+import json
+import math
+import pickle
+
+import numpy as np
+import pytest
+import shapely
+
+import combiset as cs
+from combiset.spaces import from_dict
+from combiset.spaces.routes import Terrain
+
+BOX = [(0, 100), (0, 100)]
+SITES = np.random.default_rng(0).uniform(0, 100, (24, 2))
+COSTS = np.arange(24) % 5 + 1
+GROUPS = list("ab" * 12)
+LAKE = shapely.box(30, 30, 60, 70)
+WEDGE = shapely.Polygon([(0, 0), (100, 0), (100, 100), (20, 90)])
+DRY = [i for i, site in enumerate(SITES) if not LAKE.intersects(shapely.Point(site))]
+RATES = [(1, 9), [1, 2, 5, 9]]
+TOTALS = [(None, 11), (15, None), (12, 12), (9, 14)]
+
+
+def random_part(rng, k):
+    """The arguments of a part; with "coords" for sites."""
+
+    def maybe(chance=0.4):
+        return rng.random() < chance
+
+    part = {"size": [3, (2, 4), (0, 3)][rng.integers(3)]}
+    if maybe(0.6):
+        part["marks"] = {"rate": RATES[rng.integers(2)]} | ({"use": ["u", "v"]} if maybe() else {})
+        if maybe(0.8):
+            part["totals"] = {"rate": TOTALS[rng.integers(4)]}
+    part |= {"keep_out": LAKE} if maybe() else {}
+    part |= {"min_distance": 18} if maybe() else {}
+    if maybe(0.5):
+        part |= {"region": WEDGE} if maybe() else {}
+        pinned = [2, None][: len(part.get("marks", ()))] if maybe() else []
+        return part | ({"fixed": [[25 + 20 * k, 5, *pinned]]} if maybe() else {})
+    part |= {"include": [DRY[k]]} if maybe() else {}
+    part |= {"exclude": DRY[5:8]} if maybe() else {}
+    part |= {"costs": COSTS, "max_cost": 9} if maybe() else {}
+    part |= {"groups": GROUPS, "group_limits": {"a": (1, 2)}} if maybe() else {}
+    return part | {"coords": SITES}
+
+
+def random_space(seed):
+    rng = np.random.default_rng(seed)
+    parts = {name: random_part(rng, k) for k, name in enumerate("pqr"[: rng.integers(1, 4)])}
+    built = {
+        name: cs.Subsets(**part) if "coords" in part else cs.PointSets(BOX, **part)
+        for name, part in parts.items()
+    }
+    if len(parts) == 1 and rng.random() < 0.8:
+        return built["p"], parts, 0
+    spacing = [0, 12][rng.integers(2)]
+    return cs.Combined(built, min_distance=spacing), parts, spacing
+
+
+def check_part(part, a_set):
+    """Assert a part's own rules, and give its places."""
+    low, high = np.broadcast_to(part["size"], 2)
+    assert low <= len(a_set) <= high
+    if "coords" in part:
+        sites = list(a_set)
+        places = SITES[sites].tolist()
+        rates = [a_set[site]["rate"] for site in sites] if "marks" in part else []
+        assert len(set(sites)) == len(sites)
+        assert set(part.get("include", ())) <= set(sites)
+        assert not set(part.get("exclude", ())) & set(sites)
+        assert COSTS[sites].sum() <= part.get("max_cost", math.inf)
+        assert "groups" not in part or 1 <= sum(GROUPS[site] == "a" for site in sites) <= 2
+    else:
+        places, rates = a_set[:, :2].tolist(), a_set[:, 2:3].ravel().tolist()
+        assert all(0 <= x <= 100 for place in places for x in place)
+        assert "region" not in part or all(WEDGE.covers(shapely.Point(p)) for p in places)
+        for point in part.get("fixed", ()):
+            known = [x for x in point if x is not None]
+            assert known in a_set[:, : len(known)].tolist()
+    if "keep_out" in part:
+        assert not any(LAKE.intersects(shapely.Point(place)) for place in places)
+    for rate in rates:
+        assert 1 <= rate <= 9 if part["marks"]["rate"] == (1, 9) else rate in RATES[1]
+    if "totals" in part:
+        least, most = part["totals"]["rate"]
+        slack = 1e-12 if least == most else 0
+        assert (least or -math.inf) - slack <= sum(rates) <= (most or math.inf) + slack
+    for a, b in itertools.combinations(places, 2):
+        assert math.dist(a, b) >= part.get("min_distance", 0)
+    return places
+
+
+def check(space, parts, spacing, a_set):
+    by_part = a_set if isinstance(space, cs.Combined) else {"p": a_set}
+    places = [place for name in parts for place in check_part(parts[name], by_part[name])]
+    for a, b in itertools.combinations(places, 2):
+        assert math.dist(a, b) >= spacing
+    sites = [site for name in parts if "coords" in parts[name] for site in by_part[name]]
+    assert len(set(sites)) == len(sites)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_no_sample_and_no_move_breaks_a_rule(seed):
+    space, *rules = random_space(seed)
+    rng = np.random.default_rng(seed)
+    codes = [space.sample(rng) for _ in range(6)]
+
+    def score(sets):
+        return np.append(np.sin(3 * sets.points).sum(axis=1), 0)[sets.members].sum(axis=1)
+
+    route = space.routes(Terrain(score, codes[:1], rng))[0]
+    for stage, start in itertools.product(route.stages, codes[:2]):
+        if scored := stage.move(start):
+            some = rng.permutation(len(scored.scores))[:25]
+            moved = [scored.code_of(i) for i in some]
+            assert np.allclose(scored.scores[some], score(space.unit(moved)))
+            codes += moved
+    assert len({space.key(code) for code in codes}) > 10
+    for code in codes:
+        check(space, *rules, space.decode(code))
+        assert space.violation(code) is None
+
+
+@pytest.mark.parametrize("seed", range(40, 60))
+def test_a_space_and_its_sets_survive_storage_and_text(seed):
+    space = random_space(seed)[0]
+    again = from_dict(json.loads(json.dumps(space.to_dict(), sort_keys=True, allow_nan=False)))
+    assert again.to_dict() == space.to_dict() == pickle.loads(pickle.dumps(space)).to_dict()
+    code = space.sample(np.random.default_rng(seed))
+    assert again.key(again.sample(np.random.default_rng(seed))) == space.key(code)
+    assert again.key(again.encode(space.decode(code))) == space.key(code)
+    as_text = [{key: str(cell) for key, cell in member.items()} for member in space.members(code)]
+    assert space.key(space.encode(space.from_members(as_text[::-1]))) == space.key(code)
+    assert space.positions(space.decode(code)).tolist() == list(range(len(code)))
+    assert space.is_rounding_of(code, code)
+    assert [len(row) for row in space.rows(code)] == [len(space.columns)] * len(code)
+
+
+WAYS = [
+    {},
+    {"model": "de"},
+    {"model": "ds"},
+    {"acquisition": "ucb", "noisy": True},
+    {"acquisition": "thompson"},
+    {"acquisition": "kg", "noisy": True},
+    {"acquisition": "mes"},
+]
+
+
+@pytest.mark.parametrize("seed", range(60, 74))
+def test_no_proposal_breaks_a_rule_and_a_resumed_study_proposes_the_same(seed, tmp_path):
+    space, *rules = random_space(seed)
+    opt = cs.Optimizer(space, seed=seed, n_init=6, study=tmp_path / "a.h5", **WAYS[seed % 7])
+    for n in (6, 2):
+        for a_set in opt.ask(n):
+            check(space, *rules, a_set)
+            members = space.members(space.encode(a_set))
+            opt.tell(a_set, sum(math.sin(m["x"] / 20) * m.get("rate", 1) for m in members))
+    (tmp_path / "b.h5").write_bytes((tmp_path / "a.h5").read_bytes())
+    a_set, resumed = opt.ask(), cs.Optimizer.open(tmp_path / "b.h5").ask()
+    check(space, *rules, a_set)
+    assert space.key(space.encode(a_set)) == space.key(space.encode(resumed))
