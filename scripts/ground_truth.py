@@ -6,23 +6,23 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.script import run_script
+from combiset.errors import InputError
 from combiset.precompute import exhaustive_search
 from combiset.problems.pools import inclusion_stresses
 from combiset.problems.records import SHIPPED
-from combiset.problems.reference_search import reference
-from combiset.problems.suite import build, suite_names
+from combiset.problems.suite import build, record, recorded_names
 
 
 def compute(name: str, data: Path | None, folder: Path) -> None:
     """Write a problem's files into an empty folder, reading no stored result."""
     if name == "inclusions":
-        _, record = inclusion_stresses()
+        _, search = inclusion_stresses()
     else:
         problem = build(name, data)
-        record = reference(problem)
+        search = record(problem)
         if name == "aquifer":
             exhaustive_search(problem.objective, problem.space, folder / "aquifer.h5")
-    record.write(folder / f"{record.name}.h5", record.compute())
+    search.write(folder / f"{search.name}.h5", search.compute())
 
 
 def main() -> None:
@@ -31,7 +31,10 @@ def main() -> None:
     parser.add_argument("--data", type=Path, help="public data; without it, its problems are left")
     parser.add_argument("--output", type=Path, default=SHIPPED, help="by default, cache/")
     arguments = parser.parse_args()
-    names = arguments.names or [*suite_names(with_data=bool(arguments.data)), "inclusions"]
+    names = arguments.names or [*recorded_names(with_data=bool(arguments.data)), "inclusions"]
+    if unknown := set(names) - {*recorded_names(), "inclusions"}:
+        known = ", ".join(recorded_names())
+        raise InputError(f"{min(unknown)} has no stored result: choose inclusions, {known}")
     arguments.output.mkdir(parents=True, exist_ok=True)
     for name in names:
         with tempfile.TemporaryDirectory() as scratch:

@@ -1,4 +1,5 @@
 import os
+import shutil
 import signal
 from pathlib import Path
 
@@ -20,3 +21,11 @@ def data():
     if not folder:
         pytest.skip("COMBISET_DATA is not set")
     return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def flow():
+    """The reservoir simulator OPM Flow, and the reader of its results."""
+    pytest.importorskip("opm")
+    if not shutil.which("flow"):
+        pytest.skip("OPM Flow is not installed")

@@ -34,6 +34,13 @@ def locate(data: Folder | None, data_set: str, name: str) -> Path:
     return path
 
 
+def read_rows(data: Folder | None, data_set: str, name: str) -> tuple[Path, list[list[str]]]:
+    """A file's path, and the words of each of its lines that has any."""
+    path = locate(data, data_set, name)
+    lines = path.read_text(encoding="utf-8-sig", errors="replace").splitlines()
+    return path, [line.split() for line in lines if line.strip()]
+
+
 @dataclass(frozen=True)
 class Table:
     """A CSV file whose first column names the rows and whose other cells are numbers."""

@@ -8,6 +8,22 @@ def nearest(cost: np.ndarray, sets: np.ndarray) -> np.ndarray:
     return cost[sets].min(axis=1).mean(axis=1)
 
 
+def total_nearest(cost: np.ndarray, sets: np.ndarray) -> np.ndarray:
+    """As ``nearest``, summed over the clients."""
+    return cost[sets].min(axis=1).sum(axis=1)
+
+
+def satisfied_weight(
+    plain: np.ndarray, negated: np.ndarray, weight: np.ndarray, sets: np.ndarray
+) -> np.ndarray:
+    """The weight of the clauses that hold when just the chosen variables are true.
+
+    ``plain[variable, clause]`` and ``negated[variable, clause]`` are 1 for a clause's literals.
+    """
+    true_literals = negated.sum(axis=0) + (plain - negated)[sets].sum(axis=1)
+    return ((true_literals > 0) * weight).sum(axis=1)
+
+
 def nearest_with_fees(cost: np.ndarray, fee: np.ndarray, sets: np.ndarray) -> np.ndarray:
     """As ``nearest``, plus ``fee[site]`` for each chosen site."""
     return nearest(cost, sets) + fee[sets].sum(axis=1)

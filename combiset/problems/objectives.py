@@ -10,10 +10,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from combiset.errors import InputError
+from combiset.errors import EvaluationError, InputError
 
 # Maps m sets to m values. The sets are (m, p) site indices, or (m, p, d) points.
 Formula = Callable[[np.ndarray], np.ndarray]
+# The same with named outputs, each (m,), or (m, p) if it has one number a member.
+OutputsFormula = Callable[[np.ndarray], dict[str, np.ndarray]]
 
 
 def digest(*arrays: ArrayLike) -> str:
@@ -25,7 +27,7 @@ def digest(*arrays: ArrayLike) -> str:
     return fingerprint.hexdigest()[:24]
 
 
-def drawn_identity(formula: partial[np.ndarray]) -> str:
+def drawn_identity(formula: partial[Any]) -> str:
     """Names a formula and the arrays drawn for it, rounded well above their last bits."""
     return f"{formula.func.__name__} {digest(*(np.round(array, 5) for array in formula.args))}"
 
@@ -37,11 +39,33 @@ def check_seed(seed: int) -> int:
     return seed
 
 
+def _site_numbers(
+    index: dict[Any, int], a_set: Iterable[Any], takes_empty: bool = False
+) -> np.ndarray:
+    members = list(a_set)
+    for label in members:
+        if label not in index:
+            raise InputError(f"{label!r} is not a site: use labels such as {next(iter(index))!r}")
+    if not (members or takes_empty) or len(set(members)) < len(members):
+        raise InputError(f"{members} is not a set of sites: name one or more, each once")
+    return np.array([index[label] for label in members], dtype=np.int64)
+
+
+def _point_rows(a_set: ArrayLike, columns: int) -> np.ndarray:
+    points = np.asarray(a_set, dtype=float)
+    if points.ndim != 2 or points.shape[1] != columns or not len(points):
+        raise InputError(
+            f"the set has shape {points.shape}: give one row of {columns} numbers a point"
+        )
+    return points
+
+
 class SiteObjective:
     """A formula of site indices as an objective of labels.
 
     ``labels`` follow the formula's numbering, and site ``i`` of the space is site ``order[i]`` of
-    the formula. ``instance`` names the formula and its data, whatever the order.
+    the formula. ``instance`` names the formula and its data, whatever the order. Only with
+    ``takes_empty`` does the empty set have a value.
     """
 
     def __init__(
@@ -50,7 +74,9 @@ class SiteObjective:
         labels: Sequence[Any],
         instance: str,
         order: np.ndarray | None = None,
+        takes_empty: bool = False,
     ) -> None:
+        self.takes_empty = takes_empty
         self.formula = formula
         self.labels = tuple(labels)
         self.instance = instance
@@ -63,13 +89,11 @@ class SiteObjective:
 
     def indices(self, a_set: Iterable[Any]) -> np.ndarray:
         """The formula's numbers for these labels, sorted so that rounding ignores their order."""
-        members = list(a_set)
-        for label in members:
-            if label not in self._index:
-                raise InputError(f"{label!r} is not a site: use labels such as {self.labels[0]!r}")
-        if not members or len(set(members)) < len(members):
-            raise InputError(f"{members} is not a set of sites: name one or more, each once")
-        return np.sort([self._index[label] for label in members])
+        return np.sort(_site_numbers(self._index, a_set, self.takes_empty))
+
+    def reordered(self, order: np.ndarray) -> "SiteObjective":
+        """The same objective, for a space that lists the formula's sites in ``order``."""
+        return SiteObjective(self.formula, self.labels, self.instance, order, self.takes_empty)
 
     def batch(self, codes: np.ndarray) -> np.ndarray:
         """The (m,) values of the (m, p) sets of site positions in the space."""
@@ -85,12 +109,31 @@ class PointObjective:
     identity: str
 
     def __call__(self, a_set: ArrayLike) -> float:
-        points = np.asarray(a_set, dtype=float)
-        if points.ndim != 2 or points.shape[1] != self.columns or not len(points):
-            raise InputError(
-                f"the set has shape {points.shape}: give one row of {self.columns} numbers a point"
-            )
-        return float(self.formula(points[None])[0])
+        return float(self.formula(_point_rows(a_set, self.columns)[None])[0])
+
+
+@dataclass(frozen=True, eq=False)
+class OutputsObjective:
+    """A formula of named outputs as an objective of labels or, without ``labels``, of points.
+
+    Members' numbers follow the order of the set as given. Where the formula gives NaN, the
+    objective raises, as a simulator that does not converge would.
+    """
+
+    formula: OutputsFormula
+    identity: str
+    labels: Sequence[Any] = ()
+    columns: int = 2
+
+    def __call__(self, a_set: Any) -> dict[str, Any]:
+        if self.labels:
+            members = _site_numbers({label: i for i, label in enumerate(self.labels)}, a_set)
+        else:
+            members = _point_rows(a_set, self.columns)
+        outputs = {name: values[0] for name, values in self.formula(members[None]).items()}
+        if any(np.isnan(values).any() for values in outputs.values()):
+            raise EvaluationError("the simulation does not converge for this set")
+        return {name: values.tolist() for name, values in outputs.items()}
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,18 +4,29 @@ import zlib
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from combiset.errors import InputError
-from combiset.problems import generated_points, generated_sites, networks, well_files
+from combiset.problems import (
+    generated_goals,
+    generated_points,
+    generated_sites,
+    maxsat,
+    net3_goals,
+    networks,
+    p_median,
+    waterflood,
+    well_files,
+    wind_farm,
+)
 from combiset.problems.data_files import Folder
 from combiset.problems.objectives import NoisyObjective, SiteObjective, check_seed
 from combiset.problems.problem import Problem
+from combiset.problems.records import Record
+from combiset.problems.reference_fronts import best_front, with_front
 from combiset.problems.reference_search import reference, with_reference
 from combiset.problems.well_selection import wells
-from combiset.problems.wind_farm import iea37_windfarm
 from combiset.spaces import Subsets
 
 HELD_OUT = (
@@ -28,7 +39,7 @@ HELD_OUT = (
     "spanning_tree",
     "entropy",
 )
-"""The problems kept out of the tuning of the default model and search."""
+"""The core problems kept out of the tuning of the default model and search."""
 
 # The noise's standard deviation, in units of regret.
 _NOISE = 0.15
@@ -40,25 +51,70 @@ def _wells_case(case: str, data: Folder | None) -> Problem:
     return wells(data, case)
 
 
-_FROM_DATA: dict[str, Callable[[Folder | None], Problem]] = {
+_Reader = Callable[[Folder | None], Problem]
+
+_CORE_FROM_DATA: dict[str, _Reader] = {
     **{f"wells_{case}": partial(_wells_case, case) for case in well_files.CASES},
     "net3_water": networks.net3_water,
     "ozone2": networks.ozone2,
     "irish_wind": networks.irish_wind,
-    "iea37_windfarm": iea37_windfarm,
+    "iea37_windfarm": partial(wind_farm.circular, "iea37_windfarm"),
 }
-_GENERATED = {
-    builder.__name__: builder for builder in (*generated_sites.BUILDERS, *generated_points.BUILDERS)
+_OUTSIDE: dict[str, _Reader] = {
+    **{name: partial(maxsat.maxsat, name) for name in maxsat.NAMES},
+    **{name: partial(p_median.p_median, name) for name in p_median.OPTIMA},
+    "ky4_water": networks.ky4_water,
+    "net3_worst": networks.net3_worst,
+    "iea37_36": partial(wind_farm.circular, "iea37_36"),
+    "iea37_64": partial(wind_farm.circular, "iea37_64"),
+    "iea37_concave": wind_farm.concave,
+}
+_NET3_GOALS: dict[str, _Reader] = {reader.__name__: reader for reader in net3_goals.READERS}
+_FROM_DATA = _CORE_FROM_DATA | _OUTSIDE | _NET3_GOALS
+
+_CORE_GENERATED = {b.__name__: b for b in (*generated_sites.BUILDERS, *generated_points.BUILDERS)}
+_GENERATED_GOALS = {builder.__name__: builder for builder in generated_goals.BUILDERS}
+_GENERATED = _CORE_GENERATED | _GENERATED_GOALS
+
+# Problems that tell the optimiser more about another: that one's name, and what is added.
+_INFORMED = {
+    **{f"{name}_distances": (name, "distances") for name in p_median.OPTIMA},
+    **{f"{name}_members": (name, "members") for name in wind_farm.NAMES},
+    "net3_earlier": ("net3_water", "earlier"),
+    "net3_misled": ("net3_water", "misleading"),
+    "ozone2_earlier": ("ozone2", "earlier"),
+    "ozone2_misled": ("ozone2", "misleading"),
+}
+
+FAMILIES = {
+    "core": (*_CORE_FROM_DATA, "aquifer", *_CORE_GENERATED),
+    "outside": tuple(_OUTSIDE),
+    "informed": tuple(_INFORMED),
+    "goals": (*_NET3_GOALS, *_GENERATED_GOALS),
+    "waterflood": tuple(waterflood.GEOLOGIES),
 }
 
 
-def suite_names(with_data: bool = True) -> tuple[str, ...]:
+def suite_names(with_data: bool = True, family: str = "core") -> tuple[str, ...]:
     """The names that ``load`` takes; unless ``with_data``, only those that need no data folder.
+
+    ``family`` is "core", "outside", "informed", "goals", "waterflood" or "all".
 
     >>> "ozone2" in suite_names(), "ozone2" in suite_names(with_data=False)
     (True, False)
+    >>> suite_names(family="outside")[:3]
+    ('maxsat28', 'maxsat60', 'pmed1')
     """
-    return (*(_FROM_DATA if with_data else ()), "aquifer", *_GENERATED)
+    if family != "all" and family not in FAMILIES:
+        raise InputError(f"there is no family {family!r}: choose all, {', '.join(FAMILIES)}")
+    names = [name for key, own in FAMILIES.items() if family in (key, "all") for name in own]
+    needs_data = _FROM_DATA.keys() | _INFORMED.keys()
+    return tuple(name for name in names if with_data or name not in needs_data)
+
+
+def is_held_out(name: str) -> bool:
+    """Whether a problem of any family is kept out of the tuning."""
+    return name in (*HELD_OUT, *generated_goals.HELD_OUT, *waterflood.HELD_OUT)
 
 
 def build(name: str, data: Folder | None) -> Problem:
@@ -67,36 +123,66 @@ def build(name: str, data: Folder | None) -> Problem:
         return _FROM_DATA[name](data)
     if name in _GENERATED:
         return _GENERATED[name](name, np.random.default_rng(zlib.crc32(name.encode())))
+    if name in waterflood.GEOLOGIES:
+        return waterflood.waterflood(name)
     if name == "aquifer":
         return wells()
-    raise InputError(f"there is no problem {name!r}: choose from {', '.join(suite_names())}")
+    names = ", ".join(suite_names(family="all"))
+    raise InputError(f"there is no problem {name!r}: choose from {names}")
+
+
+def recorded_names(with_data: bool = True) -> tuple[str, ...]:
+    """The problems whose best known results take a search, which ``record`` gives."""
+    searched = (*FAMILIES["core"], *_OUTSIDE, *_GENERATED_GOALS, "net3_sizes")
+    return tuple(name for name in suite_names(with_data, "all") if name in searched)
+
+
+def record(problem: Problem) -> Record:
+    """The search behind a built problem's best known results."""
+    if problem.name == "net3_sizes":
+        return net3_goals.optima_by_size(problem)
+    return best_front(problem) if problem.name in _GENERATED_GOALS else reference(problem)
 
 
 def load(name: str, data: Folder | None = None, seed: int = 0) -> Problem:
     """A problem of the suite, with its best known value. ``data`` is the folder of public data.
 
-    ``seed`` shuffles the order of the sites and draws the noise; the instance stays the same.
+    ``seed`` shuffles the order of the sites, and draws the noise and any earlier study; the
+    instance stays the same.
 
     >>> load("facility", seed=1).best_known == load("facility", seed=2).best_known
     True
     """
     check_seed(seed)
+    if name in _INFORMED:
+        base, added = _INFORMED[name]
+        return replace(_informed(load(base, data, seed), added, data, seed), name=name)
     problem = build(name, data)
-    if problem.random_median is None:
-        problem = with_reference(problem, reference(problem).get())
+    if name in recorded_names() and problem.random_median is None:
+        fill_in = with_front if name in FAMILIES["goals"] else with_reference
+        problem = fill_in(problem, record(problem).get())
+    if not isinstance(problem.space, Subsets):
+        return problem
+    n_sites = problem.space.n_sites
+    order = np.random.default_rng([seed, n_sites]).permutation(n_sites)
+    problem = replace(problem, space=_reorder(problem.space, order))
     if not isinstance(problem.objective, SiteObjective):
         return problem
-    sites: Any = problem.space
-    order = np.random.default_rng([seed, sites.n_sites]).permutation(sites.n_sites)
-    exact = SiteObjective(
-        problem.objective.formula, problem.objective.labels, problem.objective.instance, order
-    )
-    problem = replace(problem, objective=exact, true_objective=exact, space=_reorder(sites, order))
+    exact = problem.objective.reordered(order)
+    problem = replace(problem, objective=exact, true_objective=exact)
     if not problem.noisy:
         return problem
     # Regret is linear, so its slope converts the noise to the objective's units.
     std = _NOISE / abs(problem.regret(1.0) - problem.regret(0.0))
     return replace(problem, objective=NoisyObjective(exact, std, seed))
+
+
+def _informed(problem: Problem, added: str, data: Folder | None, seed: int) -> Problem:
+    if added == "distances":
+        return p_median.with_distances(problem)
+    if added == "members":
+        return wind_farm.with_members(problem)
+    return networks.with_earlier_study(problem, data, seed, misleading=added == "misleading")
 
 
 def _reorder(space: Subsets, order: np.ndarray) -> Subsets:

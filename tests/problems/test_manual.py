@@ -24,7 +24,7 @@ def test_the_examples_of_the_docstrings_run(module):
     assert attempted > 0 == failed
 
 
-@pytest.mark.parametrize("name", suite_names())
+@pytest.mark.parametrize("name", [*suite_names(), *suite_names(family="outside")])
 def test_the_table_describes_the_suite(name, request):
     data = None if name in suite_names(with_data=False) else request.getfixturevalue("data")
     loaded = load(name, data)
@@ -32,3 +32,18 @@ def test_the_table_describes_the_suite(name, request):
     row = rf"^\| `{name}`{held_out} \| [^|]+ \| {loaded.budget} \| {goal} \| ([-\d.]+) \|"
     shown = re.search(row, PAGE, flags=re.MULTILINE)
     assert float(shown[1]) == pytest.approx(loaded.best_known, rel=1e-6)
+
+
+@pytest.mark.parametrize("name", suite_names(family="goals"))
+def test_the_table_describes_the_problems_with_goals(name, request):
+    data = None if name in suite_names(False, "goals") else request.getfixturevalue("data")
+    loaded = load(name, data)
+    row = rf"^\| `{name}`[ †]*\| [^|]+ \| {loaded.budget} \| [^|]+ \| (?:a front of )?([\d.]+) \|"
+    shown = float(re.search(row, PAGE, flags=re.MULTILINE)[1])
+    assert shown == pytest.approx(loaded.best_known or len(loaded.front), rel=1e-6)
+
+
+def test_every_problem_is_listed_and_marked_if_held_out():
+    for name in suite_names(family="all"):
+        assert f"`{name}`" in PAGE
+        assert (f"`{name}` †" in PAGE) == suite.is_held_out(name)

@@ -10,7 +10,7 @@ import pytest
 from combiset.problems import load, records, reference_search, suite_names, wells
 from combiset.problems.records import SHIPPED, Record
 from combiset.problems.reference_search import reference, with_reference
-from combiset.problems.suite import build
+from combiset.problems.suite import build, recorded_names
 
 SCRIPT = SHIPPED.parent / "scripts" / "ground_truth.py"
 # These get a shorter search, which must come close to the stored set and not beat it.
@@ -19,7 +19,7 @@ SLOW = {"large_facility", "ozone2", "marked_points", "concave_region"}
 
 def test_the_shipped_cache_is_small_and_holds_nothing_else():
     files = {path.name: path.stat().st_size for path in SHIPPED.iterdir()}
-    references = {f"reference-{name}.h5" for name in suite_names()}
+    references = {f"reference-{name}.h5" for name in recorded_names()}
     assert set(files) == references | {"aquifer.h5", "inclusions_stand_in.h5"}
     assert sum(files.values()) < 2_000_000
 

@@ -73,8 +73,7 @@ def test_the_wind_farm_gives_the_published_energies(data):
     for name, energy in published.items():
         layout = [[float(t["x"]), float(t["y"])] for t in turbines if t["layout"] == name]
         assert problem.objective(layout) == pytest.approx(energy, abs=1e-4)
-    # par12 yields more, but stands 3.5 m outside the boundary.
-    assert problem.best_known == pytest.approx(published["par4"], abs=1e-4)
+    assert problem.best_known == 424_132 > max(published.values())
     assert (problem.maximize, problem.space.min_distance) == (True, 260)
 
 

@@ -1,0 +1,44 @@
+"""A study of a cheaper objective, which a problem's optimiser may learn from."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from combiset.optimizer import Optimizer, Result
+from combiset.problems.objectives import SiteObjective
+from combiset.problems.records import Record
+from combiset.spaces import Subsets
+
+
+@dataclass(frozen=True, eq=False)
+class EarlierStudy:
+    """``n_evals`` evaluations of ``objective``, chosen by the default search.
+
+    The study records site ``i`` of the space as site ``recorded_as[i]``. With a shuffle there, its
+    values belong to other sets than it says, so it misleads.
+    """
+
+    objective: SiteObjective
+    space: Subsets
+    seed: int
+    recorded_as: np.ndarray
+    n_evals: int = 150
+
+    def result(self) -> Result:
+        """The study, for ``earlier=``. Its search runs once, and is kept in the user's cache."""
+        from combiset import __version__
+
+        identity = f"{self.n_evals} evaluations of {self.objective.instance}, seed {self.seed}"
+        searched = Record("earlier", f"{identity}, combiset {__version__}", self._search).get()
+        study = Optimizer(self.space, seed=self.seed)
+        for code in searched.astype(np.int64).reshape(self.n_evals, -1):
+            recorded = self.space.decode(np.sort(self.recorded_as[code]))
+            study.tell(recorded, self.objective(self.space.decode(code)))
+        return study.result()
+
+    def _search(self) -> np.ndarray:
+        search = Optimizer(self.space, seed=self.seed)
+        for _ in range(self.n_evals):
+            a_set = search.ask()
+            search.tell(a_set, self.objective(a_set))
+        return np.ravel([self.space.encode(a_set) for a_set in search.result().sets]).astype(float)
