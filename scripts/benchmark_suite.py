@@ -9,16 +9,10 @@ import math
 import sys
 from pathlib import Path
 
-from benchmarks.script import run_script
+from benchmarks.script import run_script, seed_range
 from benchmarks.suite import methods, schedule
 from benchmarks.suite.trial import Task, Trial
-from combiset import problems
 from combiset.errors import CombisetError
-
-
-def seed_range(text: str) -> range:
-    start, stop = text.split(":")
-    return range(int(start), int(stop))
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -29,7 +23,8 @@ def parse_arguments() -> argparse.Namespace:
         nargs="+",
         default=["all"],
         metavar="P",
-        help=f"{' '.join(problems.suite_names())}; or groups: all tuning held_out (default: all)",
+        help=f"{' '.join(schedule.plain_names())}; or groups: outside, and of the others all "
+        "tuning held_out (default: all)",
     )
     add(
         "--methods",

@@ -26,7 +26,7 @@ THREAD_VARIABLES = (
     "MKL_NUM_THREADS",
     "NUMBA_NUM_THREADS",
 )
-PACKAGES = ("combiset", "numpy", "scipy", "numba", "torch", "botorch", "optuna", "bayeso")
+PACKAGES = ("combiset", "numpy", "scipy", "numba", "torch", "botorch", "optuna", "bayeso", "pymoo")
 
 
 def fresh_processes(n: int = 1) -> ProcessPoolExecutor:

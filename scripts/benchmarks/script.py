@@ -1,9 +1,14 @@
-"""How the scripts end."""
+"""What the scripts share: how they read seeds, and how they end."""
 
 import sys
 from collections.abc import Callable
 
 from combiset.errors import CombisetError
+
+
+def seed_range(text: str) -> range:
+    start, stop = text.split(":")
+    return range(int(start), int(stop))
 
 
 def run_script(main: Callable[[], None]) -> None:

@@ -1,7 +1,8 @@
 """BoTorch's default Gaussian process, with log expected improvement and batched swap climbing."""
 
 import warnings
-from collections.abc import Callable, Container, Sequence
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -19,11 +20,7 @@ from benchmarks.peers.swap import lowest_value
 from combiset.search import History
 from combiset.spaces import Code, Space, Subsets
 
-BEST_STARTS = 3
-RANDOM_STARTS = 2
 RAW_SAMPLES = 64
-MAX_CLIMB = 10
-MAX_NEIGHBOURS = 2048  # of a larger neighbourhood, a random part is scored
 CHUNK = 256  # a posterior forms its rows' whole covariance, so larger batches are slower
 # At its own tolerance BoTorch spends hundreds of iterations on the last digits of the likelihood.
 QUICK_FIT = {"ftol": 1e-6}
@@ -31,12 +28,22 @@ QUICK_FIT = {"ftol": 1e-6}
 Score = Callable[[Sequence[Code]], np.ndarray]
 
 
+@dataclass(frozen=True)
+class Effort:
+    """How hard an acquisition is climbed. Of a larger neighbourhood, a random part is scored."""
+
+    best_starts: int = 3
+    random_starts: int = 2
+    steps: int = 10
+    neighbours: int = 2048
+
+
 def vectors(space: moves.Movable, codes: Sequence[Code]) -> torch.Tensor:
     """Rows in the unit cube: indicators of sites, or sorted points padded with zeros."""
     if isinstance(space, Subsets):
         rows = np.zeros((len(codes), space.n_sites))
         owners = np.repeat(np.arange(len(codes)), [len(code) for code in codes])
-        rows[owners, np.concatenate(codes)] = 1.0
+        rows[owners, np.concatenate(codes).astype(int)] = 1.0
         return torch.from_numpy(rows)
     low, high = moves.box(space)
     rows = np.zeros((len(codes), space.size[1], len(low)))
@@ -53,6 +60,46 @@ def log_ei(model: SingleTaskGP, best: float, X: torch.Tensor) -> torch.Tensor:
     posterior = model.posterior(X)
     std = posterior.variance.squeeze(-1).clamp_min(1e-12).sqrt()
     return _log_ei_helper((posterior.mean.squeeze(-1) - best) / std) + std.log()
+
+
+def fit_in_place(model: SingleTaskGP, options: dict[str, float] | None) -> None:
+    likelihood = ExactMarginalLogLikelihood(model.likelihood, model)
+    try:
+        fit_gpytorch_mll(likelihood, optimizer_kwargs={"options": options})
+    except ModelFittingError:
+        model.eval()  # BoTorch has rolled back to the modes of its priors
+
+
+def climb(
+    space: moves.Movable,
+    score: Score,
+    leaders: Sequence[Code],
+    taken: Collection[bytes],
+    rng: np.random.Generator,
+    effort: Effort,
+) -> Code:
+    """The best end of steepest ascents from the best random sets and from the first leaders."""
+
+    def ascend(value: float, code: Code) -> tuple[float, Code]:
+        """A neighbourhood is scored in one batch, then checked best first."""
+        for _ in range(effort.steps):
+            candidates = moves.neighbours(space, code, rng)
+            order = rng.permutation(len(candidates))[: effort.neighbours]
+            candidates = [candidates[i] for i in order]
+            scores = score(candidates) if candidates else np.empty(0)
+            better = np.argsort(-scores)[: np.count_nonzero(scores > value)]
+            step = next((i for i in better if moves.is_open(space, candidates[i], taken)), -1)
+            if step < 0:
+                break
+            value, code = scores[step], candidates[step]
+        return value, code
+
+    raw = [space.sample(rng, taken) for _ in range(RAW_SAMPLES)]
+    raw_scores = score(raw)
+    starts = [(raw_scores[i], raw[i]) for i in np.argsort(-raw_scores)[: effort.random_starts]]
+    starts += [(-np.inf, code) for code in leaders[: effort.best_starts]]
+    ends = [ascend(*start) for start in starts]
+    return moves.canonical(space, max(ends, key=lambda end: end[0])[1])
 
 
 class BoTorchSearch:
@@ -77,11 +124,7 @@ class BoTorchSearch:
         if self._fitted is None or self._fitted[0] != data:
             with warnings.catch_warnings(action="ignore"):
                 model = SingleTaskGP(X, torch.from_numpy(-history.values)[:, None])
-                likelihood = ExactMarginalLogLikelihood(model.likelihood, model)
-                try:
-                    fit_gpytorch_mll(likelihood, optimizer_kwargs={"options": self._options})
-                except ModelFittingError:
-                    model.eval()  # BoTorch has rolled back to the modes of its priors
+                fit_in_place(model, self._options)
             self._fitted = data, model
         return self._fitted[1]
 
@@ -89,13 +132,8 @@ class BoTorchSearch:
         space, rng = self._space, self._rng
         taken = set() if self._noisy else {space.key(code) for code in history.codes}
         with warnings.catch_warnings(action="ignore"):
-            score = self._acquisition(history)
-            raw = [space.sample(rng, taken) for _ in range(RAW_SAMPLES)]
-            raw_scores = score(raw)
-            ends = [(raw_scores[i], raw[i]) for i in np.argsort(-raw_scores)[:RANDOM_STARTS]]
-            ends += [(-np.inf, history.codes[i]) for i in np.argsort(history.values)[:BEST_STARTS]]
-            ends = [self._climb(score, *start, taken) for start in ends]
-        return moves.canonical(space, max(ends, key=lambda end: end[0])[1])
+            starts = [history.codes[i] for i in np.argsort(history.values)]
+            return climb(space, self._acquisition(history), starts, taken, rng, Effort())
 
     def recommend(self, history: History) -> tuple[int, float]:
         if not self._noisy:
@@ -121,19 +159,3 @@ class BoTorchSearch:
                 return torch.cat([acquisition(chunk) for chunk in chunks]).numpy()
 
         return score
-
-    def _climb(
-        self, score: Score, value: float, code: Code, taken: Container[bytes]
-    ) -> tuple[float, Code]:
-        """Steepest ascent. A neighbourhood is scored in one batch, then checked best first."""
-        for _ in range(MAX_CLIMB):
-            candidates = moves.neighbours(self._space, code, self._rng)
-            order = self._rng.permutation(len(candidates))[:MAX_NEIGHBOURS]
-            candidates = [candidates[i] for i in order]
-            scores = score(candidates) if candidates else np.empty(0)
-            better = np.argsort(-scores)[: np.count_nonzero(scores > value)]
-            step = next((i for i in better if moves.is_open(self._space, candidates[i], taken)), -1)
-            if step < 0:
-                break
-            value, code = scores[step], candidates[step]
-        return value, code

@@ -17,14 +17,23 @@ from combiset.errors import InputError
 LONG_BUDGET = 100
 
 
+def plain_names() -> list[str]:
+    """The problems of one plain value and no more to tell, which every method can take."""
+    return [*problems.suite_names(), *problems.suite_names(family="outside")]
+
+
 def problem_budgets(names: Sequence[str], data: Path | None, budget: int | None) -> dict[str, int]:
-    """The budget of each named problem; ``all``, ``tuning`` and ``held_out`` name groups."""
+    """The budget of each named problem; ``all``, ``tuning`` and ``held_out`` name groups of the
+    core problems, and ``outside`` that family."""
     usable = problems.suite_names(with_data=data is not None)
     groups = {
         "all": usable,
+        "outside": problems.suite_names(family="outside"),
         "tuning": [name for name in usable if name not in problems.HELD_OUT],
         "held_out": [name for name in usable if name in problems.HELD_OUT],
     }
+    for name in set(names) & set(problems.suite_names(family="all")) - set(plain_names()):
+        raise InputError(f"{name} is more than one plain value: use benchmark_tables.py")
     own = {p: problems.load(p, data).budget for name in names for p in groups.get(name, [name])}
     return own if budget is None else dict.fromkeys(own, budget)
 

@@ -112,9 +112,10 @@ def run_trial(task: Task, data: Path | None) -> Trial:
 
 
 def is_proven(problem: problems.Problem) -> bool:
-    """Whether the best known value comes from evaluating every set."""
+    """Whether the best known value has a proof, or comes from evaluating every set."""
     space = problem.space
-    return space.size[0] == space.size[1] and (space.count or np.inf) <= MAX_EXHAUSTIVE
+    enumerated = space.size[0] == space.size[1] and (space.count or np.inf) <= MAX_EXHAUSTIVE
+    return problem.proven or enumerated
 
 
 def _reaches_best_known(problem: problems.Problem, value: float) -> bool:

@@ -1,0 +1,1 @@
+"""Problems that regret alone does not measure, each in the terms of its own field."""

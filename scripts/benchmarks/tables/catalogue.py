@@ -1,0 +1,129 @@
+"""Which problems each table holds, with their measures, and the trials that fill it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from benchmarks.tables import measures
+from benchmarks.tables.measures import Measure
+from benchmarks.tables.trial import Task
+from combiset.errors import InputError
+from combiset.problems.suite import is_held_out, suite_names
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A problem's measure after each of ``at`` evaluations, over ``n_seeds`` from 0."""
+
+    problem: str
+    measure: Measure
+    at: tuple[int, ...]
+    n_seeds: int = 10
+
+
+@dataclass(frozen=True)
+class Table:
+    entries: list[Entry]
+    methods: tuple[str, ...] = ("default",)
+
+
+_FARMS = ("iea37_windfarm", "iea37_36", "iea37_64", "iea37_concave")
+_MEDIANS = ("pmed1", "pmed2", "pmed6")
+_LIMITED = ("sirens", "depot_loads", "pump_drawdown")
+_FRONTS = ("two_services", "three_species", "limited_front", "quiet_masts", "three_costs")
+_FAILING = ("failing_sites", "failing_points")
+_GOAL_METHODS = ("default", "nsga2", "botorch")
+
+TABLES = {
+    "net3": Table(
+        [
+            Entry("net3_limit", measures.GAP, (100, 150), n_seeds=20),
+            Entry("net3_front", measures.SHARE, (100, 200)),
+            Entry("net3_fewest", measures.MEDIAN_BEST, (150, 300)),
+            Entry("net3_sizes", measures.GAP_BY_SIZE, (150, 300)),
+        ],
+        _GOAL_METHODS,
+    ),
+    "goals": Table(
+        [
+            *(Entry(name, measures.GAP, (80,)) for name in (*_LIMITED, *_FAILING)),
+            *(Entry(name, measures.FAILED, (80,)) for name in _FAILING),
+            *(Entry(name, measures.SHARE, (80,)) for name in _FRONTS),
+        ],
+        _GOAL_METHODS,
+    ),
+    "waterflood": Table(
+        [
+            Entry(name, measures.MEAN_BEST, (60, 120), n_seeds=8)
+            for name in suite_names(family="waterflood")
+            if name == "waterflood" or is_held_out(name)
+        ],
+        ("default", "climber"),
+    ),
+    "waterflood_tuning": Table(
+        [
+            Entry(name, measures.MEAN_BEST, (60, 120), n_seeds=8)
+            for name in suite_names(family="waterflood")
+            if not is_held_out(name)
+        ]
+    ),
+    "members": Table(
+        [Entry(f"{name}_members", measures.MEDIAN_BEST, (50, 100), n_seeds=5) for name in _FARMS]
+    ),
+    "earlier": Table(
+        [
+            Entry(name, measures.REGRET, (10, 20, 50))
+            for name in (
+                *("net3_water", "net3_earlier", "net3_misled"),
+                *("ozone2", "ozone2_earlier", "ozone2_misled"),
+            )
+        ]
+    ),
+    "outside": Table(
+        [
+            Entry("maxsat28", measures.MEAN_BEST, (270,)),
+            Entry("maxsat60", measures.MEAN_BEST, (270,)),
+            *(Entry(name, measures.GAP, (200,)) for name in _MEDIANS),
+            *(Entry(f"{name}_distances", measures.GAP, (200,)) for name in _MEDIANS),
+            Entry("ky4_water", measures.REGRET, (300,)),
+            Entry("net3_worst", measures.GAP, (150,)),
+        ]
+    ),
+    "farms": Table([Entry(name, measures.MEDIAN_BEST, (50, 200), n_seeds=5) for name in _FARMS]),
+}
+
+
+def narrowed(table: Table, problems: Sequence[str], budget: int | None) -> Table:
+    """With only these problems (or "tuning", "held_out", "all"), and no trial past ``budget``."""
+    entries = []
+    for entry in table.entries:
+        group = "held_out" if is_held_out(entry.problem) else "tuning"
+        if {entry.problem, group, "all"} & set(problems):
+            at = {min(n, budget or n) for n in entry.at}
+            entries.append(replace(entry, at=tuple(sorted(at))))
+    return replace(table, entries=entries)
+
+
+def chosen_tables(
+    names: Sequence[str], problems: Sequence[str], methods: Sequence[str], budget: int | None
+) -> dict[str, Table]:
+    """The named tables, narrowed. Without ``methods``, each keeps its own."""
+    held = dict.fromkeys(entry.problem for name in names for entry in TABLES[name].entries)
+    if unknown := set(problems) - {*held, "all", "tuning", "held_out"}:
+        raise InputError(f"{min(unknown)} is in none of these tables: choose {', '.join(held)}")
+    tables = {name: narrowed(TABLES[name], problems, budget) for name in names}
+    return {
+        name: replace(table, methods=tuple(methods) or table.methods)
+        for name, table in tables.items()
+    }
+
+
+def plan(tables: Sequence[Table], seeds: range | None) -> list[Task]:
+    """The trials, seed by seed, so that a run that is cut short covers all problems evenly."""
+    tasks = {
+        Task(entry.problem, method, seed, max(entry.at)): None
+        for table in tables
+        for entry in table.entries
+        for method in table.methods
+        for seed in seeds or range(entry.n_seeds)
+    }
+    return sorted(tasks, key=lambda task: task.seed)

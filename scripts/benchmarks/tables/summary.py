@@ -1,0 +1,71 @@
+"""A table's saved trials, in Markdown."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.markdown import markdown_table
+from benchmarks.tables import measures
+from benchmarks.tables.catalogue import Entry, Table
+from benchmarks.tables.journal import Step
+from benchmarks.tables.trial import N_INIT, Task, is_over
+from combiset import problems
+from combiset.problems.suite import is_held_out
+
+LEGEND = """\
+A cell gives the measure ± its standard error over seeds (a median: the range), then the number of
+seeds, how many reach the best known value, how many found no set to measure and are left out, and
+the method's median seconds a step. † marks a problem that was held out of tuning."""
+
+
+def leading_trials(
+    problem: problems.Problem, method: str, seeds: range, n: int, folder: Path
+) -> list[list[Step]]:
+    """The first ``n`` steps of each seed, up to the first seed that lacks them.
+
+    Later seeds that are complete stay out: lucky trials end early, and would flatter a cut run.
+    """
+    trials = []
+    for seed in seeds:
+        steps = Task(problem.name, method, seed, n).journal(folder).read()[:n]
+        if not is_over(problem, steps, n):
+            break
+        trials.append(steps)
+    return trials
+
+
+def cell(entry: Entry, problem: problems.Problem, trials: Sequence[Sequence[Step]]) -> str:
+    if not trials:
+        return ""
+    values = np.array([entry.measure.of(problem, steps) for steps in trials])
+    notes = [f"n = {len(trials)}"]
+    if reached := sum(measures.reaches_best(problem, steps) for steps in trials):
+        notes.append(f"{reached} best")
+    if missing := np.isnan(values).sum():
+        notes.append(f"**{missing} none**")
+    if seconds := [step.seconds for steps in trials for step in steps[N_INIT:]]:
+        notes.append(f"{np.median(seconds):.2g} s")
+    return f"{_centre(values[~np.isnan(values)], entry.measure)} ({', '.join(notes)})"
+
+
+def _centre(values: np.ndarray, measure: measures.Measure) -> str:
+    pattern = measure.pattern
+    if len(values) < 2:
+        return f"{values[0]:{pattern}}" if len(values) else "none"
+    if measure.median:
+        low, middle, high = np.quantile(values, [0, 0.5, 1])
+        return f"{middle:{pattern}} [{low:{pattern}} to {high:{pattern}}]"
+    return f"{values.mean():{pattern}} ± {values.std(ddof=1) / len(values) ** 0.5:{pattern}}"
+
+
+def summary(table: Table, seeds: range | None, folder: Path, data: Path | None) -> str:
+    rows = []
+    for entry in table.entries:
+        problem, own = problems.load(entry.problem, data), seeds or range(entry.n_seeds)
+        title = f"{entry.problem} †" if is_held_out(entry.problem) else entry.problem
+        for n in entry.at:
+            by_method = [leading_trials(problem, m, own, n, folder) for m in table.methods]
+            cells = [cell(entry, problem, trials) for trials in by_method]
+            rows.append([title, entry.measure.title, n, *cells])
+    return markdown_table(["problem", "measure", "evaluations", *table.methods], rows)
