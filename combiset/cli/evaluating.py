@@ -3,13 +3,14 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Exit, Option
 
 from combiset.cli import exchange
 from combiset.cli.flags import Feasible, Jobs, Json, Study
-from combiset.cli.ledger import describe, show_status
-from combiset.cli.printing import note, progress, say_json, say_table
-from combiset.errors import InputError
+from combiset.cli.ledger import show_status
+from combiset.cli.printing import check_output, note, progress, say_json, say_table
+from combiset.cli.watching import LiveReport, Progress, plain_messages, tell_user
+from combiset.errors import EvaluationError, InputError
 
 if TYPE_CHECKING:
     from combiset.optimizer import Evaluation
@@ -18,7 +19,18 @@ Command = Annotated[
     list[str],
     Argument(metavar="-- COMMAND...", help="The simulator; {set}, {file} and {id} are filled in."),
 ]
-Timeout = Annotated[float | None, Option(metavar="SECONDS", help="End and fail a slower call.")]
+Timeout = Annotated[
+    str | None, Option(metavar="TIME", help="End and fail a slower call: seconds, or as 45m or 2h.")
+]
+Template = Annotated[
+    Path | None,
+    Option(
+        metavar="DIR", help="Run each call in its own copy, with each NAME.j2 rendered to NAME."
+    ),
+]
+ResultFile = Annotated[
+    str | None, Option("--result", metavar="FILE", help="Read the outputs from this file.")
+]
 
 
 def run(
@@ -28,34 +40,70 @@ def run(
     jobs: Annotated[
         int | None, Option(min=1, metavar="N", help="How many at once: 1, or the whole cluster.")
     ] = None,
+    template: Template = None,
+    result_file: ResultFile = None,
+    keep: Annotated[
+        str, Option(metavar="WHICH", help="The copies of the template to keep: failed, all, none.")
+    ] = "failed",
     timeout: Timeout = None,
+    max_time: Annotated[
+        str | None, Option(metavar="TIME", help="Start no call that would end later, as 8h.")
+    ] = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask cluster.")] = None,
     target: Annotated[float | None, Option(metavar="VALUE", help="Stop on reaching it.")] = None,
+    report: Annotated[
+        Path | None, Option(metavar="FILE", help="Keep this HTML report up to date.")
+    ] = None,
     feasible: Feasible = None,
     as_json: Json = False,
 ) -> None:
     """Run your simulator on one set after another. Run it again to resume."""
     from combiset.runner import run_command
+    from combiset.runner.plan import as_time_limit
+    from combiset.runner.signals import Terminated
 
+    max_seconds = as_time_limit(max_time, "--max-time")
+    if report is not None:
+        from combiset.report.writing import check_report_path
+
+        check_output(report, study)
+        check_report_path(report)
     opt = exchange.open_to_search(study, feasible)
-    finished = {e.id for e in opt.result().evaluations if e.state != "pending"}
-    with progress("Evaluations") as advance:
+    lines = Progress(opt, evals, max_seconds)
+    page = None if report is None else LiveReport(opt, report)
 
-        def show(evaluation: "Evaluation") -> None:
-            finished.add(evaluation.id)
-            note(describe(opt.space, evaluation))
-            advance(len(finished), evals)
+    def show(evaluation: "Evaluation") -> None:
+        lines.show(evaluation)
+        if page is not None:
+            page.refresh()
 
-        result = run_command(
-            opt,
-            command,
-            evals,
-            n_jobs=jobs,
-            timeout=timeout,
-            scheduler=scheduler,
-            target=target,
-            callback=show,
-        )
+    with plain_messages():
+        try:
+            result = run_command(
+                opt,
+                command,
+                evals,
+                n_jobs=jobs,
+                timeout=as_time_limit(timeout, "--timeout"),
+                scheduler=scheduler,
+                target=target,
+                callback=show,
+                template=template,
+                result=result_file,
+                keep=keep,
+                max_time=max_seconds,
+            )
+        except KeyboardInterrupt as interrupt:
+            tell_user("Interrupted. The results that were in are saved; run it again to resume.")
+            if isinstance(interrupt, Terminated):
+                raise Exit(128 + interrupt.number) from None
+            raise
+        except EvaluationError:
+            if page is not None:
+                page.write()
+            raise
+        if page is not None:
+            page.write()
     show_status(result, as_json)
 
 
@@ -73,10 +121,11 @@ def exhaustive(
     """Run your simulator on every feasible set."""
     from combiset.precompute import exhaustive_search
     from combiset.runner.command_objective import CommandObjective
+    from combiset.runner.plan import as_time_limit
 
     opt = exchange.open_to_search(study, feasible)
     space = opt.space
-    objective = CommandObjective.of(command, space, timeout)
+    objective = CommandObjective.of(command, space, as_time_limit(timeout, "--timeout"))
     with progress("Sets") as advance:
         truth = exhaustive_search(objective, space, cache, jobs, advance, maximize=opt.maximize)
     rank = None

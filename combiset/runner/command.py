@@ -1,21 +1,25 @@
 """Optimising an external command."""
 
-import numbers
-import os
-import shutil
 import tempfile
-import uuid
+import warnings
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from combiset.errors import EvaluationError, InputError
 from combiset.optimizer import Optimizer, Result
-from combiset.runner.loop import Callback, Plan, drive
-from combiset.runner.simulator import Request, Simulator, stop_simulators
-from combiset.runner.workers import Borrowed, count_jobs
+from combiset.optimizer.arguments import PathLike
+from combiset.optimizer.run import Job
+from combiset.runner.clashes import SharedFolder
+from combiset.runner.executors import Borrowed
+from combiset.runner.loop import Callback, Setup, drive
+from combiset.runner.plan import Duration, Plan, as_time_limit
+from combiset.runner.request import Request
+from combiset.runner.simulator import Simulator, stop_simulators
+from combiset.runner.workers import count_jobs
 
 _CONNECT_SECONDS = 10
 
@@ -26,56 +30,99 @@ def run_command(
     n_evals: int,
     *,
     n_jobs: int | None = None,
-    timeout: float | None = None,
+    timeout: Duration | None = None,
     scheduler: str | None = None,
     target: float | None = None,
     callback: Callback | None = None,
+    template: PathLike | None = None,
+    result: PathLike | None = None,
+    keep: str = "failed",
+    max_time: Duration | None = None,
 ) -> Result:
     """Run a simulator, without a shell, until ``opt`` holds ``n_evals`` finished evaluations.
 
-    The simulator gets ``{"id", "set", "points"}`` as JSON on standard input. In ``argv``, ``{set}``
-    becomes the labels joined by commas, ``{file}`` the path of a CSV of the chosen points and
-    ``{id}`` the evaluation's id. Its value is the last non-empty line that it prints. Its input and
-    output are kept in the folder ``STUDY.logs``. After ``timeout`` seconds it is ended, and failed.
+    The simulator gets ``{"id", "set", "points", "members"}`` as JSON on standard input. In
+    ``argv``, ``{set}`` becomes the labels joined by commas, ``{file}`` the path of a CSV of the
+    members and ``{id}`` the evaluation's id. It ends what it prints with a number, a JSON object or
+    ``name = value`` lines. Its input and output are kept in the folder ``STUDY.logs``.
 
-    ``n_jobs`` simulators run at a time: by default one, or with ``scheduler``, the address of a
-    Dask cluster, as many as that has threads.
+    Args:
+        n_jobs: simulators at a time: by default one, or as many as the cluster has threads.
+        timeout: seconds, or a time such as ``"45m"``, after which a call is ended, and failed.
+        scheduler: the address of a Dask cluster.
+        template: a folder. Each call runs in a copy of it, ``STUDY.logs/ID``, in which every
+            ``NAME.j2`` has been rendered to ``NAME`` by Jinja, with the keys of the JSON.
+        result: the file that holds the outputs, relative to the folder in which the call runs.
+        keep: which of the copies to keep: ``"failed"``, ``"all"`` or ``"none"``.
+        target, callback, max_time: as for ``minimize``.
     """
-    plan = Plan(n_evals, target)
-    words = check_command(argv, timeout, is_local=scheduler is None)
+    plan = Plan(n_evals, target, max_seconds=as_time_limit(max_time, "the time limit"))
+    plan.check_goal(opt.goal)
     n_jobs = None if n_jobs is None else count_jobs(n_jobs)
     with ExitStack() as stack:
         logs = f"{opt.study}.logs" if opt.study else stack.enter_context(_scratch_folder())
-        simulator = Simulator(words, timeout, Path.cwd(), Path(logs), owner=uuid.uuid4().hex)
+        simulator = Simulator.of(
+            argv,
+            Path(logs),
+            timeout=as_time_limit(timeout, "the timeout"),
+            template=template,
+            result=result,
+            keep=keep,
+            is_local=scheduler is None,
+        )
+        stack.callback(simulator.close)
+        shared_folder = None
+        if n_jobs != 1 and (n_jobs or scheduler):
+            check_side_by_side(simulator)
+            # A noisy simulator gives another value anyway, so a check would prove nothing.
+            if template is None and not opt.strategy.noisy:
+                shared_folder = SharedFolder(simulator.home)
         if scheduler is None:
-            executor = stack.enter_context(ThreadPoolExecutor(n_jobs or 1))
-            stack.callback(stop_simulators, simulator.owner)
+            executor = ThreadPoolExecutor(n_jobs or 1)
+            stop = partial(_stop_here, executor, simulator.owner)
         else:
             executor = stack.enter_context(_connect(scheduler))
-            stack.callback(_stop_on_cluster, executor, simulator.owner)
-        workers = Borrowed(simulator, executor, n_jobs)
-        return drive(opt, plan, workers, lambda r: Request.of(opt.space, r.code, r.id), callback)
+            stop = partial(_stop_on_cluster, executor, simulator.owner)
+        workers = Borrowed(simulator, executor, n_jobs, stop=stop)
+        setup = Setup(workers, _request, list(map(str, argv)), shared_folder=shared_folder)
+        return drive(opt, plan, setup, callback)
+
+
+def check_side_by_side(simulator: Simulator) -> None:
+    """Refuse, or warn of, several calls at once that share their files."""
+    result = simulator.result
+    has_template = simulator.template is not None
+    if result is not None and "{id}" not in result:
+        if Path(result).is_absolute() or ".." in Path(result).parts:
+            raise InputError(
+                f"several jobs would all write {result}; with --template DIR, name a file inside "
+                "the evaluation's folder, or else put {id} in the name"
+            )
+        if not has_template:
+            raise InputError(
+                f"several jobs would all write {result}; give each a folder of its own with "
+                "--template DIR (template= in Python), or put {id} in the name"
+            )
+    if not has_template:
+        warnings.warn(
+            "several jobs share the current folder, and values go to the wrong sets if the "
+            "simulator writes files of fixed names there. --template DIR (template= in Python) "
+            "runs each in its own copy of DIR",
+            stacklevel=3,
+        )
+
+
+def _request(job: Job, is_check: bool) -> Request:
+    return Request.of(job.space, job.code, job.id, is_check)
 
 
 def _scratch_folder() -> tempfile.TemporaryDirectory[str]:
     return tempfile.TemporaryDirectory(prefix="combiset-", ignore_cleanup_errors=True)
 
 
-def check_command(argv: Sequence[str], timeout: float | None, is_local: bool) -> tuple[str, ...]:
-    if timeout is not None and not (isinstance(timeout, numbers.Real) and timeout > 0):
-        raise InputError(f"the timeout must be a positive number of seconds, not {timeout!r}")
-    if isinstance(argv, str) or not argv:
-        raise InputError("give the simulator as a list of words, such as ['python', 'model.py']")
-    words = tuple(map(str, argv))
-    if is_local and shutil.which(words[0]) is None:
-        if not Path(words[0]).is_file():
-            remedy = "check its name, and give each argument as a word of its own"
-        elif os.access(words[0], os.X_OK):
-            remedy = f"write it as ./{words[0]}"
-        else:
-            remedy = "make it executable, or put its interpreter first"
-        raise InputError(f"the command {words[0]!r} was not found or cannot be run; {remedy}")
-    return words
+def _stop_here(threads: ThreadPoolExecutor, owner: str) -> None:
+    stop_simulators(owner)
+    threads.shutdown()
 
 
 def _connect(scheduler: str) -> Any:

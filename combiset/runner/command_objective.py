@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from combiset.errors import EvaluationError
-from combiset.runner.command import check_command
-from combiset.runner.simulator import Request, Simulator
+from combiset.runner.request import Request
+from combiset.runner.simulator import Simulator, check_command
 from combiset.spaces import Space
 
 
@@ -38,7 +38,7 @@ class CommandObjective:
         code = self.space.encode(a_set)
         request = Request.of(self.space, code, zlib.crc32(self.space.key(code)))
         with tempfile.TemporaryDirectory(prefix="combiset-") as logs:
-            outcome = Simulator(self.argv, self.timeout, self.folder, Path(logs), logs)(request)
+            outcome = Simulator.of(self.argv, Path(logs), timeout=self.timeout)(request)
         if outcome.failed:
             raise EvaluationError(outcome.reason)
         return outcome.value

@@ -15,7 +15,7 @@ from combiset.errors import InputError
 from combiset.optimizer.arguments import PathLike, check_space
 from combiset.runner.caching import Codes, ValueCache, open_cache, set_keys
 from combiset.runner.function import Objective, check_objective, evaluate
-from combiset.runner.loop import hopeless
+from combiset.runner.outages import hopeless
 from combiset.runner.workers import WorkerDiedError, Workers, start_workers
 from combiset.spaces import Space, Subsets
 

@@ -1,179 +1,378 @@
 """The loop that keeps workers supplied with sets and records what comes back."""
 
-import math
-import numbers
+import logging
+import time
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from combiset.errors import CombisetError, EvaluationError, InputError
-from combiset.optimizer import Evaluation, Optimizer, Result
-from combiset.optimizer.arguments import check_count
-from combiset.optimizer.run import Run
-from combiset.optimizer.telling import Outcome
-from combiset.runner.caching import ValueCache
-from combiset.runner.workers import CallLostError, WorkerDiedError, Workers
-from combiset.store.study import Record
+import numpy as np
 
-# An objective that fails on half of all sets starts this badly once in 256 runs.
-HOPELESS_AFTER = 8
+from combiset.errors import CombisetError, EvaluationError, StorageError
+from combiset.optimizer import Evaluation, Optimizer, Result
+from combiset.optimizer.outcome import Outcome
+from combiset.optimizer.run import Job, Run
+from combiset.runner.caching import ValueCache
+from combiset.runner.clashes import SharedFolder
+from combiset.runner.outages import Streak
+from combiset.runner.plan import Plan
+from combiset.runner.signals import Interrupts
+from combiset.runner.simulator import Answer
+from combiset.runner.workers import (
+    CallLostError,
+    InProcess,
+    WorkerDiedError,
+    Workers,
+    WorkerSignalledError,
+)
+
 _FIRST_WAIT_SECONDS = 0.1
-# How soon workers that join a cluster are noticed.
-_POLL_SECONDS = 2.0
+# How soon workers that join a cluster are noticed, and a Ctrl-C on Windows.
+_POLL_SECONDS = 1.0
 
 Callback = Callable[[Evaluation], Any]
 
+_log = logging.getLogger("combiset")
+
 
 @dataclass(frozen=True)
-class Plan:
-    """When to stop, and whether to ask in whole batches or whenever a worker is free."""
+class Setup:
+    """How sets are evaluated. The workers map ``argument(job, is_check)`` to an ``Outcome``.
 
-    n_evals: int
-    target: float | None = None
-    batch: int | None = None
+    ``command`` is what the study notes as the source of the values.
+    """
 
-    def __post_init__(self) -> None:
-        check_count("the number of evaluations", self.n_evals)
-        if self.batch is not None:
-            check_count("batch", self.batch)
-        target = self.target
-        if target is not None and (not isinstance(target, numbers.Real) or math.isnan(target)):
-            raise InputError(f"target must be a number, not {target!r}")
+    workers: Workers
+    argument: Callable[[Job, bool], Any]
+    command: Any
+    cache: ValueCache | None = None
+    shared_folder: SharedFolder | None = None
 
 
-def hopeless(count: int, reason: str) -> EvaluationError:
-    which = "the first evaluation" if count == 1 else f"the first {count} evaluations all"
-    return EvaluationError(f"{which} failed; mend the objective and run again. It said: {reason}")
-
-
-def drive(
-    opt: Optimizer,
-    plan: Plan,
-    workers: Workers,
-    argument: Callable[[Record], Any],
-    callback: Callback | None,
-    cache: ValueCache | None = None,
-) -> Result:
-    """Run the plan. The workers' task maps ``argument(record)`` to an ``Outcome``."""
+def drive(opt: Optimizer, plan: Plan, setup: Setup, callback: Callback | None) -> Result:
+    """Run the plan. Whatever ends it, the values that are in are recorded first."""
+    cache = setup.cache
     try:
-        with Run.start(opt) as run:
-            loop = _Loop(run, plan, workers, argument, callback, cache)
+        with Run.start(opt, command=setup.command) as run, Interrupts() as interrupts:
+            loop = _Loop(run, plan, setup, callback, interrupts)
             try:
                 stop_reason = loop.until_stopped()
             except BaseException as error:
                 loop.salvage(error)
                 raise
             finally:
-                workers.close()
+                setup.workers.close()
     except BaseException as error:
         # Without a study, this is the only way left to the values already paid for.
         with suppress(CombisetError, AttributeError):
             error.result = opt.result()  # type: ignore[attr-defined]
         raise
-    return replace(opt.result(), stop_reason=stop_reason)
+    finally:
+        if cache is not None:
+            cache.report()
+    result = replace(opt.result(), stop_reason=stop_reason)
+    if cache is not None:
+        result = replace(result, n_served=cache.n_served, n_checked=cache.n_checked)
+    return result
+
+
+@dataclass(frozen=True)
+class _Call:
+    job: Job
+    started_at: float
+    is_check: bool
 
 
 @dataclass
 class _Loop:
     run: Run
     plan: Plan
-    workers: Workers
-    argument: Callable[[Record], Any]
+    setup: Setup
     callback: Callback | None
-    cache: ValueCache | None
-    waiting: deque[Record] = field(default_factory=deque)
-    flying: dict[Future[Any], Record] = field(default_factory=dict)
-    unsaved: list[tuple[Record, Outcome]] = field(default_factory=list)
-    failures: list[str] = field(default_factory=list)
-    has_succeeded: bool = False
+    interrupts: Interrupts
+    waiting: deque[Job] = field(default_factory=deque)
+    flying: dict[Future[Any], _Call] = field(default_factory=dict)
+    unsaved: list[tuple[_Call, Outcome]] = field(default_factory=list)
+    streak: Streak = field(default_factory=Streak)
+    durations: list[float] = field(default_factory=list)
+    signalled_once: set[int] = field(default_factory=set)
+    outputs_seen: set[str] = field(default_factory=set)
+    remarked: set[str] = field(default_factory=set)
+    # While one of these three is set, nothing new starts, and what is running may finish.
+    error: Exception | None = None
+    save_error: StorageError | None = None
+    halt_reason: str = ""
+    stop_reason: str = ""
     has_rehearsed: bool = False
 
     def until_stopped(self) -> str:
         while True:
-            self._gather()
-            self._save()
-            if len(self.flying) < self.workers.capacity():
-                stop_reason = "" if self.waiting else self._refill()
-                if self.waiting:
-                    self._launch(self.waiting.popleft())
+            try:
+                self._gather()
+                self._save()
+                if self._start_one():
                     continue
                 if not self.flying:
                     break
-            self._wait()
-        if self._is_hopeless() or (self.failures and not self.run.opt.result().n_done):
-            raise hopeless(len(self.failures), self.failures[0])
-        return stop_reason
+                self._wait()
+            except Exception as error:
+                self._fail(error)
+        if failure := self.error or self.save_error or self._verdict():
+            raise failure
+        if self.halt_reason:
+            self._excuse_streak(least=2)
+        return self.halt_reason or self.stop_reason
+
+    def _fail(self, error: Exception) -> None:
+        if self.error is None:
+            self.error = error
+            self._say_why_waiting(error)
+
+    def _say_why_waiting(self, error: Exception) -> None:
+        if self.flying:
+            _log.warning(
+                f"{str(error).rstrip('.') or type(error).__name__}. The run stops once the "
+                f"evaluations that are running ({len(self.flying)}) are in; Ctrl-C ends them now"
+            )
+
+    def _verdict(self) -> EvaluationError | None:
+        return self.streak.verdict(can_check=self._proven() is not None)
+
+    def _proven(self) -> Job | None:
+        return self.run.proven() if self.streak.ids else None
 
     def _wait(self) -> None:
         patience = _POLL_SECONDS if self.has_rehearsed else _FIRST_WAIT_SECONDS
-        finished = wait(self.flying, patience, FIRST_COMPLETED).done
-        # Loading the model takes seconds, which cost nothing while every worker is busy.
-        if not finished and not self.has_rehearsed:
-            self.has_rehearsed = True
-            if self.plan.n_evals > self.run.opt.strategy.n_init:
-                self.run.rehearse()
+        with self.interrupts.allowed():
+            finished = wait(self.flying, patience, FIRST_COMPLETED).done
+            # Loading the model takes seconds, which cost nothing while every worker is busy.
+            if not finished and not self.has_rehearsed:
+                self.has_rehearsed = True
+                if self.plan.n_evals > self.run.opt.strategy.n_init:
+                    self.run.rehearse()
 
-    def _is_hopeless(self) -> bool:
-        return not self.has_succeeded and len(self.failures) >= HOPELESS_AFTER
+    def _start_one(self) -> bool:
+        """Start an evaluation or a check if one is due, and tell whether it was."""
+        if self.error or self.save_error or self.halt_reason:
+            return False
+        folder = self.setup.shared_folder
+        if folder is not None and folder.suspect:
+            if self.flying:
+                return False
+            if folder.settle(self.run, self._evaluate_now):
+                self.streak = Streak()
+        capacity = 1 if folder and folder.is_unsafe else self.setup.workers.capacity()
+        if len(self.flying) >= capacity:
+            return False
+        if late := self.plan.why_too_late(self.durations):
+            # A run that has used up its budget says so, whatever the time.
+            self.halt_reason = "" if self._is_budget_spent() else late
+            if self.halt_reason:
+                return False
+        proven = self._proven()
+        if self._start_check(proven, capacity, is_at_end=False):
+            return True
+        if self.streak.bars_new_sets(capacity, can_check=proven is not None):
+            return False
+        if not self.waiting:
+            # While no set is known to work, old failures must not keep the run from new sets.
+            self._refill(retry=proven is not None or not self.streak.ids)
+        if self.waiting:
+            self._launch(self.waiting.popleft())
+            return True
+        return not self.flying and self._start_check(proven, capacity, is_at_end=True)
 
-    def _refill(self) -> str:
+    def _is_budget_spent(self) -> bool:
+        result = self.run.result()
+        n_started = result.n_done + result.n_failed + len(self.flying)
+        return not self.waiting and not self.streak.ids and n_started >= self.plan.n_evals
+
+    def _start_check(self, proven: Job | None, capacity: int, is_at_end: bool) -> bool:
+        is_checking = any(call.is_check for call in self.flying.values())
+        if proven is None or is_checking or not self.streak.wants_check(capacity, is_at_end):
+            return False
+        self._remark(
+            "check",
+            f"evaluations keep failing, so the set of {proven.id}, which worked, is run again to "
+            "see whether the sets are at fault",
+        )
+        self._submit(proven, is_check=True)
+        return True
+
+    def _refill(self, retry: bool) -> None:
         plan = self.plan
-        # Failures come back faster than values, so those still running may yet lift the verdict.
-        if self._is_hopeless() or (plan.batch and self.flying):
-            return ""
-        taken = self.run.take(plan.batch or 1, plan.n_evals, plan.target)
+        if plan.batch and self.flying:
+            return
+        with self.interrupts.allowed():
+            taken = self.run.take(plan.batch or 1, plan.n_evals, plan.target, retry=retry)
         if isinstance(taken, str):
-            return taken
-        self.waiting.extend(taken)
-        return ""
-
-    def _launch(self, record: Record) -> None:
-        known = math.nan if self.cache is None else self.cache.lookup([record.code])[0]
-        if math.isnan(known):
-            self.flying[self.workers.submit(self.argument(record))] = record
+            self.stop_reason = taken
         else:
-            self._report(self.run.settle([(record, Outcome(float(known), seconds=0.0))]))
+            self.waiting.extend(taken)
 
-    def _gather(self) -> None:
-        for future in [future for future in self.flying if future.done()]:
-            record = self.flying.pop(future)
+    def _cache_for(self, job: Job) -> ValueCache | None:
+        cache = self.setup.cache
+        return (
+            cache if cache is not None and getattr(cache, "space", job.space) is job.space else None
+        )
+
+    def _launch(self, job: Job) -> None:
+        known = None
+        if (cache := self._cache_for(job)) is not None:
+            known = cache.serve(job.code, lambda code: self._evaluate_now(replace(job, code=code)))
+        if known is None:
+            self._submit(job, is_check=False)
+        else:
+            self._report(self.run.settle([(job, known)]))
+
+    def _submit(self, job: Job, is_check: bool) -> Future[Any]:
+        workers, call = self.setup.workers, _Call(job, time.monotonic(), is_check)
+        argument = self.setup.argument(job, is_check)
+        with self.interrupts.allowed() if isinstance(workers, InProcess) else nullcontext():
+            future = workers.submit(argument)
+        self.flying[future] = call
+        return future
+
+    def _evaluate_now(self, job: Job) -> Outcome:
+        """Run a set on a free worker, for a check of which nothing is recorded."""
+        future = self._submit(job, is_check=True)
+        while not future.done():
+            self._wait()
+            self._gather(but=future)
+            self._save()
+        del self.flying[future]
+        try:
+            return self._collect(future)
+        except CallLostError:
+            return self._evaluate_now(job)
+
+    def _collect(self, future: Future[Any]) -> Outcome:
+        try:
+            return self.setup.workers.collect(future)
+        except WorkerDiedError as error:
+            return Answer(reason=str(error), was_signalled=isinstance(error, WorkerSignalledError))
+
+    def _gather(self, but: Future[Any] | None = None) -> None:
+        running = {call.job.id for call in self.flying.values()}
+        n_unsaved = len(self.unsaved)
+        done = [future for future in self.flying if future.done() and future is not but]
+        for future in done:
+            call = self.flying.pop(future)
             try:
-                self.unsaved.append((record, self.workers.collect(future)))
-            except WorkerDiedError as error:
-                self.unsaved.append((record, Outcome(reason=str(error))))
+                self._receive(call, self._collect(future))
             except CallLostError:
-                self.waiting.appendleft(record)
+                if not call.is_check:
+                    self.waiting.appendleft(call.job)
+            except Exception as error:
+                self._fail(error)
+        if done and self.setup.shared_folder is not None:
+            finished = [(call.job, outcome) for call, outcome in self.unsaved[n_unsaved:]]
+            self.setup.shared_folder.observe(finished, running)
+
+    def _receive(self, call: _Call, outcome: Outcome) -> None:
+        answer = outcome if isinstance(outcome, Answer) else Answer()
+        for kind, remark in answer.remarks.items():
+            self._remark(kind, remark)
+        if call.is_check:
+            if outcome.failed or not self._is_finite(outcome):
+                self.streak.check_failed(outcome.reason or "its outputs are not finite")
+            else:
+                self.streak.worked(call.started_at)
+        elif answer.was_signalled and call.job.id not in self.signalled_once:
+            self.signalled_once.add(call.job.id)
+            self.waiting.appendleft(call.job)
+        else:
+            self.unsaved.append((call, outcome if outcome.failed else self._padded(outcome)))
+            if not outcome.failed:
+                self.durations.append(outcome.seconds)
+
+    def _is_finite(self, outcome: Outcome) -> bool:
+        wanted = outcome.outputs.keys() & self.run.opt.goal.names
+        return all(np.isfinite(outcome.outputs[name]).all() for name in wanted)
+
+    def _padded(self, outcome: Outcome) -> Outcome:
+        """An output that other sets gave is not misspelt: that this set lacks it is a failure."""
+        self.outputs_seen |= outcome.outputs.keys()
+        lacking = (self.outputs_seen - outcome.outputs.keys()) & set(self.run.opt.goal.names)
+        return replace(outcome, outputs=outcome.outputs | dict.fromkeys(sorted(lacking), np.nan))
+
+    def _remark(self, kind: str, text: str) -> None:
+        if kind not in self.remarked:
+            self.remarked.add(kind)
+            _log.warning(text)
 
     def _save(self) -> None:
+        """What cannot be written is kept, and tried again."""
         if not self.unsaved:
             return
-        evaluations = self.run.settle(self.unsaved)
-        saved, self.unsaved = self.unsaved, []
-        if self.cache is not None:
-            self.cache.add([r.code for r, _ in saved], [outcome.value for _, outcome in saved])
-            self.cache.save()
+        try:
+            evaluations = self.run.settle([(call.job, outcome) for call, outcome in self.unsaved])
+        except StorageError as error:
+            if self.save_error is None:
+                self._say_why_waiting(error)
+            self.save_error = error
+            return
+        if self.save_error is not None:
+            _log.warning("the study could be written after all, so nothing needs to be told again")
+        saved, self.unsaved, self.save_error = self.unsaved, [], None
+        self._cache(saved)
+        for (call, _), evaluation in zip(saved, evaluations, strict=True):
+            self._judge(call, evaluation)
         self._report(evaluations)
+
+    def _cache(self, saved: list[tuple[_Call, Outcome]]) -> None:
+        fitting = [(call.job.code, outcome) for call, outcome in saved if self._cache_for(call.job)]
+        if fitting and self.setup.cache is not None:
+            self.setup.cache.keep(
+                [code for code, _ in fitting], [outcome for _, outcome in fitting]
+            )
+
+    def _judge(self, call: _Call, evaluation: Evaluation) -> None:
+        if evaluation.state == "failed":
+            self.streak.failed(evaluation.id, evaluation.reason, time.monotonic())
+        elif not evaluation.flaw:
+            self.streak.worked(call.started_at)
 
     def _report(self, evaluations: list[Evaluation]) -> None:
         for evaluation in evaluations:
-            if evaluation.state == "done":
-                self.has_succeeded = True
-            else:
-                self.failures.append(evaluation.reason)
+            if evaluation.flaw:
+                self._fail(EvaluationError(evaluation.flaw))
             if self.callback is not None:
-                self.callback(evaluation)
+                try:
+                    with self.interrupts.allowed():
+                        self.callback(evaluation)
+                except StopIteration:
+                    self.halt_reason = "stopped by the callback"
+                except Exception as error:
+                    self._fail(error)
+
+    def _excuse_streak(self, least: int) -> None:
+        if len(self.streak.ids) >= least:
+            self.run.excuse(self.streak.ids)
 
     def salvage(self, cause: BaseException) -> None:
         """Keep the values that are in. A failure may be the interruption's doing: it runs again."""
-        for future, record in self.flying.items():
-            if future.done() and not future.cancelled() and future.exception() is None:
-                self.unsaved.append((record, future.result()))
-        values = [(record, outcome) for record, outcome in self.unsaved if not outcome.failed]
+        # First those in hand, as a job scheduler may not wait for the others to be ended.
+        with suppress(CombisetError):
+            self._save_values()
+        self.setup.workers.close()
         try:
-            if values:
-                self.run.settle(values)
+            self._save_values()
         except CombisetError as error:
-            raise error from cause
+            raise error from (None if cause is self.save_error else cause)
+        with suppress(StorageError):
+            self._excuse_streak(least=1)
+
+    def _save_values(self) -> None:
+        for future in [future for future in self.flying if future.done()]:
+            call = self.flying.pop(future)
+            if not (call.is_check or future.cancelled() or future.exception()):
+                self.unsaved.append((call, future.result()))
+        values = [(call, outcome) for call, outcome in self.unsaved if not outcome.failed]
+        if values:
+            self.run.settle([(call.job, outcome) for call, outcome in values])
+            self.unsaved = []
+            self._cache(values)

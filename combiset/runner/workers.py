@@ -1,20 +1,21 @@
 """Places where one function is called on many arguments, and what their failures mean."""
 
+import multiprocessing
 import numbers
 import os
 import pickle
-import signal
+import re
 import threading
-import time
-import warnings
-from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import suppress
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from functools import cache
 from typing import Any, Protocol
 
-from combiset.errors import CombisetError, EvaluationError, InputError
+from combiset.errors import InputError
+from combiset.runner.processes import kill_worker, start_watchdog
 
 Task = Callable[[Any], Any]
 _THREAD_LIMITS = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")
@@ -22,6 +23,10 @@ _THREAD_LIMITS = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")
 
 class WorkerDiedError(Exception):
     """The call killed its worker: the argument is to blame."""
+
+
+class WorkerSignalledError(WorkerDiedError):
+    """Its worker was told to end, as by a job scheduler: the argument may not be to blame."""
 
 
 class CallLostError(Exception):
@@ -52,11 +57,10 @@ def count_jobs(n_jobs: Any) -> int:
     return max(1, cpu_count() + 1 + int(n_jobs))
 
 
-def start_workers(task: Task, n_jobs: int | None, executor: Any = None) -> Workers:
-    n = None if n_jobs is None else count_jobs(n_jobs)
-    if executor is not None:
-        return Borrowed(task, executor, n)
-    return InProcess(task) if n in (None, 1) else Processes(task, n or 1)
+def start_workers(task: Task, n_jobs: int | None, timeout: float | None = None) -> Workers:
+    """A call with a time limit needs a process of its own, since no thread can be ended."""
+    n = 1 if n_jobs is None else count_jobs(n_jobs)
+    return InProcess(task) if n == 1 and timeout is None else Processes(task, n, timeout)
 
 
 class InProcess:
@@ -78,164 +82,141 @@ class InProcess:
         """Nothing outlives ``submit``."""
 
 
+@dataclass
+class _Worker:
+    """A loky pool of one process. ``ready`` gives that process's id once it has loaded the task."""
+
+    pool: Any
+    ready: Future[int]
+    alarm: threading.Timer | None = None
+    has_timed_out: bool = False
+
+    def set_alarm(self, seconds: float, call: Future[Any]) -> None:
+        def ring() -> None:
+            if not call.done():
+                self.has_timed_out = True
+                self._kill_process()
+
+        alarm = self.alarm = threading.Timer(seconds, ring)
+        alarm.daemon = True
+        # Starting a worker and importing the objective's libraries is not the set's time.
+        self.ready.add_done_callback(lambda _: alarm.start())
+        call.add_done_callback(lambda _: alarm.cancel())
+
+    def _kill_process(self) -> None:
+        if self.ready.done() and not self.ready.cancelled() and self.ready.exception() is None:
+            kill_worker(self.ready.result())
+
+    def kill(self) -> None:
+        self._kill_process()
+        self.pool.shutdown(kill_workers=True)
+
+
 class Processes:
     """One loky pool for each worker: a crash breaks its whole pool, and so only the guilty call."""
 
-    def __init__(self, task: Task, n: int) -> None:
+    def __init__(self, task: Task, n: int, timeout: float | None = None) -> None:
         from joblib import cpu_count
 
-        try:
-            self._pickled = pickle.dumps(_portable(task))
-        except Exception as error:
-            raise _unsendable(error) from error
-        self._n = n
+        self._pickled, self._n, self._timeout = pickled(task), n, timeout
         threads = str(max(1, cpu_count() // n))
         names = [f"{library}_NUM_THREADS" for library in _THREAD_LIMITS]
         self._environment = {name: os.environ.get(name, threads) for name in names}
-        self._idle: list[Any] = []
-        self._busy: dict[Future[Any], Any] = {}
+        self._idle: list[_Worker] = []
+        self._busy: dict[Future[Any], _Worker] = {}
 
     def capacity(self) -> int:
         return self._n
 
     def submit(self, argument: Any) -> Future[Any]:
-        from joblib.externals.loky import ProcessPoolExecutor
-
-        if not self._idle:
-            setup = {"initializer": _start_worker, "initargs": (os.getpid(), self._pickled)}
-            self._idle.append(ProcessPoolExecutor(1, env=self._environment, **setup))
+        worker = self._idle.pop() if self._idle else self._new_worker()
         try:
-            future = self._idle[-1].submit(_call_in_worker, argument)
-        except BrokenProcessPool:  # it died while idle
-            self._idle.pop().shutdown(kill_workers=True)
+            future = worker.pool.submit(_call_in_worker, argument)
+        except BrokenProcessPool as error:  # it died while idle
+            worker.pool.shutdown(kill_workers=True)
+            if worker.ready.exception() is not None:
+                raise _unsendable(error) from None
             return self.submit(argument)
-        self._busy[future] = self._idle.pop()
+        self._busy[future] = worker
+        if self._timeout is not None:
+            worker.set_alarm(self._timeout, future)
         return future
 
+    def _new_worker(self) -> _Worker:
+        from joblib.externals.loky import ProcessPoolExecutor
+
+        setup = {"initializer": _start_worker, "initargs": (os.getpid(), self._pickled)}
+        with _allowing_children():
+            pool = ProcessPoolExecutor(1, env=self._environment, **setup)
+            return _Worker(pool, pool.submit(_load_in_worker))
+
     def collect(self, future: Future[Any]) -> Any:
-        pool = self._busy.pop(future)
+        worker = self._busy.pop(future)
         error = future.exception()
-        if isinstance(error, BrokenProcessPool):
-            pool.shutdown(kill_workers=True)
-            status = str(error).partition("exit codes of the workers are {")[2].partition("}")[0]
-            raise WorkerDiedError(f"its worker process crashed: {status or 'no exit status'}")
-        self._idle.append(pool)
-        return future.result()
-
-    def close(self) -> None:
-        for pool in self._busy.values():
-            pool.shutdown(kill_workers=True)
-        for pool in self._idle:
-            pool.shutdown(wait=False)
-
-
-class Borrowed:
-    """The user's executor or Dask client, which is left running afterwards."""
-
-    def __init__(self, task: Task, executor: Any, n: int | None) -> None:
-        if not callable(getattr(executor, "submit", None)):
-            raise InputError(
-                "executor must be a concurrent.futures executor or a Dask client, "
-                f"not {type(executor).__name__}"
-            )
-        self._client = executor if hasattr(executor, "get_executor") else None
-        self._executor = executor if self._client is None else executor.get_executor(pure=False)
-        self._task = task
-        self._sent = task if isinstance(executor, ThreadPoolExecutor) else _portable(task)
-        self._n = n or getattr(executor, "_max_workers", None)
-        self._futures: set[Future[Any]] = set()
-        self._rescue: Processes | None = None
-
-    def capacity(self) -> int:
-        if self._n is None and self._client is not None:
-            # Asked each time, since a cluster grows. One queued call makes an empty one start.
-            try:
-                return max(1, sum(self._client.nthreads().values()))
-            except (OSError, RuntimeError) as error:
-                raise _unusable(error) from error
-        return self._n or count_jobs(-1)
-
-    def submit(self, argument: Any) -> Future[Any]:
-        if self._rescue is None:
-            try:
-                future = self._executor.submit(self._sent, argument)
-            except BrokenProcessPool:
-                return self._replace_pool().submit(argument)
-            except Exception as error:
-                raise _unusable(error) from error
-            self._futures.add(future)
-            return future
-        return self._rescue.submit(argument)
-
-    def collect(self, future: Future[Any]) -> Any:
-        if self._rescue is not None and future not in self._futures:
-            return self._rescue.collect(future)
-        self._futures.remove(future)
-        try:
+        if not isinstance(error, BrokenProcessPool):
+            self._idle.append(worker)
             return future.result()
-        except BrokenProcessPool:
-            self._replace_pool()
-            raise CallLostError from None
-        except CombisetError:
-            raise
-        except Exception as error:
-            # Dask retries a call whose worker died, and gives up only on one that keeps killing.
-            if type(error).__name__ == "KilledWorker":
-                raise WorkerDiedError("it crashed every Dask worker that tried it") from None
-            raise _unusable(error) from error
-
-    def _replace_pool(self) -> Processes:
-        """A broken process pool fails all its calls and stays broken, so carry on without it."""
-        if self._rescue is None:
-            warnings.warn("a crash broke the executor; going on with new processes", stacklevel=2)
-            self._rescue = Processes(self._task, self.capacity())
-        return self._rescue
+        worker.kill()
+        if worker.has_timed_out:
+            raise WorkerDiedError(f"timed out after {self._timeout:g} s")
+        status = str(error).partition("exit codes of the workers are {")[2].partition("}")[0]
+        kind = WorkerSignalledError if re.match("SIG(TERM|HUP|INT)", status) else WorkerDiedError
+        raise kind(f"its worker process crashed: {status or 'no exit status'}")
 
     def close(self) -> None:
-        for future in self._futures:
-            future.cancel()
-        if self._rescue is not None:
-            self._rescue.close()
+        busy, idle, self._busy, self._idle = self._busy, self._idle, {}, []
+        for worker in busy.values():
+            worker.kill()
+        for worker in idle:
+            worker.pool.shutdown(wait=False)
 
 
-def _portable(task: Task) -> Task:
+_starting = threading.Lock()
+
+
+@contextmanager
+def _allowing_children() -> Iterator[None]:
+    """A daemon, such as a Dask worker, may start no process lest it be left over. Ours are not."""
+    with _starting:
+        process = multiprocessing.current_process()
+        was_daemon, process.daemon = process.daemon, False
+        try:
+            yield
+        finally:
+            process.daemon = was_daemon
+
+
+def portable(task: Task) -> Task:
     """The task, such that plain pickle can send it even if it holds lambdas and closures."""
     from joblib import wrap_non_picklable_objects
 
     return wrap_non_picklable_objects(task, keep_wrapper=False)
 
 
+def pickled(task: Task) -> bytes:
+    try:
+        return pickle.dumps(portable(task))
+    except Exception as error:
+        raise _unsendable(error) from error
+
+
 def _unsendable(error: BaseException) -> InputError:
     return InputError(
         f"the objective cannot be sent to another process ({error}); open files and connections "
-        "inside it, or use executor=ThreadPoolExecutor()"
-    )
-
-
-def _unusable(error: BaseException) -> EvaluationError:
-    cause = " ".join(f"{type(error).__name__}: {error}".split())
-    return EvaluationError(
-        f"the executor cannot run the objective ({cause:.300}); mend it and run again"
+        "inside it, or use executor=ThreadPoolExecutor() without a timeout"
     )
 
 
 _pickled_task = b""
 
 
-def _start_worker(parent: int, pickled: bytes) -> None:
+def _start_worker(parent: int, task: bytes) -> None:
     global _pickled_task
-    _pickled_task = pickled
+    _pickled_task = task
     if hasattr(os, "setsid"):
         # Out of the terminal's reach, a Ctrl-C cannot pass for a failure of the objective.
         os.setsid()
-        threading.Thread(target=_die_with, args=(parent,), daemon=True).start()
-
-
-def _die_with(parent: int) -> None:
-    while os.getppid() == parent:
-        time.sleep(0.2)
-    with suppress(OSError):
-        os.killpg(os.getpid(), signal.SIGKILL)
+    start_watchdog(parent, os.getpid())
 
 
 @cache
@@ -244,6 +225,12 @@ def _worker_task() -> Task:
         return pickle.loads(_pickled_task)
     except Exception as error:
         raise _unsendable(error) from None
+
+
+def _load_in_worker() -> int:
+    with suppress(InputError):  # the first call raises it
+        _worker_task()
+    return os.getpid()
 
 
 def _call_in_worker(argument: Any) -> Any:

@@ -4,12 +4,17 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from combiset import Subsets
+from combiset import Optimizer, Subsets
 
 
 @pytest.fixture
 def space():
     return Subsets(np.random.default_rng(0).random((10, 2)), 3)
+
+
+@pytest.fixture
+def opt(space, tmp_path):
+    return Optimizer.create(tmp_path / "s.h5", space, model="random")
 
 
 @pytest.fixture

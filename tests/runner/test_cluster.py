@@ -1,12 +1,15 @@
 import os
 import signal
+import time
+from importlib import import_module
 
 import pytest
 
-from combiset import Optimizer, minimize
+from combiset import EvaluationError, Optimizer, maximize, minimize
 from combiset.runner import run_command
 
 distributed = pytest.importorskip("distributed")
+pytestmark = pytest.mark.filterwarnings("ignore:several jobs share")
 
 
 @pytest.fixture(scope="module")
@@ -72,3 +75,50 @@ def test_a_worker_killed_midway_costs_nothing_and_a_killer_set_fails_alone(clien
     assert "crashed" in result.evaluations[5].reason
     assert result.values.tolist() == list(map(sum, result.sets))
     assert unlucky in result.sets
+
+
+def test_a_template_is_rendered_on_the_workers(client, opt, tmp_path):
+    (model := tmp_path / "model").mkdir()
+    (model / "sum.sh.j2").write_text("echo $(({{ set | join('+') }})) > out")
+    settings = {"scheduler": client.scheduler.address, "template": model, "result": "out"}
+    result = run_command(opt, ["sh", "sum.sh"], 5, **settings)
+    assert result.values.tolist() == [sum(a_set) for a_set in result.sets]
+
+
+def test_a_simulator_signalled_on_a_worker_runs_again(client, opt, tmp_path):
+    argv = ["sh", "-c", 'mkdir "$0" && kill -TERM $$; echo 1', tmp_path / "once"]
+    result = run_command(opt, argv, 2, n_jobs=1, scheduler=client.scheduler.address)
+    assert result.n_done == 2
+
+
+def test_a_time_limit_holds_on_a_worker(client, space):
+    with pytest.raises(EvaluationError, match="timed out after"):
+        minimize(lambda s: time.sleep(600), space, 1, executor=client, timeout=0.2)
+
+
+def test_an_objective_that_workers_cannot_import_is_an_error(client, space, tmp_path, monkeypatch):
+    (tmp_path / "only_here.py").write_text("def f(a_set):\n    return 1\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    f = import_module("only_here").f
+    # The scheduler of a local cluster lives in this process, so only the workers lack the module.
+    with pytest.raises(EvaluationError, match=r"only_here.*upload_file") as caught:
+        minimize(f, space, executor=client)
+    assert caught.value.result.n_failed == 0
+
+
+def test_an_adaptive_cluster_grows(space, tmp_path):
+    def f(_):
+        (tmp_path / str(distributed.get_worker().name)).touch()
+        time.sleep(0.1)
+        return len(list(tmp_path.iterdir()))
+
+    options = {"processes": False, "protocol": "tcp", "host": "127.0.0.1", "n_workers": 0}
+    with (
+        distributed.LocalCluster(
+            threads_per_worker=1, dashboard_address=None, **options
+        ) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        cluster.adapt(minimum=1, maximum=3, interval="50ms", target_duration="10ms", wait_count=99)
+        result = maximize(f, space, 120, model="random", executor=client, target=3)
+    assert result.best_value == 3

@@ -12,6 +12,8 @@ import pytest
 from combiset import EvaluationError, InputError, Optimizer, PointSets, Subsets, minimize
 from combiset.runner import run_command
 
+pytestmark = pytest.mark.filterwarnings("ignore:several jobs share")
+
 SUM = ["sh", "-c", 'echo $(($(echo "$0" | tr , +)))', "{set}"]
 # Notes its own process and a child's, then hangs.
 HANG = ["sh", "-c", 'sleep 600 & echo $$ $! >> "$0"; wait']
@@ -20,11 +22,6 @@ import sys, combiset as cs
 from combiset.runner import run_command
 run_command(cs.Optimizer.open(sys.argv[1]), sys.argv[4:], int(sys.argv[2]), n_jobs=int(sys.argv[3]))
 """
-
-
-@pytest.fixture
-def opt(space, tmp_path):
-    return Optimizer.create(tmp_path / "s.h5", space, model="random")
 
 
 def start(*arguments, code=DRIVER):
@@ -43,7 +40,12 @@ def test_the_simulator_gets_labels_as_text_and_its_output_is_kept(tmp_path):
     result = run_command(opt, ["sh", "-c", script, "{id}:{set}", "{file}"], 1)
     assert result.best_value == 1500
     message, argument, *_ = (tmp_path / "s.h5.logs/1.stdout").read_text().splitlines()
-    assert json.loads(message) == {"id": 1, "set": labels, "points": np.eye(6)[:, :2].tolist()}
+    assert json.loads(message) == {
+        "id": 1,
+        "set": labels,
+        "points": (points := np.eye(6)[:, :2].tolist()),
+        "members": [{"id": a, "x": x, "y": y} for a, (x, y) in zip(labels, points, strict=True)],
+    }
     assert argument == "1:" + ",".join(labels)
     rows = list(csv.reader((tmp_path / "s.h5.logs/1.stderr").read_text().splitlines()))
     assert [row[0] for row in rows] == ["id", *labels]

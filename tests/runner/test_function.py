@@ -6,12 +6,13 @@ import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from combiset import EvaluationError, InputError, Optimizer, Subsets, maximize, minimize
-from combiset.runner import run_trials
+from combiset.runner import pareto, run_trials
 
 
 def test_minimize_is_ask_and_tell_and_maximize_its_mirror(space):
@@ -47,7 +48,7 @@ def test_the_first_value_to_reach_the_target_ends_the_run(space, run, target):
         (lambda: math.nan, "nan"),
         (lambda: -math.inf, "-inf"),
         (lambda: None, "returned None"),
-        (lambda: [1, 2], "one real number"),
+        (lambda: np.ma.masked, "masked"),
     ],
 )
 def test_failures_are_recorded_count_and_are_not_repeated(space, misbehave, reason):
@@ -64,7 +65,7 @@ def test_a_broken_objective_stops_early_and_can_be_mended(space, tmp_path, budge
     with pytest.raises(EvaluationError, match="KeyError: 'licence'") as caught:
         minimize(lambda s: {}["licence"], space, budget, **settings)
     assert caught.value.result.n_failed == tried
-    assert minimize(sum, space, 12, **settings).n_done == 12 - tried
+    assert minimize(sum, space, 12, **settings).n_done == 12
 
 
 @pytest.mark.parametrize(
@@ -176,6 +177,28 @@ def test_a_dead_executor_fails_no_set(space):
     with pytest.raises(EvaluationError, match="executor") as caught:
         minimize(sum, space, executor=threads)
     assert caught.value.result.n_failed == 0
+
+
+def test_an_executor_whose_jobs_are_no_futures_works(space):
+    """As submitit's are."""
+
+    class Executor:
+        def submit(self, function, argument):
+            return SimpleNamespace(result=lambda: function(argument))
+
+    result = minimize(sum, space, 5, executor=Executor(), n_jobs=2)
+    assert result.values.tolist() == [sum(a_set) for a_set in result.sets]
+
+
+def test_goals_are_passed_on(space):
+    def f(a_set):
+        return {"total": sum(a_set), "each": list(a_set)}
+
+    settings = {"n_evals": 120, "model": "random", "limits": {"each": (2, 8)}}
+    assert minimize(f, space, objective="total", **settings).best_set == (2, 3, 4)
+    assert maximize(f, space, objective="total", **settings).best_set == (6, 7, 8)
+    front = pareto(f, space, objectives={"total": "min", "each": "max"}, **settings).front
+    assert {e.outputs["total"] for e in front} == set(range(9, 22))
 
 
 def test_an_objective_that_cannot_travel_is_refused(space):

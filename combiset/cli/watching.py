@@ -1,0 +1,161 @@
+"""What `run` shows while it runs. Nothing here can end a run: not a closed pipe, not a report."""
+
+import logging
+import os
+import statistics
+import sys
+import time
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from combiset.cli import exchange
+from combiset.cli.printing import note
+
+if TYPE_CHECKING:
+    from combiset.optimizer import Evaluation, Optimizer, Result
+
+_LINE_WIDTH = 100
+_LEAST_SET_WIDTH = 24
+# The pace is taken from this many of the last evaluations for each job, as steps grow slower.
+_PACE_ROUNDS = 10
+# Writing the report holds up the next set, so it may take this share of the run's time.
+_REPORT_SHARE = 0.05
+
+
+def tell_user(text: str) -> None:
+    """As `note`, but if nobody reads any more, nothing more is printed."""
+    try:
+        note(text)
+    except OSError:
+        with suppress(OSError):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stderr.fileno())
+
+
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        tell_user(f"Note: {record.getMessage()}")
+
+
+@contextmanager
+def plain_messages() -> Iterator[None]:
+    """Show the package's warnings and notes as sentences, without a line of source."""
+    logger, handler = logging.getLogger("combiset"), _Notes()
+    logger.addHandler(handler)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", UserWarning)
+            warnings.showwarning = lambda message, *_, **__: tell_user(f"Warning: {message}")
+            yield
+    finally:
+        logger.removeHandler(handler)
+
+
+def as_duration(seconds: float) -> str:
+    """
+    >>> as_duration(42.3), as_duration(600), as_duration(9000), as_duration(4e5)
+    ('42 s', '10 min', '2.5 h', '4.6 days')
+    """
+    if seconds < 100:
+        return f"{seconds:.0f} s"
+    if seconds < 100 * 60:
+        return f"{seconds / 60:.0f} min"
+    return f"{seconds / 3600:.1f} h" if seconds < 48 * 3600 else f"{seconds / 86400:.1f} days"
+
+
+class Progress:
+    """One line for each evaluation: its value, where the run stands, and then its set."""
+
+    def __init__(self, opt: "Optimizer", n_evals: int, max_seconds: float | None) -> None:
+        self._opt, self._n_evals, self._max_seconds = opt, n_evals, max_seconds
+        self._started = time.monotonic()
+        self._arrivals: list[float] = []
+        self._durations: list[float] = []
+        self._most_running = 1
+
+    def show(self, evaluation: "Evaluation") -> None:
+        result = self._opt.result()
+        self._arrivals.append(time.monotonic())
+        self._durations.append(evaluation.seconds)
+        ours = [e for e in result.evaluations if e.state == "pending" and e.asked_at > self._since]
+        self._most_running = max(self._most_running, len(ours) + 1)
+        n_finished = min(result.n_done + result.n_failed, self._n_evals)
+        standing = [f"{n_finished}/{self._n_evals}", *_standing(result)]
+        if n_finished < self._n_evals:
+            standing.append(f"{as_duration(self._time_left(self._n_evals - n_finished))} left")
+        line = f"{evaluation.id}: {_values(result, evaluation)}  [{', '.join(standing)}]  "
+        a_set = exchange.as_text(result.space, evaluation.set)
+        room = max(_LEAST_SET_WIDTH, _LINE_WIDTH - len(line))
+        line += a_set if len(a_set) <= room else f"{a_set[: room - 3]}..."
+        tell_user(f"{line}  {evaluation.reason}".rstrip())
+
+    @property
+    def _since(self) -> float:
+        return time.time() - (time.monotonic() - self._started)
+
+    def _time_left(self, n_left: int) -> float:
+        n_jobs, now = self._most_running, time.monotonic()
+        recent = self._arrivals[-_PACE_ROUNDS * n_jobs - 1 :]
+        if len(recent) > 2 * n_jobs:
+            pace = (recent[-1] - recent[0]) / (len(recent) - 1)
+        else:  # the first results of several jobs arrive together
+            pace = statistics.fmean(self._durations) / n_jobs
+        left = n_left * pace
+        if self._max_seconds is not None:
+            left = min(left, max(0.0, self._started + self._max_seconds - now))
+        return left
+
+
+def _values(result: "Result", evaluation: "Evaluation") -> str:
+    """The outputs that the goal names; of members' values, the sum or the range."""
+    if evaluation.state != "done":
+        return evaluation.state
+    goal, shown = result.goal, []
+    outputs = {"size": len(result.space.encode(evaluation.set))} | evaluation.outputs
+    for name in [name for name in goal.names if name in outputs]:
+        value = outputs[name]
+        if not hasattr(value, "__len__"):
+            text = f"{value:.7g}"
+        elif name in goal.objectives or not len(value):
+            text = f"{sum(value):.7g}"
+        else:
+            text = f"{min(value):.4g}..{max(value):.4g}"
+        shown.append(text if name == "value" else f"{name}={text}")
+    return " ".join(shown) or "done"
+
+
+def _standing(result: "Result") -> list[str]:
+    # Under noise the model chooses the best, which is too slow for each line.
+    if result.strategy.noisy or not result.n_done:
+        return []
+    if result.goal.is_front:
+        return [f"front of {len(result.front)}"]
+    best = result.best_value
+    return ["limits not met yet" if best is None else f"best {best:.7g}"]
+
+
+class LiveReport:
+    """A report that is written again as results come in."""
+
+    def __init__(self, opt: "Optimizer", path: Path) -> None:
+        self._opt, self._path = opt, path
+        self._next_at = 0.0
+        self._last_trouble = ""
+
+    def refresh(self) -> None:
+        if time.monotonic() >= self._next_at:
+            self.write()
+
+    def write(self) -> None:
+        start = time.monotonic()
+        try:
+            from combiset.report import write_report
+
+            write_report(self._opt.result(), self._path)
+        except Exception as error:
+            if str(error) != self._last_trouble:
+                tell_user(f"Warning: the report {self._path} was not written: {error}")
+            self._last_trouble = str(error)
+        self._next_at = start + (time.monotonic() - start) / _REPORT_SHARE

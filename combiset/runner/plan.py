@@ -1,0 +1,88 @@
+"""When a run stops asking for sets."""
+
+import math
+import numbers
+import re
+import time
+from dataclasses import dataclass, field
+from datetime import timedelta
+from typing import Any
+
+from combiset.errors import InputError
+from combiset.optimizer.arguments import check_count
+from combiset.search import Goal
+
+Duration = float | str | timedelta
+
+_UNIT_SECONDS = {"d": 86400, "h": 3600, "m": 60, "min": 60, "s": 1}
+_PART = re.compile(r"(\d+\.?\d*|\.\d+)\s*(min|[dhms])\s*")
+# No evaluation starts unless it would be done in time, were it as slow as this share of the others.
+_SLOW_SHARE = 0.9
+
+
+def as_seconds(duration: Any, name: str) -> float:
+    """Seconds, from a number of them, a ``timedelta`` or a text.
+
+    >>> as_seconds("1h30m", "max_time"), as_seconds("0:01:30", "max_time")
+    (5400.0, 90.0)
+    """
+    seconds = math.nan
+    if isinstance(duration, timedelta):
+        seconds = duration.total_seconds()
+    elif isinstance(duration, numbers.Real) and not isinstance(duration, bool):
+        seconds = float(duration)
+    elif isinstance(duration, str):
+        text = re.sub(r"^(\d+):(\d\d):(\d\d)$", r"\1h\2m\3s", duration.strip().lower())
+        if text and not _PART.sub("", text):
+            seconds = sum(float(n) * _UNIT_SECONDS[unit] for n, unit in _PART.findall(text))
+        elif re.fullmatch(r"(\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf", text):
+            seconds = float(text)
+    if not seconds > 0:
+        raise InputError(
+            f"{name} must be a positive number of seconds, or a time such as 90s, 45m, 8h, 1h30m "
+            f"or 2d, not {duration!r}"
+        )
+    return seconds
+
+
+def as_time_limit(duration: Duration | None, name: str) -> float | None:
+    """None if there is no limit."""
+    seconds = math.inf if duration is None else as_seconds(duration, name)
+    return None if math.isinf(seconds) else seconds
+
+
+def check_timeout(timeout: Any) -> None:
+    if timeout is not None and not (isinstance(timeout, numbers.Real) and float(timeout) > 0):
+        raise InputError(f"the timeout must be a positive number of seconds, not {timeout!r}")
+
+
+@dataclass(frozen=True)
+class Plan:
+    """When to stop, and whether to ask in whole batches or whenever a worker is free."""
+
+    n_evals: int
+    target: float | None = None
+    batch: int | None = None
+    max_seconds: float | None = None
+    started: float = field(default_factory=time.monotonic)
+
+    def __post_init__(self) -> None:
+        check_count("the number of evaluations", self.n_evals)
+        if self.batch is not None:
+            check_count("batch", self.batch)
+        target = self.target
+        if target is not None and (not isinstance(target, numbers.Real) or math.isnan(target)):
+            raise InputError(f"target must be a number, not {target!r}")
+
+    def check_goal(self, goal: Goal) -> None:
+        if self.target is not None and goal.is_front:
+            raise InputError("a target needs a single objective; for a front, give limits instead")
+
+    def why_too_late(self, durations: list[float]) -> str:
+        """Why no more evaluations should start, given how long those of this run took."""
+        if self.max_seconds is None:
+            return ""
+        slow = sorted(durations)[int(_SLOW_SHARE * len(durations))] if durations else 0.0
+        if time.monotonic() + slow < self.started + self.max_seconds:
+            return ""
+        return f"time limit of {self.max_seconds:g} s leaves no room for another evaluation"
