@@ -4,10 +4,14 @@ With inner products ``<S, S'> = Σ w_k <S, S'>_k``, where each embedding is scal
 distance of 1 between typical sets, the kernel is ``Matérn-5/2(d) + ADDITIVE <S, S'>``. The
 embeddings are fixed, so a fit builds each block once and then moves only the weights and the
 nugget, to the mode of their restricted likelihood under log-normal priors.
+
+A *hint* is another prediction of the value, such as an earlier study's. It adds a linear trend with
+a weight of its own, so the evidence takes as much of it as the values bear out.
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -15,6 +19,7 @@ import numpy as np
 from combiset.compiled import compiled, use_widest_vectors
 from combiset.gp.catalogue import Candidate, squared_distances
 from combiset.gp.descent import descend
+from combiset.gp.hints import Hint, Trend
 from combiset.gp.kriging import Kriging, cholesky, cholesky_with_least_nugget
 from combiset.gp.posterior import Correlate
 from combiset.gp.warp import Warp
@@ -32,7 +37,12 @@ _TOTAL_WEIGHT = 0.3
 _NEGLIGIBLE = 1e-3  # a share for which an embedding is not worth computing
 _QUIET = (math.log(1e-4), 2.5)  # mean and standard deviation of the log nugget's prior
 _NOISY = (math.log(3e-2), 2.0)
+_HINTED = (math.log(4.0), 2.5)  # a hint is expected to explain about three quarters
 _LEAST_NUGGET = 1e-8
+_WEIGHT_BOUNDS, _HINT_BOUNDS = (-16.0, 5.0), (-8.0, 9.0)
+_NUGGET_BOUNDS = (math.log(_LEAST_NUGGET), 3.0)
+
+Finish = Callable[[IndexedSets, np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +50,7 @@ class BlendKernel:
     candidates: list[Candidate]
     weights: np.ndarray
     nugget: float
+    trends: Sequence[Trend] = ()
 
     def active(self) -> list[tuple[Candidate, float]]:
         """The embeddings that count, each with the factor of its squared distance."""
@@ -66,9 +77,10 @@ class BlendKernel:
         return profile(squared, "matern52")[1] + ADDITIVE
 
     def linearised(self, here: IndexedSets, known: IndexedSets, weights: np.ndarray) -> list[Term]:
-        if self.shares().get("pairs", 0) < LEAST_PAIRS_SHARE:
+        terms = [term for trend in self.trends for term in trend.terms(known, weights)]
+        if not terms and self.shares().get("pairs", 0) < LEAST_PAIRS_SHARE:
             return []
-        pull, terms = weights * self.slopes(here, known)[0], []
+        pull = weights * self.slopes(here, known)[0]
         for candidate, weight in self.active():
             if not isinstance(embedding := candidate.embedding, Explicit):
                 continue
@@ -79,14 +91,31 @@ class BlendKernel:
                 terms.append(Term(features, slope, paired))
         return terms
 
+    def finisher(self, known: IndexedSets, known_own: np.ndarray) -> Finish:
+        """From the inner products with ``known``, which it overwrites, to the correlations."""
+        at_known = [trend(known) for trend in self.trends]
+
+        def finish(
+            sets: IndexedSets, block: np.ndarray, own: np.ndarray
+        ) -> tuple[np.ndarray, np.ndarray]:
+            from_products(block, own, known_own, ADDITIVE)
+            prior = 1 + ADDITIVE * own
+            for trend, right in zip(self.trends, at_known, strict=True):
+                left = right if sets is known else trend(sets)
+                block += np.outer(left, right)
+                prior += left**2
+            return block, prior
+
+        return finish
+
     def against(self, known: IndexedSets) -> Correlate:
         products = self._products(known)
         gram, known_own = products(known)
+        finish = self.finisher(known, known_own)
 
         def correlate(sets: IndexedSets) -> tuple[np.ndarray, np.ndarray]:
             block, own = (gram.copy(), known_own) if sets is known else products(sets)
-            from_products(block, own, known_own, ADDITIVE)
-            return block, 1 + ADDITIVE * own
+            return finish(sets, block, own)
 
         return correlate
 
@@ -126,24 +155,50 @@ def _correlations(r2: np.ndarray, n: int, additive: float, nugget: float) -> np.
     return R
 
 
-class Evidence:
-    """The negative log posterior of ``x = log (weights..., nugget)``, with its gradient."""
+def pair_distances(candidates: list[Candidate], sets: IndexedSets) -> np.ndarray:
+    """A row a candidate: the squared distance of each pair of sets. Outputs can share it."""
+    upper = _upper(len(sets))
+    distances = np.empty((len(candidates), len(upper)))
+    for row, candidate in zip(distances, candidates, strict=True):
+        row[:] = squared_distances(candidate.embedding, sets).take(upper) / candidate.unit
+    return distances
 
-    def __init__(self, candidates: list[Candidate], sets: IndexedSets, noisy: bool) -> None:
-        self.n = len(sets)
-        self.upper = np.flatnonzero(np.tri(self.n, k=-1, dtype=bool).T)
-        self.distances = np.empty((len(candidates), len(self.upper)))
-        for row, candidate in zip(self.distances, candidates, strict=True):
-            row[:] = squared_distances(candidate.embedding, sets).take(self.upper) / candidate.unit
+
+def _upper(n: int) -> np.ndarray:
+    return np.flatnonzero(np.tri(n, k=-1, dtype=bool).T)
+
+
+class Evidence:
+    """The negative log posterior of ``x = log (weights..., hints'..., nugget)``, and its gradient.
+
+    ``hinted`` has a row a hint, with its standardised prediction for each of the sets.
+    """
+
+    def __init__(
+        self,
+        candidates: list[Candidate],
+        sets: IndexedSets,
+        noisy: bool,
+        hinted: np.ndarray | None = None,
+        distances: np.ndarray | None = None,
+    ) -> None:
+        self.n, self.upper = len(sets), _upper(len(sets))
+        self.distances = pair_distances(candidates, sets) if distances is None else distances
+        self.hinted = np.empty((0, self.n)) if hinted is None else hinted
         priors = np.array([candidate.prior for candidate in candidates])
-        nugget, nugget_spread = _NOISY if noisy else _QUIET
-        self.centre = np.append(np.log(_TOTAL_WEIGHT * priors / priors.sum()), nugget)
-        self.spread = np.append(np.full(len(priors), WEIGHT_SPREAD), nugget_spread)
+        weights = [(math.log(_TOTAL_WEIGHT * p / priors.sum()), WEIGHT_SPREAD) for p in priors]
+        moments = [*weights, *[_HINTED] * len(self.hinted), _NOISY if noisy else _QUIET]
+        self.centre, self.spread = np.array(moments).T.copy()
+        self.bounds = [_WEIGHT_BOUNDS] * len(priors) + [_HINT_BOUNDS] * len(self.hinted)
+        self.bounds.append(_NUGGET_BOUNDS)
 
     def factor(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The Cholesky factor, and the outer kernel's slope for each pair."""
-        slope = np.exp(x[:-1]).dot(self.distances)
-        R = _correlations(slope, self.n, ADDITIVE, math.exp(x[-1]))
+        weights, k = np.exp(x), len(self.distances)
+        slope = weights[:k].dot(self.distances)
+        R = _correlations(slope, self.n, ADDITIVE, weights[-1])
+        if len(self.hinted):
+            R += (self.hinted.T * weights[k:-1]) @ self.hinted
         L = cholesky(R.T)
         return cholesky_with_least_nugget(R.T) if L is None else L, slope
 
@@ -151,8 +206,10 @@ class Evidence:
         L, slope = self.factor(x)
         kriging = Kriging.solve(L, z, restricted=True)
         W = kriging.sensitivity().T
-        gradient = np.exp(x)
-        gradient[:-1] *= -0.5 * self.distances.dot(W.take(self.upper) * slope)
+        gradient, k = np.exp(x), len(self.distances)
+        gradient[:k] *= -0.5 * self.distances.dot(W.take(self.upper) * slope)
+        if len(self.hinted):
+            gradient[k:-1] *= np.vecdot(self.hinted @ W, self.hinted)
         gradient[-1] *= W.trace()
         surprise = (x - self.centre) / self.spread
         return kriging.cost + 0.5 * surprise.dot(surprise), gradient + surprise / self.spread
@@ -175,11 +232,17 @@ def fit(
     nugget: float | None,
     noisy: bool,
     options: list[Warp],
+    hints: Sequence[tuple[Hint, np.ndarray]] = (),
+    distances: np.ndarray | None = None,
 ) -> tuple[BlendKernel, Warp]:
-    """Fit the weights, the nugget unless it is given, and a warp among the ``options``."""
-    evidence = Evidence(candidates, sets, noisy)
-    x = evidence.centre.copy()
-    bounds = [(-16.0, 5.0)] * len(candidates) + [(math.log(_LEAST_NUGGET), 3.0)]
+    """Fit the weights, the nugget unless it is given, and a warp among the ``options``.
+
+    Each hint comes with what it would have predicted for the sets without knowing their values.
+    """
+    trends = [Trend.standardising(hint, values) for hint, values in hints]
+    hinted = [trend.scaled(values) for trend, (_, values) in zip(trends, hints, strict=True)]
+    evidence = Evidence(candidates, sets, noisy, np.reshape(hinted, (-1, len(y))), distances)
+    x, bounds = evidence.centre.copy(), evidence.bounds
     if nugget is not None:
         x[-1] = evidence.centre[-1] = math.log(max(nugget, _LEAST_NUGGET))
         bounds[-1] = (x[-1], x[-1])
@@ -189,4 +252,6 @@ def fit(
             break
         warp = better
         x = descend(partial(evidence, z=warp(y)), x, bounds, ftol=1e-9, gtol=0.05)
-    return BlendKernel(candidates, np.exp(x[:-1]), math.exp(x[-1])), warp or options[0]
+    weights, k = np.exp(x), len(candidates)
+    trends = [replace(t, weight=float(w)) for t, w in zip(trends, weights[k:-1], strict=True)]
+    return BlendKernel(candidates, weights[:k], float(weights[-1]), trends), warp or options[0]

@@ -1,5 +1,6 @@
 """Fit the model that a ``SetGP``'s settings describe, to sets in the unit box."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -8,7 +9,9 @@ import numpy as np
 
 from combiset.gp import blend, paper, warp
 from combiset.gp.catalogue import Candidate, catalogue
-from combiset.gp.posterior import Posterior
+from combiset.gp.hints import Hint
+from combiset.gp.posterior import Kernel, Posterior
+from combiset.gp.warp import Warp
 from combiset.kernels.inner import ranges
 from combiset.sets import IndexedSets, canonical
 from combiset.spaces.layout import Layout
@@ -24,30 +27,48 @@ class Model:
 
     def __init__(self, settings: "Settings", layout: Layout) -> None:
         self.settings, self.layout = settings, layout
+        self._latest: tuple[IndexedSets, np.ndarray] | None = None  # the next output's distances
 
     @cached_property
     def candidates(self) -> list[Candidate]:
         return catalogue(self.layout, self.settings.families)
 
-    def fit(
+    def fit(self, sets: IndexedSets, y: np.ndarray) -> Posterior:
+        """A regression: both tails may be warped, and an even spread of the sets is tuned on."""
+        part, y_part = sets, y
+        if len(y) > _MOST_FITTED:
+            fitted = np.linspace(0, len(y) - 1, _MOST_FITTED).round().astype(int)
+            part, y_part = sets[fitted], y[fitted]
+        kernel, chosen = self.tune(part, y_part, self.warps(y, (1, -1)), has_repeats(sets, y))
+        return self.condition(kernel, chosen, sets, y)
+
+    def warps(self, y: np.ndarray, sides: tuple[int, ...]) -> list[Warp]:
+        """Those that suit these values; ``sides`` are the tails that one may pull in."""
+        return warp.options(y, sides if self.settings.warp and not self.settings.from_paper else ())
+
+    def condition(
+        self, kernel: Kernel, chosen: Warp, sets: IndexedSets, y: np.ndarray
+    ) -> Posterior:
+        return Posterior.given(kernel, chosen, sets, y, restricted=not self.settings.from_paper)
+
+    def tune(
         self,
         sets: IndexedSets,
         y: np.ndarray,
-        sides: tuple[int, ...] = (1, -1),
-        fitted: np.ndarray | None = None,
-    ) -> Posterior:
-        """``sides`` are the tails that a warp may pull in; ``fitted`` rows set the weights."""
+        warps: list[Warp],
+        repeats: bool,
+        hints: Sequence[tuple[Hint, np.ndarray]] = (),
+    ) -> tuple[Kernel, Warp]:
+        """Choose the hyperparameters and one of the warps. The paper's models take no hints."""
         settings = self.settings
-        if fitted is None:
-            fitted = np.linspace(0, len(y) - 1, min(len(y), _MOST_FITTED)).round().astype(int)
-        part, y_part = (sets, y) if len(fitted) == len(y) else (sets[fitted], y[fitted])
-        noisy = settings.nugget == "estimate" or (settings.nugget is None and _repeats(sets, y))
+        noisy = settings.nugget == "estimate" or (settings.nugget is None and repeats)
         nugget = None if isinstance(settings.nugget, str) else settings.nugget
-        if settings.kernel == "default":
-            options = warp.options(y, sides if settings.warp else ())
-            kernel, chosen = blend.fit(self.candidates, part, y_part, nugget, noisy, options)
-            return Posterior.given(kernel, chosen, sets, y, restricted=True)
-        d, deep, chosen = sets.points.shape[1], settings.kernel == "de", warp.linear(y)
+        if not settings.from_paper:
+            latest = self._latest
+            if latest is None or latest[0] is not sets:
+                latest = self._latest = sets, blend.pair_distances(self.candidates, sets)
+            return blend.fit(self.candidates, sets, y, nugget, noisy, warps, hints, latest[1])
+        d, deep, chosen = sets.points.shape[1], settings.kernel == "de", warps[0]
         template = paper.PaperKernel(
             settings.inner,
             np.full(d if settings.anisotropic and d else 1, 0.3),
@@ -58,11 +79,10 @@ class Model:
         if settings.theta_x is not None:
             template = replace(template, theta_x=ranges(settings.theta_x, d))
         free = settings.theta_x is None, deep and settings.theta_h is None, noisy
-        found = paper.fit(template, free, part, chosen(y_part))
-        return Posterior.given(found, chosen, sets, y, restricted=False)
+        return paper.fit(template, free, sets, chosen(y)), chosen
 
 
-def _repeats(sets: IndexedSets, y: np.ndarray) -> bool:
+def has_repeats(sets: IndexedSets, y: np.ndarray) -> bool:
     """Whether one set has two different values, which only noise can explain."""
     tags = np.sin(sets.points @ np.sqrt(2.0 + np.arange(sets.points.shape[1])))  # a cheap hash
     sums = np.where(sets.members >= 0, tags[sets.members], 0)

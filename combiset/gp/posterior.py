@@ -15,7 +15,7 @@ from combiset.spaces.routes import Term
 Correlate = Callable[[IndexedSets], tuple[np.ndarray, np.ndarray]]
 """For ``m`` sets: their ``(m, n)`` correlations with ``n`` known sets, and ``(m,)`` their own."""
 
-_BLOCK = 384  # sets at a time: their features then stay in the processor's cache
+BLOCK = 384  # sets at a time: their features then stay in the processor's cache
 
 
 class Kernel(Protocol):
@@ -61,8 +61,8 @@ class Posterior:
 
     def predict(self, sets: IndexedSets) -> tuple[np.ndarray, np.ndarray]:
         mean, std = np.empty((2, len(sets)))
-        for start in range(0, len(sets), _BLOCK):
-            rows = slice(start, start + _BLOCK)
+        for start in range(0, len(sets), BLOCK):
+            rows = slice(start, start + BLOCK)
             r, prior = self.correlate(sets[rows])
             mean[rows], std[rows] = self.kriging.mean(r), self.kriging.std(r, prior)
         return mean, std
@@ -77,6 +77,10 @@ class Posterior:
 
     def believing(self, sets: IndexedSets, z: np.ndarray) -> "Posterior":
         """The same hyperparameters conditioned on other sets, with values on the warped scale."""
-        R = self.kernel.against(sets)(sets)[0] + self.nugget * np.eye(len(sets))
+        correlate = self.kernel.against(sets)
+        R = correlate(sets)[0] + self.nugget * np.eye(len(sets))
         kriging = Kriging.solve(cholesky_with_least_nugget(R), z)
-        return replace(self, known=sets, kriging=replace(kriging, variance=self.kriging.variance))
+        kriging = replace(kriging, variance=self.kriging.variance)
+        posterior = replace(self, known=sets, kriging=kriging)
+        posterior.__dict__["correlate"] = correlate
+        return posterior

@@ -28,13 +28,13 @@ class Acquisition:
     # Whether `worth` is the logarithm of an expected gain, which the chance of meeting a limit can
     # multiply, and which extends to the volume gained on a front.
     is_expected_gain = False
+    discounts_noise = True  # whether, under noise, a set that is well known is worth less
 
-    def worth(self, mean: np.ndarray, std: np.ndarray, best: float, noise: float) -> np.ndarray:
-        """Of each set alone. ``noise`` is an evaluation's variance, or 0 unless it is noisy."""
-        from combiset.search.criteria import log_ei, log_noise_discount
+    def worth(self, mean: np.ndarray, std: np.ndarray, best: float) -> np.ndarray:
+        """Of each set alone, on a logarithmic scale or one of standard deviations."""
+        from combiset.search.criteria import log_ei
 
-        gain = log_ei(mean, std, best)
-        return gain + log_noise_discount(std, noise) if noise else gain
+        return log_ei(mean, std, best)
 
     def joint_worth(
         self, mean: np.ndarray, covariance: np.ndarray, noise: float, rng: np.random.Generator
@@ -57,8 +57,9 @@ class ExpectedImprovement(Acquisition):
 
 class ConfidenceBound(Acquisition):
     name = "ucb"
+    discounts_noise = False
 
-    def worth(self, mean: np.ndarray, std: np.ndarray, best: float, noise: float) -> np.ndarray:
+    def worth(self, mean: np.ndarray, std: np.ndarray, best: float) -> np.ndarray:
         return _UCB_WIDTH * std - mean
 
 

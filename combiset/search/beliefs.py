@@ -1,43 +1,87 @@
 """What the models believe about each of a goal's quantities, for sets not yet evaluated."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
 import numpy as np
 
-from combiset.gp.model import Model
 from combiset.gp.posterior import Posterior
-from combiset.gp.settings import Settings
-from combiset.gp.thinning import informative
-from combiset.search.goal import Goal
+from combiset.gp.together import Predict, together
+from combiset.search.modelling import MOST_KNOWN, Fitted
 from combiset.search.standings import Standings
-from combiset.search.strategy import Strategy
-from combiset.spaces import Space
-
-_MOST_KNOWN = 1_000  # evaluations that condition a step
-_MOST_FITTED = 200  # of those, the ones that choose its hyperparameters
-_CLIFF = 30  # a jump this many times the spread of all better values marks a penalty
+from combiset.sets import IndexedSets
 
 
-def _without_cliff(y: np.ndarray) -> np.ndarray:
-    """The values, with penalties such as 1e12 brought down to just above the others."""
-    ranked = np.sort(y)
-    spread, jump = ranked[:-1] - ranked[0], np.diff(ranked)
-    cliffs = np.flatnonzero((jump / _CLIFF > spread) & (spread > 0))
-    cliffs = cliffs[cliffs >= max(len(y) // 2 - 1, 3)]
-    return np.minimum(y, ranked[cliffs[0]] + spread[cliffs[0]] / 4) if len(cliffs) else y
+@dataclass(frozen=True, eq=False)
+class Beliefs:
+    """One belief for each column of the standings, on that model's own scale.
 
+    A column in ``exact`` is known to the space, and one in ``posteriors`` is modelled. Any other
+    has been the same in every evaluation, so nothing can be said about it.
 
-class Modeller:
-    def __init__(self, space: Space, strategy: Strategy, goal: Goal) -> None:
-        self.space, self.strategy, self.goal = space, strategy, goal
-        self.model = Model(Settings(**strategy.regressor().get_params()), space.layout())
-        self._memo: tuple[bytes, np.ndarray, Posterior] | None = None
+    Attributes:
+        standings: the evaluations as ranked for this step; under noise, by posterior means.
+        expected: ``(n_pending, columns)``, what the pending sets are believed to give.
+        failure: a model that is above 0 where evaluations fail.
+    """
 
-    def fit(self, standings: Standings) -> tuple[np.ndarray, Posterior]:
-        order = standings.order
-        rows = order[informative(np.arange(len(order)), _MOST_KNOWN)]
-        codes, y = [standings.history.codes[i] for i in rows], standings.costs[rows, 0]
-        key = y.tobytes() + b"|".join(map(self.space.key, codes))
-        if self._memo is None or self._memo[0] != key:
-            y = y if self.model.settings.from_paper else _without_cliff(y)
-            fitted = informative(y, _MOST_FITTED)
-            self._memo = key, rows, self.model.fit(self.space.unit(codes), y, (1,), fitted)
-        return rows, self._memo[2]
+    standings: Standings
+    posteriors: dict[int, Posterior]
+    exact: Sequence[int]
+    expected: np.ndarray
+    failure: Posterior | None
+
+    @classmethod
+    def of(
+        cls,
+        standings: Standings,
+        fits: dict[int, Fitted],
+        exact: Sequence[int],
+        failure: Fitted | None,
+    ) -> "Beliefs":
+        """A pending or failed set is believed to give its predicted mean, which leaves nothing to
+        learn near it. A failed one's objectives are believed no better than the median."""
+        history, space = standings.history, standings.space
+        posteriors = {column: fit.posterior for column, fit in fits.items()}
+        nothing = np.empty((0, standings.table.shape[1]))
+        beliefs = cls(standings, posteriors, exact, nothing, failure and failure.posterior)
+        unknown = np.flatnonzero(~history.finished)[-MOST_KNOWN:]
+        if not len(unknown):
+            return beliefs
+        pending = history.pending[unknown]
+        means = beliefs.predict(space.unit([history.codes[row] for row in unknown]))[0]
+        believing, shared = {}, {}
+        for column, fit in fits.items():
+            z, believed = fit.posterior.kriging.z, means[:, column]
+            if column < len(standings.goal.objectives):
+                believed = np.where(pending, believed, np.maximum(believed, np.median(z)))
+            if (key := fit.rows.tobytes()) not in shared:
+                shared[key] = space.unit([history.codes[row] for row in (*fit.rows, *unknown)])
+            believing[column] = fit.posterior.believing(shared[key], np.append(z, believed))
+        return replace(beliefs, posteriors=believing, expected=means[pending])
+
+    def scaled(self, table: np.ndarray) -> np.ndarray:
+        """Values of the quantities, on the models' scales."""
+        table = np.array(table, dtype=float)
+        for column, posterior in self.posteriors.items():
+            table[..., column] = posterior.warp(table[..., column])
+        return table
+
+    @cached_property
+    def _modelled(self) -> Predict:
+        return together(list(self.posteriors.values()))
+
+    def predict(self, sets: IndexedSets) -> tuple[np.ndarray, np.ndarray]:
+        """The ``(m, columns)`` means and standard deviations."""
+        standings = self.standings
+        mean = np.tile(standings.table[standings.judged[0]], (len(sets), 1))
+        std = np.zeros(mean.shape)
+        columns = list(self.posteriors)
+        mean[:, columns], std[:, columns] = self._modelled(sets).transpose(1, 2, 0)
+        for column in self.exact:
+            quantity = standings.goal.quantities[column]
+            known = standings.space.known_output(quantity.name, sets)
+            assert known is not None
+            mean[:, column] = quantity.sign * known
+        return mean, std

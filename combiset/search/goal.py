@@ -78,6 +78,10 @@ class Goal:
             if bound is not None
         ]
 
+    @property
+    def quantities(self) -> list[Quantity]:
+        return self.aims + self.sides
+
     def costs(self, outputs: Outputs) -> np.ndarray:
         """One number an objective, negated where it is maximised; NaN if it is missing."""
         return np.array([aim.of(outputs) for aim in self.aims])

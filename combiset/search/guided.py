@@ -1,94 +1,83 @@
-"""One model-guided step: get the beliefs, have the goal score them, climb, choose."""
+"""One model-guided step: form the beliefs, score them by the goal, climb, and choose."""
 
-from collections.abc import Collection
-from dataclasses import replace
+from collections.abc import Collection, Sequence
 from functools import cached_property
 
 import numpy as np
 
 from combiset.kernels.threads import one_blas_thread
 from combiset.search import acquisitions
-from combiset.search.beliefs import Modeller
+from combiset.search.beliefs import Beliefs
 from combiset.search.climbing import Shortlist, climb
+from combiset.search.earlier import Earlier
 from combiset.search.goal import Goal
+from combiset.search.learning import Learner
 from combiset.search.scan import Scanner
+from combiset.search.scoring import Scorer
 from combiset.search.standings import Standings
 from combiset.search.strategy import Strategy
-from combiset.sets import IndexedSets
 from combiset.spaces import Code, Space
-from combiset.spaces.routes import Terrain
+from combiset.spaces.routes import Term, Terrain
 
 _LEADERS = 8
 _PATIENCE = 10  # evaluations without progress, after which random starts join in
 
 
 class Guide:
-    def __init__(self, space: Space, strategy: Strategy, goal: Goal) -> None:
-        self.space, self.strategy, self.goal = space, strategy, goal
+    def __init__(
+        self, space: Space, strategy: Strategy, goal: Goal, earlier: Sequence[Earlier]
+    ) -> None:
+        self.space, self.noisy, self.goal = space, strategy.noisy, goal
         self.acquisition = acquisitions.named(strategy.acquisition)
-        with one_blas_thread():
-            self.modeller = Modeller(space, strategy, goal)
-
-    def denoised(self, standings: Standings) -> Standings:
-        with one_blas_thread():
-            posterior = self.modeller.fit(standings)[1]
-            history, table = standings.history, standings.table.copy()
-            sets = self.space.unit([history.codes[i] for i in history.done])
-            table[history.done, 0] = posterior.warp.invert(*posterior.predict(sets))[0]
-            return replace(standings, table=table)
+        self.learner = Learner(space, strategy, earlier)
 
     def propose(
         self, standings: Standings, blocked: Collection[bytes], rng: np.random.Generator
     ) -> Code | None:
         """The most promising open set, or None if the search meets none."""
-        space, history, noisy = self.space, standings.history, self.strategy.noisy
         with one_blas_thread():
-            rows, posterior = self.modeller.fit(standings)
-            z = posterior.kriging.z
-            table = standings.table.copy()
-            table[:, 0] = np.nan
-            table[rows, 0] = posterior.predict(posterior.known)[0] if noisy else z
-            ranked = replace(standings, table=table)
-            first = ranked.leaders(_LEADERS, rng)
-            best = float(table[first[0], 0] if first else np.nanmax(table[:, 0]))
-            leaders = [history.codes[i] for i in first]
-            unknown = np.flatnonzero(~history.finished)[-1000:]
-            if len(unknown):
-                others, pending = [history.codes[i] for i in unknown], history.pending[unknown]
-                belief = posterior.predict(space.unit(others))[0]
-                belief = np.where(pending, belief, np.maximum(belief, np.median(z)))
-                codes = [history.codes[i] for i in rows]
-                posterior = posterior.believing(space.unit(codes + others), np.append(z, belief))
-                best = float(belief[pending].min(initial=best))
-            if self._scanner:
-                return self._scanner.winner(posterior, best, history.codes)
-            noise = posterior.noise_variance if noisy else 0.0
-
-            def score(sets: IndexedSets) -> np.ndarray:
-                return self.acquisition.worth(*posterior.predict(sets), best, noise)
-
-            shortlist = Shortlist(space, blocked, self.acquisition.shortlist)
-            if noisy and leaders:
-                shortlist.offer(score(space.unit(leaders)), leaders.__getitem__)
+            beliefs = self.learner.beliefs(standings)
+            score = Scorer(beliefs, self.acquisition, self.noisy)
+            codes = standings.history.codes
+            if self._scanner is not None:
+                return self._scanner.winner(beliefs.posteriors[0], score.reached.min(), codes)
+            leaders = [codes[row] for row in beliefs.standings.leaders(_LEADERS, rng)]
+            shortlist = Shortlist(self.space, blocked, self.acquisition.shortlist)
+            if self.noisy and leaders:
+                shortlist.offer(score(self.space.unit(leaders)), leaders.__getitem__)
             terrain = Terrain(
                 score,
                 leaders,
                 rng,
                 stalled=standings.idle >= _PATIENCE,
-                thorough=self.modeller.model.settings.from_paper,
-                linearised=lambda code: posterior.linearised(space.unit([code])),
+                thorough=self.learner.settings.from_paper,
+                linearised=lambda code: self._linearised(beliefs, code),
             )
-            for route in space.routes(terrain):
+            for route in self.space.routes(terrain):
                 climb(route, shortlist)
-            codes = shortlist.codes()
-            if len(codes) < 2:
-                return codes[0] if codes else None
-            mean, covariance = posterior.joint(space.unit(codes + leaders))
-            worth = self.acquisition.joint_worth(mean, covariance, posterior.noise_variance, rng)
-            return codes[int(worth[: len(codes)].argmax())]
+            return self._chosen(beliefs, shortlist.codes(), leaders, rng)
+
+    def _linearised(self, beliefs: Beliefs, code: Code) -> list[Term]:
+        """The first modelled quantity leads; the exact score then judges the outcome."""
+        for posterior in beliefs.posteriors.values():
+            return posterior.linearised(self.space.unit([code]))
+        return []
+
+    def _chosen(
+        self, beliefs: Beliefs, codes: list[Code], leaders: list[Code], rng: np.random.Generator
+    ) -> Code | None:
+        if len(codes) < 2 or 0 not in beliefs.posteriors:
+            return codes[0] if codes else None
+        posterior = beliefs.posteriors[0]
+        mean, covariance = posterior.joint(self.space.unit(codes + leaders))
+        worth = self.acquisition.joint_worth(mean, covariance, posterior.noise_variance, rng)
+        return codes[int(worth[: len(codes)].argmax())]
 
     @cached_property
     def _scanner(self) -> Scanner | None:
-        if self.acquisition.is_expected_gain and not self.strategy.noisy:
-            return Scanner.offered(self.space, self.modeller.model.settings)
+        """The exact scan bounds the plain expected improvement of one modelled output."""
+        plain = not (self.noisy or self.goal.limits or self.goal.is_front)
+        modelled = self.goal.names[0] not in ("size", "cost")
+        if plain and modelled and self.acquisition is acquisitions.named("ei"):
+            return Scanner.offered(self.space, self.learner.settings)
         return None

@@ -21,10 +21,6 @@ class History:
     outputs: Sequence[Outputs | None]
     pending: np.ndarray
 
-    def __post_init__(self) -> None:
-        if isinstance(self.outputs, np.ndarray):  # plain values
-            object.__setattr__(self, "outputs", History.of_values(self.codes, self.outputs).outputs)
-
     @classmethod
     def of_values(cls, codes: Sequence[Code], values: Any, pending: Any = None) -> "History":
         """The history of a plain objective, with NaN for the pending and the failed."""

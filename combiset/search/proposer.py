@@ -4,10 +4,9 @@ What is kept from one ask to the next only saves time. That is why a resumed run
 unbroken one.
 """
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -24,8 +23,7 @@ if TYPE_CHECKING:
     from combiset.search.guided import Guide
 
 
-@dataclass(frozen=True)
-class Recommendation:
+class Recommendation(NamedTuple):
     """A position in the history, with its first objective in the user's sign.
 
     It is the answer only if it ``meets_limits`` and ``keeps_rules``; else it is the nearest miss.
@@ -35,9 +33,6 @@ class Recommendation:
     value: float
     meets_limits: bool
     keeps_rules: bool
-
-    def __iter__(self) -> Iterator[Any]:
-        return iter((self.row, self.value))
 
 
 class Proposer:
@@ -56,20 +51,22 @@ class Proposer:
     def _guide(self) -> "Guide":
         from combiset.search.guided import Guide  # loads SciPy and Numba
 
-        return Guide(self.space, self.strategy, self.goal)
+        return Guide(self.space, self.strategy, self.goal, self.earlier)
 
     def propose(self, history: History) -> Code:
         """A feasible set that is not in the history; a noisy run may repeat a finished one."""
         rng = np.random.default_rng([self.strategy.seed, len(history.codes)])
-        keys = [self.space.key(code) for code in history.codes]
+        standings = Standings.of(self.space, self.goal, history)
+        keys = standings.keys
         taken = blocked = set(keys)
         if self.strategy.noisy:
             blocked = {keys[i] for i in np.flatnonzero(~history.finished)}
-        standings = Standings.of(self.space, self.goal, history)
         if self._is_guided(standings):
             found = self._guide.propose(standings, blocked, rng)
-            if found is not None:
-                return found
+        else:
+            found = next((c for c in self._opening if self.space.key(c) not in taken), None)
+        if found is not None:
+            return found
         try:
             return self.space.sample(rng, taken)
         except SpaceExhaustedError:
@@ -77,17 +74,26 @@ class Proposer:
                 raise
             return self.space.sample(rng, blocked)
 
+    @cached_property
+    def _opening(self) -> list[Code]:
+        """The best set of each earlier study, where this space allows it."""
+        if self.strategy.model == "random":
+            return []
+        return []
+
     def _is_guided(self, standings: Standings) -> bool:
         """The initial design lasts until the model has values that it can compare."""
-        history = standings.history
-        enough = len(history.done) + np.count_nonzero(history.pending) >= self.strategy.n_init
+        history, n_init = standings.history, self.strategy.n_init
+        if self._opening:
+            n_init = (n_init + 1) // 2  # the earlier studies stand in for the other half
+        enough = len(history.done) + np.count_nonzero(history.pending) >= n_init
         return self.strategy.model != "random" and enough and _varies(standings)
 
     def standings(self, history: History) -> Standings:
         """How the evaluations rank; under noise, by their posterior means."""
         standings = Standings.of(self.space, self.goal, history)
         if self.strategy.noisy and _varies(standings):
-            return self._guide.denoised(standings)
+            return self._guide.learner.denoised(standings)
         return standings
 
     def recommend(self, history: History) -> Recommendation | None:
@@ -107,6 +113,14 @@ class Proposer:
     def front(self, history: History) -> list[int]:
         """The positions of the sets that no other beats, in the order of the first objective."""
         return self.standings(history).front.tolist()
+
+    def trust(self, history: History) -> dict[str, float]:
+        """For each earlier study, the share of this one's variation that it was used to explain."""
+        standings = Standings.of(self.space, self.goal, history)
+        shares = {}
+        if self.earlier and _varies(standings):
+            shares = self._guide.learner.trust(standings)
+        return {study.name: shares.get(study, 0.0) for study in self.earlier}
 
 
 def _varies(standings: Standings) -> bool:

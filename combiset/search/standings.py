@@ -32,9 +32,24 @@ class Standings:
 
     @classmethod
     def of(cls, space: Space, goal: Goal, history: History) -> "Standings":
-        quantities = goal.aims + goal.sides
-        rows = [[q.of(outputs) for q in quantities] for outputs in with_known(space, history)]
+        quantities = goal.quantities
+        told = history.outputs
+        if not all(
+            name in outputs for outputs in told if outputs is not None for name in goal.names
+        ):
+            told = with_known(space, history)
+        rows = [[q.of(outputs) for q in quantities] for outputs in told]
         return cls(space, goal, history, np.array(rows, float).reshape(-1, len(quantities)))
+
+    def until(self, n: int) -> "Standings":
+        """As they stood for the first ``n`` evaluations."""
+        whole = self.history
+        history = History(whole.codes[:n], whole.outputs[:n], whole.pending[:n])
+        return Standings(self.space, self.goal, history, self.table[:n])
+
+    @cached_property
+    def keys(self) -> list[bytes]:
+        return [self.space.key(code) for code in self.history.codes]
 
     @property
     def costs(self) -> np.ndarray:
@@ -77,10 +92,10 @@ class Standings:
         """Of these, each distinct set that keeps the space's rules: a told one may not."""
         seen = set()
         for row in rows.tolist():
-            key = self.space.key(code := self.history.codes[row])
-            if key not in seen and self.space.violation(code) is None:
+            if (key := self.keys[row]) not in seen:
                 seen.add(key)
-                yield row
+                if self.space.violation(self.history.codes[row]) is None:
+                    yield row
 
     def beaten(self, rows: np.ndarray, by: np.ndarray) -> np.ndarray:
         """Which ``rows`` are, in every objective, no better than some one of ``by``."""

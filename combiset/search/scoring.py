@@ -1,0 +1,98 @@
+"""The goal's one score: what a set may gain, times the chance that it is of use.
+
+The gain is the acquisition's for one objective, and the volume added to the front for several. The
+chance is that of meeting every limit and of not failing. All are logarithms, so they add.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from combiset.search.acquisitions import Acquisition
+from combiset.search.beliefs import Beliefs
+from combiset.search.criteria import LEAST_STD, log_noise_discount
+from combiset.search.fronts import VolumeGain
+from combiset.search.goal import tolerated
+from combiset.sets import IndexedSets
+
+# The reference point lies beyond the front's far ends, by these shares of its length and of the way
+# on to the worst value seen, so that lengthening the front is a gain as well.
+_BEYOND_FRONT, _TOWARDS_WORST = 0.1, 0.25
+# While no set meets a limit, the search aims this many standard deviations of the values beyond the
+# nearest miss. A distant limit itself would favour whichever set is least known.
+_STRIDE = 0.3
+# What a set that ties a known objective, such as the size, is worth beside one that lowers it by 1:
+# it teaches the limits' models when no smaller set has a chance.
+_TIE = 1e-4
+_LEAST_LOG_CHANCE = -1e6  # a broken known limit: finite, so that a climb can leave such a set
+
+Gain = Callable[[np.ndarray, np.ndarray], np.ndarray]
+
+
+class Scorer:
+    def __init__(self, beliefs: Beliefs, acquisition: Acquisition, noisy: bool) -> None:
+        self.beliefs, self._acquisition, self._noisy = beliefs, acquisition, noisy
+        standings = beliefs.standings
+        self._k = k = len(standings.goal.objectives)
+        ceilings = [0.0] * k + [tolerated(side) for side in standings.goal.sides]
+        self._ceilings = beliefs.scaled(np.array(ceilings))
+        self._sides = [j for j in (*beliefs.posteriors, *beliefs.exact) if j >= k]
+        expected = beliefs.expected
+        hopeful = (expected[:, k:] <= self._ceilings[k:]).all(axis=1)
+        # What a new set has to beat: the front, and what the pending sets are believed to give.
+        self.reached = np.vstack(
+            [beliefs.scaled(standings.table[standings.front]), expected[hopeful]]
+        )[:, :k]
+        modelled_sides = [j for j in beliefs.posteriors if j >= k]
+        if not len(standings.within):
+            nearest = beliefs.scaled(standings.table[standings.misses[0]])
+            for j in modelled_sides:
+                self._ceilings[j] = max(self._ceilings[j], nearest[j] - _STRIDE)
+        if not len(self.reached) and not modelled_sides:
+            self.reached = self._worst[None]
+        self._gain = self._gain_on(self.reached)
+
+    @property
+    def _worst(self) -> np.ndarray:
+        standings = self.beliefs.standings
+        return self.beliefs.scaled(standings.table[standings.judged].max(axis=0))[: self._k]
+
+    def _gain_on(self, reached: np.ndarray) -> Gain:
+        if not len(reached):
+            return lambda mean, std: np.zeros(len(mean))
+        if self._k > 1:
+            near, far = reached.min(axis=0), reached.max(axis=0)
+            margin = _BEYOND_FRONT * (far - near) + _TOWARDS_WORST * (self._worst - far).clip(0)
+            return VolumeGain(reached, far + np.where(margin > 0, margin, 1.0)).log
+        best = float(reached.min())
+        if 0 not in self.beliefs.posteriors:
+            unit = float(self._worst[0] - best) or 1.0
+            return lambda mean, std: _log_certain_gain((best - mean[:, 0]) / unit)
+        return lambda mean, std: self._acquisition.worth(mean[:, 0], std[:, 0], best)
+
+    def __call__(self, sets: IndexedSets) -> np.ndarray:
+        if not len(sets):
+            return np.empty(0)
+        beliefs = self.beliefs
+        mean, std = beliefs.predict(sets)
+        score = self._gain(mean[:, : self._k], std[:, : self._k])
+        for j in self._sides:
+            room = self._ceilings[j] - mean[:, j]
+            if j in beliefs.exact:
+                score += np.where(room >= 0, 0.0, _LEAST_LOG_CHANCE * (1 - np.tanh(room)))
+            else:
+                score += log_ndtr(room / np.maximum(std[:, j], LEAST_STD))
+        if self._noisy and self._acquisition.discounts_noise and beliefs.posteriors:
+            noises = beliefs.posteriors.items()
+            score += np.max([log_noise_discount(std[:, j], p.noise_variance) for j, p in noises], 0)
+        if (failure := beliefs.failure) is not None:
+            label, doubt = failure.predict(sets)
+            room = failure.warp(np.zeros(1)) - label
+            score += log_ndtr(room / np.sqrt(doubt**2 + failure.noise_variance))
+        return score
+
+
+def _log_certain_gain(gain: np.ndarray) -> np.ndarray:
+    """Below a tie it goes on falling, so that a climb is led back."""
+    return np.log(np.maximum(gain, 0) + _TIE) + np.minimum(gain, 0) / _TIE
