@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from combiset import kernels, precompute, problems, report
     from combiset.gp import SetGP
     from combiset.optimizer import Optimizer, Result
-    from combiset.runner import maximize, minimize
+    from combiset.runner import maximize, minimize, pareto
     from combiset.spaces import Combined, PointSets, Pool, Subsets
     from combiset.tables.sites import read_sites
     from combiset.tables.table import Dialect
@@ -41,6 +41,7 @@ __all__ = [
     "kernels",
     "maximize",
     "minimize",
+    "pareto",
     "precompute",
     "problems",
     "read_sites",
@@ -58,6 +59,7 @@ _HOMES = {
     "SetGP": "gp",
     "maximize": "runner",
     "minimize": "runner",
+    "pareto": "runner",
     "read_sites": "tables.sites",
     "Dialect": "tables.table",
 }
