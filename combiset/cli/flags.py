@@ -13,6 +13,7 @@ from typer import Argument, Option
 from combiset.errors import InputError
 
 if TYPE_CHECKING:
+    from combiset.tables.regions import Region
     from combiset.tables.sites import SiteList
     from combiset.tables.table import Dialect
 
@@ -66,6 +67,7 @@ class FileFlags:
     header_line: Annotated[
         int | None, Option(min=0, metavar="N", help="The header's line; 0 if there is none.")
     ] = None
+    layer: Annotated[str | None, Option(metavar="NAME", help="The layer of a GIS file.")] = None
 
     def dialect(self) -> "Dialect":
         from combiset.tables.table import Dialect
@@ -76,7 +78,8 @@ class FileFlags:
 @dataclass(frozen=True)
 class ColumnFlags:
     id_column: Annotated[
-        str | None, Option("--id", metavar="COLUMN", help="The sites' ids; none numbers them.")
+        str | None,
+        Option("--id", metavar="COLUMN[,COLUMN]", help="The sites' ids; none numbers them."),
     ] = None
     coords: Annotated[
         str | None, Option(metavar="X,Y", help="The coordinate columns, by name or number.")
@@ -86,16 +89,36 @@ class ColumnFlags:
         bool | None,
         Option("--geographic/--planar", help="Whether coordinates are longitude and latitude."),
     ] = None
+    crs: Annotated[
+        str | None, Option(metavar="EPSG:N", help="The coordinates' reference system.")
+    ] = None
+    angles: Annotated[
+        str | None,
+        Option(metavar="STYLE", help="degrees, or packed: ddmm, ddmmss, dd.mm, dd.mmss, 1e6."),
+    ] = None
+    hemisphere: Annotated[
+        str | None, Option(metavar="N|S|E|W", help="Where numbers without a sign lie, such as SW.")
+    ] = None
+
+    def _options(self) -> dict[str, Any]:
+        return {
+            "id_column": self.id_column != "none" and (self.id_column or True),
+            "geographic": self.geographic,
+            "crs": self.crs,
+            "angles": self.angles,
+            "hemisphere": self.hemisphere,
+        }
 
     def read(self, path: Path, dialect: "Dialect") -> "SiteList":
         from combiset.tables.sites import read_sites
 
         if self.no_coords and self.coords:
             raise InputError("--coords and --no-coords contradict each other; give one")
-        return read_sites(
-            path,
-            id_column=self.id_column != "none" and (self.id_column or True),
-            coords=not self.no_coords and (self.coords.split(",") if self.coords else True),
-            geographic=self.geographic,
-            dialect=dialect,
-        )
+        coords = not self.no_coords and (self.coords.split(",") if self.coords else True)
+        return read_sites(path, coords=coords, dialect=dialect, **self._options())
+
+    def read_region(self, path: Path, dialect: "Dialect") -> "Region":
+        from combiset.tables.regions import read_region
+
+        coords = self.coords.split(",") if self.coords else None
+        return read_region(path, coords=coords, dialect=dialect, **self._options())

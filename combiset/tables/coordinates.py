@@ -3,84 +3,109 @@
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
 from combiset.errors import InputError
-from combiset.tables.numbers import is_missing, is_number, parse_angle
+from combiset.tables import parts
+from combiset.tables.angles import STYLES, read_angles
+from combiset.tables.numbers import NO_DATA, is_number, reading
+from combiset.tables.one_cell import positions
+from combiset.tables.parts import Axis, coords_flag
+from combiset.tables.reference import Reference
 from combiset.tables.table import Table
-from combiset.tables.vocabulary import GERMANIC_LONGITUDE, has_role, qualifiers, words
+from combiset.tables.vocabulary import AXES, has_role, qualifiers, words
+from combiset.tables.zones import in_one_system
 
-_POINT = re.compile(r"(?i)(SRID=\d+;)?POINT\s*Z?\s*\(\s*(?P<x>\S+)\s+(?P<y>[^\s)]+)[^)]*\)")
-_LATITUDE_FIRST = re.compile(r"\(?(?P<y>-?\d+\.\d+), ?(?P<x>-?\d+\.\d+)\)?")
-_NO_DATA = re.compile(r"-9{2,}[.,]9+0*|-?9{3,}([.,](0+|9+0*))?")
 _FLAGS = "--coords X,Y (names or numbers, longitude first)"
+_DIGIT = re.compile(r"\d")
+_LETTERED = [
+    re.compile(rf"""[{sides}]\s*\d[^A-Za-z]*|\d[^A-Za-z]*[{sides}]""") for sides in ("EWO", "NS")
+]
+_MUCH_EMPTIER = 0.8  # a second pair that fills less of the rows than this is a supplement
+
+
+@dataclass(frozen=True)
+class Statement:
+    """What the user says about the coordinates. Whatever is None is found out."""
+
+    names: Sequence[str] | None = None
+    geographic: bool | None = None
+    crs: Any = None
+    angles: str | None = None
+    hemisphere: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.angles is not None and not STYLES.fullmatch(self.angles):
+            raise InputError(
+                "--angles takes degrees, ddmm, ddmmss, dd.mm, dd.mmss or a factor such as 1e6, "
+                f"not {self.angles!r}"
+            )
+        if not re.fullmatch("[NS]?[EW]?|[EW][NS]", self.sides):
+            raise InputError(f"--hemisphere takes N, S, E, W or two, not {self.hemisphere!r}")
+        if self.angles and self.degrees is False:
+            raise InputError(
+                "--angles is for longitude and latitude; drop it, or --planar or --crs"
+            )
+
+    @property
+    def sides(self) -> str:
+        return (self.hemisphere or "").upper().replace(",", "")
+
+    @property
+    def degrees(self) -> bool | None:
+        """Whether the coordinates are angles, if any flag says."""
+        if self.crs is not None:
+            return Reference().overruled(self.geographic, self.crs).geographic
+        return True if self.geographic is None and self.angles else self.geographic
 
 
 @dataclass(frozen=True)
 class Coordinates:
-    """`values` is (rows, d), with NaN in the rows that have no position."""
+    """`values` is (rows, d), with NaN in the rows that have no position.
+
+    `columns` has one column an axis, and `used` their parts too. `faults` says by row why a
+    position is impossible. `plain` is False for angles that are not simple decimal numbers.
+    """
 
     columns: tuple[int, ...]
-    geographic: bool
+    used: tuple[int, ...]
+    reference: Reference
     values: np.ndarray
     notes: tuple[str, ...] = ()
+    faults: dict[int, str] = field(default_factory=dict)
+    plain: bool = True
+
+    @property
+    def n_placed(self) -> int:
+        return int((~np.isnan(self.values[:, 0])).sum())
 
 
-def _continues(name: str, angle: str, role: str) -> bool:
-    """Whether the header `name` is a further part of `angle`, as lat_min is of lat_deg."""
-    return has_role(name, role) and set(qualifiers(name, role)) <= set(words(angle))
+@dataclass(frozen=True)
+class _Candidate:
+    axes: Sequence[Axis]
+    geographic: bool
+    notes: tuple[str, ...] = ()
+
+    @property
+    def columns(self) -> tuple[int, ...]:
+        return tuple(axis.column for axis in self.axes)
 
 
-def _angle_cells(table: Table, column: int) -> list[str]:
-    """The column's text, joined with minutes, seconds and hemisphere if those stand beside it."""
-    cells, angle = table.cells(column), table.names[column]
-    following = list(range(column + 1, len(table.names)))
-    for role in ("minutes", "seconds"):
-        if not following or not _continues(table.names[following[0]], angle, role):
-            break
-        parts = table.cells(following.pop(0))
-        cells = [f"{a} {b}" if a and b else a for a, b in zip(cells, parts, strict=True)]
-    if following and set(letters := table.cells(following[0])) <= {*"NSEWO", ""}:
-        name = table.names[following[0]]
-        if has_role(name, "hemisphere") or set(words(name)) & set(words(angle)):
-            cells = [a + b if a else a for a, b in zip(cells, letters, strict=True)]
-    return cells
-
-
-def _angles(table: Table, column: int, cells: list[str], axis: int) -> list[float | str]:
-    name = words(table.names[column])
-    if axis == 1:
-        role, limit, positive, negative = "latitude", 90, "N", "S"
-    else:
-        role, limit, positive, negative = "longitude", 360, "EL", "W"
-        if GERMANIC_LONGITUDE.intersection(name) or (
-            "W" in "".join(cells) and "E" not in "".join(cells)
-        ):
-            positive += "O"
-        elif {"longitud", "longitude", "longitudine"}.intersection(name):
-            negative += "O"
-    values: list[float | str] = []
-    for cell in cells:
-        value = math.nan if is_missing(cell) else parse_angle(cell, positive, negative)
-        if value is None:
-            values.append(f"is not a {role}; repair it, or choose other columns with --coords")
-        elif abs(value) > limit and not _NO_DATA.fullmatch(cell):
-            values.append(f"is out of range for a {role}; check --coords, or give --planar")
-        else:
-            values.append(math.nan if abs(value) > limit or _is_filler(cell) else value)
-    return values
-
-
-def _is_filler(cell: str) -> bool:
-    return bool(re.fullmatch(r"-99[.,](99|9999)0*", cell))
+def _live(table: Table, texts: Sequence[list[str]]) -> list[bool]:
+    """A row with words or nothing for a coordinate is a note, a footer or a site to be placed."""
+    live = [all(map(_DIGIT.search, cells)) for cells in zip(*texts, strict=True)]
+    live[0] &= not all(re.fullmatch(r"\d+[a-z]", cell) for cell in table.rows[0].cells)  # widths
+    return live
 
 
 def _lengths(table: Table, column: int) -> list[float | str]:
     """A planar column, in which -9999 and its kin mean no data if they lie far from the rest."""
     values = table.parse(column)
-    marked = [bool(_NO_DATA.fullmatch(cell)) for cell in table.cells(column)]
+    marked = [bool(NO_DATA.fullmatch(cell)) for cell in table.cells(column)]
     rest = [
         value
         for value, mark in zip(values, marked, strict=True)
@@ -96,60 +121,95 @@ def _lengths(table: Table, column: int) -> list[float | str]:
     return values
 
 
-def _read(table: Table, columns: Sequence[int], geographic: bool) -> Coordinates:
-    notes = []
-    if len(columns) == 1 and (points := _points(table, columns[0])):
-        texts = [[found[axis] if found else "" for found in points] for axis in "xy"]
-        if any(found and found.re is _LATITUDE_FIRST for found in points):
-            geographic = True
-            notes.append(f"{table.names[columns[0]]!r} is taken as latitude, then longitude")
-        columns = [columns[0]] * 2
-        if geographic:
-            parsed = [_angles(table, columns[0], texts[axis], axis) for axis in (0, 1)]
-        else:
-            parsed = [[_float(cell) for cell in cells] for cells in texts]
-    elif geographic:
-        if len(columns) != 2:
-            raise InputError(f"longitude and latitude are two columns, not {len(columns)}")
-        texts = [_angle_cells(table, column) for column in columns]
-        parsed = [_angles(table, columns[axis], texts[axis], axis) for axis in (0, 1)]
-    else:
-        texts = [table.cells(column) for column in columns]
-        parsed = [_lengths(table, column) for column in columns]
+def _in_a_point(cell: str) -> float | str:
+    value = reading(cell, ".")
+    return value if value is not None and math.isfinite(value) else "is not a point"
 
+
+def _planar(
+    table: Table, columns: Sequence[int], parsed: Sequence[list[float | str]], live: list[bool]
+) -> np.ndarray:
     values = np.full((len(table.rows), len(columns)), np.nan)
-    for i, row in enumerate(table.rows):
-        # A row with words or nothing for a coordinate is a note, a footer or a site to be placed.
-        is_units = i == 0 and all(re.fullmatch(r"\d+[a-z]", cell) for cell in row.cells)
-        if not is_units and all(re.search(r"\d", cells[i]) for cells in texts):
-            for axis, column in enumerate(columns):
-                if isinstance(value := parsed[axis][i], str):
-                    raise table.error(row, column, value)
-                values[i, axis] = value
+    for i in np.flatnonzero(live).tolist():
+        for axis, column in enumerate(columns):
+            if isinstance(value := parsed[axis][i], str):
+                raise table.error(table.rows[i], column, value)
+            values[i, axis] = value
     values[np.isnan(values).any(axis=1)] = np.nan
-    if np.isnan(values).all():
-        raise InputError(
-            f"{table.path} has no row with numbers in {table.listing(columns)}; give {_FLAGS}"
-        )
-    for axis, sides in enumerate([{"w", "west", "oeste"}, {"s", "south", "sur", "sul"}]):
-        name = table.names[columns[axis]] if geographic else ""
-        if sides.intersection(words(name)) and np.nanmin(values[:, axis]) >= 0:
-            values[:, axis] *= -1
-            notes.append(f"{name!r} counts to the {('west', 'south')[axis]}, so it was negated")
-    if geographic and (origin := np.flatnonzero((values == 0).all(axis=1))).size:
-        notes.append(f"line {table.rows[origin[0]].line} is at (0, 0); empty its cells if unknown")
-    return Coordinates(tuple(columns), geographic, values, tuple(notes))
+    return values
 
 
-def _float(cell: str) -> float | str:
-    return float(cell) if re.fullmatch(r"-?\d+\.?\d*([eE][-+]?\d\d?)?", cell) else "is not a point"
+def _read_degrees(
+    table: Table, axes: Sequence[Axis], texts: Sequence[list[str]] | None, said: Statement
+) -> Coordinates:
+    """`texts` is given where one cell holds both angles."""
+    if len(axes) != 2:
+        raise InputError(f"longitude and latitude are two columns, not {len(axes)}")
+    if texts is None and not (table.reference and axes[0].column < 2):
+        axes = axes if said.angles else parts.with_fractions(table, axes)
+        settled = [bool(set(sides) & set(said.sides)) for sides in ("EW", "NS")]
+        axes = parts.with_sides(table, axes, settled)
+    texts = texts or [axis.texts(table) for axis in axes]
+    live = _live(table, texts)
+    texts = [[cell if keep else "" for cell, keep in zip(c, live, strict=True)] for c in texts]
+    is_geometry = table.reference is not None and axes[0].column < 2
+    style = said.angles or ("degrees" if is_geometry else None)
+    found = read_angles(table, axes, texts, style, said.sides)
+    notes = list(found.notes)
+    for role, axis in zip(AXES, axes, strict=True):
+        if len(axis.columns) > 1:
+            notes.append(f"the {role} is put together from {table.listing(axis.columns)}")
+    return Coordinates(
+        columns=tuple(axis.column for axis in axes),
+        used=tuple(column for axis in axes for column in axis.columns),
+        reference=Reference(geographic=True),
+        values=found.values,
+        notes=tuple(notes),
+        faults={i: f"{texts[k][i][:40]!r} {why}" for i, (k, why) in found.faults.items()},
+        plain=not found.packed and not axes[0].fractions and any(map(is_number, texts[0])),
+    )
 
 
-def _points(table: Table, column: int) -> list[re.Match[str] | None]:
-    points = [_POINT.fullmatch(cell) for cell in table.cells(column)]
-    if not any(points) and has_role(table.names[column], "position"):
-        points = [_LATITUDE_FIRST.fullmatch(cell) for cell in table.cells(column)]
-    return points if any(points) else []
+def _read_lengths(table: Table, axes: Sequence[Axis], said: Statement) -> Coordinates:
+    columns = tuple(axis.column for axis in axes)
+    live = _live(table, [table.cells(column) for column in columns])
+    values = _planar(table, columns, [_lengths(table, column) for column in columns], live)
+    systems = tuple(column for axis in axes for column in axis.columns[1:])
+    if not systems and len(columns) == 2 and not (table.reference and columns[0] < 2):
+        settled = said.crs is not None or said.geographic is False
+        systems = parts.system_columns(table, columns, settled)
+    if not systems:
+        return Coordinates(columns, columns, Reference(), values)
+    values[:, :2], reference, notes = in_one_system(table, systems, values[:, :2], said.sides)
+    if reference.geographic and len(columns) > 2:
+        raise InputError(f"{table.path} needs degrees, which have two axes; list two in --coords")
+    return Coordinates(columns, columns + systems, reference, values, tuple(notes))
+
+
+def _read(table: Table, candidate: _Candidate, said: Statement) -> Coordinates:
+    axes, notes = candidate.axes, candidate.notes
+    given = Reference(candidate.geographic)
+    if table.reference and candidate.columns[:2] == (0, 1):
+        given = table.reference
+    single = positions(table, axes[0].column, chosen=True) if len(axes) == 1 else None
+    if single:
+        axes, notes = [axes[0]] * 2, notes + single.notes
+        given = Reference.named(single.crs) if single.crs else Reference(single.geographic)
+    reference = given.overruled(said.degrees, said.crs)
+    if reference.geographic:
+        found = _read_degrees(table, axes, single.texts if single else None, said)
+    elif single:
+        columns, parsed = candidate.columns * 2, [list(map(_in_a_point, c)) for c in single.texts]
+        values = _planar(table, columns, parsed, _live(table, single.texts))
+        found = Coordinates(columns, columns, reference, values)
+    else:
+        found = _read_lengths(table, axes, said)
+    if not found.n_placed:
+        listing = table.listing(candidate.columns)
+        raise InputError(f"{table.path} has no row with numbers in {listing}; give {_FLAGS}")
+    if found.reference == Reference(reference.geographic):  # the rows named none of their own
+        found = replace(found, reference=reference)
+    return replace(found, notes=notes + found.notes)
 
 
 def _pairs(table: Table, first: str, second: str) -> list[tuple[int, int]]:
@@ -158,13 +218,10 @@ def _pairs(table: Table, first: str, second: str) -> list[tuple[int, int]]:
             i
             for i, name in enumerate(table.names)
             if has_role(name, role)
-            and not has_role(name, other)
-            and not any(has_role(name, part) for part in ("minutes", "seconds", "error"))
-            and re.search(r"\d", "".join(table.cells(i)))
-            and (
-                role in ("longitude", "latitude")
-                or not (has_role(name, "longitude") or has_role(name, "latitude"))
-            )
+            and not has_role(name, other, "minutes", "seconds", "error")
+            and not parts.continues_another(table, i)
+            and any(map(_DIGIT.search, table.cells(i)))
+            and (role in AXES or not has_role(name, *AXES))
         ]
 
     lefts, rights = having(first, second), having(second, first)
@@ -177,18 +234,44 @@ def _pairs(table: Table, first: str, second: str) -> list[tuple[int, int]]:
     return pairs or [(i, j) for i in lefts for j in rights]
 
 
-def _candidates(table: Table) -> list[tuple[tuple[int, ...], bool]]:
-    if table.has_geometry and any(table.cells(0)):
-        return [((0, 1), table.names[0] == "longitude")]
-    found: list[tuple[tuple[int, ...], bool]] = []
-    found += [(pair, True) for pair in _pairs(table, "longitude", "latitude")]
+def _lettered_axis(table: Table, column: int) -> int | None:
+    """0 if the column's angles name east or west, 1 if north or south, else None."""
+    cells = [cell for cell in table.cells(column)[:2000] if cell]
+    for axis, pattern in enumerate(_LETTERED):
+        # Unlike an id such as W12, an angle has a fraction, parts or packed digits.
+        fitting = [c for c in cells if pattern.fullmatch(c) and re.search(r"\d\D\s*\d|\d{4}|°", c)]
+        if 2 * len(fitting) > len(cells):
+            return axis
+    return None
+
+
+def _by_content(table: Table) -> list[_Candidate]:
+    """Angles that their hemispheres give away, whatever the headers are."""
+    kinds = [_lettered_axis(table, column) for column in range(len(table.names))]
+    found, column = [], 0
+    while column + 1 < len(kinds):
+        if set(kinds[column : column + 2]) == {0, 1}:
+            pair = (column, column + 1) if kinds[column] == 0 else (column + 1, column)
+            found.append(_Candidate(list(map(Axis, pair)), True))
+            column += 1
+        column += 1
+    return found or [_Candidate(axes, True) for axes in parts.by_sides(table)]
+
+
+def _candidates(table: Table) -> list[_Candidate]:
+    def having(columns: Sequence[int], geographic: bool) -> _Candidate:
+        return _Candidate(list(map(Axis, columns)), geographic)
+
+    if table.reference and any(table.cells(0)):
+        return [having((0, 1), table.reference.geographic)]
+    found = [having(pair, True) for pair in _pairs(table, *AXES)] or _by_content(table)
+    taken = {column for candidate in found for column in candidate.columns}
     for pair in _pairs(table, "x", "y"):
-        found.append((pair, any(re.search("[°º]", cell) for cell in table.cells(pair[0]))))
-    if found := found or [(pair, False) for pair in _pairs(table, "e", "n")]:
+        if taken.isdisjoint(pair):
+            found.append(having(pair, any(re.search("[°º]", c) for c in table.cells(pair[0]))))
+    if found := found or [having(pair, False) for pair in _pairs(table, "e", "n")]:
         return found
-    for column in range(len(table.names)):
-        if points := _points(table, column):
-            found.append(((column,), any(point and "SRID=4326" in point[0] for point in points)))
+    found = [having([i], False) for i in range(len(table.names)) if positions(table, i)]
     numeric = table.numeric_columns()
     if not table.has_header:
         first = table.cells(0)
@@ -196,65 +279,133 @@ def _candidates(table: Table) -> list[tuple[tuple[int, ...], bool]]:
         if counts and numeric[:1] == [0] and len(numeric) == 3:
             numeric = numeric[1:]
         if len(numeric) == 2:
-            found.append((tuple(numeric), False))
-    return found or [((i,), False) for i in numeric if words(table.names[i]) == ("x",)]
+            found.append(having(numeric, False))
+    return found or [having([i], False) for i in numeric if words(table.names[i]) == ("x",)]
 
 
-def _advice(table: Table, found: Coordinates) -> list[str]:
-    notes = []
-    if not table.has_header:
-        notes.append(f"no header, so columns {table.listing(found.columns)} were taken as x, y")
+def _as_degrees(table: Table, first: int, second: int) -> list[str]:
+    """The flags that read two columns as degrees, in each order that their numbers allow."""
+    ways = []
+    for pair, order in (((second, first), "latitude"), ((first, second), "longitude")):
+        try:
+            found = _read_degrees(table, list(map(Axis, pair)), None, Statement(angles="degrees"))
+        except InputError:
+            continue
+        if found.n_placed:
+            flag = f"--coords {pair[0] + 1},{pair[1] + 1} --geographic"
+            ways.append((len(found.faults), f"{flag} if the {order} comes first"))
+    return [way for faults, way in ways if faults == min(ways)[0]]
+
+
+def _cannot_tell(table: Table) -> InputError:
+    numeric = table.numeric_columns()
+    fine = [i for i in numeric if any(re.search(r"[.,]\d\d", c) for c in table.cells(i)[:300])]
+    pairs = (_as_degrees(table, a, b) for a, b in pairwise(fine) if b == a + 1)
+    ways = [*next(filter(None, pairs), []), _FLAGS]
+    example = "" if table.has_header else f" (the first row is {table.rows[0].cells[:12]})"
+    return InputError(
+        f"cannot tell which columns of {table.path} hold coordinates, among "
+        f"{table.listing()}{example}; give {', or '.join(ways)}, or --no-coords"
+    )
+
+
+def _remarks(table: Table, found: Coordinates, said: Statement) -> list[str]:
+    """What the user should know about a reading, and how to get another."""
+    notes, reference = [], found.reference
     known = found.values[~np.isnan(found.values[:, 0])]
+    if not said.names and not table.has_header:
+        roles = "longitude, latitude" if reference.geographic else "x, y"
+        notes.append(f"no header, so columns {table.listing(found.columns)} were taken as {roles}")
     fine = np.any(np.abs(known - known.round(3)) > 1e-9)
-    if not found.geographic and known.shape[1] == 2 and fine and 1 < np.abs(known).max() <= 180:
-        notes.append("coordinates are taken as planar; if they are degrees, give --geographic")
-    if ("z",) in map(words, table.names):
+    undecided = reference == Reference() and said.degrees is None and known.shape[1] == 2
+    if undecided and fine and 1 < np.abs(known).max() <= 180:
+        ways = ["--geographic"]
+        if not table.has_header and len(set(found.columns)) == 2:
+            ways = _as_degrees(table, *found.columns) or ways
+        notes.append(f"coordinates are taken as planar; for degrees give {', or '.join(ways)}")
+    if not said.names and ("z",) in map(words, table.names) and not reference.geographic:
         notes.append("the column z is not used; to use it, list all three in --coords")
+    if reference.crs:
+        unit = f", whose unit is {reference.unit}" if reference.unit else ""
+        notes.append(f"the reference system is {reference}{unit}")
+    if reference.crs == "EPSG:3857":
+        notes.append(
+            "that system stretches distances away from the equator, which bears on spacing"
+        )
+    lines = [str(table.rows[i].line) for i in np.flatnonzero((found.values == 0).all(axis=1))]
+    if lines and (reference.geographic or reference.crs):
+        rows = f"{len(lines)} rows are" if lines[1:] else "1 row is"
+        listed = f"line{'s' * bool(lines[1:])} {', '.join(lines[:10])}{', ...' * bool(lines[10:])}"
+        notes.append(f"{rows} at (0, 0), on {listed}; empty those cells if the place is unknown")
     return notes
 
 
-def find_coordinates(
-    table: Table, names: Sequence[str] | None, geographic: bool | None
-) -> Coordinates:
-    """Read the columns called `names`, or else the only pair that holds coordinates."""
-    if names:
-        columns = [table.find(name) for name in names]
-        titles = [table.names[column] for column in columns]
-        if len(set(columns)) < len(columns):
-            raise InputError(f"--coords names a column twice: {table.listing(columns)}")
-        if len(titles) == 2 and geographic is not False:
-            if has_role(titles[0], "latitude") and has_role(titles[1], "longitude"):
-                return _read(table, columns[::-1], True)
-            geographic = geographic or has_role(titles[1], "latitude")
-        return _read(table, columns, bool(geographic))
+def _named_axis(table: Table, name: str) -> Axis:
+    """A column, or with ``+`` between them a coordinate's column and its parts."""
+    joined = "+" in name and name.strip().casefold() not in map(str.casefold, table.names)
+    column, *rest = map(table.find, name.split("+") if joined else [name])
+    sides = [i for i in rest if parts.side_axis(table, i) is not None]
+    return Axis(column, tuple(i for i in rest if i not in sides), sides[0] if sides else None)
 
-    readable, errors = [], []
-    for pair, degrees in _candidates(table):
+
+def _read_named(table: Table, names: Sequence[str], said: Statement) -> Coordinates:
+    axes = [_named_axis(table, name) for name in names]
+    columns = [column for axis in axes for column in axis.columns]
+    if len(set(columns)) < len(columns):
+        raise InputError(f"--coords names a column twice: {table.listing(columns)}")
+    if len(axes) != 2 or said.degrees is False:
+        return _read(table, _Candidate(axes, False), said)
+    first, second = (table.names[axis.column] for axis in axes)
+    if not (has_role(first, "latitude") and has_role(second, "longitude")):
+        lettered = any(a.side is not None or _lettered_axis(table, a.column) == 1 for a in axes[1:])
+        return _read(table, _Candidate(axes, has_role(second, "latitude") or lettered), said)
+    note = f"{first!r} is taken as the longitude and {second!r} as the latitude, as --coords says"
+    in_order = _Candidate(axes, True, (note,))
+    if names[0].strip().casefold().partition("+")[0] != first.casefold():
+        return _read(table, in_order, said)
+    # Whoever writes "lat,lon" means what the words say, unless the numbers forbid it.
+    numbers = ",".join(str(axis.column + 1) for axis in axes)
+    note = f"{first!r} is taken as the latitude; --coords {numbers} makes it the longitude"
+    try:
+        return _read(table, _Candidate(axes[::-1], True, (note,)), said)
+    except InputError as error:
         try:
-            readable.append(_read(table, pair, degrees if geographic is None else geographic))
+            return _read(table, in_order, said)
+        except InputError:
+            raise error from None
+
+
+def _find(table: Table, said: Statement) -> Coordinates:
+    candidates = _candidates(table)
+    if said.degrees is not None:
+        candidates = [c for c in candidates if c.geographic == said.degrees] or candidates
+    readable, errors = [], []
+    for candidate in candidates:
+        try:
+            readable.append(_read(table, candidate, said))
         except InputError as error:
-            errors.append((pair, error))
+            errors.append((candidate, error))
     if not readable:
-        raise (
-            errors[0][1]
-            if errors
-            else InputError(
-                f"cannot tell which columns of {table.path} hold coordinates, among "
-                f"{table.listing()}; give {_FLAGS}, or --no-coords"
-            )
-        )
+        raise errors[0][1] if errors else _cannot_tell(table)
+    fullest = max(found.n_placed for found in readable)
+    full = [found for found in readable if found.n_placed >= _MUCH_EMPTIER * fullest]
     # Degrees, minutes and seconds beside plain numbers are a rounded copy for people to read.
-    plain = [c for c in readable if any(map(is_number, table.cells(c.columns[0])))] or readable
-    if len(plain) > 1:
-        choices = " or ".join(
-            "--coords " + repr(",".join(table.names[i] for i in c.columns)) for c in plain[:6]
+    best = [found for found in readable if found.plain] or full
+    if len(best) > 1:
+        flags = [coords_flag(table, [[i] for i in dict.fromkeys(c.columns)]) for c in best[:6]]
+        raise InputError(
+            f"{table.path} has several pairs of coordinates; give {' or '.join(flags)}"
         )
-        raise InputError(f"{table.path} has several pairs of coordinates; give {choices}")
-    found = plain[0]
-    notes = [*found.notes, *_advice(table, found)]
-    for other in readable:
-        if other is not found:
-            notes.append(f"{table.listing(other.columns)} could be used instead, with --coords")
-    for pair, problem in errors:
-        notes.append(f"{table.listing(pair)} are unusable: {problem}")
-    return Coordinates(found.columns, found.geographic, found.values, tuple(notes))
+    notes = [
+        f"{table.listing(other.columns)} could be used instead, with --coords"
+        for other in readable
+        if other is not best[0]
+    ]
+    notes += [f"{table.listing(c.columns)} are unusable: {problem}" for c, problem in errors]
+    return replace(best[0], notes=(*best[0].notes, *notes))
+
+
+def find_coordinates(table: Table, said: Statement) -> Coordinates:
+    """Read the columns that the user names, or else the only pair that holds coordinates."""
+    found = _read_named(table, said.names, said) if said.names else _find(table, said)
+    return replace(found, notes=(*found.notes, *_remarks(table, found, said)))

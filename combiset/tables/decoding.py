@@ -64,16 +64,20 @@ def _declared(content: bytes) -> str | None:
     return "utf-16-be" if 2 * even.count(0) > len(even) else None
 
 
+def guess_encoding(content: bytes) -> tuple[str, list[str]]:
+    """UTF-8 if it can be, else the likeliest code page with a note."""
+    try:
+        content.decode("utf-8")
+    except UnicodeDecodeError:
+        encoding = _code_page(content)
+        return encoding, [f"not UTF-8, so read as {encoding}; if names look wrong, give --encoding"]
+    return "utf-8", []
+
+
 def decode(content: bytes, path: Path, encoding: str | None) -> tuple[str, list[str]]:
     """The text with ``\\n`` line ends, and a note if the encoding had to be guessed."""
-    notes = []
     encoding = encoding or _declared(content)
-    if encoding is None:
-        try:
-            content.decode(encoding := "utf-8")
-        except UnicodeDecodeError:
-            encoding = _code_page(content)
-            notes.append(f"not UTF-8, so read as {encoding}; if names look wrong, give --encoding")
+    encoding, notes = (encoding, []) if encoding else guess_encoding(content)
     try:
         text = content.decode(encoding)
     except LookupError as error:
@@ -82,5 +86,5 @@ def decode(content: bytes, path: Path, encoding: str | None) -> tuple[str, list[
         raise InputError(f"{path} is not {encoding} text; give the right --encoding") from error
     text = re.sub("[\ufeff\u200b]", "", text).rstrip("\x1a\0")
     if re.search("[\0-\x08]", text):
-        raise InputError(f"{path} is not a text file or a workbook; save it as CSV")
+        raise InputError(f"{path} is not a text file, a workbook or a GIS file; save it as CSV")
     return unicodedata.normalize("NFC", re.sub(r"\r+\n|\r", "\n", text)), notes

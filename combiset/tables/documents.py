@@ -1,7 +1,8 @@
-"""Rows from the files that are not delimited text: workbooks and GeoJSON."""
+"""Rows from the files that are not delimited text: workbooks and lists in JSON."""
 
 import io
 import json
+import math
 import re
 import zipfile
 from typing import Any
@@ -12,19 +13,28 @@ from combiset.tables.splitting import Row
 
 
 def is_workbook(content: bytes) -> bool:
-    return content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+    if not content.startswith(b"PK\x03\x04"):
+        return content.startswith(b"\xd0\xcf\x11\xe0")
+    try:
+        names = zipfile.ZipFile(io.BytesIO(content)).namelist()
+    except zipfile.BadZipFile:
+        return False
+    return not {"[Content_Types].xml", "content.xml"}.isdisjoint(names)
 
 
 def is_json(text: str) -> bool:
-    return bool(re.match(r'\s*(\{\s*["}]|\[\s*[\[{])', text))
+    return bool(re.match(r"\s*\[\s*[\[{]", text))
 
 
-def _cell(value: Any) -> str:
+def cell_text(value: Any) -> str:
     if isinstance(value, float):
+        if math.isnan(value):
+            return ""
         if value.is_integer() and abs(value) < 1e15:
             return str(int(value))
         # A fourth decimal keeps a stored 1.234 from being mistaken for a thousand.
-        return re.sub(r"\.\d{3}$", r"\g<0>0", repr(value))
+        text = repr(value)
+        return text + "0" if text[-4:-3] == "." and text[-3:].isdecimal() else text
     if isinstance(value, list | dict):
         return json.dumps(value, ensure_ascii=False)
     return "" if value is None else str(value).strip()
@@ -50,7 +60,7 @@ def workbook_rows(content: bytes, sheet: str | None) -> tuple[list[Row], list[st
         raise InputError(f"it is not a readable workbook ({error}); save it again") from error
     sheets = {}
     for name, grid in grids.items():
-        rows = [Row(line, list(map(_cell, cells))) for line, cells in enumerate(grid, 1)]
+        rows = [Row(line, list(map(cell_text, cells))) for line, cells in enumerate(grid, 1)]
         if rows := [row for row in rows if any(row.cells)]:
             sheets[name] = rows
     tabular = [
@@ -71,48 +81,13 @@ def load_json(text: str, **options: Any) -> Any:
         raise InputError(f"it is not valid JSON ({error}); export it again") from error
 
 
-def features(document: Any) -> list[dict[str, Any]]:
-    """The features of any GeoJSON object; a bare geometry counts as one."""
-    if isinstance(document, dict) and "type" in document:
-        found = document.get("features", [document])
-        if isinstance(found, list) and all(isinstance(item, dict) for item in found):
-            return [item if "geometry" in item else {"geometry": item} for item in found]
-    raise InputError("it is JSON but not GeoJSON; save it as GeoJSON or CSV")
-
-
-def in_degrees(document: dict[str, Any]) -> bool:
-    """GeoJSON is in degrees, unless it names another reference system as older writers do."""
-    crs = document.get("crs")
-    return not crs or bool(re.search(r"CRS:?8[34]|\b4[0-9]{3}\b", json.dumps(crs)))
-
-
-def _position(geometry: Any) -> list[Any]:
-    position = geometry.get("coordinates") if isinstance(geometry, dict) else None
-    while isinstance(position, list) and len(position) == 1:
-        position = position[0]
-    is_point = isinstance(position, list) and position and not isinstance(position[0], list)
-    return list(position or [])[:2] if is_point else [None, None]
-
-
-def json_rows(text: str) -> tuple[list[Row], bool]:
-    """A header and a row a record, and whether the first two columns are a GeoJSON geometry."""
+def json_rows(text: str) -> list[Row]:
+    """A list of lists as its rows, or a list of records as a header (line 0) and its rows."""
     document = load_json(text)
-    records: list[dict[str, Any]] = []
-    if isinstance(document, list) and all(isinstance(item, list) for item in document):
-        return [Row(n, list(map(_cell, item))) for n, item in enumerate(document, 1)], False
-    if isinstance(document, list) and all(isinstance(item, dict) for item in document):
-        records = document
-    else:
-        found = features(document)
-        axes = ("longitude", "latitude") if in_degrees(document) else ("x", "y")
-        for feature in found:
-            record = dict(zip(axes, _position(feature["geometry"]), strict=True))
-            given = feature.get("properties")
-            given = given if isinstance(given, dict) else {}
-            record |= {f"{key} (property)" if key in axes else key: given[key] for key in given}
-            records.append(
-                record | ({"id": feature["id"]} if "id" in feature.keys() - given else {})
-            )
-    names = list(dict.fromkeys(name for record in records for name in record))
-    rows = [Row(n, [_cell(r.get(name)) for name in names]) for n, r in enumerate(records, 1)]
-    return [Row(0, names), *rows], isinstance(document, dict)
+    if all(isinstance(item, list) for item in document):
+        return [Row(n, list(map(cell_text, item))) for n, item in enumerate(document, 1)]
+    if not all(isinstance(item, dict) for item in document):
+        raise InputError("it is JSON but no list of rows or records; save it as GeoJSON or CSV")
+    names = list(dict.fromkeys(name for record in document for name in record))
+    rows = [Row(n, [cell_text(r.get(name)) for name in names]) for n, r in enumerate(document, 1)]
+    return [Row(0, names), *rows]

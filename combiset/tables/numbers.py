@@ -41,6 +41,8 @@ _MISSING = frozenset(
         "\\n",
     ]
 )
+# What agencies write for a missing number: -999, -99.99, 9999, -998.8888.
+NO_DATA = re.compile(r"-9{2,}[.,]9+0*|-?9{3,}([.,](0+|9+0*))?|-9+8[.,]8{3,}0*")
 _PLAIN = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _SIGNS = str.maketrans(
     {"−": "-", "–": "-", "—": "-", "‐": "-", "‑": "-", "’": "'", "٫": ".", "\u200e": None}
@@ -179,6 +181,8 @@ def parse_column(
 
 def parse_angle(text: str, positive: str, negative: str) -> float | None:
     """Degrees from ``-3,71``, ``3°42'43.9"W`` or ``034243W``, given the hemispheres' letters."""
+    if _PLAIN.fullmatch(text):
+        return float(text)
     # No angle reaches a thousand, so a lone mark of either kind is the decimal mark.
     if _PLAIN.fullmatch(plain := _tidy(text).replace(",", ".")):
         return float(plain)

@@ -1,7 +1,9 @@
-"""Regions: polygons with holes, from GeoJSON, WKT or a table of vertices."""
+"""Regions: polygons with holes, from a GIS file, WKT or a table of vertices."""
 
 import os
 import re
+import shlex
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import compress, groupby
 from pathlib import Path
@@ -10,33 +12,73 @@ from typing import Any
 import numpy as np
 
 from combiset.errors import InputError
-from combiset.tables.coordinates import find_coordinates
+from combiset.tables import placing
+from combiset.tables.coordinates import Statement, find_coordinates
 from combiset.tables.decoding import decode, read_bytes
-from combiset.tables.documents import features, in_degrees, is_workbook, load_json
+from combiset.tables.documents import is_workbook
+from combiset.tables.gis_files import is_gis
+from combiset.tables.layers import POLYGONS, Layer, choose_layer, read_layers, split_choice
 from combiset.tables.numbers import is_quantity
+from combiset.tables.reference import Reference
 from combiset.tables.table import Dialect, Table, read_table, skip
-from combiset.tables.vocabulary import words
+from combiset.tables.vocabulary import has_role
 
-_WKT = re.compile(r"(?:MULTI)?POLYGON\s*Z?\s*\((?:[-+\d\s.,()eE]*\))?", re.IGNORECASE)
-_RING_WORDS = {"ring", "part", "polygon", "hole"}
+_WKT = re.compile(r"(?i)(?:MULTI)?(?:POLYGON|LINESTRING)\s*Z?\s*\((?:[-+\d\s.,()eE]*\))?")
 
 
 @dataclass(frozen=True)
 class Region:
-    """A shapely (multi)polygon, whether it is in degrees, and the reader's judgements."""
+    """A shapely (multi)polygon, whether it is in degrees, and the reader's judgements.
+
+    `crs` names the reference system, unless that is WGS 84 or unknown.
+    """
 
     geometry: Any
     geographic: bool
     notes: list[str]
+    crs: str | None = None
+
+    @property
+    def bounds(self) -> list[tuple[float, float]]:
+        """The range of each axis, as `PointSets` takes it."""
+        west, south, east, north = self.geometry.bounds
+        return [(west, east), (south, north)]
 
 
-def _rings(table: Table, vertices: np.ndarray) -> list[np.ndarray]:
-    """A ring ends where a ring column changes, or where it returns to its first vertex."""
-    marks = [i for i, name in enumerate(table.names) if _RING_WORDS.intersection(words(name))]
+def _ring_columns(table: Table, used: Sequence[int], id_column: str | bool) -> list[int]:
+    """The columns that change from one ring to the next, and only there."""
+    if isinstance(id_column, bool):
+        free = [i for i in range(len(table.names)) if i not in used and id_column]
+    else:
+        return table.find_all(id_column)
+    named = [i for i in free if has_role(table.names[i], "ring")]
+    runs = {i: [len(list(run)) for _, run in groupby(_filled_down(table, i))] for i in free}
+    in_runs = [i for i in free if len(runs[i]) > 1 and min(runs[i]) >= 3 and i not in named]
+    numeric = table.numeric_columns()
+    naming = [i for i in in_runs if has_role(table.names[i], "area", "name", "code", "number")]
+    if found := named + [i for i in in_runs if i in naming or i not in numeric]:
+        return found
+    if in_runs:
+        raise InputError(
+            f"in {table.path}, {table.listing(in_runs[:1])} could tell several polygons apart; if "
+            f"so give --id {table.flag_value(in_runs[:1])}, and if not, --id none"
+        )
+    return []
+
+
+def _filled_down(table: Table, column: int) -> list[str]:
+    """A column in which a name is written only on the first of its rows, as if it were on all."""
+    cells = table.cells(column)
+    for i in range(1, len(cells)):
+        cells[i] = cells[i] or cells[i - 1]
+    return cells
+
+
+def _rings(table: Table, vertices: np.ndarray, marks: list[int]) -> list[np.ndarray]:
+    """A ring ends where a column of `marks` changes, or where it returns to its first vertex."""
+    keys = [_filled_down(table, column) for column in marks]
     rings = []
-    for _, group in groupby(
-        range(len(vertices)), lambda i: [table.rows[i].cells[m] for m in marks]
-    ):
+    for _, group in groupby(range(len(vertices)), lambda i: [key[i] for key in keys]):
         ring: list[int] = []
         for i in group:
             ring.append(i)
@@ -58,78 +100,203 @@ def _rings(table: Table, vertices: np.ndarray) -> list[np.ndarray]:
     return [vertices[ring] for ring in rings]
 
 
-def _checked(polygons: list[Any], path: Path) -> list[Any]:
+def _valid(polygon: Any, path: Path, notes: list[str]) -> Any:
+    """The polygon, mended if its flaws are too small to change its area, as digitising leaves."""
     import shapely
 
-    if not polygons:
-        raise InputError(f"{path} holds no polygon; give GeoJSON, WKT or a table of vertices")
-    for polygon in polygons:
-        if not polygon.is_valid or polygon.is_empty:
-            reason = "it is empty" if polygon.is_empty else shapely.is_valid_reason(polygon)
-            raise InputError(f"{path} is no valid polygon: {reason}; check the order of vertices")
-    return [shapely.force_2d(polygon) for polygon in polygons]
+    if polygon.is_valid:
+        return polygon
+    reason = shapely.is_valid_reason(polygon)
+    finite = np.isfinite(shapely.get_coordinates(polygon)).all()
+    mended = (
+        shapely.make_valid(polygon, method="structure", keep_collapsed=False) if finite else None
+    )
+    if not mended or abs(mended.area - polygon.area) > 1e-3 * mended.area:
+        raise InputError(f"{path} is no valid polygon: {reason}; check the order of vertices")
+    notes.append(f"mended a small flaw in {path}: {reason}")
+    return mended
 
 
-def _from_vertices(path: Path, dialect: Dialect, geographic: bool | None) -> Region:
+def _nested(rings: Sequence[Any]) -> Any:
+    """The area within these outlines, where one inside another is a hole."""
     import shapely
 
-    table = read_table(path, dialect)
-    found = find_coordinates(table, None, geographic)
+    area = shapely.Polygon()
+    for ring in sorted(rings, key=lambda ring: -ring.area):
+        area = area.difference(ring) if area.covers(ring) else area.union(ring)
+    return area
+
+
+def _outlines(path: Path, dialect: Dialect, said: Statement, id_column: str | bool) -> Layer:
+    """A table's rings, as closed lines."""
+    import shapely
+
+    table = read_table(path, dialect).whole()
+    found = find_coordinates(table, said)
     # Leaving out a vertex would change the shape; a row of units or a footer is no vertex.
     placed = ~np.isnan(found.values[:, 0])
-    for row in compress(table.rows, ~placed):
-        if any(is_quantity(row.cells[column]) for column in found.columns):
-            raise InputError(f"{path}, line {row.line} lacks a coordinate; complete or remove it")
+    for i in np.flatnonzero(~placed).tolist():
+        row = table.rows[i]
+        if i in found.faults or any(is_quantity(row.cells[column]) for column in found.columns):
+            fault = found.faults.get(i, "a coordinate is missing")
+            raise InputError(f"{path}, line {row.line}: {fault}; correct or remove the row")
     skipped = [*table.skipped, *(skip(row, "no vertex") for row in compress(table.rows, ~placed))]
     table = replace(table, rows=list(compress(table.rows, placed)))
     if found.values.shape[1] != 2:
         raise InputError(f"{path} needs two columns of coordinates, such as x and y")
-    rings = _checked([shapely.Polygon(ring) for ring in _rings(table, found.values[placed])], path)
-    geometry = shapely.Polygon()
-    for ring in sorted(rings, key=lambda ring: -ring.area):
-        geometry = geometry.difference(ring) if geometry.covers(ring) else geometry.union(ring)
-    left_out = [f"skipped line {row.line}: {row.reason}" for row in skipped]
-    return Region(geometry, found.geographic, [*table.notes, *found.notes, *left_out])
+    marks = _ring_columns(table, found.used, id_column)
+    rings = [shapely.LinearRing(ring) for ring in _rings(table, found.values[placed], marks)]
+    notes = [*table.notes, *found.notes]
+    notes += [f"skipped line {row.line}: {row.reason}" for row in skipped]
+    if marks and len(rings) > 1:
+        notes.append(f"{table.listing(marks)} tells {len(rings)} rings apart; --id says otherwise")
+    return Layer(path.stem, np.array(rings), {}, found.reference, notes=tuple(notes))
+
+
+def wkt_shapes(text: str, path: Path) -> Layer | None:
+    """The polygons and lines that are written as WKT anywhere in the text."""
+    import shapely
+
+    if not (found := _WKT.findall(text)):
+        return None
+    try:
+        shapes = shapely.from_wkt(found)
+    except shapely.errors.ShapelyError as error:
+        raise InputError(f"{path} holds no readable polygon: {error}") from error
+    srid = re.search(r"SRID=([1-9]\d*)", text)
+    return Layer(path.stem, shapes, {}, Reference.named(srid[1]) if srid else Reference())
+
+
+def _advice_on_nesting(
+    layer: Layer, areas: np.ndarray, owners: np.ndarray, path: Path, selectable: bool
+) -> list[str]:
+    import shapely
+
+    outer, inner = shapely.STRtree(areas).query(areas, "contains")
+    smaller = shapely.area(areas[inner]) < shapely.area(areas[outer])
+    if not smaller.any():
+        return []
+    outer, inner = owners[outer[smaller]], owners[inner[smaller]]
+    remedy = "save it in a file of its own and give that as --keep-out"
+    if selectable:
+        numbers = [str(i + 1) for i in range(len(layer.shapes))]
+        for name, cells in (layer.columns | {"feature": numbers}).items():
+            values = {cells[i] for i in inner}
+            if len(values) == 1 and all(values) and values.isdisjoint(cells[i] for i in outer):
+                choice = f"{path}:{layer.name}:{name}={values.pop()}"
+                remedy = f"add --keep-out {shlex.quote(choice)}"
+                break
+    return [
+        f"polygon {inner[0] + 1} of {path} lies inside polygon {outer[0] + 1}, so it adds nothing "
+        f"and is no hole; to keep out of it, {remedy}"
+    ]
+
+
+def _areas(layer: Layer, path: Path, selectable: bool) -> tuple[np.ndarray, list[str]]:
+    """The layer's polygons, or if it has none, what its lines enclose."""
+    import shapely
+
+    parts, owners = shapely.get_parts(shapely.force_2d(layer.shapes), return_index=True)
+    parts, within = shapely.get_parts(parts, return_index=True)
+    owners, dimensions, notes = owners[within], shapely.get_dimensions(parts), list(layer.notes)
+    if layer.reference.geographic and np.abs(shapely.get_coordinates(parts)).max(initial=0) <= 360:
+        parts = np.array([placing.unwrapped(part) for part in parts], dtype=object)
+    if (dimensions == POLYGONS).any():
+        areas = np.array([_valid(part, path, notes) for part in parts[dimensions == POLYGONS]])
+        owners = owners[dimensions == POLYGONS]
+        if others := len(layer.shapes) - len(set(owners.tolist())):
+            notes.append(f"{others} features of {path} are no readable polygons, and do not count")
+        return areas, notes + _advice_on_nesting(layer, areas, owners, path, selectable)
+    lines = parts[dimensions == 1]
+    closed = shapely.is_closed(lines)
+    joined = shapely.get_parts(shapely.line_merge(shapely.multilinestrings(lines[~closed])))
+    outlines = [
+        line for line in (*lines[closed], *joined) if len(line.coords) > 3 and line.is_closed
+    ]
+    if not outlines:
+        problem = "no readable polygon" if not len(parts) else "no polygon and no closed line"
+        raise InputError(f"{path} holds {problem}; give polygons, or a table of their vertices")
+    if unclosed := closed.sum() + len(joined) - len(outlines):
+        notes.append(f"{unclosed} lines of {path} are not closed, and do not count")
+    rings = [_valid(shapely.Polygon(line.coords), path, notes) for line in outlines]
+    return shapely.get_parts(_nested(rings)), notes
+
+
+def _read_areas(
+    path: str | os.PathLike[str],
+    dialect: Dialect,
+    said: Statement,
+    id_column: str | bool,
+    main: bool,
+) -> tuple[np.ndarray, Layer]:
+    """A file's polygons, and the layer that they come from, with all notes."""
+    file, choice = split_choice(Path(path))
+    content = read_bytes(file)
+    if selectable := is_gis(content):
+        layers = read_layers(content, file, dialect.encoding, said.crs)
+        layer = choose_layer(layers, choice or dialect.layer, POLYGONS, file, flag=main)
+    else:
+        text = "" if is_workbook(content) else decode(content, file, dialect.encoding)[0]
+        dialect = replace(dialect, layer=choice or dialect.layer)
+        layer = wkt_shapes(text, file) or _outlines(file, dialect, said, id_column)
+    if selectable or layer.shapes[0].geom_type != "LinearRing":
+        layer = replace(layer, reference=layer.reference.overruled(said.geographic, said.crs))
+    areas, notes = _areas(layer, file, selectable)
+    return areas, replace(layer, notes=tuple(notes))
 
 
 def read_region(
-    path: str | os.PathLike[str], *, geographic: bool | None = None, dialect: Dialect | None = None
+    path: str | os.PathLike[str],
+    *,
+    geographic: bool | None = None,
+    dialect: Dialect | None = None,
+    crs: Any = None,
+    coords: Sequence[str] | None = None,
+    id_column: str | bool = True,
+    angles: str | None = None,
+    hemisphere: str | None = None,
 ) -> Region:
-    """Read the union of a file's polygons. In a table, a ring inside another is a hole.
+    """Read the union of a file's polygons, in the file's own reference system.
+
+    The options are those of `read_sites`. In a table of vertices, `id_column` tells the rings
+    apart, and a ring inside another is a hole. Across the date line, longitudes run past 180.
 
     >>> lease = read_region("lease.geojson")  # doctest: +SKIP
     """
     import shapely
-    from shapely.geometry import shape
 
-    path, dialect = Path(path), dialect or Dialect()
-    content = read_bytes(path)
-    text, notes = ("", []) if is_workbook(content) else decode(content, path, dialect.encoding)
-    is_geojson = text.lstrip().startswith("{")
-    if not is_geojson and not _WKT.search(text):
-        return _from_vertices(path, dialect, geographic)
-    try:
-        if is_geojson:
-            document = load_json(text)
-            parts = [shape(item["geometry"]) for item in features(document) if item["geometry"]]
-            parts = list(shapely.get_parts(shapely.get_parts(parts))) if parts else []
-            degrees = in_degrees(document)
-        else:
-            parts = [shapely.from_wkt(found) for found in _WKT.findall(text)]
-            degrees = "SRID=4326" in text
-    except (
-        shapely.errors.ShapelyError,
-        ValueError,
-        LookupError,
-        TypeError,
-        AttributeError,
-    ) as error:
-        raise InputError(f"{path} holds no readable polygon: {error}") from error
-    polygons = _checked([part for part in parts if part.geom_type.endswith("Polygon")], path)
-    geometry = shapely.union_all(polygons)
-    if geographic is None:
-        west, south, east, north = geometry.bounds
-        geographic = degrees and max(-west, east) <= 360 and max(-south, north) <= 90
-        how = "in degrees; --planar" if geographic else "as planar; --geographic"
+    said = Statement(coords, geographic, crs, angles, hemisphere)
+    areas, layer = _read_areas(path, dialect or Dialect(), said, id_column, main=True)
+    reference, notes = layer.reference, list(layer.notes)
+    west, south, east, north = shapely.total_bounds(areas)
+    if reference.geographic and (max(-west, east) > 360 or max(-south, north) > 90):
+        if layer.stated or geographic:
+            raise InputError(f"{path} is out of range for degrees; give its --crs, or --planar")
+        reference = Reference()
+    if reference.geographic:
+        areas = placing.gathered(areas)
+        if shapely.total_bounds(areas)[2] > 180:
+            notes.append("the region crosses the date line, so its longitudes run past 180")
+    if geographic is None and crs is None:
+        how = f"in {reference}; --crs" if reference.crs else "as planar; --geographic"
+        how = "in degrees; --planar" if reference == Reference(geographic=True) else how
         notes.append(f"the region is taken {how} says otherwise")
-    return Region(geometry, geographic, notes)
+    return Region(shapely.union_all(areas), reference.geographic, notes, reference.crs)
+
+
+def read_area(path: str | os.PathLike[str], like: Any, dialect: Dialect | None = None) -> Region:
+    """Read a file's polygons into the reference system of `like`, as for a keep-out area.
+
+    `like` is a space, a site list or a region. The path may choose among the file's layers and
+    features, as in ``site.gpkg:lakes`` or ``site.geojson:kind=lake``.
+    """
+    import shapely
+
+    dialect = replace(dialect or Dialect(), layer=None, sheet=None, header_line=None)
+    areas, layer = _read_areas(path, dialect, Statement(), True, main=False)
+    areas, notes = placing.place(areas, layer.reference, like, str(path), stated=layer.stated)
+    target = Reference.of(like)
+    geometry = shapely.union_all(
+        shapely.make_valid(areas, method="structure", keep_collapsed=False)
+    )
+    return Region(geometry, target.geographic, [*layer.notes, *notes], target.crs)

@@ -1,19 +1,24 @@
 """Site lists."""
 
 import os
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from combiset.errors import InputError
-from combiset.tables.coordinates import find_coordinates
+from combiset.tables.coordinates import Coordinates, Statement, find_coordinates
 from combiset.tables.numbers import is_missing, is_number
+from combiset.tables.reference import Reference
+from combiset.tables.splitting import Row
 from combiset.tables.table import Dialect, Skipped, Table, read_table, skip
-from combiset.tables.vocabulary import has_role, words
+from combiset.tables.vocabulary import AXES, has_role, words
 
 _NOT_SITES = {"country", "state", "region", "type", "tipo", "status", "postal", "zip", "group"}
+# Beside such a column, a site that comes again at the same place is the same site.
+_OCCASIONS = {"evaluation", "trial", "date", "year", "time", "timestamp"}
+_BEST_MERIT = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +28,8 @@ class SiteList:
     `ids` are text, and `coords` is (sites, d) or None: longitude and latitude in degrees if
     `geographic`, else in the file's units. `columns` maps each role (``id``, ``x``, ``y``, or
     ``longitude``, ``latitude``) to the column that fills it. `skipped` lists the rows left out,
-    and `notes` every judgement that the reader had to make.
+    and `notes` every judgement that the reader had to make. `crs` names the reference system,
+    unless that is WGS 84 or unknown.
     """
 
     ids: list[str]
@@ -33,6 +39,7 @@ class SiteList:
     skipped: list[Skipped]
     notes: list[str]
     _table: Table = field(repr=False)
+    crs: str | None = None
 
     def texts(self, column: str) -> list[str]:
         """Another column, one text a site."""
@@ -58,23 +65,46 @@ def _id_merit(table: Table, column: int) -> int:
     # "Site code" is the site's own; "basin code" may be distinct only by chance.
     own = column == 0 or len(words(name)) == 1 or has_role(name, "name")
     if glued or has_role(name, "code"):
-        return 6 if own else 4 if glued else 2
+        return _BEST_MERIT if own else 4 if glued else 2
     if has_role(name, "number"):
         return 5 if own else 2
     return 3 if has_role(name, "name") else 0
 
 
-def _id_fault(table: Table, column: int) -> InputError | None:
-    remedy = "correct it, or give --id COLUMN, or --id none to number the sites"
+def _ids(table: Table, columns: Sequence[int]) -> list[str]:
+    return ["-".join(filter(None, (row.cells[i] for i in columns))) for row in table.rows]
+
+
+def _joint_id(table: Table, taken: Sequence[int]) -> str | None:
+    """The flag for the leading codes, numbers or names that together tell all sites apart."""
+    columns = [
+        i
+        for i, name in enumerate(table.names)
+        if i not in taken and has_role(name, "code", "number", "name") and all(table.cells(i))
+    ]
+    for count in range(2, min(len(columns), 5) + 1):
+        if len(set(_ids(table, columns[:count]))) == len(table.rows):
+            return f"--id {table.flag_value(columns[:count])}"
+    return None
+
+
+def _id_fault(table: Table, columns: Sequence[int]) -> tuple[Row, str] | None:
     seen: dict[str, int] = {}
-    for row in table.rows:
-        label = row.cells[column]
+    for row, label in zip(table.rows, _ids(table, columns), strict=True):
         if not label:
-            return table.error(row, column, f"is empty, but a site needs an id; {remedy}")
+            return row, "is empty, but a site needs an id"
         if label in seen:
-            return table.error(row, column, f"is also the id on line {seen[label]}; {remedy}")
+            return row, f"is also the id on line {seen[label]}"
         seen[label] = row.line
     return None
+
+
+def _id_error(
+    table: Table, column: int, fault: tuple[Row, str], taken: Sequence[int]
+) -> InputError:
+    flag = _joint_id(table, taken) or "--id COLUMN"
+    remedy = f"correct it, or give {flag}, or --id none to number the sites"
+    return table.error(fault[0], column, f"{fault[1]}; {remedy}")
 
 
 def _may_lead(table: Table) -> bool:
@@ -82,7 +112,7 @@ def _may_lead(table: Table) -> bool:
     return not table.has_header or not all(map(is_number, filter(None, table.cells(0))))
 
 
-def _find_id(table: Table, taken: Sequence[int], notes: list[str]) -> int | None:
+def _find_id(table: Table, taken: Sequence[int], notes: list[str]) -> list[int]:
     """The best-named column that tells the sites apart, else the first of text that does."""
     free = [i for i in range(len(table.names)) if i not in taken]
     named = sorted((i for i in free if _id_merit(table, i)), key=lambda i: -_id_merit(table, i))
@@ -94,75 +124,99 @@ def _find_id(table: Table, taken: Sequence[int], notes: list[str]) -> int | None
         and (not any(map(is_number, table.cells(i))) or (i == 0 and _may_lead(table)))
     ]
     for column in (*named, *unnamed):
-        if not (fault := _id_fault(table, column)):
-            return column
+        if not (fault := _id_fault(table, [column])):
+            return [column]
         # Few values make a category, such as a status code; nearly distinct ones, a flawed id.
         distinct = len({cell for cell in table.cells(column) if not is_missing(cell)})
         flawed = 2 * distinct > len(table.rows)
         if (flawed and column == 0) or (distinct and words(table.names[column]) == ("id",)):
-            raise fault
+            raise _id_error(table, column, fault, taken)
         if flawed:
             notes.append(f"{table.names[column]!r} has gaps or repeats, so it is not the id")
-    notes.append("no column of ids, so the sites are numbered from 1; --id names one")
-    return None
+    joint = _joint_id(table, taken)
+    remedy = f"{joint} would join several columns" if joint else "--id names one"
+    notes.append(f"no column of ids, so the sites are numbered from 1; {remedy}")
+    return []
+
+
+def _repeats(table: Table, found: Coordinates | None, keep: np.ndarray) -> dict[int, str]:
+    """The rows that list a site again, and why that is thought."""
+    taken = found.used if found else ()
+    # Without an id, equal rows may well be two instruments at one place.
+    if len(table.names) <= len(taken):
+        return {}
+    columns, reason = list(range(len(table.names))), "repeats an earlier row exactly"
+    ids = [i for i, name in enumerate(table.names) if _id_merit(table, i) == _BEST_MERIT]
+    ids = [i for i in ids if _OCCASIONS.isdisjoint(words(table.names[i]))]
+    if found and ids and any(name.lower() in _OCCASIONS for name in table.names):
+        columns, reason = [*ids, *taken], "lists an earlier site again"
+    seen, repeats = set(), {}
+    for i in np.flatnonzero(keep).tolist():
+        cells = table.rows[i].cells
+        if (key := tuple([cells[j] for j in columns])) in seen:
+            repeats[i] = reason
+        seen.add(key)
+    return repeats
 
 
 def read_sites(
     path: str | os.PathLike[str],
     *,
-    id_column: str | bool = True,
+    id_column: str | Sequence[str] | bool = True,
     coords: Sequence[str] | bool = True,
     geographic: bool | None = None,
     dialect: Dialect | None = None,
+    crs: Any = None,
+    angles: str | None = None,
+    hemisphere: str | None = None,
 ) -> SiteList:
-    """Read a list of sites from delimited or fixed-width text, a workbook or GeoJSON.
+    """Read a list of sites from text, a workbook, a GIS file or an EPANET network.
 
     `id_column` and `coords` name columns, by header or by number from 1. True finds them; False
-    numbers the sites from 1, or reads no coordinates. `geographic` overrides what the header
-    says. An ambiguous file raises `InputError`, which names the choices.
+    numbers the sites from 1, or reads no coordinates. Several id columns are joined with hyphens.
+    `geographic` and `crs`, a reference system such as ``"EPSG:25832"``, override what the file
+    says. `angles` says how degrees are packed, such as ``"ddmm"``, and `hemisphere` where numbers
+    without a sign lie, such as ``"SW"``. An ambiguous file raises `InputError`, which names the
+    choices.
 
     >>> sites = read_sites("stations.csv")  # doctest: +SKIP
     >>> sites.ids[0], sites.coords[0], sites.numbers("cost")[0]  # doctest: +SKIP
     """
-    table = read_table(path, dialect)
-    notes, skipped = list(table.notes), list(table.skipped)
+    table = read_table(path, dialect, crs)
+    notes, found = list(table.notes), None
     keep = np.ones(len(table.rows), dtype=bool)
-    found = None
+    left_out: dict[int, str] = {}
     if coords is not False:
         names = None if coords is True else coords.split(",") if isinstance(coords, str) else coords
-        found = find_coordinates(table, names, geographic)
+        found = find_coordinates(table, Statement(names, geographic, crs, angles, hemisphere))
         notes += found.notes
         keep = ~np.isnan(found.values[:, 0])
-        skipped += [skip(table.rows[i], "no coordinates") for i in np.flatnonzero(~keep)]
-    taken = found.columns if found else ()
+        left_out = dict.fromkeys(np.flatnonzero(~keep).tolist(), "no coordinates") | found.faults
+    if id_column is not False:
+        left_out |= _repeats(table, found, keep)
+    keep[list(left_out)] = False
+    skipped = [*table.skipped, *(skip(table.rows[i], why) for i, why in left_out.items())]
+    table = replace(table, rows=[table.rows[i] for i in np.flatnonzero(keep).tolist()])
 
-    seen: Counter[tuple[str, ...]] = Counter()
-    # Without an id, equal rows may well be two instruments at one place.
-    if id_column is not False and len(table.names) > len(taken):
-        for i in np.flatnonzero(keep):
-            seen[cells := tuple(table.rows[i].cells)] += 1
-            if seen[cells] > 1:
-                keep[i] = False
-                skipped.append(skip(table.rows[i], "repeats an earlier row exactly"))
-    table = replace(table, rows=[table.rows[i] for i in np.flatnonzero(keep)])
-
-    column = None
-    if id_column is True:
-        column = _find_id(table, taken, notes)
-    elif id_column is not False:
-        column = table.find(id_column)
-        if fault := _id_fault(table, column):
-            raise fault
-    numbered = [str(i + 1) for i in range(len(table.rows))]
-    degrees = bool(found and found.geographic)
-    roles = ["longitude", "latitude"] if degrees else [*"xyz", *(f"x{i}" for i in range(4, 999))]
+    taken = found.used if found else ()
+    if isinstance(id_column, bool):
+        columns = _find_id(table, taken, notes) if id_column else []
+    else:
+        given = [id_column] if isinstance(id_column, str) else id_column
+        columns = [column for name in given for column in table.find_all(name)]
+        if fault := _id_fault(table, columns):
+            raise _id_error(table, columns[-1], fault, taken)
+    reference = found.reference if found else Reference()
+    roles = AXES if reference.geographic else [*"xyz", *(f"x{i}" for i in range(4, 999))]
+    axes = zip(roles, found.columns if found else (), strict=False)
     return SiteList(
-        ids=numbered if column is None else table.cells(column),
+        ids=_ids(table, columns) if columns else [str(i + 1) for i in range(len(table.rows))],
         coords=found.values[keep] if found else None,
-        geographic=degrees,
-        columns={"id": None if column is None else table.names[column]}
-        | {role: table.names[i] for role, i in zip(roles, taken, strict=False)},
+        geographic=reference.geographic,
+        columns={"id": ",".join(table.names[i] for i in columns) if columns else None}
+        | {role: table.names[i] for role, i in axes},
         skipped=sorted(skipped, key=lambda row: row.line),
         notes=notes,
         _table=table,
+        crs=reference.crs,
     )

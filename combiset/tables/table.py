@@ -7,26 +7,33 @@ from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from combiset.errors import InputError
 from combiset.tables.decoding import decode, read_bytes
-from combiset.tables.documents import is_json, is_workbook, json_rows, workbook_rows
+from combiset.tables.documents import cell_text, is_json, is_workbook, json_rows, workbook_rows
+from combiset.tables.epanet import Network, is_network
+from combiset.tables.gis_files import is_gis
+from combiset.tables.layers import POINTS, Layer, choose_layer, places, read_layers, split_choice
 from combiset.tables.numbers import is_missing, is_number, is_quantity, parse_column
+from combiset.tables.reference import Reference
 from combiset.tables.splitting import SPACE, Row, split
 from combiset.tables.vocabulary import is_exactly, is_header_word, is_total
 from combiset.tables.writing import unescape
 
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": SPACE, "comma": ",", "semicolon": ";"}
 _SAMPLE = 300
+_MISFIT = "are expected"
 
 
 @dataclass(frozen=True)
 class Dialect:
     """How a file is written. Whatever is None is detected.
 
-    `header_line` counts from 1, and 0 says that there is no header.
+    `header_line` counts from 1, and 0 says that there is no header. `layer` chooses among the
+    layers of a GIS file.
 
     >>> german = Dialect(encoding="cp1252", separator=";", decimal=",")
     """
@@ -36,6 +43,7 @@ class Dialect:
     decimal: str | None = None
     sheet: str | None = None
     header_line: int | None = None
+    layer: str | None = None
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
@@ -56,25 +64,40 @@ class Skipped:
     reason: str
 
 
+def are_few(bad: int, good: int) -> bool:
+    """Whether so many impossible rows are slips of the pen, and no sign of a wrong reading."""
+    return good > 0 and (20 * bad <= good or (bad <= 3 and 3 * bad <= good + 1))
+
+
 def skip(row: Row, reason: str) -> Skipped:
     return Skipped(row.line, " ".join(filter(None, row.cells))[:80], reason)
 
 
 @dataclass(frozen=True)
 class Table:
-    """Rows of text, all as long as `names`. Without a header the names are 1, 2, 3..."""
+    """Rows of text, all as long as `names`. Without a header the names are 1, 2, 3...
+
+    A GIS file has a `reference`, and its first two columns are where the features stand.
+    """
 
     path: Path
     names: list[str]
     rows: list[Row]
     has_header: bool
     decimal: str | None = None
-    has_geometry: bool = False
+    reference: Reference | None = None
     notes: list[str] = field(default_factory=list)
     skipped: list[Skipped] = field(default_factory=list)
 
     def cells(self, column: int) -> list[str]:
         return [row.cells[column] for row in self.rows]
+
+    def whole(self) -> "Table":
+        """This table, for a reader that cannot do without any of its rows."""
+        for skipped in self.skipped:
+            if skipped.reason.endswith(_MISFIT):
+                raise InputError(f"{self.path}, line {skipped.line} {skipped.reason}; repair it")
+        return self
 
     def listing(self, columns: Sequence[int] | None = None) -> str:
         names = self.names if columns is None else [self.names[i] for i in columns]
@@ -204,7 +227,7 @@ def _shape(
     """Set aside what is no data, and refuse a row whose cells may have slipped."""
     width = len(names) if names else Counter(len(r.cells) for r in rows).most_common(1)[0][0]
     commented = 2 * sum(row.cells[0].startswith("#") for row in rows) < len(rows)
-    kept, skipped = [], []
+    kept, skipped, misfits = [], [], []
     for row in rows:
         first = next(filter(None, row.cells))
         misfit = _length(row) > width or (spaced and len(row.cells) < width)
@@ -222,10 +245,14 @@ def _shape(
         ):
             skipped.append(skip(row, f"has {_length(row)} cells, not {width}"))
         else:
-            raise InputError(
-                f"{path}, line {row.line} has {_length(row)} cells where {width} are expected; "
-                "complete the row, quote cells that hold the separator, or give --separator"
-            )
+            misfits.append(skip(row, f"has {_length(row)} cells where {width} {_MISFIT}"))
+    # In a short table the row is better mended, and may show that the separator is wrong.
+    if 100 * len(misfits) > len(kept):
+        raise InputError(
+            f"{path}, line {misfits[0].line} {misfits[0].reason}; complete the row, quote cells "
+            "that hold the separator, or give --separator"
+        )
+    skipped += misfits
     return names or [str(i + 1) for i in range(width)], kept, skipped
 
 
@@ -237,17 +264,42 @@ def _has_row_names(text: str, header: Row, rows: list[Row]) -> bool:
     return indented or f'"{header.cells[0]}"' in text
 
 
-def read_table(path: str | os.PathLike[str], dialect: Dialect | None = None) -> Table:
-    path, dialect = Path(path), dialect or Dialect()
+def _feature_table(layer: Layer, path: Path, decimal: str | None) -> Table:
+    """One row a site: where it stands, then its feature's attributes."""
+    owners, positions, notes = places(layer.shapes)
+    axes = ["longitude", "latitude"] if layer.reference.geographic else ["x", "y"]
+    axes += ["z"] * bool(np.nan_to_num(positions[:, 2]).any())
+    names = [*axes, *(f"{name} (property)" if name in axes else name for name in layer.columns)]
+    columns = [list(map(cell_text, column)) for column in positions.T[: len(axes)].tolist()]
+    if decimal == ",":
+        columns = [[cell.replace(".", ",") for cell in column] for column in columns]
+    columns += [[cells[i] for i in owners.tolist()] for cells in layer.columns.values()]
+    rows = list(map(Row, (owners + 1).tolist(), map(list, zip(*columns, strict=True))))
+    return Table(path, names, rows, True, decimal, layer.reference, [*layer.notes, *notes])
+
+
+def read_table(
+    path: str | os.PathLike[str], dialect: Dialect | None = None, crs: Any = None
+) -> Table:
+    """`crs` overrules the reference system that a GIS file names."""
+    (path, choice), dialect = split_choice(Path(path)), dialect or Dialect()
     content = read_bytes(path)
-    header_line, separator, has_geometry = dialect.header_line, None, False
+    if is_gis(content):
+        layers = read_layers(content, path, dialect.encoding, crs)
+        layer = choose_layer(layers, choice or dialect.layer, POINTS, path)
+        return _feature_table(layer, path, dialect.decimal)
+    if choice or dialect.layer:
+        raise InputError(f"{path} is no GIS file, so it has no layer {choice or dialect.layer!r}")
+    header_line, separator = dialect.header_line, None
     text, notes = (None, []) if is_workbook(content) else decode(content, path, dialect.encoding)
+    if text and is_network(text):
+        return Table(path, *Network(text).node_table(), True, notes=notes)
     try:
         if text is None:
             rows, notes = workbook_rows(content, dialect.sheet)
         elif is_json(text):
-            rows, has_geometry = json_rows(text)
-        elif re.match(r"\s*<(\?xml|!doctype|html|kml)", text, re.IGNORECASE):
+            rows = json_rows(text)
+        elif re.match(r"\s*<(\?xml|!doctype|html)", text, re.IGNORECASE):
             raise InputError("it is a web page or XML, not a table; save it as CSV")
         else:
             rows, separator = split(text, dialect.separator)
@@ -279,4 +331,4 @@ def read_table(path: str | os.PathLike[str], dialect: Dialect | None = None) -> 
     names, body, skipped = _shape(path, rows[start:], names, separator == SPACE)
     if not body:
         raise InputError(f"{path} has no row that fits its header; check --separator")
-    return Table(path, names, body, bool(header), dialect.decimal, has_geometry, notes, skipped)
+    return Table(path, names, body, bool(header), dialect.decimal, None, notes, skipped)

@@ -7,7 +7,8 @@ from functools import lru_cache
 # Where two words meet without a space: geoBreite, XCOORD, stationlatitude.
 _GLUE = re.compile(
     r"(?<=[a-z])(?=[A-Z])"
-    r"|(?i:(?<=\b[xy])(?=[ck]oor|pos|utm|loc)|(?<=coord)(?=[xy]\b)|(?=latitud|longitud))"
+    r"|(?i:(?<=\b[xy])(?=[ck]oor|pos|utm|loc)|(?<=coord)(?=[xy]\b)|(?=latitud|longitud)"
+    r"|(?:(?<=\blat)|(?<=\blon)|(?<=\blong))(?=(?:d|deg|dm|dms)\b)|(?<=\butm)(?=zone))"
 )
 
 
@@ -33,12 +34,12 @@ _ROLES = {
     | _spellings(
         "lon long lng longitude longitud longitudine longitudes londd longdd declon declong "
         "długość délka dĺžka dolžina dužina hosszúság boylam pituusaste ilguma bujur долгота "
-        "довгота дължина μήκος 经度 經度 経度 경도 ลองจิจูด الطول"
+        "довгота дължина μήκος 经度 經度 経度 东经 西经 東経 西経 경도 ลองจิจูด الطول"
     ),
     "latitude": _spellings(
         "lat latitude latitud latitudine latitudes latdd declat breite breitengrad geobreite "
         "breedte breedtegraad bredde breddegrad szerokość šířka širina szélesség enlem "
-        "leveysaste platuma lintang широта ширина πλάτος 纬度 緯度 위도 ละติจูด العرض"
+        "leveysaste platuma lintang широта ширина πλάτος 纬度 緯度 北纬 南纬 北緯 南緯 위도 ละติจูด العرض"
     ),
     "x": _spellings(
         "x posx utmx utme easting eastings east rechtswert "
@@ -75,15 +76,46 @@ _HINTS = {
     "n": _spellings("n"),
     "minutes": _spellings("min mins minute minutes minuten minutos 分"),
     "seconds": _spellings("sec secs second seconds sek sekunden seg segundos 秒"),
-    "hemisphere": _spellings("hem hemi hemisphere ns ew n e"),
-    "position": _spellings("geo geopoint gps location coordinates coordonnées coordenadas"),
+    "hemisphere": _spellings(
+        "hem hemi hemisphere hemisferio hémisphère ns ew we n e dir direction ref sign card"
+    ),
+    "zone": _spellings("zone zona zon zn sone strefa"),
+    "utm": _spellings("utm mga huso fuso fuseau"),
+    "band": _spellings("band letter"),
+    "system": _spellings("epsg srid crs srs wkid"),
+    "ring": _spellings("ring part polygon hole"),
+    "area": _spellings("area region zone field parcel block lease group piece poly shape fid"),
+    "from": _spellings("from source start origin von desde"),
+    "to": _spellings("to target end destination dest nach hasta"),
+    "length": _spellings("length distance dist weight len km länge longueur distancia"),
+    "position": _spellings(
+        "geo geopoint gps location position coords latlon latlng latlong coordinates coordonnées coordenadas"
+    ),
     "error": _spellings("err error std sigma accuracy"),
 }
 _WORDS = _ROLES | _HINTS
 
 
-def has_role(name: str, role: str) -> bool:
-    return not _WORDS[role].isdisjoint(words(name))
+AXES = ("longitude", "latitude")
+_SIDES = {
+    "N": _spellings("n north nord norte noord 北 北纬 北緯"),
+    "S": _spellings("s south sud sur sul zuid 南 南纬 南緯"),
+    "E": _spellings("e east est este leste ost oost 东 東 东经 東経"),
+    "W": _spellings("w west oeste ouest ovest 西 西经 西経"),
+    "O": _spellings("o"),
+    "L": _spellings("l"),
+}
+_SIDE_LETTERS = {word: letter for letter, spellings in _SIDES.items() for word in spellings}
+
+
+def has_role(name: str, *roles: str) -> bool:
+    """Whether a word of the header has any of these roles."""
+    return any(not _WORDS[role].isdisjoint(words(name)) for role in roles)
+
+
+def side_letter(cell: str) -> str | None:
+    """The letter of the hemisphere that a cell names, such as S for "South"."""
+    return _SIDE_LETTERS.get(words(cell)[0]) if len(cell) < 9 and len(words(cell)) == 1 else None
 
 
 def is_exactly(name: str, role: str) -> bool:

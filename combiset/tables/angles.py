@@ -1,0 +1,222 @@
+"""Two columns of angles as degrees: their hemispheres, packed digits and impossible rows."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from combiset.errors import InputError
+from combiset.tables.numbers import NO_DATA, parse_angle
+from combiset.tables.parts import Axis, coords_flag
+from combiset.tables.table import Table, are_few
+from combiset.tables.vocabulary import AXES, GERMANIC_LONGITUDE, words
+
+STYLES = re.compile(r"degrees|ddmm|ddmmss|dd\.mm|dd\.mmss|1e[1-9]")
+_LIMITS = (360, 90)
+_DIGITS = re.compile(r"([A-Za-z]?\s*[-+]?)(\d+)(?:[.,](\d*))?(\s*[A-Za-z]?)")
+_FILLER = re.compile(r"-99[.,](99|9999)0*")
+_LETTERED = re.compile(r"(?i)^[NSEWOL]|[NSEWOL]$")
+# What a header says of its digits. The USGS packs lat_va and long_va, and counts to the west.
+_HEADER_STYLES = {
+    "dd.mmss": r"d\.mmss",
+    "dd.mm": r"d\.mm",
+    "ddmmss": r"[dg]mmss|度分秒|^(lat|long)_va$",
+    "ddmm": r"[dg]mm|度分",
+}
+_HEADER_SIDES = (
+    (r"\b(w|west|oeste|ouest)\b|西经|西経|^long va$", r"\b(e|east|negative?)\b|东经|東経"),
+    (r"\b(s|south|sur|sul|sud)\b|南纬|南緯", r"\b(n|north|negative?)\b|北纬|北緯"),
+)
+# So many different endings, all below 60, are no chance: 0.6 ** 20 is 1 in 27,000.
+_PROOF_OF_MINUTES = 20
+# Latitudes that run up to the pole and past it are more likely longitudes than slips.
+_NEAR_POLE = 80
+
+
+@dataclass(frozen=True)
+class Angles:
+    """`values` is (rows, 2), with NaN for no position. `faults` says why, by row, if it is one."""
+
+    values: np.ndarray
+    faults: dict[int, tuple[int, str]]
+    notes: tuple[str, ...] = ()
+    packed: bool = False
+
+    @property
+    def usable(self) -> bool:
+        return are_few(len(self.faults), int((~np.isnan(self.values[:, 0])).sum()))
+
+
+def _unpacked(cell: str, style: str) -> str:
+    """``11759`` as ``117 59``, and so on. Any other spelling stays as it is."""
+    if style == "degrees" or not (found := _DIGITS.fullmatch(cell)):
+        return cell
+    before, whole, fraction, after = found.groups(default="")
+    if style.startswith("1e"):
+        return f"{before}{float(f'{whole}.{fraction}e-{style[2:]}'):.14f}{after}"
+    width = 4 if style.endswith("ss") else 2
+    if "." in style:
+        whole, fraction = whole + fraction[:width].ljust(width, "0"), fraction[width:]
+    whole = whole.zfill(width + 1)
+    parts = [whole[:-width], *re.findall("..", whole[-width:])]
+    return f"{before}{' '.join(parts)}.{fraction or 0}{after}"
+
+
+def _letters(name: str, cells: Sequence[str], axis: int) -> tuple[str, str]:
+    """The letters of the positive and of the negative hemisphere."""
+    if axis == 1:
+        return "N", "S"
+    text = "".join(cells)
+    if GERMANIC_LONGITUDE.intersection(words(name)) or ("W" in text and "E" not in text):
+        return "ELO", "W"
+    romance = {"longitud", "longitude", "longitudine"}.intersection(words(name))
+    return "EL", "WO" if romance or "E" in text else "W"
+
+
+def _parsed(names: Sequence[str], texts: Sequence[list[str]], style: str) -> Angles:
+    values, faults = np.full((len(texts[0]), 2), np.nan), {}
+    for axis in (1, 0):
+        cells, role = texts[axis], AXES[axis]
+        positive, negative = _letters(names[axis], cells, axis)
+        marks = [found[0].upper() for found in map(_LETTERED.search, cells) if found]
+        needs_letter = 2 * len(marks) > sum(map(bool, cells)) and set(marks) & set(negative)
+        for i, cell in enumerate(cells):
+            if not cell or _FILLER.fullmatch(cell):
+                continue
+            value = parse_angle(_unpacked(cell, style), positive, negative)
+            if value is not None and abs(value) <= _LIMITS[axis]:
+                if needs_letter and value > 0 and not _LETTERED.search(cell):
+                    faults[i] = axis, "names no hemisphere, as the other rows do"
+                values[i, axis] = value
+            elif not NO_DATA.fullmatch(cell):
+                faults[i] = axis, f"is {'not' if value is None else 'out of range for'} a {role}"
+    values[list(faults)] = np.nan
+    values[np.isnan(values).any(axis=1)] = np.nan
+    return Angles(values, faults, packed=style != "degrees")
+
+
+def _plain_digits(texts: Sequence[list[str]]) -> list[re.Match[str]]:
+    return [found for cells in texts for found in map(_DIGITS.fullmatch, cells) if found]
+
+
+def _suspected_styles(names: Sequence[str], texts: Sequence[list[str]], plain: Angles) -> list[str]:
+    """The ways of packing that the digits could have, the likeliest first."""
+    digits = _plain_digits(texts)
+    if 2 * len(digits) <= sum(bool(cell) for cells in texts for cell in cells):
+        return []
+    # Six digits and a letter, as in 034236W, are read without help.
+    digits = [found for found in digits if len(found[2]) < 6 or not _LETTERED.search(found[0])]
+    if not plain.usable or 2 * sum(len(found[2]) > 3 for found in digits) > len(digits):
+        longest = max((len(found[2]) for found in _plain_digits(texts[1:])), default=0)
+        styles = ["ddmm"] if longest <= 4 else ["ddmmss", "ddmm"]
+        return [*styles, *(f"1e{power}" for power in range(max(1, longest - 2), 10)[:1])]
+    minutes = {(found[3] or "").ljust(2, "0")[:2] for found in digits}
+    degrees = max(len({found[2] for found in _plain_digits([cells])}) for cells in texts)
+    proven = len(minutes) >= _PROOF_OF_MINUTES and max(minutes) < "60" and degrees > 2
+    if proven or (digits and any({"dms", "gms", "dm"} & set(words(name)) for name in names)):
+        longest = max(len((found[3] or "").rstrip("0")) for found in digits)
+        return ["dd.mm"] if longest <= 2 else ["dd.mmss", "dd.mm"]
+    return []
+
+
+def _shows_sides(names: Sequence[str], texts: Sequence[list[str]]) -> bool:
+    """Whether numbers without a sign can be trusted to lie north and east."""
+    signed = any(c.startswith("-") or _LETTERED.search(c) for cells in texts for c in cells)
+    # The lands that write in other scripts than Latin lie north and east.
+    return signed or all(re.search("[\u0370-\u06ff\u3040-\ud7af]", name) for name in names)
+
+
+def _settle_packing(
+    table: Table, names: Sequence[str], texts: Sequence[list[str]], plain: Angles, sided: bool
+) -> str:
+    """The style of the digits, if they leave no doubt; else a question."""
+    styles = _suspected_styles(names, texts, plain)
+    readings = {s: found for s in styles if (found := _parsed(names, texts, s)).usable}
+    if not readings:
+        return "degrees"
+    sided = sided or _shows_sides(names, texts)
+    likeliest = next(iter(readings))
+    endings = {found[2][-2:] for found in _plain_digits(texts)}
+    if likeliest in ("ddmm", "ddmmss") and len(endings) >= _PROOF_OF_MINUTES and sided:
+        return likeliest
+    if plain.usable:
+        readings["degrees"] = plain
+    row = int(np.flatnonzero(~np.isnan(readings[likeliest].values[:, 0]))[0])
+    ways = [
+        "--angles {} for ({:.5f}, {:.5f})".format(style, *found.values[row])
+        for style, found in readings.items()
+    ]
+    start = f"{table.path}, line {table.rows[row].line}: {texts[0][row]} and {texts[1][row]}"
+    if likeliest.startswith("1e"):
+        # A northing of UTM or of a national grid has about the digits of degrees times 1e5.
+        planar = "--planar if they are metres or feet"
+        ways = [planar, *ways] if likeliest in ("1e4", "1e5") else [*ways, planar]
+        raise InputError(f"{start} are out of range for degrees; give {', or '.join(ways)}")
+    west = "" if sided else "; add --hemisphere W, S or SW if the sites lie west or south"
+    raise InputError(f"{start} look like packed angles; give {' or '.join(ways)}{west}")
+
+
+def _refuse_faults(
+    table: Table, axes: Sequence[Axis], texts: Sequence[list[str]], found: Angles, style: str
+) -> None:
+    """Raise unless the impossible rows are few, and no sign that the columns are swapped."""
+    swapped = _parsed(["", ""], texts[::-1], style)
+    fits_swapped = swapped.usable and len(swapped.faults) < len(found.faults)
+    if found.usable and not (fits_swapped and np.nanmax(np.abs(found.values[:, 1])) > _NEAR_POLE):
+        return
+    row, (axis, problem) = min(found.faults.items())
+    remedy = "repair it, or choose other columns with --coords"
+    if fits_swapped and axes[0] != axes[1]:
+        numbers = ",".join("+".join(str(i + 1) for i in a.columns) for a in axes[::-1])
+        remedy = f"if the columns are the other way round, give --coords {numbers} --geographic"
+        if found.usable:
+            same = coords_flag(table, [a.columns for a in axes])
+            remedy += f", and to skip such rows, {same} --angles {style}"
+    elif "range" in problem and style == "degrees":
+        remedy = "give --planar if these are metres or feet, or else check --coords"
+    raise table.error(table.rows[row], axes[axis].column, f"{problem}; {remedy}")
+
+
+def _counted_the_other_way(name: str, cells: list[str], axis: int, hemisphere: str) -> np.ndarray:
+    """Which rows hold a number that counts to the west or the south without saying so."""
+    bare = np.array([not _LETTERED.search(cell) for cell in cells])
+    negative, positive = ("WS"[axis] in hemisphere), ("EN"[axis] in hemisphere)
+    signs = {cell.startswith("-") for cell in cells if cell and not NO_DATA.fullmatch(cell)}
+    if negative or positive:
+        return bare & (negative and False in signs)
+    says, denies = (re.search(p, " ".join(words(name))) for p in _HEADER_SIDES[axis])
+    return bare & bool(says and not denies and (True not in signs or name == "long_va"))
+
+
+def read_angles(
+    table: Table, axes: Sequence[Axis], texts: Sequence[list[str]], style: str | None, sides: str
+) -> Angles:
+    """Longitudes and latitudes from their `texts`, which are empty in rows without a position.
+
+    `style` and `sides` are what the user gave as --angles and --hemisphere.
+    """
+    names = [table.names[axis.column] for axis in axes]
+    stated = style is not None
+    if style is None and not any(axis.fractions for axis in axes):
+        said = (s for s, p in _HEADER_STYLES.items() if re.search(p, names[1].lower()))
+        style = next(said, None)
+        digits = _plain_digits(texts)
+        if style in ("ddmm", "ddmmss") and all(len(d[2]) < 4 for d in digits):
+            dotted = any(d[3] for d in digits)  # the header gives the parts, but not the point
+            style = style.replace("dd", "dd.") if dotted else style
+    found = _parsed(names, texts, style or "degrees")
+    if style is None and not any(axis.fractions for axis in axes):
+        style = _settle_packing(table, names, texts, found, bool(sides))
+        found = found if style == "degrees" else _parsed(names, texts, style)
+    if found.faults and not (stated and found.usable):
+        _refuse_faults(table, axes, texts, found, style or "degrees")
+    notes = []
+    if found.packed and not stated:
+        notes.append(f"the angles are taken as packed, {style}; --angles says otherwise")
+    for axis, name in enumerate(names):
+        turned = _counted_the_other_way(name, texts[axis], axis, sides)
+        found.values[turned, axis] *= -1
+        if not sides and np.isfinite(found.values[turned, axis]).any():
+            notes.append(f"{name!r} counts to the {('west', 'south')[axis]}, so it was negated")
+    return Angles(found.values, found.faults, tuple(notes), found.packed)

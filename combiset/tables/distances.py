@@ -1,0 +1,195 @@
+"""Distances between sites, from a matrix, a list of edges or a water network."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from combiset.errors import InputError
+from combiset.tables.decoding import decode, read_bytes
+from combiset.tables.documents import is_workbook
+from combiset.tables.epanet import Network, is_network
+from combiset.tables.gis_files import is_gis
+from combiset.tables.members import as_label
+from combiset.tables.numbers import is_number, parse_column
+from combiset.tables.splitting import Row
+from combiset.tables.table import Dialect, Table, read_table
+from combiset.tables.vocabulary import has_role
+
+MAX_SITES = 10_000  # their distances fill 800 MB
+_SOURCES_AT_ONCE = 256  # bounds the memory where the network has many more nodes than sites
+
+Edge = tuple[str, str, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Distances:
+    """`matrix` is (sites, sites), in the order of the labels."""
+
+    matrix: np.ndarray
+    notes: list[str]
+
+
+def _shortest_paths(edges: list[Edge], labels: list[str], path: Path) -> np.ndarray:
+    from scipy.sparse import csr_matrix
+    from scipy.sparse.csgraph import dijkstra
+
+    index = {label: i for i, label in enumerate(labels)}
+    lengths: dict[tuple[int, int], float] = {}
+    for start, end, length in edges:
+        if not 0 <= length < np.inf:
+            raise InputError(f"{path}: {start} to {end} has the length {length:g}; correct it")
+        pair = index.setdefault(start, len(index)), index.setdefault(end, len(index))
+        lengths[pair] = min(length, lengths.get(pair, np.inf))
+    ends = np.array(list(lengths), dtype=np.int32).reshape(-1, 2)
+    if len(absent := np.setdiff1d(np.arange(len(labels)), ends)):
+        raise InputError(
+            f"{path} has no edge at site {labels[absent[0]]!r}; add one, or drop the site"
+        )
+    graph = csr_matrix((list(lengths.values()), tuple(ends.T)), shape=(len(index), len(index)))
+    n = len(labels)
+    matrix = np.empty((n, n))
+    for first in range(0, n, _SOURCES_AT_ONCE):
+        sources = np.arange(first, min(first + _SOURCES_AT_ONCE, n))
+        matrix[sources] = dijkstra(graph, directed=False, indices=sources)[:, :n]
+    if len(apart := np.flatnonzero(np.isinf(matrix[0]))):
+        raise InputError(
+            f"{path} has no way from site {labels[0]!r} to {labels[apart[0]]!r}; join the "
+            "network's pieces with an edge, which may be long, or drop the sites of one"
+        )
+    return np.minimum(matrix, matrix.T)  # the two sums may differ in the last digit
+
+
+def _edge_columns(table: Table, known: dict[str, int]) -> tuple[int, int, int]:
+    columns = range(len(table.names))
+    starts, ends, lengths = (
+        [i for i in columns if has_role(table.names[i], role)] for role in ("from", "to", "length")
+    )
+    if len(starts) == len(ends) == 1:
+        nodes = starts + ends
+    else:
+        nodes = [i for i in columns if table.names[i] and i not in lengths]
+        if len(nodes) > 3 - bool(lengths):
+            nodes = [i for i in nodes if any(as_label(c, known) in known for c in table.cells(i))]
+        elif not lengths:
+            nodes = nodes[:2]
+    lengths = lengths or [i for i in table.numeric_columns() if i not in nodes and table.names[i]]
+    if len(nodes) != 2 or len(lengths) != 1:
+        raise InputError(
+            f"{table.path} is no matrix for the {len(known)} sites, and no clear list of edges: "
+            f"its columns are {table.listing()}; give a row and a column for each site, or the "
+            "columns from, to and length"
+        )
+    return nodes[0], nodes[1], lengths[0]
+
+
+def _from_edges(table: Table, known: dict[str, int]) -> Distances:
+    start, end, length = _edge_columns(table, known)
+    lengths = table.numbers(length, ignore=(start, end))
+    edges = [
+        (as_label(row.cells[start], known), as_label(row.cells[end], known), value)
+        for row, value in zip(table.rows, lengths.tolist(), strict=True)
+    ]
+    notes = [
+        f"distances are the shortest ways along {len(edges)} edges, in either direction, between "
+        f"{table.listing([start, end])} with the length {table.names[length]!r}"
+    ]
+    if repeats := len(edges) - len({edge[:2] for edge in edges}):
+        notes.append(f"{repeats} edges repeat an earlier one, and the shorter counts")
+    return Distances(_shortest_paths(edges, list(known), table.path), notes)
+
+
+def _order(names: Sequence[str], known: dict[str, int]) -> list[int] | None:
+    """Where each site stands among `names`; None unless all do, and no name stands twice."""
+    places = {as_label(name, known): i for i, name in enumerate(names)}
+    complete = len(places) == len(names) and all(label in places for label in known)
+    return [places[label] for label in known] if complete else None
+
+
+def _square(table: Table, rows: list[Row], first_column: int) -> np.ndarray | None:
+    """These cells as a matrix with zeros on its diagonal. An empty half mirrors the other."""
+    n = len(rows)
+    if n != len(table.names) - first_column:
+        return None
+    values = parse_column([c for row in rows for c in row.cells[first_column:]], table.decimal)
+    if any(isinstance(value, str) or abs(value) > 0 for value in values[:: n + 1]):
+        return None
+    for index, value in enumerate(values):
+        if isinstance(value, str):
+            raise table.error(rows[index // n], first_column + index % n, value)
+    matrix = np.array(values, dtype=float).reshape(n, n)
+    np.fill_diagonal(matrix, 0)
+    if not np.triu(matrix).any() or not np.tril(matrix).any():
+        matrix = matrix + matrix.T
+    matrix = np.where(np.isnan(matrix), matrix.T, matrix)
+    for i, j in np.argwhere(~(np.isfinite(matrix) & (matrix >= 0)))[:1]:
+        raise table.error(rows[i], first_column + j, "is no distance; give a number from 0")
+    return matrix
+
+
+def _from_matrix(table: Table, known: dict[str, int]) -> Distances | None:
+    """A matrix with the sites' ids along one or both sides, or with none and in their order."""
+    rows, header = table.rows, table.names if table.has_header else None
+    if header is None and len(rows) > 1:
+        corner = rows[0].cells[0]
+        if len(rows) == len(table.names) + 1 or (
+            len(rows) == len(table.names) and not is_number(corner) and not rows[0].cells[1] == "0"
+        ):
+            header, rows = rows[0].cells, rows[1:]
+    has_side = len(table.names) == len(rows) + 1
+    across = header[has_side:] if header else None
+    down = [row.cells[0] for row in rows] if has_side else None
+    if across and down and sorted(across) == sorted(down):
+        rows, down = [rows[down.index(name)] for name in across], across
+    if (matrix := _square(table, rows, has_side)) is None:
+        return None
+    for names in filter(None, (down, across)):
+        if order := _order(names, known):
+            return Distances(matrix[np.ix_(order, order)], [])
+    names = down or across or []
+    counts = [[str(start + i) for i in range(len(names))] for start in (0, 1)]
+    if names not in counts:
+        missing = next((label for label in known if label not in names), None)
+        problem = f"has no row for site {missing!r}" if missing else "names a site twice"
+        raise InputError(f"{table.path} {problem}; give one row and one column for each site")
+    if len(matrix) != len(known):
+        raise InputError(
+            f"{table.path} has distances for {len(matrix)} sites, not {len(known)}; give a row "
+            "and a column for each site, or put the sites' ids along its sides"
+        )
+    return Distances(matrix, ["the matrix names no sites, so it is taken in the site list's order"])
+
+
+def read_distances(
+    path: str | os.PathLike[str], labels: Sequence[Any], dialect: Dialect | None = None
+) -> Distances:
+    """Read the distances between the sites `labels`.
+
+    The file is a square matrix, a list of edges (from, to, length) or an EPANET network. Edges
+    and pipes give the shortest ways, which may lead through nodes that are no sites.
+
+    >>> along_pipes = read_distances("town.inp", sites.ids).matrix  # doctest: +SKIP
+    """
+    path, dialect = Path(path), replace(dialect or Dialect(), layer=None)
+    known = {str(label): i for i, label in enumerate(labels)}
+    if len(known) > MAX_SITES:
+        raise InputError(
+            f"distances are limited to {MAX_SITES:,} sites, not {len(known):,}; thin them"
+        )
+    content = read_bytes(path)
+    if not is_workbook(content) and not is_gis(content):
+        text, notes = decode(content, path, dialect.encoding)
+        if is_network(text):
+            network = Network(text)
+            try:
+                edges = [(link.start, link.end, link.length) for link in network.links()]
+            except InputError as error:
+                raise InputError(f"{path}: {error}") from error
+            notes.append(f"distances are the shortest ways along pipes, in {network.length_unit}")
+            return Distances(_shortest_paths(edges, list(known), path), notes)
+    table = read_table(path, dialect).whole()
+    found = _from_matrix(table, known) or _from_edges(table, known)
+    return Distances(found.matrix, [*table.notes, *found.notes])
