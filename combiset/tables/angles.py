@@ -32,6 +32,7 @@ _HEADER_SIDES = (
 _PROOF_OF_MINUTES = 20
 # Latitudes that run up to the pole and past it are more likely longitudes than slips.
 _NEAR_POLE = 80
+_STRAY_DEGREES = 60  # sparse stations on a scale of 0 to 360 may well be nearer than this
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,15 @@ def _letters(name: str, cells: Sequence[str], axis: int) -> tuple[str, str]:
     return "EL", "WO" if romance or "E" in text else "W"
 
 
+def _strays(longitudes: np.ndarray) -> list[int]:
+    """The few longitudes beyond ±180 that do not continue the others, as 181 continues 179."""
+    beyond, within = np.abs(longitudes) > 180, longitudes[np.abs(longitudes) <= 180]
+    if not are_few(int(beyond.sum()), len(within)):
+        return []
+    gaps = np.maximum(longitudes - within.max(), within.min() - longitudes)
+    return np.flatnonzero(beyond & (gaps > _STRAY_DEGREES)).tolist()
+
+
 def _parsed(names: Sequence[str], texts: Sequence[list[str]], style: str) -> Angles:
     values, faults = np.full((len(texts[0]), 2), np.nan), {}
     for axis in (1, 0):
@@ -85,12 +95,15 @@ def _parsed(names: Sequence[str], texts: Sequence[list[str]], style: str) -> Ang
             if not cell or _FILLER.fullmatch(cell):
                 continue
             value = parse_angle(_unpacked(cell, style), positive, negative)
-            if value is not None and abs(value) <= _LIMITS[axis]:
+            # Longitudes may run east up to 360, but nobody writes 294°W.
+            limit = 180 if axis == 0 and "W" in cell else _LIMITS[axis]
+            if value is not None and abs(value) <= limit:
                 if needs_letter and value > 0 and not _LETTERED.search(cell):
                     faults[i] = axis, "names no hemisphere, as the other rows do"
                 values[i, axis] = value
             elif not NO_DATA.fullmatch(cell):
                 faults[i] = axis, f"is {'not' if value is None else 'out of range for'} a {role}"
+    faults |= dict.fromkeys(_strays(values[:, 0]), (0, "is out of range for a longitude"))
     values[list(faults)] = np.nan
     values[np.isnan(values).any(axis=1)] = np.nan
     return Angles(values, faults, packed=style != "degrees")
@@ -206,7 +219,8 @@ def read_angles(
             dotted = any(d[3] for d in digits)  # the header gives the parts, but not the point
             style = style.replace("dd", "dd.") if dotted else style
     found = _parsed(names, texts, style or "degrees")
-    if style is None and not any(axis.fractions for axis in axes):
+    swapped = bool(found.faults) and _parsed(names, texts[::-1], "degrees").usable
+    if style is None and not swapped and not any(axis.fractions for axis in axes):
         style = _settle_packing(table, names, texts, found, bool(sides))
         found = found if style == "degrees" else _parsed(names, texts, style)
     if found.faults and not (stated and found.usable):

@@ -134,10 +134,8 @@ def _from_matrix(table: Table, known: dict[str, int]) -> Distances | None:
     """A matrix with the sites' ids along one or both sides, or with none and in their order."""
     rows, header = table.rows, table.names if table.has_header else None
     if header is None and len(rows) > 1:
-        corner = rows[0].cells[0]
-        if len(rows) == len(table.names) + 1 or (
-            len(rows) == len(table.names) and not is_number(corner) and not rows[0].cells[1] == "0"
-        ):
+        cornered = len(rows) == len(table.names) and not is_number(rows[0].cells[0])
+        if cornered or len(rows) == len(table.names) + 1:
             header, rows = rows[0].cells, rows[1:]
     has_side = len(table.names) == len(rows) + 1
     across = header[has_side:] if header else None

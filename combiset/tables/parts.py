@@ -5,11 +5,12 @@ one, says so. If only its place beside the coordinate does, the user is asked. I
 over, unless a flag has settled the matter.
 """
 
-import os
 import re
 import shlex
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import takewhile
+from operator import eq
 
 from combiset.errors import InputError
 from combiset.tables.table import Table
@@ -99,7 +100,8 @@ def _says(name: str, main: str, role: str) -> bool:
     """Whether the header `name` is the minutes or seconds of `main`, as LatM is of LatD."""
     if any(has_role(name, axis) and not has_role(main, axis) for axis in AXES):
         return False
-    stem = os.path.commonprefix([name.lower(), main.lower()])
+    letters = zip(name.lower(), main.lower(), strict=False)
+    stem = "".join(a for a, _ in takewhile(lambda pair: eq(*pair), letters))
     ending = name.lower().removeprefix(stem).strip(" _.()[]")
     if ending in {"minutes": ("m", "mm", "'", "′"), "seconds": ("s", "ss", '"', "''", "″")}[role]:
         return True

@@ -18,7 +18,6 @@ from combiset.tables.vocabulary import AXES, has_role, words
 _NOT_SITES = {"country", "state", "region", "type", "tipo", "status", "postal", "zip", "group"}
 # Beside such a column, a site that comes again at the same place is the same site.
 _OCCASIONS = {"evaluation", "trial", "date", "year", "time", "timestamp"}
-_BEST_MERIT = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +64,7 @@ def _id_merit(table: Table, column: int) -> int:
     # "Site code" is the site's own; "basin code" may be distinct only by chance.
     own = column == 0 or len(words(name)) == 1 or has_role(name, "name")
     if glued or has_role(name, "code"):
-        return _BEST_MERIT if own else 4 if glued else 2
+        return 6 if own else 4 if glued else 2
     if has_role(name, "number"):
         return 5 if own else 2
     return 3 if has_role(name, "name") else 0
@@ -146,10 +145,10 @@ def _repeats(table: Table, found: Coordinates | None, keep: np.ndarray) -> dict[
     if len(table.names) <= len(taken):
         return {}
     columns, reason = list(range(len(table.names))), "repeats an earlier row exactly"
-    ids = [i for i, name in enumerate(table.names) if _id_merit(table, i) == _BEST_MERIT]
-    ids = [i for i in ids if _OCCASIONS.isdisjoint(words(table.names[i]))]
-    if found and ids and any(name.lower() in _OCCASIONS for name in table.names):
-        columns, reason = [*ids, *taken], "lists an earlier site again"
+    occasions = [i for i in columns if table.names[i].lower() in _OCCASIONS]
+    label = max(columns, key=lambda i: _id_merit(table, i))
+    if found and occasions and _id_merit(table, label):
+        columns, reason = [label, *taken], "lists an earlier site again"
     seen, repeats = set(), {}
     for i in np.flatnonzero(keep).tolist():
         cells = table.rows[i].cells

@@ -91,7 +91,9 @@ def _plausibility(text: str, separator: str) -> float:
         if _is_wordy(firsts) and (len(rows[0]) == 1 or len(set(firsts)) < len(firsts)):
             return 0  # one column of names such as "Well 7"
     if not headed and 3 * len(fitting) < len(rows):
-        return 0
+        # Names of several words make the rows of a fixed-width table unequal.
+        numbered = sum(sum(map(is_quantity, cells)) > 1 for cells in rows)
+        return 0.5 * (separator == SPACE and 2 * numbered > len(rows))
     # Splitting "1,5 2,5" at its commas leaves "5 2", and "A, 1" at its spaces leaves "A,".
     torn = r"^[-+]?\d+[\s;|]+[-+]?\d+$" if separator == "," else r"[,;|]$|\d;[-\d]"
     tears = sum(any(re.search(torn, cell) for cell in cells) for cells in fitting)

@@ -100,8 +100,9 @@ class Table:
         return self
 
     def listing(self, columns: Sequence[int] | None = None) -> str:
-        names = self.names if columns is None else [self.names[i] for i in columns]
-        return ", ".join(repr(name[:40]) for name in names[:30]) + ", ..." * (len(names) > 30)
+        columns = range(len(self.names)) if columns is None else columns
+        names = [repr(self.names[i][:40]) if self.names[i] else f"column {i + 1}" for i in columns]
+        return ", ".join(names[:30]) + ", ..." * (len(names) > 30)
 
     def find(self, name: str) -> int:
         """The column with this name, in any case, or else with this number (from 1)."""

@@ -34,12 +34,14 @@ _ROLES = {
     | _spellings(
         "lon long lng longitude longitud longitudine longitudes londd longdd declon declong "
         "długość délka dĺžka dolžina dužina hosszúság boylam pituusaste ilguma bujur долгота "
-        "довгота дължина μήκος 经度 經度 経度 东经 西经 東経 西経 경도 ลองจิจูด الطول"
+        "довгота дължина μήκος 经度 經度 経度 东经 西经 東経 西経 "
+        "경도 ลองจิจูด الطول"
     ),
     "latitude": _spellings(
         "lat latitude latitud latitudine latitudes latdd declat breite breitengrad geobreite "
         "breedte breedtegraad bredde breddegrad szerokość šířka širina szélesség enlem "
-        "leveysaste platuma lintang широта ширина πλάτος 纬度 緯度 北纬 南纬 北緯 南緯 위도 ละติจูด العرض"
+        "leveysaste platuma lintang широта ширина πλάτος 纬度 緯度 北纬 南纬 北緯 南緯 "
+        "위도 ละติจูด العرض"
     ),
     "x": _spellings(
         "x posx utmx utme easting eastings east rechtswert "
@@ -89,7 +91,8 @@ _HINTS = {
     "to": _spellings("to target end destination dest nach hasta"),
     "length": _spellings("length distance dist weight len km länge longueur distancia"),
     "position": _spellings(
-        "geo geopoint gps location position coords latlon latlng latlong coordinates coordonnées coordenadas"
+        "geo geopoint gps location position coords latlon latlng latlong "
+        "coordinates coordonnées coordenadas"
     ),
     "error": _spellings("err error std sigma accuracy"),
 }

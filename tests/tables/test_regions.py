@@ -36,7 +36,7 @@ def test_a_polygon_keeps_its_hole(saved, text, geographic):
         ("x,y\n0,0\n9,\n9,9\n0,9\n", "line 3"),
         ("0 0\n9 0\n9 9\n0 9\n\n1 1\n3 1\n1 3\n", "new ring"),
         ('{"type": "Point", "coordinates": [1, 2]}', "no polygon"),
-        ('{"type": "Polygon", "coordinates": [1, 2]}', "no readable polygon"),
+        ('{"type": "Polygon", "coordinates": [1, 2]}', "damaged"),
         ("POLYGON ((0 0, 1 1", "no readable polygon"),
         (SHAPE.wkt + "\nPOLYGON ((0 0, 1 x, 0 0))", "no readable polygon"),
     ],
