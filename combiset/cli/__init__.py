@@ -7,7 +7,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from combiset.cli import evaluating, experiments, ledger, reporting, setup, surrogate
+from combiset.cli import evaluating, exhaustive, experiments, ledger, reporting, setup, surrogate
 from combiset.cli.flags import with_groups
 from combiset.cli.printing import note, say
 from combiset.errors import CombisetError
@@ -26,7 +26,7 @@ _COMMANDS: tuple[Callable[..., None], ...] = (
     reporting.report,
     surrogate.fit,
     surrogate.predict,
-    evaluating.exhaustive,
+    exhaustive.exhaustive,
     experiments.conditioning,
 )
 

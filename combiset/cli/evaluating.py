@@ -1,16 +1,16 @@
-"""The commands that call the user's simulator: `run` and `exhaustive`."""
+"""The `run` command, and the flags that say how a simulator is called."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
 from combiset.cli import exchange
-from combiset.cli.flags import Feasible, Jobs, Json, Study
+from combiset.cli.flags import Feasible, Json, Study
 from combiset.cli.ledger import show_status
-from combiset.cli.printing import check_output, note, progress, say_json, say_table
+from combiset.cli.printing import check_output
 from combiset.cli.watching import LiveReport, Progress, plain_messages, tell_user
-from combiset.errors import EvaluationError, InputError
+from combiset.errors import EvaluationError
 
 if TYPE_CHECKING:
     from combiset.optimizer import Evaluation
@@ -105,41 +105,3 @@ def run(
         if page is not None:
             page.write()
     show_status(result, as_json)
-
-
-def exhaustive(
-    study: Study,
-    command: Command,
-    cache: Annotated[
-        Path | None, Option(metavar="FILE", help="Keep the values here, and resume from it.")
-    ] = None,
-    jobs: Jobs = 1,
-    timeout: Timeout = None,
-    feasible: Feasible = None,
-    as_json: Json = False,
-) -> None:
-    """Run your simulator on every feasible set."""
-    from combiset.precompute import exhaustive_search
-    from combiset.runner.command_objective import CommandObjective
-    from combiset.runner.plan import as_time_limit
-
-    opt = exchange.open_to_search(study, feasible)
-    space = opt.space
-    objective = CommandObjective.of(command, space, as_time_limit(timeout, "--timeout"))
-    with progress("Sets") as advance:
-        truth = exhaustive_search(objective, space, cache, jobs, advance, maximize=opt.maximize)
-    rank = None
-    if (chosen := opt.result().best_set) is not None:
-        try:
-            rank = truth.rank(chosen)
-        except InputError as error:
-            note(f"Note: {error}")
-    facts: dict[str, Any] = {"best_value": truth.best_value, "n_sets": len(truth.values)}
-    facts |= {"n_evaluated": truth.n_evaluated, "n_failed": truth.n_failed, "rank": rank}
-    if as_json:
-        say_json({"best_set": exchange.members(space, truth.best_set)} | facts)
-        return
-    counts = "{n_sets:,}: {n_evaluated:,} evaluated now, {n_failed:,} failed".format(**facts)
-    rows = [("Sets", counts), ("Best set", exchange.as_text(space, truth.best_set))]
-    rows.append(("Best value", f"{truth.best_value:.10g}"))
-    say_table(rows + [("The study's best", f"rank {rank}")] * bool(rank))

@@ -39,7 +39,7 @@ class Record:
             with suppress(StorageError, OSError):
                 found = cache.find(path, lambda signature: signature == {"record": self.identity})
                 if found:
-                    return found[1].values
+                    return next(iter(found.values())).outputs.totals["value"]
         return None
 
     def get(self) -> np.ndarray:
@@ -55,4 +55,5 @@ class Record:
         """Make ``path`` hold these values alone, keyed by their positions."""
         path.unlink(missing_ok=True)
         keys = np.array([b"%06d" % i for i in range(len(values))])
-        cache.extend(path, "record", [{"record": self.identity}], cache.Table(keys, values))
+        table = cache.Table.of_values(keys, values)
+        cache.extend(path, "record", [{"record": self.identity}], table)

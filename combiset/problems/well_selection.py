@@ -20,8 +20,10 @@ from combiset.problems.objectives import SiteObjective, digest
 from combiset.problems.problem import Problem
 from combiset.problems.records import places
 from combiset.problems.reference_search import reference, with_reference
-from combiset.runner.caching import ValueCache
-from combiset.runner.exhaustive import GroundTruth, exhaustive_search
+from combiset.runner.caching import ValueCache, has_table
+from combiset.runner.exhaustive import search_all
+from combiset.runner.ground_truth import GroundTruth
+from combiset.search import Goal
 from combiset.spaces import Subsets
 from combiset.tables.matrix import read_matrix
 from combiset.tables.sites import read_sites
@@ -69,10 +71,10 @@ class WellProblem(Problem):
         shipped, own = places(self.name, objective.identity)
         try:
             # The shipped file is whole or of no use, and is never written to.
-            held = ValueCache(shipped, objective, space).lookup([np.arange(space.size[0])])
-            truth = exhaustive_search(objective, space, own if np.isnan(held).any() else shipped)
+            path = shipped if has_table(shipped, objective, space) else own
+            truth = search_all(objective, space, Goal(), ValueCache(path, objective, space, Goal()))
         except StorageError:
-            truth = exhaustive_search(objective, space)
+            truth = search_all(objective, space, Goal())
         # Another machine's last bits would keep the optimum from equalling its own value.
         return replace(truth, best_value=objective(truth.best_set))
 

@@ -1,16 +1,18 @@
-"""Digests of everything that an objective's values can be seen to depend on.
+"""Digests of the code and the data that an objective can be seen to hold.
 
 A fingerprint maps each part (a function's code, a variable, an attribute, a file) to a digest of
 its content. It holds no address and no salted hash, so it is the same in every process.
+
+It need not be complete, since `recheck` notices what changes most values. It looks for data, which
+may change only a few. Stored caches hold these names and digests: a part may be added or dropped,
+but one that is digested in another way would hide them.
 """
 
 import copyreg
 import dis
-import hashlib
-import importlib.util
+import inspect
 import io
 import os
-import random
 import site
 import sys
 import sysconfig
@@ -18,42 +20,43 @@ import types
 from collections import deque
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from dataclasses import dataclass, field
 from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from combiset.runner.file_states import digest, file_states
 from combiset.spaces import Space
 
 # Ends the name of a part that is data even if evaluations change it.
 PINNED = "!"
 _MOST_ITEMS = 64
 _MOST_NAMES = 512
-_LARGEST_HASHED_FILE = 64 << 20
 _ATOMS = (type(None), bool, int, float, complex, bytes, range, type(...), type(NotImplemented))
-_GENERATORS = (np.random.Generator, np.random.RandomState, np.random.BitGenerator, random.Random)
-_WITHOUT_DATA = (
-    "_thread",
-    "threading",
-    "multiprocessing.synchronize",
-    "logging",
-    "_abc",
-    "tqdm.std",
-)
+# Containers that point at each other have more paths through them than can be walked.
+_MOST_REVISITS = 1000
+_WITHOUT_DATA = ("_thread", "threading", "multiprocessing.synchronize", "logging", "_abc")
+_EVER_CHANGING = ("random.", "numpy.random.", "multiprocessing.sharedctypes.", "tqdm.")
 
 
 class OpaqueError(Exception):
     """The objective holds something, such as a database connection, that cannot be digested."""
 
 
-def digest(content: Any) -> str:
-    return hashlib.sha256(content).hexdigest()[:32]
+def own_attribute(f: Any, name: str) -> Any:
+    """That attribute of ``f``; None if it only copies or forwards that of a function it wraps."""
+    if inspect.getattr_static(f, name, None) is None:
+        return None
+    wrapped = inspect.getattr_static(f, "__wrapped__", None)
+    value = getattr(f, name, None)
+    return None if value == getattr(wrapped, name, None) else value
 
 
 def fingerprint(f: Any) -> dict[str, str]:
     """The parts of ``f``; just one if it names itself with a text attribute ``identity``."""
-    walk = _Walk({})
+    walk = _Walk(_Memory())
     try:
         walk.visit(f, "")
     except RecursionError:
@@ -95,10 +98,19 @@ def _nested(code: types.CodeType) -> Iterator[types.CodeType]:
             yield from _nested(constant)
 
 
+@dataclass
+class _Memory:
+    """The objects that a walk has met, by id. They are held, so that no id is used again."""
+
+    marked: dict[int, tuple[str, Any]] = field(default_factory=dict)
+    containers: dict[int, Any] = field(default_factory=dict)
+    n_revisits: int = 0
+
+
 class _Walk:
-    def __init__(self, seen: dict[int, tuple[str, Any]]) -> None:
+    def __init__(self, memory: _Memory) -> None:
         self.parts: dict[str, str] = {}
-        self._seen = seen  # holds each object, so that its id is not used again
+        self._memory, self._seen = memory, memory.marked
 
     def _note(self, path: str, *facts: Any) -> None:
         self.parts[path] = digest(_bytes(repr(facts)))
@@ -107,7 +119,7 @@ class _Walk:
         """One digest for a value and all its parts."""
         if type(value) in _ATOMS:
             return repr(value)
-        inner = _Walk(self._seen)
+        inner = _Walk(self._memory)
         inner.visit(value, "")
         return digest(_bytes(repr(sorted(inner.parts.items()))))
 
@@ -123,17 +135,24 @@ class _Walk:
         elif kind is tuple:
             self._sequence(value, path)
         elif kind in (set, frozenset):
-            self._note(path, "set", sorted(map(self._fold, value)))
+            self._note(path, "set", sorted(map(self._fold, list(value))))
         elif id(value) in self._seen:
             self._note(path, "same as", self._seen[id(value)][0])
         elif kind in (list, deque, dict):
-            # Marked only while inside, against cycles: data that is also logged stays data.
-            self._seen[id(value)] = "its container", value
-            (self._mapping if kind is dict else self._sequence)(value, path)
-            del self._seen[id(value)]
+            self._container(value, path)
         else:
             self._seen[id(value)] = f"{path} {kind.__name__} {_name(value)}", value
             self._object(value, path)
+
+    def _container(self, value: Any, path: str) -> None:
+        """Marked only while inside, against cycles: data that is also logged stays data."""
+        memory = self._memory
+        memory.n_revisits += id(value) in memory.containers
+        memory.containers[id(value)] = value
+        self._seen[id(value)] = "its container", value
+        (self._mapping if type(value) is dict else self._sequence)(value, path)
+        if memory.n_revisits <= _MOST_REVISITS:
+            del self._seen[id(value)]
 
     def _array(self, array: np.ndarray, path: str) -> None:
         if array.dtype.hasobject:
@@ -167,28 +186,13 @@ class _Walk:
                 for key, value in group:
                     self.visit(value, f"{path}/{key}")
 
-    def _file(self, name: str, path: str, is_path: bool = True) -> None:
-        """A text that names a file stands for its content, and a folder for its listing."""
-        file = Path(name)
-        with suppress(OSError, ValueError):
-            if file.is_file():
-                self._note(path, _file_state(file))
-            elif file.is_dir() and (is_path or len(file.parts) > 1):
-                self._folder(file, path)
-            elif is_path or "." in name or os.sep in name:
-                self._note(path, "")
-
-    def _folder(self, folder: Path, path: str) -> None:
-        visible = sorted(entry for entry in folder.iterdir() if not entry.name.startswith("."))
-        files = [entry for entry in visible if entry.is_file() and not _is_ours(entry)]
-        self._note(path, [file.name for file in files])
-        for file in files:
-            status = file.stat()
-            self._note(f"{path}/{file.name}", status.st_size, status.st_mtime_ns)
+    def _file(self, text: str, path: str, is_path: bool) -> None:
+        for suffix, facts in file_states(text, is_path).items():
+            self._note(path + suffix, *facts)
 
     def _object(self, value: Any, path: str) -> None:
         kind = type(value)
-        identity = getattr(value, "identity", None) if callable(value) else None
+        identity = own_attribute(value, "identity") if callable(value) else None
         if isinstance(identity, str) and not isinstance(value, types.MethodType):
             self._note(path + PINNED, "identity", identity)
             self._note(path, "identity")
@@ -197,23 +201,14 @@ class _Walk:
         elif isinstance(value, types.MethodType):
             self._sequence((value.__func__, value.__self__), path)
         elif isinstance(value, types.ModuleType):
-            self._module(value, path)
+            self._note(path, "module", value.__name__, _version(value.__name__))
         elif isinstance(value, type):
             self._class(value, path)
         elif isinstance(value, Space):  # its attributes grow as a search uses it
             self._note(path, value.to_dict())
             self.visit(value.feasible, path + "/feasible")
-        elif isinstance(value, property):
-            self.visit(value.fget, path)
-        elif isinstance(value, cached_property):
-            self.visit(value.func, path)
-        elif hasattr(kind, "py_func") or "py_func" in getattr(value, "__dict__", ()):
-            self.visit(value.py_func, path)  # compiled by Numba
-        elif isinstance(value, staticmethod | classmethod) or hasattr(kind, "cache_info"):
-            self.visit(value.__wrapped__, path)
-        elif isinstance(value, _GENERATORS):
-            self._note(path, "generator")
-            self._note(path + PINNED, self._fold(_reduced(value)))
+        elif (inner := _decorated(value)) is not None:
+            self.visit(inner, path)
         elif isinstance(value, io.IOBase) and not isinstance(value, io.BytesIO | io.StringIO):
             is_input = not value.closed and value.readable()
             self.visit(str(getattr(value, "name", "")) if is_input else None, path)
@@ -221,25 +216,23 @@ class _Walk:
             self._mapping(value, path)
         elif kind.__module__ in _WITHOUT_DATA and kind.__name__ != "_local":
             self._note(path, kind.__name__)
-        elif kind.__module__ == "multiprocessing.sharedctypes":
-            self.visit(value[:] if hasattr(value, "__len__") else value.value, path)
-        else:
+        elif not f"{kind.__module__}.".startswith(_EVER_CHANGING):
             self._instance(value, path)
 
     def _instance(self, value: Any, path: str) -> None:
         kind = type(value)
         self._note(path, "instance")
         self.visit(kind, path + "/class")
-        attributes = getattr(value, "__dict__", None)
         try:
-            self.visit(_reduced(value), path + "/state")
-        except _UnpicklableError:
-            if not attributes:
-                raise OpaqueError(f"a {kind.__module__}.{kind.__qualname__}") from None
-        else:
-            if not attributes or _is_library(kind.__module__) or not _trims_its_pickle(kind):
+            state = _reduced(value)
+        except Exception as error:
+            if "during iteration" in str(error):  # a thread is changing it
                 return
-        self._mapping(attributes, path + "/attributes")
+            if not getattr(value, "__dict__", None):
+                raise OpaqueError(f"a {kind.__module__}.{kind.__qualname__}") from None
+            self._mapping(vars(value), path + "/attributes")
+        else:
+            self.visit(state, path + "/state")
 
     def _function(self, function: types.FunctionType, path: str) -> None:
         codes = list(_nested(function.__code__))
@@ -258,18 +251,14 @@ class _Walk:
         if _is_library(module):
             self._note(path + "/version", module, _version(module))
             return
-        names = {name for code in codes for name in code.co_names}
-        for position, text in enumerate(constants):
-            if isinstance(text, str) and text:
-                self._file(text, f"{path}/file {position}", is_path=False)
-                if names & {"environ", "getenv"} and text.isidentifier():
-                    self.visit(os.environ.get(text), f"{path}/environment {text}")
-        steps = {(i.opname, i.argval) for c in codes for i in dis.get_instructions(c) if _names(i)}
-        for operation, name in sorted(steps):
-            if operation == "IMPORT_NAME":
-                self._import(name, f"{path}/import {name}")
-            else:
-                self._variable(function.__globals__.get(name), codes, f"{path}/global {name}")
+        for position, constant in enumerate(constants):
+            if isinstance(constant, tuple):  # also what a list of constants is compiled to
+                self.visit(constant, f"{path}/files {position}")
+            elif isinstance(constant, str) and constant:
+                self._file(constant, f"{path}/file {position}", is_path=False)
+        steps = [step for code in codes for step in dis.get_instructions(code)]
+        for name in sorted({s.argval for s in steps if s.opname in ("LOAD_GLOBAL", "LOAD_NAME")}):
+            self._variable(function.__globals__.get(name), codes, f"{path}/global {name}")
 
     def _variable(self, value: Any, codes: list[types.CodeType], path: str, depth: int = 3) -> None:
         """Of the user's own module, the attributes that this code names count too."""
@@ -277,20 +266,6 @@ class _Walk:
         if isinstance(value, types.ModuleType) and not _is_library(value.__name__) and depth:
             for name in sorted({n for code in codes for n in code.co_names} & vars(value).keys()):
                 self._variable(vars(value)[name], codes, f"{path}/{name}", depth - 1)
-
-    def _module(self, module: types.ModuleType, path: str) -> None:
-        self._note(path, "module", module.__name__, _version(module.__name__))
-
-    def _import(self, name: str, path: str) -> None:
-        """A module imported inside a function may not be loaded yet, so its source stands in."""
-        package, *inner = name.split(".")
-        with suppress(ImportError, ValueError):
-            spec = importlib.util.find_spec(package)
-            if spec and spec.origin and not spec.origin.startswith(_library_folders()):
-                self._file(spec.origin, path)
-                if inner:
-                    source = Path(spec.origin).parent.joinpath(*inner).with_suffix(".py")
-                    self._file(str(source), path + "/inner")
 
     def _class(self, kind: type, path: str) -> None:
         self._note(path, "class", kind.__qualname__)
@@ -300,24 +275,28 @@ class _Walk:
         self.visit(kind.__bases__, path + "/bases")
         members = {
             name: member
-            for name, member in vars(kind).items()
+            for name, member in list(vars(kind).items())
             if not isinstance(member, types.MemberDescriptorType | types.GetSetDescriptorType)
             and (not name.startswith("__") or name.startswith(f"_{kind.__name__}") or _runs(member))
         }
         self._mapping(members, path + "/members")
 
 
-class _UnpicklableError(Exception):
-    pass
+def _decorated(value: Any) -> Any:
+    """The function inside a property, a memoised function, or one compiled by Numba."""
+    if isinstance(value, property):
+        return value.fget
+    if isinstance(value, cached_property):
+        return value.func
+    if isinstance(value, staticmethod | classmethod) or hasattr(type(value), "cache_info"):
+        return value.__wrapped__
+    return value.py_func if inspect.getattr_static(value, "py_func", None) else None
 
 
 def _reduced(value: Any) -> tuple[Any, ...]:
     """What pickle would store, one level deep."""
-    try:
-        registered = copyreg.dispatch_table.get(type(value))
-        recipe: Any = registered(value) if registered else value.__reduce_ex__(4)
-    except Exception:
-        raise _UnpicklableError from None
+    registered = copyreg.dispatch_table.get(type(value))
+    recipe: Any = registered(value) if registered else value.__reduce_ex__(4)
     if isinstance(recipe, str):
         return getattr(value, "__module__", None), recipe
     items = [list(iterator or ()) for iterator in recipe[3:5]]
@@ -326,17 +305,8 @@ def _reduced(value: Any) -> tuple[Any, ...]:
     return *recipe[:3], *items
 
 
-def _trims_its_pickle(kind: type) -> bool:
-    hooks = ("__getstate__", "__reduce__", "__reduce_ex__")
-    return any(getattr(kind, hook) is not getattr(object, hook) for hook in hooks)
-
-
 def _runs(member: Any) -> bool:
     return isinstance(member, types.FunctionType) and member.__name__ != "__repr__"
-
-
-def _names(instruction: dis.Instruction) -> bool:
-    return instruction.opname in ("LOAD_GLOBAL", "LOAD_NAME", "IMPORT_NAME")
 
 
 def _name(value: Any) -> str:
@@ -347,16 +317,3 @@ def _name(value: Any) -> str:
 def _constant(value: Any) -> Any:
     """The order of a frozenset of texts differs from process to process."""
     return sorted(map(repr, value)) if isinstance(value, frozenset) else value
-
-
-def _is_ours(file: Path) -> bool:
-    with suppress(OSError), file.open("rb") as stream:
-        return stream.read(15) in (b"combiset cache ", b"combiset study ")
-    return False
-
-
-def _file_state(file: Path) -> Any:
-    status = file.stat()
-    if status.st_size > _LARGEST_HASHED_FILE:
-        return status.st_size, status.st_mtime_ns
-    return digest(file.read_bytes()) if status.st_size and not _is_ours(file) else ""

@@ -1,6 +1,7 @@
-"""A file of objective values, with one table for each problem that has used it."""
+"""A file of objectives' outputs, with one table for each problem that has used it."""
 
 import json
+import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -10,51 +11,57 @@ import h5py
 import numpy as np
 
 from combiset.store import sealed
+from combiset.store.columns import Columns, joined, widened
+from combiset.store.locks import locked
 
 Signature = dict[str, str]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Table:
-    """Values under sorted, distinct keys, which are byte strings of one width."""
+    """Outputs under sorted, distinct keys, which are byte strings of one width.
+
+    Where a key does not spell out its set, ``sets`` has the set's numbers, padded with NaN.
+    """
 
     keys: np.ndarray
-    values: np.ndarray
+    outputs: Columns
+    sets: np.ndarray
 
-    def lookup(self, keys: np.ndarray) -> np.ndarray:
-        """The value of each key, NaN where there is none."""
-        if not len(self.keys):
-            return np.full(len(keys), np.nan)
-        at = np.searchsorted(self.keys, keys).clip(max=len(self.keys) - 1)
-        return np.where(self.keys[at] == keys, self.values[at], np.nan)
+    @classmethod
+    def of_values(cls, keys: np.ndarray, values: np.ndarray) -> "Table":
+        return cls(keys, Columns(len(keys), {"value": values}), np.empty((len(keys), 0)))
 
-
-EMPTY = Table(np.empty(0, "S1"), np.empty(0))
+    def find(self, keys: np.ndarray) -> np.ndarray:
+        """The row of each key, or -1."""
+        rows = np.searchsorted(self.keys, keys).clip(max=len(self.keys) - 1)
+        return np.where(self.keys[rows] == keys, rows, -1)
 
 
 def merge(tables: Sequence[Table]) -> Table:
-    """All their keys; of two values for one key, the earlier table's."""
+    """All their keys, sorted; of two rows for one key, the earlier."""
     keys, first = np.unique(np.concatenate([t.keys for t in tables]), return_index=True)
-    return Table(keys, np.concatenate([t.values for t in tables])[first])
+    width = max(table.sets.shape[1] for table in tables)
+    sets = np.concatenate([widened(table.sets, width) for table in tables])
+    return Table(keys, joined([table.outputs for table in tables]).take(first), sets[first])
 
 
-def find(path: Path, accepts: Callable[[Signature], bool]) -> tuple[str, Table] | None:
-    """The name and content of the first table that has an accepted signature."""
+def find(path: Path, accepts: Callable[[Signature], bool]) -> dict[str, Table]:
+    """The tables that have an accepted signature, by name, the last written first."""
     if not path.exists():
-        return None
+        return {}
     with sealed.parse(sealed.read(path, "cache")) as file:
-        for name, group in file.items():
-            if any(map(accepts, _read_signatures(group))):
-                return name, _read_table(group)
-    return None
+        names = [name for name in file if any(map(accepts, _read_signatures(file[name])))]
+        names.sort(key=lambda name: -file[name].attrs.get("written_at", 0.0))
+        return {name: _read_table(file[name]) for name in names}
 
 
 def extend(path: Path, name: str, signatures: Sequence[Signature], table: Table) -> None:
-    """Add values to the named table, keeping all that others have written meanwhile."""
-    with sealed.locked(path), ExitStack() as stack:
+    """Add rows to the named table, keeping all that others have written meanwhile."""
+    with locked(path), ExitStack() as stack:
         old = stack.enter_context(sealed.parse(sealed.read(path, "cache"))) if path.exists() else {}
         if name in old:
-            table = merge([_read_table(old[name]), table])
+            table = merge([table, _read_table(old[name])])
             signatures = [*_read_signatures(old[name]), *signatures]
         with sealed.replacing(path, "cache") as file:
             for other in old:
@@ -78,12 +85,28 @@ def _read_signatures(group: h5py.Group) -> list[Signature]:
 
 def _read_table(group: h5py.Group) -> Table:
     rows = np.ascontiguousarray(group["keys"][()].T)
-    return Table(rows.view(f"S{rows.shape[1]}").ravel(), group["values"][()])
+    keys = rows.view(f"S{rows.shape[1]}").ravel()
+    if "values" in group:  # version 1
+        return Table.of_values(keys, group["values"][()])
+    outputs = Columns(len(keys))
+    for position, name in enumerate(json.loads(group["names"][()])):
+        outputs.totals[name] = group[f"totals/{position}"][()]
+        if f"members/{position}" in group:
+            outputs.members[name] = group[f"members/{position}"][()]
+    return Table(keys, outputs, group["sets"][()])
 
 
 def _write_table(group: h5py.Group, signatures: list[Signature], table: Table) -> None:
+    group.attrs["written_at"] = time.time()
     group["signatures"] = json.dumps(signatures, sort_keys=True)
+    group["names"] = json.dumps(list(table.outputs.totals))
     # Byte by byte, sorted subsets are long runs of one number and compress to almost nothing.
-    columns = table.keys.view(np.uint8).reshape(len(table.keys), table.keys.itemsize).T
-    group.create_dataset("keys", data=columns, compression="gzip")
-    group.create_dataset("values", data=table.values, compression="gzip", shuffle=True)
+    arrays = {"keys": table.keys.view(np.uint8).reshape(-1, table.keys.itemsize).T}
+    arrays["sets"] = table.sets
+    for position, name in enumerate(table.outputs.totals):
+        arrays[f"totals/{position}"] = table.outputs.totals[name]
+        if name in table.outputs.members:
+            arrays[f"members/{position}"] = table.outputs.members[name]
+    for name, array in arrays.items():
+        packing = {"compression": "gzip", "shuffle": True} if array.size else {}
+        group.create_dataset(name, data=array, **packing)

@@ -23,7 +23,7 @@ from combiset.store.locks import is_locked, locked
 
 __all__ = ["beside", "is_locked", "locked", "parse", "read", "replacing", "unwritable"]
 
-VERSIONS = {"study": 2, "cache": 1}
+VERSIONS = {"study": 2, "cache": 2}
 _USER_BLOCK = 512
 _NAME = re.compile(rb"combiset ([a-z]+) ([1-9]\d*) ")
 

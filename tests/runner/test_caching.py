@@ -1,3 +1,4 @@
+import errno
 import os
 import sqlite3
 import subprocess
@@ -54,7 +55,11 @@ OBJECTIVES = {
         "import re; p = re.compile('1')\nf = lambda s: len(p.findall(str(s)))",
         "p = re.compile('2')",
     ),
-    "environment": ("f = lambda s: float(os.getenv('GAIN', 1))", "os.environ['GAIN'] = '2'"),
+    "file in a list": (
+        "pathlib.Path('w.txt').write_text('1')\n"
+        "f = lambda s: sum(float(np.loadtxt(os.path.expanduser(name))) for name in ['~/w.txt'])",
+        "pathlib.Path('w.txt').write_text('2')",
+    ),
     "global counter": ("n = 0\ndef f(s):\n global n; n += 1; return w[s[0]]", "w[0] = 7"),
     "closure counter": (
         "def make():\n n = 0\n def f(s):\n  nonlocal n; n += 1; return w[s[0]]\n return f\n"
@@ -102,8 +107,10 @@ OBJECTIVES = {
 
 @pytest.mark.parametrize("name", OBJECTIVES)
 def test_the_same_objective_is_served_and_a_changed_one_never(name, tmp_path, monkeypatch):
+    """By inspection alone, which is what guards the sets that a check leaves out."""
+    monkeypatch.setattr("combiset.runner.recheck.Rechecker.difference", lambda *_: None)
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("GAIN", "1")
+    monkeypatch.setenv("HOME", str(tmp_path))
     definition, change = OBJECTIVES[name]
     scope = {"__name__": "__main__"}
 
@@ -131,7 +138,7 @@ for definition in {[definition for definition, _ in OBJECTIVES.values()]!r}:
 """
 
     def counts(salt):
-        env = {**os.environ, "PYTHONHASHSEED": salt}
+        env = {**os.environ, "PYTHONHASHSEED": salt, "HOME": str(tmp_path)}
         return set(
             subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, env=env).split()
         )
@@ -147,8 +154,9 @@ def test_calls_that_workers_log_to_a_file_do_not_hide_the_cache(tmp_path):
         return sum(a_set)
 
     for _ in range(2):
-        exhaustive_search(f, SPACE, tmp_path / "c.h5", n_jobs=2)
-    assert (tmp_path / "calls.log").read_text() == "x" * 15
+        truth = exhaustive_search(f, SPACE, tmp_path / "c.h5", n_jobs=2)
+    assert truth.n_evaluated == 0
+    assert (tmp_path / "calls.log").read_text() == "x" * (15 + truth.n_checked)
 
 
 def test_problems_share_a_file_without_harm(tmp_path):
@@ -179,7 +187,7 @@ def test_a_second_run_pays_only_for_new_sets(tmp_path, space):
     first = minimize(f, space, 12, cache=tmp_path / "c.h5")
     calls.clear()
     second = minimize(f, space, 14, cache=tmp_path / "c.h5")
-    assert len(calls) == 2
+    assert (len(calls) - second.n_checked, second.n_served) == (2, 12)
     assert second.values[:12].tolist() == first.values.tolist()
 
 
@@ -190,6 +198,7 @@ def test_a_run_and_an_exhaustive_search_serve_each_other(tmp_path):
         calls.append(a_set)
         return sum(a_set)
 
+    f.identity = "sum"
     minimize(f, SPACE, 4, cache=tmp_path / "c.h5")
     exhaustive_search(f, SPACE, tmp_path / "c.h5")
     minimize(f, SPACE, 9, seed=1, cache=tmp_path / "c.h5")
@@ -200,8 +209,13 @@ def test_a_run_and_an_exhaustive_search_serve_each_other(tmp_path):
 
 def test_an_objective_that_draws_random_numbers_draws_new_ones(tmp_path):
     rng = np.random.default_rng(0)
-    runs = [exhaustive_search(lambda s: rng.random(), SPACE, tmp_path / "c.h5") for _ in range(2)]
-    assert runs[1].n_evaluated == 15
+
+    def search():
+        return exhaustive_search(lambda s: rng.random(), SPACE, tmp_path / "c.h5")
+
+    search()
+    with pytest.warns(UserWarning, match="vary from call to call"):
+        assert search().n_evaluated == 15
 
 
 def test_what_cannot_be_checked_is_not_cached(tmp_path):
@@ -215,3 +229,35 @@ def test_a_foreign_file_is_refused_before_any_evaluation(tmp_path):
     with pytest.raises(StorageError, match="not a combiset cache"):
         minimize(lambda s: pytest.fail("evaluated"), SPACE, cache=tmp_path / "c.h5")
     assert (tmp_path / "c.h5").read_text() == "notes"
+
+
+@pytest.mark.parametrize("search", [minimize, exhaustive_search])
+def test_an_unwritable_cache_is_refused_before_any_evaluation(tmp_path, search):
+    (tmp_path / "file").touch()
+    with pytest.raises(StorageError, match="cannot write"):
+        search(lambda s: pytest.fail("evaluated"), SPACE, cache=tmp_path / "file" / "c.h5")
+
+
+def test_a_read_only_cache_serves_what_it_has_and_stops_before_the_rest(tmp_path, monkeypatch):
+    def f(a_set):
+        calls.append(a_set)
+        return sum(a_set)
+
+    f.identity, calls, path = "sum", [], tmp_path / "c.h5"
+    minimize(f, SPACE, 4, cache=path)
+    # Root may write anything, so the refusal is simulated.
+    monkeypatch.setattr(os, "access", lambda _, mode: mode != os.W_OK)
+    assert minimize(f, SPACE, 4, cache=path).n_served == 4
+    with pytest.raises(StorageError, match="read-only"):
+        minimize(f, SPACE, 5, cache=path)
+    assert len(calls) == 4
+
+
+def test_a_cache_that_fills_the_disk_ends_no_run(tmp_path, monkeypatch):
+    def full_disk(_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(os, "fsync", full_disk)
+    with pytest.warns(UserWarning, match="No space left.*goes on") as said:
+        assert minimize(sum, SPACE, 5, cache=tmp_path / "c.h5").n_done == 5
+    assert len(said) == 1

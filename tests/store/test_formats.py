@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from combiset import Optimizer, Subsets
+from combiset import Optimizer, Pool, Subsets
 from combiset.precompute import exhaustive_search
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -36,3 +36,28 @@ def test_cache_format_1(tmp_path):
     space = Subsets([[0.0], [1.0], [2.0], [3.0]], (1, 2))
     truth = exhaustive_search(objective, space, shutil.copy(FIXTURES / "cache-1.h5", tmp_path))
     assert truth.values.tolist() == [0, 1, 2, 3, 1, 2, 3, 3, 4, 5]
+
+
+def test_cache_format_2(tmp_path):
+    def objective(a_set):
+        pytest.fail("every output is in the cache")
+
+    objective.identity = "rows and their number"
+    path = shutil.copy(FIXTURES / "cache-2.h5", tmp_path)
+    space = Pool([[[1.0, 2.0]], [[3.0, 4.0], [5.0, 6.0]]])
+    truth = exhaustive_search(objective, space, path, objective="rows", limits={"n": (2, None)})
+    assert truth.values.tolist() == [3, 18]
+    assert (truth.front[0].outputs["rows"].tolist(), truth.front[0].outputs["n"]) == ([7, 11], 2)
+
+
+def test_a_cache_of_format_1_takes_new_tables_and_keeps_its_own(tmp_path):
+    path = shutil.copy(FIXTURES / "cache-1.h5", tmp_path)
+    space = Subsets([[0.0], [1.0], [2.0], [3.0]], (1, 2))
+    exhaustive_search(max, space, path)
+    assert Path(path).read_bytes().startswith(b"combiset cache 2 ")
+
+    def objective(a_set):
+        pytest.fail("every value is in the cache")
+
+    objective.identity = "sum of the labels"
+    assert exhaustive_search(objective, space, path).values.sum() == 24
