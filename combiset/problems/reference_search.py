@@ -89,7 +89,7 @@ def _descend_sites(loss: Formula, space: Subsets, chosen: np.ndarray) -> tuple[f
     lowest, stale = loss(chosen[None])[0], 0
     while stale < len(chosen):
         free = np.setdiff1d(np.arange(space.n_sites), chosen)
-        moves = [_extensions(chosen[1:], free)]
+        moves = [_extensions(chosen[1:], free)] if len(free) else []
         if len(chosen) > space.size[0]:
             moves.append(chosen[None, 1:])
         if len(chosen) < space.size[1]:
