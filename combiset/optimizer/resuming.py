@@ -11,6 +11,7 @@ from combiset.optimizer.earlier import as_earlier, earlier_names
 from combiset.optimizer.ledger import Ledger, new_contents
 from combiset.optimizer.problem import Problem
 from combiset.optimizer.wording import goal_text
+from combiset.spaces import identity
 from combiset.store.study import FileStudy
 
 _REMEDY = (
@@ -45,7 +46,7 @@ def resume(path: Path, problem: Problem, earlier: Any) -> Ledger:
 
 
 def _check_space(path: Path, stored: Problem, given: Problem) -> None:
-    differing = differences(stored.space.to_dict(), given.space.to_dict())
+    differing = differences(identity(stored.space), identity(given.space))
     if given.space.feasible is not None and not stored.lacks_predicate:
         differing.append("has_predicate")
     if differing:

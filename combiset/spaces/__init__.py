@@ -8,10 +8,11 @@ from combiset.spaces import distances
 from combiset.spaces.combined import Combined
 from combiset.spaces.point_sets import PointSets
 from combiset.spaces.pool import Pool
+from combiset.spaces.sources import Stored
 from combiset.spaces.space import Code, Space
 from combiset.spaces.subsets import Subsets
 
-__all__ = ["Code", "Combined", "PointSets", "Pool", "Space", "Subsets", "from_dict"]
+__all__ = ["Code", "Combined", "PointSets", "Pool", "Space", "Subsets", "from_dict", "identity"]
 
 
 def _is_named(features: Any) -> bool:
@@ -30,6 +31,8 @@ def from_dict(description: dict[str, Any], feasible: Callable[..., bool] | None 
             name: tuple(values) if kind == "range" else values
             for name, kind, values in arguments["marks"]
         }
+    if isinstance(arguments.get("crs"), str):
+        arguments["crs"] = Stored(arguments["crs"])
     match description.get("kind"):
         case "subsets":
             if _is_named(arguments["features"]):
@@ -48,3 +51,14 @@ def from_dict(description: dict[str, Any], feasible: Callable[..., bool] | None 
         case "pool":
             return Pool(**arguments)
     raise InputError(f"unknown kind of space {description.get('kind')!r}; upgrade combiset")
+
+
+def identity(space: Space) -> dict[str, Any]:
+    """``to_dict()`` without the reference system, which changes no set and no value."""
+    description = {key: value for key, value in space.to_dict().items() if key != "crs"}
+    if "parts" in description:
+        description["parts"] = [
+            [name, {key: value for key, value in part.items() if key != "crs"}]
+            for name, part in description["parts"]
+        ]
+    return description

@@ -10,6 +10,7 @@ from combiset.errors import InputError
 from combiset.sets import canonical
 from combiset.spaces.assembled import Assembled
 from combiset.spaces.assembly import Assembly, Part, as_block
+from combiset.spaces.sources import shared_system
 from combiset.spaces.space import MAX_SIZE, Code, Space, amount, predicate
 
 _OWN_NAMES = ("kind", "id")
@@ -52,6 +53,7 @@ class Combined(Assembled):
                 "group members, or lower the sizes"
             )
         self.geographic = self.assembly.geographic
+        self.crs = shared_system(self._parts)
         self.marks = {name: values for part in each for name, values in part.marks.items()}
         axes = [name for part in each for name in part.columns[: part.dimension]]
         others = [_column(name) for part in each for name in part.columns]

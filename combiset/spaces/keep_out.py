@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 
 from combiset.errors import InputError
-from combiset.spaces.region import polygon
+from combiset.spaces.region import clipped, polygon
 
 
 def _is_one(given: Any) -> bool:
@@ -42,7 +42,7 @@ def covers(shape: Any, coords: np.ndarray, geographic: bool) -> np.ndarray:
 def cut_from(region: Any, shape: Any, bounds: np.ndarray, geographic: bool) -> Any:
     """What is left of the region, or without one of the ``(2, 2)`` bounds."""
     box = shapely.box(*bounds.T.ravel())
-    left = box if region is None else region.intersection(box)
+    left = box if region is None else clipped(region, bounds, geographic)
     if not left.area:
         return region
     for turn in (0, -360, 360) if geographic else (0,):

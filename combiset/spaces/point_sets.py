@@ -8,8 +8,8 @@ import numpy as np
 
 from combiset.errors import InputError, SpaceExhaustedError
 from combiset.sets import IndexedSets, SetBatch, as_points, canonical, check_enumerable
+from combiset.spaces import containers, geometry, packing, sources
 from combiset.spaces import fixed as fixed_points
-from combiset.spaces import geometry, packing
 from combiset.spaces.layout import Layout, layout_rng, typical_sets
 from combiset.spaces.marks import Mark, Marks
 from combiset.spaces.rounding import is_rounding
@@ -28,7 +28,8 @@ class PointSets(Space):
     """Place ``size`` points. The objective gets a ``(p, d + len(marks))`` array.
 
     Args:
-        bounds: ``(low, high)`` for each of the ``d`` axes, in your units.
+        bounds: ``(low, high)`` for each of the ``d`` axes, in your units; None takes
+            those of the region.
         size: how many points, or ``(min, max)``, where ``min`` may be 0.
         marks: what else to choose for each point: ``{name: (low, high)}`` for a number, or
             ``{name: [choices]}``. The objective gets a text choice as its index in the list.
@@ -39,7 +40,10 @@ class PointSets(Space):
         geographic: axes are (longitude, latitude) and ``min_distance`` is in metres. Across the
             date line, write the longitudes as ``(170, 190)``.
         min_distance: the least distance between two points.
-        region: a shapely polygon, or its vertices, that holds the first two coordinates.
+        region: what holds the first two coordinates: a shapely polygon, its vertices, a
+            GeoDataFrame or the path of a file.
+        crs: the reference system of the coordinates, such as ``"EPSG:25832"``; by default the
+            region's own.
         keep_out: a polygon, or a list of them, that holds no point.
         feasible: a function of the set that returns whether it is allowed.
 
@@ -61,15 +65,17 @@ class PointSets(Space):
         totals: Mapping[str, tuple[float | None, float | None]] | None = None,
         fixed: Any = None,
         keep_out: Any = None,
+        crs: Any = None,
     ) -> None:
+        region, bounds, reference = sources.region(region, bounds, geographic, crs)
         self.bounds = as_points(bounds, "bounds").copy()
         if self.bounds.shape[1] != 2 or (self.bounds[:, 0] >= self.bounds[:, 1]).any():
             raise InputError("bounds must hold (low, high) for each axis, with low below high")
         self.dimension = len(self.bounds)
         self.size = size_range(size)
         self.feasible = predicate(feasible)
-        self.geographic = bool(geographic)
-        if geographic:
+        self.geographic, self.crs = reference.geographic, reference.crs
+        if self.geographic:
             geometry.check_degrees(self.bounds.T)
         self.min_distance = amount(min_distance, "min_distance")
         self.marking = Marks(marks, totals)
@@ -89,8 +95,10 @@ class PointSets(Space):
             from combiset.spaces.region import Region, exact_text, polygon
 
             self._region_text = exact_text(polygon(region))
-            Region(self.region, self.bounds[:2])  # refuses a region outside the bounds now
+            Region(self.region, self.bounds[:2], self.geographic)  # refuses one out of bounds now
         self.keep_out = self._kept_out(keep_out)
+        if containers.is_frame(fixed) and not set(axes) <= set(fixed.columns):
+            fixed = containers.in_column_order(fixed, self.columns, self.geographic)
         self.fixed = self.anchors = fixed_points.parse(fixed, axes, self.marking)
         self._check_fixed()
         wanted = range(max(self.size[0], len(self.fixed)), self.size[1] + 1)
@@ -103,7 +111,7 @@ class PointSets(Space):
             raise InputError("keep_out needs two or more axes; in one dimension use feasible")
         from combiset.spaces import keep_out
 
-        area = keep_out.area(given)
+        area = keep_out.area(sources.keep_out(given, self))
         keep_out.cut_from(self.region, area, self.bounds[:2], self.geographic)  # or refuses now
         return area
 
@@ -160,7 +168,7 @@ class PointSets(Space):
         room = self.region
         if self.keep_out is not None:
             room = keep_out.cut_from(room, self.keep_out, self.bounds[:2], self.geographic)
-        return Region(room, self.bounds[:2])
+        return Region(room, self.bounds[:2], self.geographic)
 
     @property
     def count(self) -> int | None:
@@ -179,6 +187,7 @@ class PointSets(Space):
 
     def encode(self, a_set: Any) -> Code:
         d, width = self.dimension, self.width
+        a_set = containers.in_column_order(a_set, self.columns, self.geographic)
         if not self.size[0] and np.iterable(a_set) and isinstance(a_set, Sized) and not len(a_set):
             return np.empty((0, width))
         rows = np.iterable(a_set) and all(isinstance(r, Sized) and len(r) == width for r in a_set)
@@ -372,6 +381,8 @@ class PointSets(Space):
             "min_distance": self.min_distance,
             "region": self._region_text,
         }
+        if self.crs:
+            description["crs"] = self.crs
         if len(self.fixed):
             rows = self.fixed.tolist()
             description["fixed"] = [[None if np.isnan(x) else x for x in row] for row in rows]

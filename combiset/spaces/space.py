@@ -34,6 +34,7 @@ class Space(ABC):
     feasible: Callable[..., bool] | None = None
     marks: Mapping[str, Any] = MappingProxyType({})
     geographic: bool = False
+    crs: str | None = None  # the reference system, unless that is WGS 84 or unknown
     # Each column of `unit(...).points` after the coordinates is an attribute of the member:
     # 0 stands for a number in [0, 1], and k for the index of one of k unordered choices.
     attributes: tuple[int, ...] = ()

@@ -11,8 +11,9 @@ import numpy as np
 from combiset.errors import InputError, SpaceExhaustedError
 from combiset.sets import IndexedSets, check_enumerable, pad
 from combiset.spaces import distances as measured
-from combiset.spaces import geometry, site_columns
+from combiset.spaces import geometry, site_columns, sources
 from combiset.spaces.construction import draws, every_set, solve
+from combiset.spaces.containers import Order
 from combiset.spaces.layout import Layout, layout_rng, typical_sets
 from combiset.spaces.marks import Marks
 from combiset.spaces.routes import Route, Terrain
@@ -28,7 +29,8 @@ class Subsets(Space):
     """Choose ``size`` of ``c`` sites. The objective gets a tuple of labels, in site order.
 
     Args:
-        coords: ``(c, d)`` positions in your units, or None if the sites have none.
+        coords: ``(c, d)`` positions in your units, or None if the sites have none. A site list,
+            a GeoDataFrame or ``{label: position}`` brings its labels and reference system along.
         size: how many to choose, or ``(min, max)``, where ``min`` may be 0.
         labels: one distinct text or number a site; ``0..c-1`` by default.
         features: what else describes a site: ``{name: c numbers or c texts}``, or ``(c, q)``.
@@ -37,7 +39,8 @@ class Subsets(Space):
         marks, totals: what else to choose for each chosen site, and limits on its sum, as for
             ``PointSets``. With marks, the objective gets ``{label: {mark: value}}``.
         geographic: ``coords`` are (longitude, latitude) and ``min_distance`` is in metres.
-        include, exclude: labels that must, or must not, be chosen.
+        crs: the reference system of ``coords``, such as ``"EPSG:25832"``.
+        include, exclude: labels, or a mask, of sites that must, or must not, be chosen.
         keep_out: a polygon, or a list of them, whose sites must not be chosen.
         min_distance: the least distance between two chosen sites.
         costs, max_cost: one cost a site, and the most that a set may cost.
@@ -75,12 +78,16 @@ class Subsets(Space):
         totals: Mapping[str, tuple[float | None, float | None]] | None = None,
         keep_out: Any = None,
         distances: Any = None,
+        crs: Any = None,
     ) -> None:
         self.size = size_range(size)
         self.feasible = predicate(feasible)
-        self.geographic = bool(geographic)
+        sites = sources.sites(coords, labels, geographic, crs)
+        coords, labels, order = sites.coords, sites.order.labels, sites.order
+        self.geographic, self.crs = sites.reference.geographic, sites.reference.crs
         self.coords = None if coords is None else site_columns.coordinates(coords, self.geographic)
-        self.features = site_columns.features(features)
+        self.features = site_columns.features(order.features(features))
+        groups, costs = order.groups(groups), order.column(costs, "costs")
         self.groups = None if groups is None else [str(g) for g in plain(groups, "groups")]
         self.costs = None if costs is None else site_columns.costs(costs)
         given = None if labels is None else plain(labels, "labels")
@@ -92,6 +99,8 @@ class Subsets(Space):
         self.group_limits = {
             str(k): site_columns.limits(k, v) for k, v in (group_limits or {}).items()
         }
+        order = replace(order, labels=self.labels)
+        include, exclude = order.chosen(include, "include"), order.chosen(exclude, "exclude")
         required = np.unique(self._indices(include, "include"))
         barred = np.unique(self._indices(exclude, "exclude"))
         self.include, self.exclude = self._labels_of(required), self._labels_of(barred)
@@ -111,6 +120,8 @@ class Subsets(Space):
             len(set(column)) if isinstance(column[0], str) else 0
             for column in self.features.values()
         )
+
+    __new__.__wrapped__ = __init__  # type: ignore[attr-defined]  # for help() and signature()
 
     def _count_sites(self, labels: list[Any] | None) -> int:
         columns: dict[str, Any] = {"coords": self.coords, "labels": labels}
@@ -138,7 +149,7 @@ class Subsets(Space):
             raise InputError("keep_out needs two or more coordinates a site; use exclude")
         from combiset.spaces import keep_out
 
-        return keep_out.area(given)
+        return keep_out.area(sources.keep_out(given, self))
 
     def _allowed(self, required: np.ndarray, barred: np.ndarray) -> np.ndarray:
         allowed = ~np.isin(np.arange(self.n_sites), barred)
@@ -206,7 +217,7 @@ class Subsets(Space):
         return np.array(found, dtype=np.int64)
 
     def distinct_sites(self, labels: Any) -> np.ndarray:
-        sites = np.sort(self._indices(labels, "the set"))
+        sites = np.sort(self._indices(Order(self.labels).chosen(labels, "the set"), "the set"))
         if len(twice := sites[1:][sites[1:] == sites[:-1]]):
             raise InputError(f"the set names site {self.labels[twice[0]]!r} twice; name it once")
         return sites
@@ -471,6 +482,8 @@ class Subsets(Space):
             "groups": self.groups,
             "group_limits": {name: list(pair) for name, pair in self.group_limits.items()},
         }
+        if self.crs:
+            description["crs"] = self.crs
         if self.marks:
             description |= self.marking.to_dict()
         if self.keep_out is not None:

@@ -11,6 +11,10 @@ from combiset.tables.reference import Reference, transform_shapes
 _WRAPPED_EDGE = 270
 
 
+class Caution(str):
+    """A note that the result may well not be what was meant. Python users get it as a warning."""
+
+
 def _extent(like: Any) -> np.ndarray | None:
     """``(2, 2)``: the low and the high corner of a space, a site list or a region."""
     if getattr(like, "coords", None) is not None:
@@ -85,7 +89,7 @@ def place(
     """
     import shapely
 
-    target, extent, notes = Reference.of(like), _extent(like), []
+    target, extent, notes = Reference.of(like), _extent(like), list[str]()
     west, south, east, north = shapely.total_bounds(shapes)
     fits_globe = max(-west, east) <= 360 and max(-south, north) <= 90
     if source.geographic and not stated and not fits_globe:
@@ -105,7 +109,7 @@ def place(
             "GeoPackage for instance"
         )
     elif not _lie_near(shapes, extent):
-        notes.append(f"{name} lies far from the sites or bounds; check its reference system")
+        notes.append(Caution(f"{name} lies far from the sites or bounds; check its coordinates"))
     elif source.system and stated:
         notes.append(f"{name} is in {source}, and the sites or bounds are taken to be in it too")
     if target.geographic:

@@ -19,6 +19,7 @@ from combiset.tables.documents import is_workbook
 from combiset.tables.gis_files import is_gis
 from combiset.tables.layers import POLYGONS, Layer, choose_layer, read_layers, split_choice
 from combiset.tables.numbers import is_quantity
+from combiset.tables.placing import Caution
 from combiset.tables.reference import Reference
 from combiset.tables.table import Dialect, Table, read_table, skip
 from combiset.tables.vocabulary import has_role
@@ -30,19 +31,29 @@ _WKT = re.compile(r"(?i)(?:MULTI)?(?:POLYGON|LINESTRING)\s*Z?\s*\((?:[-+\d\s.,()
 class Region:
     """A shapely (multi)polygon, whether it is in degrees, and the reader's judgements.
 
-    `crs` names the reference system, unless that is WGS 84 or unknown.
+    `crs` names the reference system, unless that is WGS 84 or unknown. `stated` is False where
+    degrees are only the default of the file's format.
     """
 
     geometry: Any
     geographic: bool
     notes: list[str]
     crs: str | None = None
+    stated: bool = True
 
     @property
     def bounds(self) -> list[tuple[float, float]]:
         """The range of each axis, as `PointSets` takes it."""
         west, south, east, north = self.geometry.bounds
         return [(west, east), (south, north)]
+
+    def holds(self, coords: np.ndarray) -> np.ndarray:
+        """Which of the ``(c, d)`` places lie inside or on the edge, by two coordinates."""
+        import shapely
+
+        x, y = coords[:, 0], coords[:, 1]
+        turns = (0, -360, 360) if self.geographic else (0,)
+        return np.any([shapely.intersects_xy(self.geometry, x + turn, y) for turn in turns], axis=0)
 
 
 def _ring_columns(table: Table, used: Sequence[int], id_column: str | bool) -> list[int]:
@@ -186,10 +197,8 @@ def _advice_on_nesting(
                 choice = f"{path}:{layer.name}:{name}={values.pop()}"
                 remedy = f"add --keep-out {shlex.quote(choice)}"
                 break
-    return [
-        f"polygon {inner[0] + 1} of {path} lies inside polygon {outer[0] + 1}, so it adds nothing "
-        f"and is no hole; to keep out of it, {remedy}"
-    ]
+    nested = f"polygon {inner[0] + 1} of {path} lies inside polygon {outer[0] + 1}"
+    return [Caution(f"{nested}, so it adds nothing and is no hole; to keep out of it, {remedy}")]
 
 
 def _areas(layer: Layer, path: Path, selectable: bool) -> tuple[np.ndarray, list[str]]:
@@ -205,7 +214,7 @@ def _areas(layer: Layer, path: Path, selectable: bool) -> tuple[np.ndarray, list
         areas = np.array([_valid(part, path, notes) for part in parts[dimensions == POLYGONS]])
         owners = owners[dimensions == POLYGONS]
         if others := len(layer.shapes) - len(set(owners.tolist())):
-            notes.append(f"{others} features of {path} are no readable polygons, and do not count")
+            notes.append(Caution(f"{others} features of {path} are no polygons, and do not count"))
         return areas, notes + _advice_on_nesting(layer, areas, owners, path, selectable)
     lines = parts[dimensions == 1]
     closed = shapely.is_closed(lines)
@@ -217,7 +226,7 @@ def _areas(layer: Layer, path: Path, selectable: bool) -> tuple[np.ndarray, list
         problem = "no readable polygon" if not len(parts) else "no polygon and no closed line"
         raise InputError(f"{path} holds {problem}; give polygons, or a table of their vertices")
     if unclosed := closed.sum() + len(joined) - len(outlines):
-        notes.append(f"{unclosed} lines of {path} are not closed, and do not count")
+        notes.append(Caution(f"{unclosed} lines of {path} are not closed, and do not count"))
     rings = [_valid(shapely.Polygon(line.coords), path, notes) for line in outlines]
     return shapely.get_parts(_nested(rings)), notes
 
@@ -281,7 +290,8 @@ def read_region(
         how = f"in {reference}; --crs" if reference.crs else "as planar; --geographic"
         how = "in degrees; --planar" if reference == Reference(geographic=True) else how
         notes.append(f"the region is taken {how} says otherwise")
-    return Region(shapely.union_all(areas), reference.geographic, notes, reference.crs)
+    stated = layer.stated or geographic is not None
+    return Region(shapely.union_all(areas), reference.geographic, notes, reference.crs, stated)
 
 
 def read_area(path: str | os.PathLike[str], like: Any, dialect: Dialect | None = None) -> Region:
