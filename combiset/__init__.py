@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from combiset.optimizer import Optimizer, Result
     from combiset.runner import maximize, minimize, pareto
     from combiset.spaces import Combined, PointSets, Pool, Subsets
+    from combiset.tables.distances import read_distances
+    from combiset.tables.regions import read_region
     from combiset.tables.sites import read_sites
     from combiset.tables.table import Dialect
 
@@ -44,6 +46,8 @@ __all__ = [
     "pareto",
     "precompute",
     "problems",
+    "read_distances",
+    "read_region",
     "read_sites",
     "report",
 ]
@@ -61,6 +65,8 @@ _HOMES = {
     "minimize": "runner",
     "pareto": "runner",
     "read_sites": "tables.sites",
+    "read_region": "tables.regions",
+    "read_distances": "tables.distances",
     "Dialect": "tables.table",
 }
 
