@@ -7,7 +7,18 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from combiset.cli import evaluating, exhaustive, experiments, ledger, reporting, setup, surrogate
+from combiset.cli import (
+    amending,
+    corrections,
+    evaluating,
+    exhaustive,
+    experiments,
+    ledger,
+    reporting,
+    setup,
+    surrogate,
+    telling,
+)
 from combiset.cli.flags import with_groups
 from combiset.cli.printing import note, say
 from combiset.errors import CombisetError
@@ -19,9 +30,13 @@ _COMMANDS: tuple[Callable[..., None], ...] = (
     setup.sites,
     setup.init,
     ledger.ask,
-    ledger.tell,
+    telling.tell,
     evaluating.run,
     ledger.status,
+    corrections.drop,
+    corrections.retry,
+    corrections.queue,
+    amending.amend,
     ledger.export,
     reporting.report,
     surrogate.fit,
@@ -54,7 +69,7 @@ def _app(words: Sequence[str]) -> typer.Typer:
     app.callback(no_args_is_help=True)(_root)
     for command in [c for c in _COMMANDS if c.__name__ in words[:1]] or _COMMANDS:
         # A negative value looks like an option, and must reach `tell` all the same.
-        settings = {"ignore_unknown_options": command is ledger.tell}
+        settings = {"ignore_unknown_options": command is telling.tell}
         app.command(context_settings=settings)(with_groups(command))
     return app
 

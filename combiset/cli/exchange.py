@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,9 +12,13 @@ from combiset.errors import InputError
 
 if TYPE_CHECKING:
     from combiset.optimizer import Optimizer
+    from combiset.search import Goal
     from combiset.spaces import Space
     from combiset.tables.results import Record
+    from combiset.tables.set_columns import Compound
     from combiset.tables.table import Dialect
+
+_LONGEST_ID = 18  # digits: any longer is no id, and converting it could be slow
 
 
 def open_to_search(study: Path, feasible: str | None) -> "Optimizer":
@@ -26,41 +31,73 @@ def open_to_search(study: Path, feasible: str | None) -> "Optimizer":
     return opt
 
 
-def _labels(space: "Space") -> dict[str, None] | None:
-    labels = getattr(space, "labels", None)
-    return None if labels is None else dict.fromkeys(map(str, labels))
+def members(space: "Space", a_set: Any) -> Any:
+    """A set as JSON values."""
+    from combiset.optimizer import set_text
 
-
-def members(space: "Space", a_set: Any) -> list[Any]:
-    """A set as JSON values: its labels, or one row a point."""
-    return list(a_set) if isinstance(a_set, tuple) else space.rows(space.encode(a_set))
+    return set_text.as_json(space, a_set)
 
 
 def as_text(space: "Space", a_set: Any) -> str:
-    from combiset.tables.members import format_set
+    from combiset.optimizer import set_text
 
-    return format_set(members(space, a_set))
+    return set_text.as_text(space, a_set)
 
 
-def from_text(space: "Space", text: str) -> list[Any]:
-    from combiset.tables.members import parse_labels, parse_points
+def from_text(space: "Space", text: str) -> Any:
+    from combiset.optimizer import set_text
 
-    labels = _labels(space)
-    return parse_labels(text, labels) if labels else parse_points(text, len(space.columns))
+    return set_text.from_text(space, text)
+
+
+def parse_id(word: str, remedy: str = "export lists them all") -> int:
+    if not word.isdecimal() or len(word) > _LONGEST_ID:
+        raise InputError(f"the id is the number that ask printed, not {word!r}; {remedy}")
+    return int(word)
+
+
+def told_outputs(space: "Space", goal: "Goal") -> list[str]:
+    """The goal's outputs that an evaluation has to give, unlike ``size``."""
+    has_costs = any(getattr(part, "costs", None) is not None for part in space.parts.values())
+    known = ("size", "cost") if has_costs else ("size",)
+    return [name for name in goal.names if name not in known]
+
+
+def _compound(space: "Space") -> "Compound | None":
+    from combiset.optimizer import set_text
+    from combiset.tables.set_columns import Compound
+
+    if not set_text.is_compound(space):
+        return None
+    needed = ["kind"] if set_text.kinds(space) else ["id", *space.marks]
+    has_sites = any(map(set_text.site_labels, space.parts.values()))
+    columns = ["id", *space.columns] if has_sites else space.columns
+    return Compound(partial(set_text.from_text, space), space.from_members, columns, needed)
 
 
 def read_records(
-    path: Path, space: "Space", dialect: "Dialect", set_column: str | None, value_column: str | bool
+    path: Path,
+    space: "Space",
+    dialect: "Dialect",
+    set_column: str | None,
+    value_column: str | bool,
+    outputs: Sequence[str] = ("value",),
+    any_size: bool = False,
 ) -> "list[Record]":
+    """A table's rows, each with a set of this space. `any_size`: its size says nothing yet."""
+    from combiset.optimizer.set_text import site_labels
     from combiset.tables.results import read_results
 
     found = read_results(
         path,
-        labels=_labels(space),
+        labels=site_labels(space),
         axes=space.columns,
         set_column=set_column,
         value_column=value_column,
         dialect=dialect,
+        size=None if any_size else space.size,
+        outputs=outputs or ("value",),
+        compound=_compound(space),
     )
     note_reading(found.notes, found.skipped)
     if not found.records:
@@ -75,10 +112,24 @@ def read_records(
 
 
 def write_table(output: Path | None, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """To standard output as CSV, or to a file in the format that its suffix names."""
+    from combiset.optimizer.export import Sheet, write_sheet
     from combiset.tables.writing import write_csv
 
-    if output is None and hasattr(sys.stdout, "reconfigure"):
-        sys.stdout.reconfigure(encoding="utf-8")
-    write_csv(output or sys.stdout, header, rows)
-    if output:
+    if output is not None:
+        write_sheet(output, Sheet(list(header), [list(row) for row in rows]))
         note(f"Wrote {output}")
+        return
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(encoding="utf-8")
+    write_csv(sys.stdout, header, rows)
+
+
+def part_named(space: "Space", name: str) -> "Space":
+    from combiset.optimizer.set_text import kinds
+
+    if not (parts := kinds(space)):
+        raise InputError("this study has one kind of member; leave out --part")
+    if name not in parts:
+        raise InputError(f"there is no kind {name!r}; the kinds are {', '.join(parts)}")
+    return parts[name]

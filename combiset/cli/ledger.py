@@ -1,15 +1,13 @@
-"""The commands that write to a study and read it: ask, tell, status and export."""
+"""The commands that read a study and take sets from it: ask, status and export."""
 
-import math
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option
+from typer import Option
 
 from combiset.cli import exchange
-from combiset.cli.flags import Feasible, FileFlags, Json, Output, SetColumn, Study, ValueColumn
-from combiset.cli.printing import check_output, note, say, say_json, say_table
+from combiset.cli.flags import Feasible, Json, Output, Study
+from combiset.cli.printing import check_output, note, note_reading, say, say_json, say_table
 from combiset.errors import InputError
 
 if TYPE_CHECKING:
@@ -17,7 +15,6 @@ if TYPE_CHECKING:
     from combiset.spaces import Space
 
 _MAX_ASKED = 10_000
-_FIELDS = ("id", "set", "state", "value", "reason", "asked_at", "told_at", "seconds")
 
 
 def _result(study: Path) -> "Result":
@@ -26,52 +23,130 @@ def _result(study: Path) -> "Result":
     return Optimizer.open(study).result()
 
 
-def _time(seconds: float) -> str | None:
-    if math.isnan(seconds):
-        return None
-    return datetime.fromtimestamp(seconds, UTC).isoformat(timespec="seconds")
-
-
-def _fields(space: "Space", evaluation: "Evaluation") -> dict[str, Any]:
-    return {name: getattr(evaluation, name) for name in _FIELDS} | {
-        "set": exchange.members(space, evaluation.set),
-        "asked_at": _time(evaluation.asked_at),
-        "told_at": _time(evaluation.told_at),
-        "seconds": round(evaluation.seconds, 3),
-    }
-
-
 def describe(space: "Space", evaluation: "Evaluation") -> str:
-    done = evaluation.state == "done"
-    outcome = f"= {evaluation.value:.10g}" if done else f"failed: {evaluation.reason}"
+    from combiset.optimizer.wording import outputs_text
+
+    if evaluation.state == "failed":
+        outcome = f"failed: {evaluation.reason}"
+    elif evaluation.state == "done":
+        outcome = f"= {outputs_text(evaluation.outputs)}"
+    else:
+        outcome = f"({evaluation.state})"
     return f"{evaluation.id}: {exchange.as_text(space, evaluation.set)} {outcome}"
 
 
-def show_status(result: "Result", as_json: bool) -> None:
-    space, best = result.space, result.best_set
-    pending = [e for e in result.evaluations if e.state == "pending"]
-    if as_json:
-        keys = ("n_done", "n_pending", "n_failed", "best_set", "best_value", "maximize")
-        say_json(
-            {key: getattr(result, key) for key in keys}
-            | {
-                "best_set": None if best is None else exchange.members(space, best),
-                "pending": [{"id": e.id, "set": exchange.members(space, e.set)} for e in pending],
-                "stop_reason": result.stop_reason or None,
-            }
-        )
-        return
+def _status_facts(result: "Result") -> dict[str, Any]:
+    def brief(e: "Evaluation") -> dict[str, Any]:
+        return {"id": e.id, "set": exchange.members(result.space, e.set)}
+
+    best, miss = result.best, result.nearest_miss
+    keys = ("n_done", "n_pending", "n_failed", "best_set", "best_value", "maximize")
+    return {key: getattr(result, key) for key in keys} | {
+        "best_set": best and exchange.members(result.space, best.set),
+        "pending": [brief(e) for e in result.evaluations if e.state == "pending"],
+        "stop_reason": result.stop_reason or None,
+        "queued": [brief(e) for e in result.evaluations if e.state == "queued"],
+        "goal": {"objectives": result.goal.objectives, "limits": result.goal.limits},
+        "best_outputs": best and best.outputs,
+        "front": [brief(e) | {"outputs": e.outputs} for e in result.front],
+        "nearest_miss": miss
+        and brief(miss) | {"outputs": miss.outputs, "why": result.shortfall(miss)},
+    }
+
+
+def _counts(result: "Result") -> str:
+    from combiset.store.records import WITHDRAWN
+
     counts = f"{result.n_done} done, {result.n_pending} pending, {result.n_failed} failed"
-    rows = [("Evaluations", counts)]
-    if best is not None:
-        kind = ("highest" if result.maximize else "lowest") + ", estimated" * result.strategy.noisy
-        rows.append(("Best set", exchange.as_text(space, best)))
-        rows.append(("Best value", f"{result.best_value:.10g} ({kind})"))
-    rows += [(f"Pending {e.id}", exchange.as_text(space, e.set)) for e in pending]
+    withdrawn = sum(e.state in WITHDRAWN for e in result.evaluations)
+    more = [(result.n_queued, "queued"), (withdrawn, "withdrawn")]
+    return counts + "".join(f", {count} {state}" for count, state in more if count)
+
+
+def _answer_rows(result: "Result") -> list[tuple[str, str]]:
+    from combiset.optimizer.wording import outputs_text
+
+    space, best, miss = result.space, result.best, result.nearest_miss
+    if miss is not None:
+        return [
+            ("Best set", "none yet"),
+            ("Nearest miss", describe(space, miss)),
+            ("", f"It {result.shortfall(miss)}. Evaluate more, or loosen that with `amend`."),
+        ]
+    if best is None:
+        return []
+    if result.goal.is_front:
+        return [("Front", f"{len(result.front)} sets, listed below")]
+    kind = "highest" if result.maximize else "lowest"
+    (name,) = result.goal.objectives
+    if name != "value":
+        kind += f" {name}"
+    if result.strategy.noisy:
+        kind += ", estimated"
+    value = f"{result.best_value:.10g} {result.units.get(name, '')}".rstrip()
+    rows = [("Best set", exchange.as_text(space, best.set)), ("Best value", f"{value} ({kind})")]
+    if list(best.outputs) != [name]:
+        rows.append(("Its outputs", outputs_text(best.outputs)))
+    return rows
+
+
+def _trouble_rows(result: "Result") -> list[tuple[str, str]]:
+    rows = []
     failed = [e for e in result.evaluations if e.state == "failed"]
-    rows += [("Last failure", describe(space, e)) for e in failed[-1:]]
-    rows += [("Stopped", result.stop_reason)] * bool(result.stop_reason)
+    if failed:
+        rows.append(("Last failure", describe(result.space, failed[-1])))
+    if n_excused := sum(e.excused for e in failed):
+        rows.append(("", f"The next run tries {n_excused} of the failed sets again."))
+    if len(failed) > n_excused:
+        rows.append(("", "If a failure was not the set's fault, `retry` frees the set."))
+    if flawed := [e for e in result.evaluations if e.flaw]:
+        rows.append(("Not usable", f"{len(flawed)} of those done: {flawed[-1].flaw}"))
+    return rows
+
+
+def _say_front(result: "Result") -> None:
+    """A member's limit is shown by its worst member, and an objective by its sum."""
+    from combiset.optimizer.summaries import summaries
+
+    shown = summaries(result.goal, [e.outputs for e in result.front])
+    units = [result.units.get(summary.name) for summary in shown]
+    titles = [f"{s.title} ({u})" if u else s.title for s, u in zip(shown, units, strict=True)]
+    rows = [
+        [e.id, *(s.of(e.outputs) for s in shown), exchange.as_text(result.space, e.set)]
+        for e in result.front
+    ]
+    say("")
+    say_table([["id", *titles, "set"], *rows])
+
+
+def show_status(result: "Result", as_json: bool) -> None:
+    from combiset.optimizer.wording import goal_text
+
+    if as_json:
+        say_json(_status_facts(result))
+        return
+    rows = [("Evaluations", _counts(result))]
+    if result.goal.names != ("value",) or result.goal.limits:
+        rows.append(("Goal", goal_text(result.goal, result.units)))
+    rows += _answer_rows(result)
+    rows += [
+        (f"{e.state.capitalize()} {e.id}", exchange.as_text(result.space, e.set))
+        for e in result.evaluations
+        if e.state in ("pending", "queued")
+    ]
+    rows += _trouble_rows(result)
+    if result.stop_reason:
+        rows.append(("Stopped", result.stop_reason))
     say_table(rows)
+    if result.goal.is_front and result.front:
+        _say_front(result)
+
+
+def say_sets(space: "Space", evaluations: "list[Evaluation]", as_json: bool) -> None:
+    if as_json:
+        say_json([{"id": e.id, "set": exchange.members(space, e.set)} for e in evaluations])
+    else:
+        say_table((e.id, exchange.as_text(space, e.set)) for e in evaluations)
 
 
 def ask(
@@ -85,79 +160,7 @@ def ask(
     asked = opt.ask_evaluations(n)
     if len(asked) < n:
         note(f"Only {len(asked)} feasible sets were left to ask.")
-    if as_json:
-        say_json([{"id": e.id, "set": exchange.members(opt.space, e.set)} for e in asked])
-    else:
-        say_table((e.id, exchange.as_text(opt.space, e.set)) for e in asked)
-
-
-def _typed(words: list[str], has_set: bool, failed: bool) -> tuple[int | None, float | None]:
-    """The id and the value among the arguments of `tell`."""
-    from combiset.tables.numbers import parse_number
-
-    if unknown := [word for word in words if word.startswith("--")]:
-        raise InputError(f"tell has no option {unknown[0]}; see combiset tell --help")
-    if len(words) != (not has_set) + (not failed):
-        raise InputError(
-            "after STUDY give ID VALUE, ID --failed, --set A,B,C VALUE, --set A,B,C --failed "
-            "or --from FILE"
-        )
-    if not has_set and not (words[0].isdecimal() and len(words[0]) < 19):
-        raise InputError(f"the id is the number that ask printed, not {words[0]!r}; or use --set")
-    return None if has_set else int(words[0]), None if failed else parse_number(words[-1])
-
-
-def tell(
-    study: Study,
-    file: FileFlags,
-    words: Annotated[
-        list[str] | None, Argument(metavar="ID VALUE", help="The id from ask, and the value.")
-    ] = None,
-    failed: Annotated[bool, Option("--failed", help="It gave no value.")] = False,
-    reason: Annotated[str, Option(metavar="TEXT", help="Why it failed.")] = "",
-    a_set: Annotated[
-        str | None, Option("--set", metavar="A,B,C", help="Name the set instead of an id.")
-    ] = None,
-    source: Annotated[
-        Path | None, Option("--from", metavar="FILE", help="A table of results, old or new.")
-    ] = None,
-    set_column: SetColumn = None,
-    value_column: ValueColumn = None,
-    as_json: Json = False,
-) -> None:
-    """Record results."""
-    from combiset.optimizer import Optimizer
-
-    opt = Optimizer.open(study)
-    space = opt.space
-    rows: list[tuple[Any, float | None, str, int | None]]
-    if source is None:
-        number, value = _typed(words or [], a_set is not None, failed)
-        rows = [
-            (None if a_set is None else exchange.from_text(space, a_set), value, reason, number)
-        ]
-    elif words or failed or a_set is not None:
-        raise InputError("--from takes everything from its file; drop the other arguments")
-    else:
-        table = exchange.read_records(
-            source, space, file.dialect(), set_column, value_column or True
-        )
-        rows = [(record.members, record.value, record.reason, record.id) for record in table]
-    told = opt.tell_many(rows)
-    for (_, value, _, number), e in zip(rows, told, strict=True):
-        if math.isnan(e.asked_at) and (why := space.violation(space.encode(e.set))):
-            note(f"Note: {e.id} informs the search but cannot be the answer, as {why}")
-        if source is None and number not in (None, e.id):
-            note(f"Note: {number} already had another value; both are kept")
-        if value is None and e.state == "done":
-            note(f"Note: {e.id} already has a value, which a failure does not replace")
-    if as_json:
-        say_json([_fields(space, e) for e in told])
-    elif source is None:
-        say(f"Recorded {describe(space, told[0])}")
-    else:
-        n_failed = sum(e.state == "failed" for e in told)
-        say(f"Recorded {len(told) - n_failed} values and {n_failed} failures from {source}")
+    say_sets(opt.space, asked, as_json)
 
 
 def status(study: Study, as_json: Json = False) -> None:
@@ -165,17 +168,26 @@ def status(study: Study, as_json: Json = False) -> None:
     show_status(_result(study), as_json)
 
 
-def export(study: Study, output: Output = None, as_json: Json = False) -> None:
-    """Write every evaluation as CSV, which tell --from reads back."""
-    from combiset.tables.members import format_set
+def export(
+    study: Study,
+    output: Output = None,
+    best: Annotated[
+        bool, Option("--best", help="Only the answer or the front, one row a member.")
+    ] = False,
+    as_json: Json = False,
+) -> None:
+    """Write the evaluations as .csv, .xlsx, .geojson, .gpkg or .kml."""
+    from combiset.optimizer.export import chosen, fields, sheet
 
     check_output(output, study)
     if as_json and output:
         raise InputError("--json prints to standard output; drop -o and redirect it")
     result = _result(study)
-    rows = [_fields(result.space, evaluation) for evaluation in result.evaluations]
     if as_json:
-        say_json(rows)
+        say_json([fields(result.space, evaluation) for evaluation in chosen(result, best)])
+    elif output:
+        note_reading(result.export(output, best=best))
+        note(f"Wrote {output}")
     else:
-        cells = (list((row | {"set": format_set(row["set"])}).values()) for row in rows)
-        exchange.write_table(output, _FIELDS, cells)
+        table = sheet(result, best)
+        exchange.write_table(None, table.header, table.rows)

@@ -1,5 +1,6 @@
 """A model without a search: `fit` and `predict`. The saved model is a study, refitted on use."""
 
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -18,20 +19,76 @@ from combiset.cli.flags import (
     Study,
     ValueColumn,
 )
-from combiset.cli.printing import check_output, is_hdf5, note, say_json, say_table
+from combiset.cli.goal_flags import GoalFlags
+from combiset.cli.printing import check_output, is_hdf5, note, say, say_json, say_table
 from combiset.cli.space_flags import RuleFlags, SpaceFlags, build_space
 from combiset.errors import InputError
 
 if TYPE_CHECKING:
     from combiset.optimizer import Result
+    from combiset.optimizer.summaries import Summary
+    from combiset.spaces import Space
 
 _FEWEST = 3
 
 
-def _fitted(result: "Result") -> Any:
-    if result.n_done < _FEWEST:
-        raise InputError(f"a model needs {_FEWEST} values, and there are {result.n_done}; add some")
-    return result.strategy.regressor().fit(result.sets, result.values, space=result.space)
+def _modelled(result: "Result", names: list[str] | None) -> "list[Summary]":
+    """The outputs that were named, or else those of the goal that have to be evaluated."""
+    from combiset.optimizer.summaries import Summary, summaries
+    from combiset.search.goal import Quantity
+
+    told = [e.outputs for e in result.evaluations if e.state == "done"]
+    if not names:
+        needed = exchange.told_outputs(result.space, result.goal) or result.goal.names
+        return [summary for summary in summaries(result.goal, told) if summary.name in needed]
+    there = dict.fromkeys(name for outputs in told for name in outputs)
+    if told and (unknown := [name for name in names if name not in there]):
+        raise InputError(f"the study has no output {unknown[0]!r}; it has {', '.join(there)}")
+    return [Summary(name, Quantity(name, 1.0)) for name in dict.fromkeys(names)]
+
+
+def _fitted(result: "Result", summary: "Summary") -> tuple[Any, int]:
+    """The model of one output, and the number of sets that gave it."""
+    pairs = [(e.set, summary.of(e.outputs)) for e in result.evaluations if e.state == "done"]
+    pairs = [(a_set, value) for a_set, value in pairs if math.isfinite(value)]
+    if len(pairs) < _FEWEST:
+        of = "" if summary.name == "value" else f" of {summary.name}"
+        raise InputError(
+            f"a model needs {_FEWEST} values{of}, and there are {len(pairs)}; add some"
+        )
+    sets, values = map(list, zip(*pairs, strict=True))
+    return result.strategy.regressor().fit(sets, values, space=result.space), len(pairs)
+
+
+def _validation(result: "Result", summary: "Summary") -> dict[str, Any]:
+    import numpy as np
+
+    gp, n_sets = _fitted(result, summary)
+    check = gp.leave_one_out()
+    rmse = float(np.sqrt(np.mean((check.observed - check.mean) ** 2)))
+    facts = {"n_sets": n_sets, "q2": check.q2, "rmse": rmse}
+    return facts | {"noise_std": gp.noise_std_, "shares": gp.shares_}
+
+
+def _say_validation(title: str, facts: dict[str, Any]) -> None:
+    lines = [] if title == "value" else [("Output", title)]
+    lines += [("Sets", str(facts["n_sets"])), ("Leave-one-out Q²", f"{facts['q2']:.3f}")]
+    lines += [
+        ("Leave-one-out RMSE", f"{facts['rmse']:.4g}"),
+        ("Noise", f"{facts['noise_std']:.4g}"),
+    ]
+    shares = [(f"Share of {name}", f"{share:.0%}") for name, share in facts["shares"].items()]
+    say_table(lines + shares)
+
+
+def _sized(space: "Space", sets: list[Any], source: Path) -> "Space":
+    """The space with the range of sizes that the table has."""
+    from combiset import spaces
+
+    if any(a_set is None for a_set in sets):
+        raise InputError(f"{source} has ids but no sets; give --set-column")
+    sizes = [len(a_set) for a_set in sets]
+    return spaces.from_dict(space.to_dict() | {"size": [min(sizes), max(sizes)]})
 
 
 def fit(
@@ -41,6 +98,7 @@ def fit(
     where: SpaceFlags,
     columns: ColumnFlags,
     file: FileFlags,
+    goal: GoalFlags,
     output: Annotated[
         Path | None, Option("--output", "-o", metavar="STUDY", help="Save the model for predict.")
     ] = None,
@@ -52,41 +110,37 @@ def fit(
     as_json: Json = False,
 ) -> None:
     """Fit a model and say how well it predicts."""
-    import numpy as np
-
-    from combiset import spaces
     from combiset.optimizer import Optimizer
 
     if is_hdf5(source):
-        if output or where != SpaceFlags() or model != "default" or noisy or maximize:
+        has_settings = where != SpaceFlags() or model != "default" or noisy or maximize
+        if output or has_settings or goal.limit or goal.unit:
             raise InputError(f"{source} is a study, with its own space and model; give it alone")
         result = Optimizer.open(source).result()
-        gp = _fitted(result)
+        modelled = _modelled(result, goal.objective)
     else:
         space = build_space(where, RuleFlags(), columns, file.dialect(), (1, 1))
+        settings = {"model": model, "noisy": noisy} | goal.settings(maximize)
+        needed = exchange.told_outputs(space, Optimizer(space, **settings).goal)
         table = exchange.read_records(
-            source, space, file.dialect(), set_column, value_column or True
+            source, space, file.dialect(), set_column, value_column or True, needed, any_size=True
         )
-        if not all(sizes := [len(record.members or ()) for record in table]):
-            raise InputError(f"{source} has ids but no sets; give --set-column")
-        space = spaces.from_dict(space.to_dict() | {"size": [min(sizes), max(sizes)]})
-        rows = [(record.members, record.value, record.reason, None) for record in table]
-        settings: dict[str, Any] = {"model": model, "noisy": noisy, "maximize": maximize}
+        space = _sized(space, [record.members for record in table], source)
+        rows = [(record.members, record.outputs or None, record.reason) for record in table]
         opt = Optimizer(space, **settings)
         opt.tell_many(rows)
-        gp = _fitted(result := opt.result())
-        if output:
-            Optimizer.create(output, space, **settings).tell_many(rows)
-            note(f"Wrote {output}")
-    check = gp.leave_one_out()
-    rmse = float(np.sqrt(np.mean((check.observed - check.mean) ** 2)))
+        modelled = _modelled(result := opt.result(), None)
+    checks = {summary.title: _validation(result, summary) for summary in modelled}
+    if output:
+        Optimizer.create(output, space, **settings).tell_many(rows)
+        note(f"Wrote {output}")
     if as_json:
-        facts = {"n_sets": result.n_done, "q2": check.q2, "rmse": rmse}
-        say_json(facts | {"noise_std": gp.noise_std_, "shares": gp.shares_})
+        say_json(checks[modelled[0].title] | {"outputs": checks})
         return
-    lines = [("Sets", str(result.n_done)), ("Leave-one-out Q²", f"{check.q2:.3f}")]
-    lines += [("Leave-one-out RMSE", f"{rmse:.4g}"), ("Noise", f"{gp.noise_std_:.4g}")]
-    say_table(lines + [(f"Share of {name}", f"{share:.0%}") for name, share in gp.shares_.items()])
+    for i, (title, facts) in enumerate(checks.items()):
+        if i:
+            say("")
+        _say_validation(title, facts)
 
 
 def predict(
@@ -97,6 +151,10 @@ def predict(
         list[str] | None, Option("--set", metavar="A,B,C", help="One set. Repeatable.")
     ] = None,
     set_column: SetColumn = None,
+    objective: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="An output to predict, if not the goal's. Repeatable."),
+    ] = None,
     output: Output = None,
     as_json: Json = False,
 ) -> None:
@@ -111,13 +169,27 @@ def predict(
     given = [exchange.from_text(space, text) for text in typed or []]
     if table:
         records = exchange.read_records(table, space, file.dialect(), set_column, False)
-        given += [record.members for record in records if record.members]
+        given += [record.members for record in records]
     if not given:
         raise InputError("say which sets to predict: a TABLE, or --set A,B,C")
     sets = [space.decode(space.encode(a_set)) for a_set in given]
-    rows = list(zip(sets, *_fitted(result).predict(sets, return_std=True), strict=True))
+    predicted = {
+        summary.title: _fitted(result, summary)[0].predict(sets, return_std=True)
+        for summary in _modelled(result, objective)
+    }
     if as_json:
-        say_json([{"set": exchange.members(space, s), "mean": m, "std": d} for s, m, d in rows])
-    else:
-        cells = [(exchange.as_text(space, s), m, d) for s, m, d in rows]
-        exchange.write_table(output, ("set", "mean", "std"), cells)
+        say_json([_prediction(space, a_set, predicted, i) for i, a_set in enumerate(sets)])
+        return
+    header = ["mean", "std"]
+    if len(predicted) > 1:
+        header = [f"{title} {moment}" for title in predicted for moment in header]
+    moments = [column for pair in predicted.values() for column in pair]
+    cells = zip((exchange.as_text(space, a_set) for a_set in sets), *moments, strict=True)
+    exchange.write_table(output, ["set", *header], cells)
+
+
+def _prediction(space: "Space", a_set: Any, predicted: dict[str, Any], i: int) -> dict[str, Any]:
+    """``mean`` and ``std`` are those of the first output."""
+    outputs = {title: {"mean": mean[i], "std": std[i]} for title, (mean, std) in predicted.items()}
+    first = next(iter(outputs.values()))
+    return {"set": exchange.members(space, a_set), **first, "outputs": outputs}

@@ -146,7 +146,7 @@ def _recoded(record: Record, old: Space, new: Space) -> Record:
 
 def _identities(space: Space, code: np.ndarray) -> list[str]:
     """What makes each member the one that it is. Features only describe it, and may change."""
-    features = getattr(space, "features", ())
+    features = {name for part in space.parts.values() for name in getattr(part, "features", ())}
     return [
         json.dumps({key: cell for key, cell in member.items() if key not in features})
         for member in space.members(code)
@@ -173,15 +173,26 @@ def _changes(old: Problem, new: Problem) -> list[str]:
 
 def _space_changes(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
     changes, keys = [], differences(old, new)
+    if "parts" in keys and "parts" in old and "parts" in new:
+        keys.remove("parts")
+        changes += _part_changes(dict(old["parts"]), dict(new["parts"]))
     if "labels" in keys and "labels" in old and "labels" in new:
         before, after = set(old["labels"]), set(new["labels"])
         if added := [label for label in new["labels"] if label not in before]:
             changes.append(f"added the sites {_shown(added)}")
         if removed := [label for label in old["labels"] if label not in after]:
             changes.append(f"removed the sites {_shown(removed)}")
-        if changes:
+        if added or removed:
             keys = [k for k in keys if k not in ("labels", "coords", "features", "costs", "groups")]
     return changes + [_change(key, old.get(key), new.get(key)) for key in keys]
+
+
+def _part_changes(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
+    changes = [f"added the kind {name}" for name in new if name not in old]
+    changes += [f"removed the kind {name}" for name in old if name not in new]
+    for name in (name for name in new if name in old):
+        changes += [f"{name}: {change}" for change in _space_changes(old[name], new[name])]
+    return changes or [f"the kinds are now in the order {', '.join(new)}"]
 
 
 def _change(key: str, old: Any, new: Any) -> str:

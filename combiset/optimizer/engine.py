@@ -141,14 +141,16 @@ class Optimizer:
                 return asked
         return asked + [as_evaluation(problem, record) for record in taken]
 
-    def tell(self, a_set: Any, value: Any, *, replace: bool = False) -> Evaluation:
+    def tell(
+        self, a_set: Any, value: Any, reason: str = "", *, replace: bool = False
+    ) -> Evaluation:
         """Record what a set gave, asked or not. None, NaN and infinity record a failure.
 
         ``value`` is a number, a list with one number a member of ``a_set``, or a mapping of names
         to those. Members may come in any order, and coordinates rounded. A second, different value
         of a set is kept beside the first, unless ``replace`` is given.
         """
-        return self._tell([Told(a_set, None, as_outcome(value))], Manner(replace))[0]
+        return self._tell([Told(a_set, None, as_outcome(value, reason))], Manner(replace))[0]
 
     def tell_failed(self, a_set: Any, reason: str = "") -> Evaluation:
         """Record that a set could not be evaluated, so that it is not proposed again."""
@@ -195,9 +197,11 @@ class Optimizer:
                 must still be there, if only as excluded.
             add_sites: ``{"labels": ..., "coords": ...}``, with each column that the sites have.
             include, exclude, allow: more sites that must, must not, or again may be chosen.
+            keep_out: more zones to stay out of; None lifts them all.
             size, min_distance, max_cost, ...: any other argument of the space, with its new value.
+            parts: for a ``Combined`` space, such changes by kind, or a space for a new kind.
             objective, objectives, maximize, acquisition, noisy, earlier, title: as when creating.
-            limits, units: changes by name; None lifts a limit.
+            limits, units, marks, totals, group_limits: changes by name; None lifts a limit.
         """
         return amend(self.ledger, Amendment.of(space, changes))
 

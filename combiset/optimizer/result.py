@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from combiset.optimizer.arguments import PathLike
 from combiset.optimizer.members import in_set_order
 from combiset.optimizer.problem import Problem
 from combiset.optimizer.wording import goal_text
@@ -119,6 +120,11 @@ class Result:
         return self._problem.earlier
 
     @property
+    def lacks_predicate(self) -> bool:
+        """Whether the study has a rule in Python that was not given when it was opened."""
+        return self._problem.lacks_predicate
+
+    @property
     def created_at(self) -> float:
         """The Unix time when the study was made; NaN if its file is too old to say."""
         return self._contents.created_at
@@ -224,6 +230,16 @@ class Result:
         """Why a finished evaluation cannot be the answer, such as "breaks a limit: ..."."""
         record = self._contents.records[evaluation.id - 1]
         return self._problem.shortfall(record)
+
+    def export(self, path: PathLike, *, best: bool = False) -> list[str]:
+        """Write .csv, .xlsx, .geojson, .gpkg or .kml; give notes on how it was written.
+
+        A table has one row an evaluation, and a map one point a member. With ``best``, either
+        holds the members of the answer or of the front.
+        """
+        from combiset.optimizer.export import export
+
+        return export(self, Path(path).expanduser(), best)
 
     def as_earlier(self, name: str) -> Earlier:
         """What another study keeps of this one: all finished evaluations, flawed ones too."""

@@ -1,17 +1,25 @@
 """A space with more sites or other rules, built from its description."""
 
+import inspect
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from combiset import spaces
 from combiset.errors import InputError
-from combiset.spaces import Space
+from combiset.spaces import Combined, PointSets, Pool, Space, Subsets
 from combiset.spaces.space import plain
 
-_NOT_ARGUMENTS = ("kind", "has_predicate")
+_CLASSES: dict[str, Any] = {
+    "subsets": Subsets,
+    "point_sets": PointSets,
+    "combined": Combined,
+    "pool": Pool,
+}
 _SITE_COLUMNS = ("labels", "coords", "costs", "groups")
+_BY_NAME = ("marks", "totals", "group_limits")
 _ROSTERS = ("include", "exclude", "allow")
 
 
@@ -23,20 +31,70 @@ def changed_space(space: Space, changes: Mapping[str, Any]) -> Space:
 
 
 def _changed(old: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
-    known = [key for key in old if key not in _NOT_ARGUMENTS]
+    known = [key for key in _arguments(old) if key != "feasible"]
     if "labels" in old:
         known += ["add_sites", "allow"]
     if unknown := [key for key in changes if key not in known]:
-        raise InputError(
-            f"this study has no {unknown[0]} to amend; its space has {', '.join(known)}"
-        )
+        remedy = f"the space has {', '.join(known)}"
+        if "parts" in old:
+            remedy = f"to change one kind, name it among {', '.join(dict(old['parts']))} (--part)"
+        raise InputError(f"there is no {unknown[0]} to amend; {remedy}")
     new = dict(old)
+    if "parts" in changes:
+        changes = changes | {"parts": _with_parts(dict(old["parts"]), changes["parts"])}
     if "add_sites" in changes:
+        if "distances" in old and "distances" not in changes:
+            raise InputError("new sites need distances; give those between all sites, old and new")
         new |= _with_sites(old, changes["add_sites"])
     new |= {k: v for k, v in changes.items() if k not in ("add_sites", *_ROSTERS)}
+    for key in _BY_NAME:
+        if isinstance(changes.get(key), Mapping):
+            new[key] = _merged(key, old.get(key), changes[key])
+    if old.get("keep_out") and changes.get("keep_out") is not None:
+        new["keep_out"] = [old["keep_out"], *_zones(changes["keep_out"])]
     if any(key in changes for key in _ROSTERS):
         new |= _rosters(new, changes)
     return new
+
+
+def _arguments(description: dict[str, Any]) -> list[str]:
+    return list(inspect.signature(_CLASSES[description["kind"]].__init__).parameters)[1:]
+
+
+def _zones(given: Any) -> list[Any]:
+    """One zone or several, as a list. A list of pairs of numbers is one zone's vertices."""
+    if not isinstance(given, list | tuple) or not given:
+        return [given]
+    first = given[0]
+    is_vertex = np.iterable(first) and all(isinstance(x, Real) for x in first)
+    return [given] if is_vertex else list(given)
+
+
+def _merged(key: str, old: Any, changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Entries that are not named stay as they are, and None removes one."""
+    if key == "marks":
+        old = {
+            name: tuple(values) if kind == "range" else values for name, kind, values in old or ()
+        }
+    return {
+        name: entry
+        for name, entry in (dict(old or {}) | dict(changes)).items()
+        if entry is not None
+    }
+
+
+def _with_parts(parts: dict[str, Any], changes: Any) -> dict[str, Any]:
+    """A part is given whole, as a space, or by what changes in it."""
+    if not isinstance(changes, Mapping):
+        raise InputError("parts takes changes by kind, as in {'pump': {'size': 3}}")
+    for name, change in changes.items():
+        if isinstance(change, Space):
+            parts[name] = change
+        elif name in parts and isinstance(change, Mapping):
+            parts[name] = _changed(parts[name], dict(change))
+        else:
+            raise InputError(f"{name!r} is no part to change; the parts are {', '.join(parts)}")
+    return parts
 
 
 def _rosters(space: dict[str, Any], changes: dict[str, Any]) -> dict[str, list[Any]]:

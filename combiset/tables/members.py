@@ -13,6 +13,8 @@ from combiset.tables import printed
 from combiset.tables.numbers import is_number, parse_number
 from combiset.tables.writing import join_labels
 
+EMPTY_SETS = ("[]", "{}", "()")
+
 
 def _json_list(text: str) -> list[Any] | None:
     try:

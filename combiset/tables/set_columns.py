@@ -154,6 +154,47 @@ def site_layout(
     return in_columns(table, columns, labels) if columns else None
 
 
+@dataclass(frozen=True)
+class Compound:
+    """How to read sets that are mappings: of kinds, or of sites to their marks.
+
+    Attributes:
+        parse: gives the set that one cell holds.
+        build: gives the set from one mapping a member, which has some of ``columns``.
+        needed: the columns by which a table with one member a row is known.
+    """
+
+    parse: Callable[[str], Any]
+    build: Callable[[list[dict[str, Any]]], Any]
+    columns: Sequence[str]
+    needed: Sequence[str]
+
+
+def compound_layout(table: Table, compound: Compound) -> Layout | None:
+    for column in range(len(table.names)):
+        if any(_parses(compound.parse, cell) for cell in table.cells(column)[:20] if cell):
+            return in_one_cell(table, column, compound.parse)
+    named = [words(name) for name in table.names]
+    found = {name: named.index(words(name)) for name in compound.columns if words(name) in named}
+    if not found.keys() >= set(compound.needed):
+        column = next((i for i, name in enumerate(table.names) if is_exactly(name, "set")), None)
+        return None if column is None else in_one_cell(table, column, compound.parse)
+    numeric = [j for name, j in found.items() if j in table.numeric_columns()]
+    texts = [found[name] for name in ("kind", "id") if name in found]
+    parsed = {j: table.parse(j) for j in numeric if j not in texts}
+
+    def members(i: int) -> list[dict[str, Any]]:
+        cells = table.rows[i].cells
+        filled = {name: j for name, j in found.items() if cells[j]}
+        for j in filled.values():
+            if j in parsed and isinstance(problem := parsed[j][i], str):
+                raise InputError(f"{cells[j]!r} in column {table.names[j]!r} {problem}")
+        member = {name: parsed[j][i] if j in parsed else cells[j] for name, j in filled.items()}
+        return [member] if member else []
+
+    return Layout(list(found.values()), members, point_a_row=True)
+
+
 def point_layout(table: Table, axes: Sequence[str]) -> Layout | None:
     def parse(text: str) -> list[Any]:
         return parse_points(text, len(axes))

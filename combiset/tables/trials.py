@@ -18,6 +18,7 @@ _DONE = re.compile(r"(?i)|completed?|done|ok|success(ful)?|succeeded|finished|te
 _UNFINISHED = re.compile(
     r"(?i)pruned|abandoned|(early.)?stopped|running|waiting|candidate|staged|stale|new|paused"
     r"|suspended|cancell?ed|killed|aborted|interrupted|incomplete|skipped|withdrawn|dropped|queued"
+    r"|replaced|retried"
 )
 _PARAMETER = re.compile(r"^(params?[_.]|config[/.:])")
 

@@ -8,14 +8,16 @@ import pytest
 DOCS = Path(__file__).parents[2] / "docs"
 
 
-@pytest.mark.parametrize("page", ["tutorial.md", "cli.md", "input-files.md"])
+@pytest.mark.parametrize(
+    "page", ["tutorial.md", "corrections.md", "goals.md", "cli.md", "input-files.md"]
+)
 def test_examples_run_and_print_what_the_page_shows(cli, page):
     blocks = re.findall(r"```(\w+)\n(.*?)```", (DOCS / page).read_text(), re.DOTALL)
     assert blocks
-    printed = ""
+    printed, names = "", {}
     for language, block in blocks:
         if language == "python":
-            exec(block, {})
+            exec(block, names)
         elif language == "text":
             assert set(block.splitlines()) <= set(printed.splitlines())
         else:

@@ -61,3 +61,35 @@ def test_a_cache_of_format_1_takes_new_tables_and_keeps_its_own(tmp_path):
 
     objective.identity = "sum of the labels"
     assert exhaustive_search(objective, space, path).values.sum() == 24
+
+
+@pytest.mark.parametrize("name", ["sites-1.h5", "points-1.h5"])
+def test_a_study_of_format_1_is_migrated_whole_by_its_first_change(tmp_path, name):
+    def facts(result):
+        fields = ("id", "state", "value", "reason", "asked_at", "told_at", "seconds")
+        return [repr([e.set, *(getattr(e, f) for f in fields)]) for e in result.evaluations]
+
+    path = Path(shutil.copy(FIXTURES / name, tmp_path))
+    opened_before = Optimizer.open(path)
+    before = facts(opened_before.result())
+    assert path.read_bytes() == (FIXTURES / name).read_bytes()
+    Optimizer.open(path).amend(title="migrated")
+    assert path.read_bytes().startswith(b"combiset study 2 ")
+    assert facts(opened_before.result()) == before
+    assert opened_before.result().title == "migrated"
+
+
+def test_study_format_2():
+    result = Optimizer.open(FIXTURES / "kinds-2.h5").result()
+    states = ["done", "dropped", "retried", "replaced", "pending", "failed", "queued"]
+    assert [e.state for e in result.evaluations] == states
+    best, dropped, _, replaced, _, excused, _ = result.evaluations
+    assert best.set["gauge"] == {"007": {"depth": 2.0}}
+    assert best.set["pump"].tolist() == [[1, 2], [3, 4]]
+    assert (best.value, best.outputs["load"].tolist(), replaced.value) == (28, [1, 2, 3], -95)
+    assert (dropped.note, len(dropped.outputs["load"]), excused.excused) == ("leak – é", 0, True)
+    assert (result.goal.objectives, result.goal.limits) == ({"npv": "max"}, {"load": (None, 5)})
+    assert (result.units, result.title, result.version) == ({"npv": "M€"}, "Field", "0.1.0")
+    assert [c.action for c in result.corrections] == ["drop", "replace", "retry", "amend"]
+    assert [run.command for run in result.runs] == ["flow 'my deck'"]
+    assert [outputs["npv"] for outputs in result.earlier[0].outputs] == [7]
