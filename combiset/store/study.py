@@ -110,6 +110,9 @@ class FileStudy:
             if (after := draft.finished()) != before:
                 with sealed.replacing(self.path, "study") as file:
                     write_study(file, self._origin, after)
+                # What was just written need not be parsed again. It is saved, whatever this gives.
+                with suppress(StorageError):
+                    self._parsed = sealed.read(self.path, "study"), after
 
     def asking(self) -> AbstractContextManager[Any]:
         return sealed.locked(self.path, "ask", timeout=-1)
