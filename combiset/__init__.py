@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from combiset.optimizer import Optimizer, Result
     from combiset.runner import maximize, minimize, pareto
     from combiset.spaces import Combined, PointSets, Pool, Subsets
+    from combiset.spec import read_spec
     from combiset.tables.distances import read_distances
     from combiset.tables.regions import read_region
     from combiset.tables.sites import read_sites
@@ -49,6 +50,7 @@ __all__ = [
     "read_distances",
     "read_region",
     "read_sites",
+    "read_spec",
     "report",
 ]
 
@@ -64,6 +66,7 @@ _HOMES = {
     "maximize": "runner",
     "minimize": "runner",
     "pareto": "runner",
+    "read_spec": "spec",
     "read_sites": "tables.sites",
     "read_region": "tables.regions",
     "read_distances": "tables.distances",

@@ -13,7 +13,6 @@ from typer import Argument, Option
 from combiset.errors import InputError
 
 if TYPE_CHECKING:
-    from combiset.tables.regions import Region
     from combiset.tables.sites import SiteList
     from combiset.tables.table import Dialect
 
@@ -117,8 +116,6 @@ class ColumnFlags:
         coords = not self.no_coords and (self.coords.split(",") if self.coords else True)
         return read_sites(path, coords=coords, dialect=dialect, **self._options())
 
-    def read_region(self, path: Path, dialect: "Dialect") -> "Region":
-        from combiset.tables.regions import read_region
-
-        coords = self.coords.split(",") if self.coords else None
-        return read_region(path, coords=coords, dialect=dialect, **self._options())
+    def region_options(self) -> dict[str, Any]:
+        """For ``read_region``."""
+        return self._options() | {"coords": self.coords.split(",") if self.coords else None}

@@ -64,11 +64,11 @@ def parse_objectives(texts: list[str], maximize: bool = False) -> dict[str, str]
     return objectives
 
 
-def parse_limits(texts: list[str]) -> dict[str, Bounds]:
+def parse_limits(texts: list[str], flag: str = "--limit") -> dict[str, Bounds]:
     """Several limits on one output must all hold."""
     ends: dict[str, tuple[float, float]] = {}
     for text in texts:
-        name, low, high = _limit(text)
+        name, low, high = _limit(text, flag)
         least, most = ends.get(name, (low, high))
         ends[name] = max(low, least), min(high, most)
     return {
@@ -77,13 +77,13 @@ def parse_limits(texts: list[str]) -> dict[str, Bounds]:
     }
 
 
-def _limit(text: str) -> tuple[str, float, float]:
+def _limit(text: str, flag: str) -> tuple[str, float, float]:
     plain = re.sub("|".join(_SIGNS), lambda sign: _SIGNS[sign[0]], text)
     pieces = [piece.strip() for piece in re.split(r"(<=|>=|<|>)", plain)]
     terms, signs = pieces[::2], set(pieces[1::2])
     if signs & {"<", ">"}:
         mended = re.sub(r"([<>])(?!=)", r"\1=", plain)
-        raise InputError(f"a limit includes its bound, so write --limit {mended!r}")
+        raise InputError(f"a limit includes its bound, so write {flag} {mended!r}")
     if signs == {">="}:
         terms.reverse()
     numbers = [_bound(term) for term in terms]
@@ -95,7 +95,7 @@ def _limit(text: str) -> tuple[str, float, float]:
                 return terms[1], low, math.inf
             case [float(low), None, float(high)]:
                 return terms[1], low, high
-    raise InputError(f"--limit takes an output and a plain number, {_LIMIT_FORMS}, not {text!r}")
+    raise InputError(f"{flag} takes a name and a plain number, {_LIMIT_FORMS}, not {text!r}")
 
 
 def _bound(term: str) -> float | None:

@@ -1,6 +1,7 @@
 """From flags to a space."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -8,9 +9,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from combiset.cli.flags import ColumnFlags, Feasible
-from combiset.cli.predicate import load_predicate
+from combiset.cli.goal_flags import parse_limits
 from combiset.cli.printing import note, note_reading
 from combiset.errors import InputError
+from combiset.predicate import load_predicate
 
 if TYPE_CHECKING:
     from combiset.spaces import Space
@@ -18,6 +20,7 @@ if TYPE_CHECKING:
     from combiset.tables.table import Dialect
 
 Many = list[str] | None
+_FLAGS = {"features": "--feature", "totals": "--total", "group_limits": "--at-least or --at-most"}
 
 
 @dataclass(frozen=True)
@@ -30,11 +33,15 @@ class SpaceFlags:
         Many, Option(metavar="LO:HI,LO:HI", help="Place free points; one range an axis.")
     ] = None
     region: Annotated[
-        Path | None, Option(metavar="FILE", help="A polygon that holds the free points.")
+        Path | None, Option(metavar="FILE", help="A polygon that holds every member.")
     ] = None
     mark: Annotated[
         Many,
-        Option(metavar="NAME=LO:HI|NAME=A,B", help="Also choose this for each point. Repeatable."),
+        Option(metavar="NAME=LO:HI|NAME=A,B", help="Also choose this for each member. Repeatable."),
+    ] = None
+    distances: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Between the sites: a matrix, a list of edges or a network."),
     ] = None
 
 
@@ -55,6 +62,15 @@ class RuleFlags:
     at_most: Annotated[
         Many, Option(metavar="[GROUP=]N", help="Most from that group, or from each. Repeatable.")
     ] = None
+    keep_out: Annotated[
+        list[Path] | None, Option(metavar="FILE", help="Polygons that hold no member. Repeatable.")
+    ] = None
+    fixed: Annotated[
+        Many, Option(metavar="X,Y", help="A free point that every set holds. Repeatable.")
+    ] = None
+    total: Annotated[
+        Many, Option(metavar="'MARK<=X'", help="Bounds a mark's sum, with <=, >= or =. Repeatable.")
+    ] = None
     feasible: Feasible = None
 
 
@@ -65,7 +81,7 @@ def parse_size(text: str) -> tuple[int, int]:
     return int(found[1]), int(found[2] or found[1])
 
 
-def _bounds(texts: list[str]) -> list[tuple[float, float]]:
+def parse_bounds(texts: list[str]) -> list[tuple[float, float]]:
     from combiset.tables.numbers import parse_number
 
     text = " ".join(texts)
@@ -77,7 +93,7 @@ def _bounds(texts: list[str]) -> list[tuple[float, float]]:
     return list(zip(numbers[::2], numbers[1::2], strict=True))
 
 
-def _marks(texts: list[str]) -> dict[str, Any]:
+def parse_marks(texts: list[str]) -> dict[str, Any]:
     from combiset.tables.numbers import parse_number, reading
 
     marks: dict[str, Any] = {}
@@ -94,7 +110,27 @@ def _marks(texts: list[str]) -> dict[str, Any]:
     return marks
 
 
-def _group_limits(rules: RuleFlags, groups: list[str]) -> dict[str, tuple[int | None, int | None]]:
+def parse_totals(texts: list[str]) -> dict[str, tuple[float | None, float | None]]:
+    """As limits are written, and ``rate=500`` for an exact sum."""
+    exact = r"^([^<>=]+)==?([^<>=]+)$"
+    return parse_limits([re.sub(exact, r"\2<=\1<=\2", text) for text in texts], "--total")
+
+
+def parse_fixed(texts: list[str]) -> list[list[Any]]:
+    """Each point's coordinates, and then none of its marks or all, with ? for one to choose."""
+    from combiset.tables.numbers import reading
+
+    def cell(text: str) -> Any:
+        number = reading(text, ".")
+        return number if number is not None else None if text == "?" else text
+
+    points = [point for text in texts for point in text.split(";")]
+    return [[cell(part.strip()) for part in point.split(",")] for point in points]
+
+
+def group_limits(
+    at_least: Many, at_most: Many, groups: Sequence[str]
+) -> dict[str, tuple[int | None, int | None]]:
     def limits(texts: Many) -> dict[str, int]:
         found: dict[str, int] = {}
         for text in sorted(texts or [], key=lambda text: "=" in text):  # a named group wins
@@ -104,7 +140,7 @@ def _group_limits(rules: RuleFlags, groups: list[str]) -> dict[str, tuple[int | 
             found |= dict.fromkeys([name] if equals else filter(None, groups), int(count))
         return found
 
-    least, most = limits(rules.at_least), limits(rules.at_most)
+    least, most = limits(at_least), limits(at_most)
     return {name: (least.get(name), most.get(name)) for name in least | most}
 
 
@@ -113,41 +149,9 @@ def describe_sites(sites: "SiteList") -> str:
     return f"{len(sites.ids)} sites" + (f": {roles}" if roles else "")
 
 
-def _refuse(flags: object, names: str, remedy: str) -> None:
-    for name in names.split():
-        if getattr(flags, name) not in (None, [], ()):
-            raise InputError(f"--{name.replace('_', '-')} {remedy}")
-
-
-def _subsets(
-    sites: "SiteList", where: SpaceFlags, rules: RuleFlags, size: tuple[int, int]
-) -> "Space":
-    from combiset.spaces import Subsets
-    from combiset.tables.members import parse_labels
-
-    note(f"Read {describe_sites(sites)}")
-    note_reading(sites.notes, sites.skipped)
-    if (rules.cost is None) != (rules.max_cost is None):
-        raise InputError("a budget needs both --cost COLUMN and --max-cost SUM")
-    if (rules.group is None) == bool(rules.at_least or rules.at_most):
-        raise InputError("a group's limit needs both --group COLUMN and --at-least or --at-most")
-    known = dict.fromkeys(sites.ids)
-    groups = sites.texts(rules.group) if rules.group else None
-    return Subsets(
-        sites.coords,
-        size,
-        labels=sites.ids,
-        features={name: sites.feature(name) for name in where.feature or []},
-        geographic=sites.geographic,
-        include=[label for text in rules.include or [] for label in parse_labels(text, known)],
-        exclude=[label for text in rules.exclude or [] for label in parse_labels(text, known)],
-        min_distance=rules.min_distance,
-        costs=sites.numbers(rules.cost) if rules.cost else None,
-        max_cost=rules.max_cost,
-        groups=groups,
-        group_limits=_group_limits(rules, groups or []),
-        feasible=load_predicate(rules.feasible),
-    )
+def as_flag(name: str) -> str:
+    """The flag for an argument of a space."""
+    return _FLAGS.get(name, f"--{name.replace('_', '-')}")
 
 
 def build_space(
@@ -157,30 +161,47 @@ def build_space(
     dialect: "Dialect",
     size: tuple[int, int],
 ) -> "Space":
-    from combiset.spaces import PointSets
-    from combiset.tables.regions import read_region
+    from combiset.spec.part import Part
+    from combiset.tables.members import parse_labels
 
-    if where.sites:
-        _refuse(where, "bounds region mark", "is for free points; drop it, or drop --sites")
-        return _subsets(columns.read(where.sites, dialect), where, rules, size)
-    if not where.bounds and not where.region:
-        raise InputError("say what to choose from: --sites FILE, --bounds LO:HI,LO:HI or --region")
-    _refuse(where, "feature", "needs --sites; free points take --mark")
-    _refuse(rules, "include exclude cost max_cost group at_least at_most", "needs --sites")
-    geometry, geographic = None, bool(columns.geographic)
-    bounds = _bounds(where.bounds) if where.bounds else []
-    if where.region:
-        region = read_region(where.region, geographic=columns.geographic, dialect=dialect)
-        note_reading(region.notes)
-        geometry, geographic = region.geometry, region.geographic
-        west, south, east, north = geometry.bounds
-        bounds = bounds or [(west, east), (south, north)]
-    return PointSets(
-        bounds,
+    sites = columns.read(where.sites, dialect) if where.sites else None
+    if sites is not None:
+        note(f"Read {describe_sites(sites)}")
+        note_reading(sites.notes, sites.skipped)
+    known = dict.fromkeys(sites.ids if sites else ())
+
+    def labels(texts: Many) -> list[str]:
+        if sites is None:
+            return texts or []
+        return [label for text in texts or [] for label in parse_labels(text, known)]
+
+    # Without a column of groups, a limit on each group is kept under a stand-in, to be refused.
+    groups = sites.texts(rules.group) if sites and rules.group else ["each"]
+    part = Part(
         size,
-        marks=_marks(where.mark or []),
-        geographic=geographic,
+        as_flag,
+        notes=[],
+        dialect=dialect,
+        reading=columns.region_options(),
+        sites=sites,
+        bounds=parse_bounds(where.bounds) if where.bounds else (),
+        region=where.region,
+        keep_out=rules.keep_out or (),
+        fixed=parse_fixed(rules.fixed or []),
+        marks=parse_marks(where.mark or []),
+        totals=parse_totals(rules.total or []),
+        features=where.feature or (),
+        distances=where.distances,
+        include=labels(rules.include),
+        exclude=labels(rules.exclude),
         min_distance=rules.min_distance,
-        region=geometry,
+        cost=rules.cost,
+        max_cost=rules.max_cost,
+        group=rules.group,
+        group_limits=group_limits(rules.at_least, rules.at_most, groups),
         feasible=load_predicate(rules.feasible),
     )
+    try:
+        return part.space()
+    finally:
+        note_reading(part.notes)

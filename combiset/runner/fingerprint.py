@@ -27,8 +27,8 @@ from typing import Any
 
 import numpy as np
 
+from combiset import spaces
 from combiset.runner.file_states import digest, file_states
-from combiset.spaces import Space
 
 # Ends the name of a part that is data even if evaluations change it.
 PINNED = "!"
@@ -204,8 +204,8 @@ class _Walk:
             self._note(path, "module", value.__name__, _version(value.__name__))
         elif isinstance(value, type):
             self._class(value, path)
-        elif isinstance(value, Space):  # its attributes grow as a search uses it
-            self._note(path, value.to_dict())
+        elif isinstance(value, spaces.Space):  # its attributes grow as a search uses it
+            self._note(path, spaces.identity(value))
             self.visit(value.feasible, path + "/feasible")
         elif (inner := _decorated(value)) is not None:
             self.visit(inner, path)

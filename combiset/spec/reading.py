@@ -1,0 +1,282 @@
+"""A whole problem from one TOML file."""
+
+import os
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from combiset.errors import InputError
+from combiset.predicate import load_predicate
+from combiset.search import Goal, Strategy
+from combiset.spaces import Combined, Space
+from combiset.spec.part import Ends, Part, check_cost_is_used
+from combiset.spec.section import Section, is_count, is_list, is_number, is_text
+from combiset.tables.sites import SiteList, read_sites
+from combiset.tables.table import Dialect
+
+_RULES = ("min_distance", "keep_out", "share_sites", "feasible")
+_TOP = ("title", "space", "parts", "outputs", "settings", *_RULES)
+_DIALECT = ("encoding", "separator", "decimal", "sheet", "layer")
+_READING = ("id", "coords", "geographic", "crs", "angles", "hemisphere", "header_line", *_DIALECT)
+_PART = (
+    *("size", "sites", "bounds", "region", "keep_out", "fixed", "marks", "totals", "min_distance"),
+    *("features", "distances", "include", "exclude", "cost", "max_cost", "group", "group_limits"),
+    *_READING,
+)
+_SETTINGS = ("seed", "n_init", "model", "acquisition", "noisy", "earlier")
+# The readers' messages name flags. In a spec, the advice must name keys.
+_FLAGS = {"planar": "geographic = false", "geographic": "geographic = true"}
+_FLAGS |= {"no-coords": "coords = false", "id none": "id = false"}
+
+
+@dataclass(frozen=True)
+class Spec:
+    """``settings`` are keyword arguments of ``Optimizer``; ``notes`` say how files were read."""
+
+    space: Space
+    settings: dict[str, Any]
+    notes: list[str]
+
+
+def read_spec(path: str | os.PathLike[str]) -> Spec:
+    """Read a problem: its parts, rules, outputs, goal and settings.
+
+    Paths in the file are relative to it. An unknown key, or a value that cannot be used, raises
+    ``InputError`` with the key's name.
+
+    >>> spec = read_spec("field.toml")  # doctest: +SKIP
+    >>> opt = Optimizer.create("field.h5", spec.space, **spec.settings)  # doctest: +SKIP
+    """
+    path = Path(path).expanduser()
+    top, notes = Section.read(path)
+    with _blaming(str(path)):
+        top.allow(_TOP, _home)
+        settings = _goal(top.section("outputs")) | _settings(top.section("settings"))
+        if "title" in top:
+            settings["title"] = top.text("title")
+        space = _space(top, notes)
+        check_cost_is_used(space, [*settings["objectives"], *settings["limits"]], str)
+    return Spec(space, settings, list(map(_with_keys, notes)))
+
+
+@contextmanager
+def _blaming(place: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        said = _with_keys(str(error))
+        raise InputError(said if f"{place}." in said else f"{place}: {said}") from None
+
+
+def _with_keys(message: str) -> str:
+    def key(flag: re.Match[str]) -> str:
+        name = flag[1].replace("-", "_")
+        return _FLAGS.get(flag[1]) or (f"the key {name}" if name in _READING else flag[0])
+
+    return re.sub(r"(?<![\w-])--(id none|[a-z][-a-z]*)", key, message)
+
+
+def _home(key: str) -> str:
+    """Where a key belongs that was found in another table."""
+    if key in _SETTINGS:
+        return "it belongs under [settings]"
+    if key in _PART:
+        return "it belongs under [space], or under a [parts.NAME]"
+    if key in ("goal", "objective", "objectives", "maximize", "limit", "limits", "unit", "units"):
+        return 'state it under [outputs], as in npv = { goal = "max", unit = "M$", min = 0 }'
+    return "it belongs at the top of the file, above every [table]" if key in _TOP else ""
+
+
+def _goal(outputs: Section) -> dict[str, Any]:
+    objectives, limits, units = {}, {}, {}
+    for name in outputs.values:
+        output = outputs.section(name, 'a table such as { goal = "min", unit = "kg" }')
+        output.allow(("goal", "min", "max", "unit"))
+        if "goal" in output:
+            objectives[name] = output.choice("goal", ("min", "max"))
+        if (ends := output.ends(output.number)) != (None, None):
+            limits[name] = ends
+        if "unit" in output:
+            units[name] = output.text("unit")
+    if not objectives and outputs.values.keys() - {"value", "size", "cost"}:
+        raise InputError('outputs has no objective; give one of them goal = "min" or goal = "max"')
+    objectives = objectives or {"value": "min"}
+    with _blaming("outputs"):
+        Goal(objectives, limits)
+    return {"objectives": objectives, "limits": limits, "units": units}
+
+
+def _settings(section: Section) -> dict[str, Any]:
+    section.allow(_SETTINGS, _home)
+    given = {key: section.count(key) for key in ("seed", "n_init")}
+    given |= {key: section.text(key) for key in ("model", "acquisition")}
+    given["noisy"] = section.switch("noisy")
+    settings = {key: value for key, value in given.items() if value is not None}
+    for key, value in settings.items():
+        with _blaming(section.name(key)):
+            Strategy(**{key: value})
+    if earlier := section.paths("earlier"):
+        for path in earlier:
+            if not path.is_file():
+                raise InputError(f"{section.name('earlier')}: there is no study at {path}")
+        settings["earlier"] = earlier
+    return settings
+
+
+def _space(top: Section, notes: list[str]) -> Space:
+    if ("space" in top) == ("parts" in top):
+        raise InputError(
+            "give either [space], for one kind of member, or a [parts.NAME] for each kind"
+        )
+    feasible = None
+    if rule := top.path("feasible"):
+        with _blaming("feasible"):
+            feasible = load_predicate(str(rule), "it")
+    keep_out, min_distance = top.paths("keep_out"), top.number("min_distance")
+    if "space" in top:
+        section = top.section("space")
+        if "share_sites" in top:
+            raise InputError("share_sites is for several [parts]; drop it")
+        if "min_distance" in top and "min_distance" in section:
+            raise InputError("min_distance and space.min_distance say the same; keep one")
+        own = {"min_distance": min_distance} if "min_distance" in top else {}
+        return _part(section, keep_out, notes, feasible=feasible, **own)
+    kinds = top.section("parts", "a table for each kind, each headed as [parts.NAME]")
+    parts = {
+        name: _part(kinds.section(name, "a table, headed as [parts.NAME]"), keep_out, notes)
+        for name in kinds.values
+    }
+    share_sites = bool(top.switch("share_sites"))
+    with _blaming("parts"):
+        return Combined(
+            parts, min_distance=min_distance, share_sites=share_sites, feasible=feasible
+        )
+
+
+def _part(section: Section, keep_out: list[Path], notes: list[str], **from_top: Any) -> Any:
+    section.allow(_PART, _home)
+    dialect = Dialect(
+        header_line=section.count("header_line"),
+        **{key: section.get(key, lambda v: type(v) is str, "a text") for key in _DIALECT},
+    )
+    reading = _reading(section)
+    sites = _sites(section, reading, dialect, notes)
+    given = {
+        "size": _size(section),
+        "bounds": _bounds(section),
+        "region": section.path("region"),
+        "keep_out": [*keep_out, *section.paths("keep_out")],
+        "fixed": _fixed(section),
+        "marks": _marks(section.section("marks")),
+        "totals": _ranges(section.section("totals"), Section.number),
+        "group_limits": _ranges(section.section("group_limits"), Section.count),
+        "distances": section.path("distances"),
+        **{key: section.names(key) for key in ("features", "include", "exclude")},
+        **{key: section.number(key) for key in ("min_distance", "max_cost")},
+        **{key: section.text(key) for key in ("cost", "group")},
+    }
+    reading["coords"] = reading["coords"] if isinstance(reading["coords"], list) else None
+    part = Part(
+        spell=section.name,
+        notes=notes,
+        dialect=dialect,
+        reading=reading,
+        sites=sites,
+        **given | from_top,
+    )
+    with _blaming(section.prefix.removesuffix(".")):
+        return part.space()
+
+
+def _reading(section: Section) -> dict[str, Any]:
+    """The options of ``read_sites``."""
+    reading = {key: section.text(key) for key in ("crs", "angles", "hemisphere")}
+    reading["geographic"] = section.switch("geographic")
+    for key, option in (("id", "id_column"), ("coords", "coords")):
+        given = section.values.get(key, True)
+        reading[option] = given if isinstance(given, bool) else section.names(key)
+    if isinstance(ids := reading["id_column"], list) and len(ids) == 1:
+        reading["id_column"] = ids[0]
+    return reading
+
+
+def _sites(
+    section: Section, reading: dict[str, Any], dialect: Dialect, notes: list[str]
+) -> SiteList | None:
+    if (path := section.path("sites")) is None:
+        return None
+    with _blaming(section.name("sites")):
+        sites = read_sites(path, dialect=dialect, **reading)
+    roles = ", ".join(f"{role} from {name!r}" for role, name in sites.columns.items() if name)
+    notes.append(f"{path} has {len(sites.ids)} sites" + (f": {roles}" if roles else ""))
+    notes += [f"{path}: {note}" for note in sites.notes]
+    notes += [f"{path}: skipped line {r.line} ({r.reason}): {r.text}" for r in sites.skipped]
+    return sites
+
+
+def _size(section: Section) -> tuple[int, int]:
+    def fits(size: Any) -> bool:
+        return is_count(size) or (is_list(size, is_count, 2) and size[0] <= size[1])
+
+    size = section.get("size", fits, "a whole number such as 5, or a range such as [3, 6]")
+    if size is None:
+        raise InputError(f"{section.name('size')} is missing; say how many to choose")
+    return tuple(size) if isinstance(size, list) else (size, size)
+
+
+def _bounds(section: Section) -> list[Ends]:
+    def fits(bounds: Any) -> bool:
+        return is_list(bounds, lambda axis: is_list(axis, is_number, 2) and axis[0] < axis[1])
+
+    wanted = "one [low, high] an axis, such as [[0, 100], [0, 50]]"
+    return [tuple(axis) for axis in section.get("bounds", fits, wanted) or []]
+
+
+def _fixed(section: Section) -> list[Any]:
+    def is_point(point: Any) -> bool:
+        cells = list(point.values()) if isinstance(point, dict) else point
+        return is_list(cells, lambda cell: is_number(cell) or is_text(cell))
+
+    wanted = "a list of points, such as [[120, 40]] or [{ x = 120, y = 40, rate = 80 }]"
+    return section.get("fixed", lambda points: is_list(points, is_point), wanted) or []
+
+
+def _marks(section: Section) -> dict[str, Any]:
+    def are_choices(given: Any) -> bool:
+        return bool(given) and (is_list(given, is_text) or is_list(given, is_number))
+
+    marks: dict[str, Any] = {}
+    for name, given in section.values.items():
+        if is_list(given, is_number, 2):
+            raise InputError(
+                f"{section.name(name)} could be a range or two choices; write "
+                f"{{ min = {min(given)}, max = {max(given)} }} or {{ choices = {given} }}"
+            )
+        if are_choices(given):
+            marks[name] = given
+            continue
+        mark = section.section(name, "a range such as { min = 1, max = 9 }, or a list of choices")
+        mark.allow(("min", "max", "choices"))
+        if mark.values.keys() == {"choices"}:
+            marks[name] = mark.get("choices", are_choices, "a list of numbers, or of texts")
+        elif mark.values.keys() == {"min", "max"}:
+            marks[name] = mark.ends(mark.number)
+        else:
+            raise InputError(f"{section.name(name)} needs both min and max, or else choices")
+    return marks
+
+
+def _ranges(section: Section, take: Callable[[Section, str], Any]) -> dict[str, Ends]:
+    """A table of ``{ min, max }`` or ``{ equal }``, whose numbers ``take`` reads."""
+    ranges = {}
+    for name in section.values:
+        entry = section.section(name, "a table such as { max = 5 }, with min, max or equal")
+        entry.allow(("min", "max", "equal"))
+        if not entry.values:
+            raise InputError(f"{section.name(name)} is empty; give min, max or equal")
+        ranges[name] = entry.ends(partial(take, entry))
+    return ranges
