@@ -9,7 +9,7 @@ DOCS = Path(__file__).parents[2] / "docs"
 
 
 @pytest.mark.parametrize(
-    "page", ["tutorial.md", "corrections.md", "goals.md", "cli.md", "input-files.md"]
+    "page", ["tutorial.md", "corrections.md", "goals.md", "cli.md", "spec.md", "input-files.md"]
 )
 def test_examples_run_and_print_what_the_page_shows(cli, page):
     blocks = re.findall(r"```(\w+)\n(.*?)```", (DOCS / page).read_text(), re.DOTALL)
@@ -18,6 +18,8 @@ def test_examples_run_and_print_what_the_page_shows(cli, page):
     for language, block in blocks:
         if language == "python":
             exec(block, names)
+        elif language == "toml":  # its first line is a comment with the file's name
+            Path(block.split()[1]).write_text(block)
         elif language == "text":
             assert set(block.splitlines()) <= set(printed.splitlines())
         else:
