@@ -11,7 +11,6 @@ import numpy as np
 
 from combiset.kernels.by_kind import (
     Between,
-    Largest,
     Nearest,
     OfKind,
     Selection,
@@ -19,7 +18,15 @@ from combiset.kernels.by_kind import (
     Weight,
     Weighted,
 )
-from combiset.kernels.embeddings import Embedding, Explicit, Features, Pooled, Total, View
+from combiset.kernels.embeddings import (
+    Displacements,
+    Embedding,
+    Explicit,
+    Features,
+    Pooled,
+    Total,
+    View,
+)
 from combiset.sets import IndexedSets
 from combiset.spaces.geometry import box, to_unit
 from combiset.spaces.layout import Amount, Kind, Layout
@@ -29,15 +36,16 @@ Offers = Iterator[tuple[Embedding, float]]
 
 # Ranges are in the unit square, as in the catalogue. Each kind has its own few, not the whole
 # catalogue: a step pays for every embedding, and the evidence has to weigh them all.
-_LOCATION_RANGES = (0.12, 0.35)
-_WEIGHTED_RANGES = (0.12, 0.35)
+_LOCATION_RANGES = (0.06, 0.3)  # what is peculiar to a spot, and the broad trend
+_SHARED_LOCATION_RANGE = 0.15
 _COVERAGE_RANGE = 0.15
-_MARK_RANGE, _WHOLE_RANGE = 0.4, 0.3
-_LANDMARKS, _LINE_LANDMARKS = 96, 24
-_MOST_AMOUNTS = 3  # of a kind, that serve as weights
-_MOST_PAIRS = 10  # of kinds: more share their embeddings
-_DIRECTION_PRIOR = 0.3
-_SUM_PRIOR = 2.0
+_MARK_RANGE, _WHOLE_RANGE, _WHOLE_COVERAGE_RANGE = 0.4, 0.3, 0.2
+_LANDMARKS, _COARSE_LANDMARKS, _LINE_LANDMARKS = 128, 48, 24
+_SHARED_PAIRS = (4, 24)  # lengths and angles of the histogram over all members in a plane
+_MOST_WEIGHTS = 3  # amounts of one kind that serve as weights
+_MOST_PAIRS = 10  # of kinds: more share one embedding
+_SUM_PRIOR = 2.0  # a size or a total is the likeliest thing to matter
+_PAIRS_PRIOR = 0.5  # for the embeddings with many cells
 
 
 class _Sites(Selection):
@@ -82,17 +90,19 @@ def _view(layout: Layout, columns: Sequence[int]) -> View:
     return View([j for j in columns if j not in choices], choices)
 
 
-def _weight(amount: Amount, unit: float | None = None) -> Weight:
-    unit = unit or max(abs(amount.low), abs(amount.high))
+def _weight(amount: Amount) -> Weight:
+    unit = max(abs(amount.low), abs(amount.high))
     return Weight(amount.column, (amount.high - amount.low) / unit, amount.low / unit)
 
 
-def _of_places(points: np.ndarray, d: int) -> Iterator[Explicit]:
+def _of_points(points: np.ndarray, d: int) -> Iterator[Explicit]:
     place = View(list(range(d)), [])
     for reach in _LOCATION_RANGES:
         yield Explicit("location", _pooled(points, place, "sum", reach))
     yield Explicit("coverage", _pooled(points, place, "max", _COVERAGE_RANGE))
-    yield Explicit("coverage", Total(_pooled(points, place, "max", 0.0)))
+    nearest = _pooled(points, place, "max", 0.0, _COARSE_LANDMARKS)
+    yield Explicit("coverage", nearest)
+    yield Explicit("coverage", Total(nearest))
 
 
 def _of_marks(layout: Layout, kind: Kind, points: np.ndarray) -> Iterator[Explicit]:
@@ -103,85 +113,68 @@ def _of_marks(layout: Layout, kind: Kind, points: np.ndarray) -> Iterator[Explic
         yield Explicit("attributes", alone)
     whole = _view(layout, [*range(kind.dimension), *kind.columns])
     yield Explicit("attributes", _pooled(points, whole, "sum", _WHOLE_RANGE))
+    yield Explicit("attributes", _pooled(points, whole, "max", _WHOLE_COVERAGE_RANGE))
     site = _view(layout, [j for j in whole.numbers + whole.choices if j not in kind.marks])
-    for amount in kind.amounts[:_MOST_AMOUNTS]:
-        yield Explicit("attributes", Largest(amount.column))
-        for reach in _WEIGHTED_RANGES:
+    for amount in kind.amounts[:_MOST_WEIGHTS]:
+        for reach in _LOCATION_RANGES:
             pooled = _pooled(points, site, "sum", reach)
             yield Explicit("attributes", Weighted(pooled, _weight(amount)))
 
 
 def _alone(layout: Layout, k: int, of_sites: Callable[[Layout], Offers]) -> Offers:
     kind, column, table = layout.kinds[k], layout.dimension, layout.typical.points
-    own = _InOwnBox(column, k, table[table[:, column] == k])
-    points = own(layout.typical).points
+    own = _InOwnBox(column, k, points := table[table[:, column] == k])
+    points = own.table(points)[0]
     if kind.sites is None:
-        yield from ((OfKind(each, own), 1.0) for each in _of_places(points, kind.dimension))
+        yield from ((OfKind(each, own), 1.0) for each in _of_points(points, kind.dimension))
     else:
         sites = _Sites(column, k, kind.sites.typical.points)
         yield from ((OfKind(each, sites), prior) for each, prior in of_sites(kind.sites))
     yield from ((OfKind(each, own), 1.0) for each in _of_marks(layout, kind, points))
 
 
-def _sums(layout: Layout, selections: Sequence[Selection]) -> Offers:
-    """Each kind's size and totals, and the balance of two kinds' totals of the same name."""
-    by_name: dict[str, list[tuple[Selection, Amount]]] = {}
-    for kind, selection in zip(layout.kinds, selections, strict=True):
-        yield Explicit("location", Sum(((selection, Weight()),))), _SUM_PRIOR
-        for amount in kind.amounts:
-            yield Explicit("attributes", Sum(((selection, _weight(amount)),))), _SUM_PRIOR
-            by_name.setdefault(amount.name, []).append((selection, amount))
-    for alike in by_name.values():
-        unit = max(max(abs(amount.low), abs(amount.high)) for _, amount in alike)
-        balances = [
-            Sum(((one, _weight(a, unit)), (other, _weight(b, -unit))))
-            for (one, a), (other, b) in itertools.combinations(alike, 2)
-        ]
-        if balances:
-            yield Explicit("attributes", _Joined(balances)), _SUM_PRIOR
+def _together(layout: Layout) -> Offers:
+    """The places of all members, whatever their kind."""
+    d, points = layout.dimension, layout.typical.points
+    if len(layout.kinds) == 1 or not d or any(kind.dimension != d for kind in layout.kinds):
+        return
+    place = View(list(range(d)), [])
+    yield Explicit("location", _pooled(points, place, "sum", _SHARED_LOCATION_RANGE)), 1.0
+    yield Explicit("coverage", _pooled(points, place, "max", _COVERAGE_RANGE)), 1.0
+    yield Explicit("coverage", Total(_pooled(points, place, "max", 0.0))), 1.0
+    if d == 2:
+        yield Explicit("pairs", Displacements(d, *_SHARED_PAIRS)), _PAIRS_PRIOR
 
 
-def _weights(kind: Kind) -> Weight:
-    return _weight(kind.amounts[0]) if kind.amounts else Weight()
-
-
-def _of_pairs(layout: Layout, selections: Sequence[Selection]) -> Offers:
+def _against(layout: Layout, selections: Sequence[Selection]) -> Offers:
+    """The pairs within each kind and between any two, weighted by the first amounts."""
+    sides = [
+        (selection, _weight(kind.amounts[0]) if kind.amounts else Weight())
+        for selection, kind in zip(selections, layout.kinds, strict=True)
+    ]
     by_length: list[Features] = []
-    weighted: list[Features] = []
     by_direction: list[Features] = []
     nearest: list[Features] = []
-    for k, j in itertools.combinations_with_replacement(range(len(selections)), 2):
-        a, b, d = layout.kinds[k], layout.kinds[j], layout.kinds[k].dimension
-        if not d or d != b.dimension:
-            continue
-        sides = (selections[k], _weights(a)), (selections[j], _weights(b))
-        by_length.append(Between(d, ((selections[k], Weight()), (selections[j], Weight()))))
-        by_direction.append(Between(d, sides, directions=True))
-        if a.amounts or b.amounts:
-            weighted.append(Between(d, sides))
-        if k != j:
-            nearest.append(Nearest(d, (selections[k], selections[j])))
-    for group in (by_length, weighted, nearest):
+    for k, j in itertools.combinations_with_replacement(range(len(sides)), 2):
+        if (d := layout.kinds[k].dimension) and d == layout.kinds[j].dimension:
+            by_length.append(Between(d, (sides[k], sides[j])))
+            by_direction.append(Between(d, (sides[k], sides[j]), directions=True))
+            if k != j:
+                nearest.append(Nearest(d, (selections[k], selections[j])))
+    for group in (by_length, nearest):
         for features in group if len(group) <= _MOST_PAIRS else [_Joined(group)]:
             yield Explicit("pairs", features), 1.0
     if by_direction:
-        yield Explicit("pairs", _Joined(by_direction)), 1.0
-
-
-def _together(layout: Layout) -> Offers:
-    """The places of all members, whatever their kind."""
-    if len(layout.kinds) > 1 and {kind.dimension for kind in layout.kinds} == {layout.dimension}:
-        for embedding in (
-            _of_places(layout.typical.points, layout.dimension) if layout.dimension else ()
-        ):
-            yield embedding, 1.0
+        yield Explicit("pairs", _Joined(by_direction)), _PAIRS_PRIOR
 
 
 def offers(layout: Layout, of_sites: Callable[[Layout], Offers]) -> Offers:
     """``of_sites`` gives the embeddings for a list of sites on its own."""
     selections = [Selection(layout.dimension, k) for k in range(len(layout.kinds))]
-    for k in range(len(layout.kinds)):
+    for k, (kind, selection) in enumerate(zip(layout.kinds, selections, strict=True)):
         yield from _alone(layout, k, of_sites)
+        yield Explicit("location", Sum(selection, Weight())), _SUM_PRIOR
+        for amount in kind.amounts:
+            yield Explicit("attributes", Sum(selection, _weight(amount))), _SUM_PRIOR
     yield from _together(layout)
-    yield from _sums(layout, selections)
-    yield from _of_pairs(layout, selections)
+    yield from _against(layout, selections)

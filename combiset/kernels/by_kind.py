@@ -11,7 +11,7 @@ from combiset.kernels.pooling import pool
 from combiset.sets import IndexedSets
 
 _REACHES = (0.08, 0.16, 0.32, 0.64)  # in the unit box: an octave apart, from neighbours to halfway
-_N_PAIR_FEATURES = len(_REACHES) + 4
+_DIRECTION_REACH = 0.32
 
 
 class Selection:
@@ -82,27 +82,14 @@ class Weighted:
 
 @dataclass(frozen=True, eq=False)
 class Sum:
-    """One feature: the sum of some kinds' weights. With opposite signs, it is their balance."""
+    """One feature: the sum of a kind's weights."""
 
-    terms: tuple[tuple[Selection, Weight], ...]
-
-    def __call__(self, sets: IndexedSets) -> np.ndarray:
-        amounts = np.zeros((len(sets.points), 1))
-        for selection, weight in self.terms:
-            own = sets.points[:, selection.column] == selection.kind
-            amounts[own, 0] = weight(sets.points[own])
-        return pool(amounts, sets.members, False)
-
-
-@dataclass(frozen=True)
-class Largest:
-    """Two features: the largest and the smallest value in a column."""
-
-    column: int
+    selection: Selection
+    weight: Weight
 
     def __call__(self, sets: IndexedSets) -> np.ndarray:
-        values = sets.points[:, self.column]
-        return np.maximum(pool(np.column_stack([values, 1 - values]), sets.members, True), 0)
+        own = self.selection(sets)
+        return pool(self.weight(own.points)[:, None], own.members, False)
 
 
 @compiled
@@ -113,13 +100,14 @@ def pair_sums(
     other_places: np.ndarray,
     other_weights: np.ndarray,
     other_members: np.ndarray,
+    directions: bool,
 ) -> np.ndarray:
     """Weighted sums over the pairs of one member from each side.
 
-    A pair adds its closeness at each reach; and at a middling reach, the cosine and sine of its
-    direction in the first two axes, and of twice that.
+    A pair adds its closeness at each of four reaches; or with ``directions``, the cosine and sine
+    of its direction in the first two axes and of twice that, fading with its length.
     """
-    out, n = np.zeros((len(members), _N_PAIR_FEATURES)), len(_REACHES)
+    out = np.zeros((len(members), 4))
     for i in range(len(members)):
         for a in members[i]:
             for b in other_members[i]:
@@ -129,17 +117,18 @@ def pair_sums(
                 for axis in range(places.shape[1]):
                     squared += (places[a, axis] - other_places[b, axis]) ** 2
                 weight = weights[a] * other_weights[b]
-                for r in range(n):
-                    out[i, r] += weight / (1 + squared / _REACHES[r] ** 2)
-                if squared > 0:
+                if not directions:
+                    for r in range(4):
+                        out[i, r] += weight / (1 + squared / _REACHES[r] ** 2)
+                elif squared > 0:
                     x = places[a, 0] - other_places[b, 0]
                     y = places[a, 1] - other_places[b, 1] if places.shape[1] > 1 else 0.0
-                    fading = weight / (1 + squared / _REACHES[2] ** 2)
+                    fading = weight / (1 + squared / _DIRECTION_REACH**2)
                     once, twice = fading / math.sqrt(squared), fading / squared
-                    out[i, n] += once * x
-                    out[i, n + 1] += once * y
-                    out[i, n + 2] += twice * (x * x - y * y)
-                    out[i, n + 3] += twice * 2 * x * y
+                    out[i, 0] += once * x
+                    out[i, 1] += once * y
+                    out[i, 2] += twice * (x * x - y * y)
+                    out[i, 3] += twice * 2 * x * y
     return out
 
 
@@ -186,8 +175,7 @@ class Between:
         for selection, weight in self.sides:
             own = selection(sets)
             arguments += [_placed(own, self.dimension), weight(own.points), own.members]
-        by_length, by_direction = np.hsplit(pair_sums(*arguments), [len(_REACHES)])
-        return np.ascontiguousarray(by_direction if self.directions else by_length)
+        return pair_sums(*arguments, self.directions)
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,24 @@ from combiset.sets import canonical
 from combiset.spaces.assembled import Assembled
 from combiset.spaces.assembly import Assembly, Part, as_block
 from combiset.spaces.sources import shared_system
-from combiset.spaces.space import MAX_SIZE, Code, Space, amount, predicate
+from combiset.spaces.space import MAX_SIZE, Code, Space, amount, predicate, verdict
 
 _OWN_NAMES = ("kind", "id")
+
+
+@dataclass(frozen=True)
+class _AllPredicates:
+    """The parts' predicates and the whole's, as one that holds no space: it outlives an amend."""
+
+    of_parts: Mapping[str, Callable[..., bool]]
+    of_whole: Callable[..., bool] | None
+
+    def __call__(self, a_set: Mapping[str, Any], members: list[dict[str, Any]]) -> bool:
+        for name, feasible in self.of_parts.items():
+            own = [member for member in members if member["kind"] == name]
+            if name in a_set and not verdict(feasible, a_set[name], own.copy):
+                return False
+        return self.of_whole is None or verdict(self.of_whole, a_set, members.copy)
 
 
 class Combined(Assembled):
@@ -60,9 +76,10 @@ class Combined(Assembled):
         own = _OWN_NAMES if self.assembly.lists else _OWN_NAMES[:1]
         self.columns = tuple(dict.fromkeys([*own, *axes, *others]))
         self.width = 1 + max(part.width for part in each)
-        self._own_feasible = predicate(feasible)
-        if feasible is not None or any(part.feasible is not None for part in each):
-            self.feasible = self._meets_predicates
+        self.feasible = predicate(feasible)
+        of_parts = {name: part.feasible for name, part in self._parts.items() if part.feasible}
+        if of_parts:
+            self.feasible = predicate(_AllPredicates(of_parts, self.feasible))
 
     def __repr__(self) -> str:
         return f"Combined({self.summary()})"
@@ -157,15 +174,6 @@ class Combined(Assembled):
     def is_rounding_of(self, told: Code, asked: Code) -> bool:
         others = self.split(asked)
         return all(part.is_rounding_of(own, others[name]) for name, part, own in self._each(told))
-
-    def _meets_predicates(self, a_set: Any) -> bool:
-        return self.accepts(self.encode(a_set))
-
-    def accepts(self, code: Code) -> bool:
-        if self.feasible is None:
-            return True
-        by_parts = all(part.accepts(own) for _, part, own in self._each(code))
-        return by_parts and self.verdict(self._own_feasible, code)
 
     def violation(self, code: Code) -> str | None:
         for name, part, own in self._each(code):

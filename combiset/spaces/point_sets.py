@@ -188,7 +188,7 @@ class PointSets(Space):
     def encode(self, a_set: Any) -> Code:
         d, width = self.dimension, self.width
         a_set = containers.in_column_order(a_set, self.columns, self.geographic)
-        if not self.size[0] and np.iterable(a_set) and isinstance(a_set, Sized) and not len(a_set):
+        if np.iterable(a_set) and isinstance(a_set, Sized) and not len(a_set):
             return np.empty((0, width))
         rows = np.iterable(a_set) and all(isinstance(r, Sized) and len(r) == width for r in a_set)
         if any(self.attributes) and rows:

@@ -90,12 +90,9 @@ class Space(ABC):
 
     def accepts(self, code: Code) -> bool:
         """The verdict of the user's predicate alone."""
-        return self.verdict(self.feasible, code)
-
-    def verdict(self, feasible: Callable[..., bool] | None, code: Code) -> bool:
-        if isinstance(feasible, _WithMembers):
-            return bool(feasible(self.decode(code), members=self.members(code)))
-        return feasible is None or bool(feasible(self.decode(code)))
+        if self.feasible is None:
+            return True
+        return verdict(self.feasible, self.decode(code), lambda: self.members(code))
 
     @property
     def parts(self) -> Mapping[str, "Space"]:
@@ -201,6 +198,15 @@ def predicate(feasible: Any) -> Callable[..., bool] | None:
         return feasible
     asks = any(p.name == "members" and p.default is p.empty for p in later)
     return _WithMembers(feasible) if asks else feasible
+
+
+def verdict(
+    feasible: Callable[..., bool], a_set: Any, members: Callable[[], list[dict[str, Any]]]
+) -> bool:
+    """Ask a ``predicate``. The members are worked out only if it wants them."""
+    return bool(
+        feasible(a_set, members()) if isinstance(feasible, _WithMembers) else feasible(a_set)
+    )
 
 
 def short(cell: Any) -> str:

@@ -16,8 +16,10 @@ from combiset.spaces.construction import draws, every_set, solve
 from combiset.spaces.containers import Order
 from combiset.spaces.layout import Layout, layout_rng, typical_sets
 from combiset.spaces.marks import Marks
+from combiset.spaces.neighbours import neighbours
 from combiset.spaces.routes import Route, Terrain
 from combiset.spaces.rules import Quota, Rules
+from combiset.spaces.site_blocks import SiteBlocks
 from combiset.spaces.space import Code, Space, amount, plain, predicate, size_range
 
 MAX_SITES = 100_000
@@ -25,7 +27,7 @@ _LISTED_UP_TO = 200_000  # sets: below, listing them all is the surest way to a 
 _PREDICATE_TRIES = 200_000
 
 
-class Subsets(Space):
+class Subsets(SiteBlocks, Space):
     """Choose ``size`` of ``c`` sites. The objective gets a tuple of labels, in site order.
 
     Args:
@@ -223,10 +225,7 @@ class Subsets(Space):
         return sites
 
     def encode(self, a_set: Any) -> Code:
-        code = self.distinct_sites(a_set)
-        if not len(code) and self.size[0]:
-            raise InputError("the set is empty; name at least one site")
-        return code
+        return self.distinct_sites(a_set)
 
     def sites(self, code: Code) -> np.ndarray:
         """The indices of a code's sites."""
@@ -374,95 +373,7 @@ class Subsets(Space):
         return InputError(f"no set meets {rules} together; relax one of them")
 
     def neighbours(self, code: Code, entering: np.ndarray) -> np.ndarray:
-        """The sets one swap, addition or removal from ``code``, padded with -1 and unsorted.
-
-        New sites come from ``entering``. All meet the rules if ``code`` does; the predicate is
-        left to the caller, who asks it about the promising sets only.
-        """
-        rules, p, (low, high) = self.rules, len(code), self.size
-        outside = rules.allowed.copy()
-        outside[code] = False
-        entering = entering[outside[entering]]
-        leaving = np.flatnonzero(~(code[:, None] == rules.include).any(axis=1))
-        clashes = np.zeros((p, len(entering)), dtype=bool)
-        if rules.min_distance:
-            clashes = rules.crowded(code[:, None], entering)
-        n_clashes = clashes.sum(axis=0)
-        slots, new = np.nonzero(clashes[leaving] == n_clashes)
-        swaps = code[None].repeat(len(new), axis=0)
-        swaps[np.arange(len(new)), leaving[slots]] = entering[new]
-        kinds = [swaps]
-        if p < high:
-            added = entering[n_clashes == 0]
-            kinds.append(np.column_stack([np.tile(code, (len(added), 1)), added]))
-        if p > low and len(leaving):
-            kinds.append(np.array([np.delete(code, slot) for slot in leaving]))
-        if rules.quotas or self.max_cost is not None:
-            kinds = [sets[rules.admits(sets, spacing=False)] for sets in kinds]
-        if low == high == p:
-            return kinds[0]
-        out = np.full((sum(map(len, kinds)), min(p + 1, high)), -1)
-        for sets, stop in zip(kinds, np.cumsum(list(map(len, kinds))), strict=True):
-            out[stop - len(sets) : stop, : sets.shape[1]] = sets
-        return out
-
-    # What an assembly needs of a part. A block's row holds a site's index, then its marks.
-
-    @property
-    def sizes(self) -> list[int]:
-        return self.rules.sizes
-
-    def draw_size(self, rng: np.random.Generator) -> int:
-        return self.sizes[rng.integers(len(self.sizes))]
-
-    def without_marks(self, sites: np.ndarray) -> np.ndarray:
-        """A block of these sites, with NaN for the marks."""
-        return np.column_stack([sites, np.full((len(sites), len(self.marks)), np.nan)])
-
-    @cached_property
-    def anchors(self) -> np.ndarray:
-        return self.without_marks(self.rules.include)
-
-    def places(self, rows: np.ndarray) -> np.ndarray:
-        return self.rules.coords[rows[..., 0].astype(np.int64)]
-
-    def free_cells(self, block: np.ndarray) -> np.ndarray:
-        free = np.ones(block.shape, dtype=bool)
-        free[:, 0] = (block[:, :1] != self.rules.include).all(axis=1)
-        return free
-
-    def scatter(self, rng: np.random.Generator, m: int) -> np.ndarray:
-        """``m`` independent members."""
-        sites = self.rules.free if len(self.rules.free) else np.arange(self.n_sites)
-        return np.column_stack(
-            [sites[rng.integers(len(sites), size=m)], self.marking.sample(rng, m)]
-        )
-
-    def unspaced(self, p: int, rng: np.random.Generator) -> np.ndarray:
-        """A random block that heeds no rule but ``include`` and ``exclude``."""
-        picks = rng.choice(len(self.rules.free), p - len(self.include), replace=False)
-        return self.without_marks(self.rules.completed(picks[None])[0])
-
-    def with_marks(self, block: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """The block's sites, with random marks that meet the totals."""
-        block = self.without_marks(block[:, 0])
-        self.marking.complete(block[:, 1:], np.ones(block[:, 1:].shape, dtype=bool), rng)
-        return block
-
-    def from_block(self, block: np.ndarray) -> Code:
-        return block if self.marks else block[:, 0].astype(np.int64)
-
-    def nearest(self, site: int, n: int, rng: np.random.Generator) -> np.ndarray:
-        """Up to ``n`` other free sites, the most alike first; the site itself if there are none."""
-        others = rng.permutation(self.rules.free[self.rules.free != site])
-        if self.distances is not None:
-            gaps = self.distances[site, others]
-        elif self.dimension or self.features:
-            gaps = np.square(self.unit_sites[others] - self.unit_sites[site]).sum(axis=1)
-        else:
-            gaps = np.zeros(len(others))
-        near = gaps.argpartition(n)[:n] if len(gaps) > n else np.arange(len(gaps))
-        return others[near[gaps[near].argsort()]] if len(near) else np.array([site])
+        return neighbours(self.rules, code, entering)
 
     def to_dict(self) -> dict[str, Any]:
         """Optional keys appear only when used, since caches and studies compare this whole."""

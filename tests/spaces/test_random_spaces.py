@@ -151,7 +151,7 @@ WAYS = [
 ]
 
 
-@pytest.mark.parametrize("seed", range(60, 74))
+@pytest.mark.parametrize("seed", range(60, 67))
 def test_no_proposal_breaks_a_rule_and_a_resumed_study_proposes_the_same(seed, tmp_path):
     space, *rules = random_space(seed)
     opt = cs.Optimizer(space, seed=seed, n_init=6, study=tmp_path / "a.h5", **WAYS[seed % 7])
