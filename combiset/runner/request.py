@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
-from combiset.spaces import Code, Space, Subsets
+from combiset.spaces import Code, Combined, Space, Subsets
 
 
 @dataclass(frozen=True)
@@ -22,16 +22,13 @@ class Request:
 
     @classmethod
     def of(cls, space: Space, code: Code, id: int, is_check: bool = False) -> Self:
-        rows = space.rows(code)
-        if isinstance(space, Subsets):
-            a_set: Any = list(space.decode(code))
-            table = [["id", *space.columns], *([a, *b] for a, b in zip(a_set, rows, strict=True))]
-            text = ",".join(map(str, a_set))
-        else:
-            a_set, table = rows, [list(space.columns), *rows]
-            text = ";".join(",".join(map(str, row)) for row in rows)
-        message = {"id": id, "set": a_set, "points": rows, "members": space.members(code)}
-        return cls(id, message, table, text, is_check)
+        members, parts, own = space.members(code), space.parts, space.split(code)
+        columns = ["id", *space.columns] if isinstance(space, Subsets) else list(space.columns)
+        table = [columns, *([member.get(name) for name in columns] for member in members)]
+        sets = {kind: _as_list(part, own[kind]) for kind, part in parts.items()}
+        a_set = sets if isinstance(space, Combined) else sets[""]
+        message = {"id": id, "set": a_set, "points": space.rows(code), "members": members}
+        return cls(id, message, table, _as_text(space, code), is_check)
 
     @property
     def name(self) -> str:
@@ -47,3 +44,24 @@ class Request:
         fields = {"{set}": self.text, "{file}": str(csv_file), "{id}": str(self.id)}
         # In one pass, so that a label which looks like a placeholder stays a label.
         return re.sub(r"\{(set|file|id)\}", lambda found: fields[found[0]], word)
+
+
+def _as_list(part: Space, code: Code) -> list[Any]:
+    """The ids of sites, or the rows of points."""
+    if isinstance(part, Subsets):
+        return [member["id"] for member in part.members(code)]
+    return part.rows(code)
+
+
+def _as_text(space: Space, code: Code) -> str:
+    """What was chosen of each member: its kind, its site's id or its coordinates, and its marks."""
+    if isinstance(space, Subsets) and not space.marks:
+        return ",".join(map(str, _as_list(space, code)))
+    rows = []
+    for kind, own in space.split(code).items():
+        part = space.parts[kind]
+        chosen = part.rows(own)
+        if isinstance(part, Subsets):
+            chosen = [[m[name] for name in ("id", *part.marks)] for m in part.members(own)]
+        rows += [[kind, *row] if isinstance(space, Combined) else row for row in chosen]
+    return ";".join(",".join(map(str, row)) for row in rows)
