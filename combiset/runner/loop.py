@@ -107,6 +107,8 @@ class _Loop:
     halt_reason: str = ""
     stop_reason: str = ""
     has_rehearsed: bool = False
+    is_one_ahead: bool = False
+    ask_seconds: float = 0.0
 
     def until_stopped(self) -> str:
         while True:
@@ -156,7 +158,7 @@ class _Loop:
 
     def _start_one(self) -> bool:
         """Start an evaluation or a check if one is due, and tell whether it was."""
-        if self.error or self.save_error or self.halt_reason:
+        if self.error or self.save_error or (self.halt_reason and not self.is_one_ahead):
             return False
         folder = self.setup.shared_folder
         if folder is not None and folder.suspect:
@@ -166,7 +168,7 @@ class _Loop:
                 self.streak = Streak()
         capacity = 1 if folder and folder.is_unsafe else self.setup.workers.capacity()
         if len(self.flying) >= capacity:
-            return False
+            return self._ask_ahead(capacity)
         if late := self.plan.why_too_late(self.durations):
             # A run that has used up its budget says so, whatever the time.
             self.halt_reason = "" if self._is_budget_spent() else late
@@ -181,9 +183,19 @@ class _Loop:
             # While no set is known to work, old failures must not keep the run from new sets.
             self._refill(retry=proven is not None or not self.streak.ids)
         if self.waiting:
+            self.is_one_ahead = False
             self._launch(self.waiting.popleft())
             return True
         return not self.flying and self._start_check(proven, capacity, is_at_end=True)
+
+    def _ask_ahead(self, capacity: int) -> bool:
+        """Choose the next set while all workers are busy, if waiting for it would cost much."""
+        is_wanted = not (self.waiting or self.stop_reason or self.halt_reason or self.streak.ids)
+        if is_wanted and self.plan.pays_to_ask_ahead(capacity, self.ask_seconds, self.durations):
+            self._refill(retry=True)
+            self.is_one_ahead = bool(self.waiting)
+            return True
+        return False
 
     def _is_budget_spent(self) -> bool:
         result = self.run.result()
@@ -206,8 +218,10 @@ class _Loop:
         plan = self.plan
         if plan.batch and self.flying:
             return
+        start = time.monotonic()
         with self.interrupts.allowed():
             taken = self.run.take(plan.batch or 1, plan.n_evals, plan.target, retry=retry)
+        self.ask_seconds = time.monotonic() - start
         if isinstance(taken, str):
             self.stop_reason = taken
         else:

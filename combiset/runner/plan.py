@@ -3,6 +3,7 @@
 import math
 import numbers
 import re
+import statistics
 import time
 from dataclasses import dataclass, field
 from datetime import timedelta
@@ -18,6 +19,10 @@ _UNIT_SECONDS = {"d": 86400, "h": 3600, "m": 60, "min": 60, "s": 1}
 _PART = re.compile(r"(\d+\.?\d*|\.\d+)\s*(min|[dhms])\s*")
 # No evaluation starts unless it would be done in time, were it as slow as this share of the others.
 _SLOW_SHARE = 0.9
+# A set that is chosen ahead of time knows one result less. That is worth it only among many jobs,
+# and when workers would otherwise spend more than this share of their time waiting for a set.
+_FEWEST_JOBS_TO_ASK_AHEAD = 4
+_TOLERABLE_WAIT = 0.01
 
 
 def as_seconds(duration: Any, name: str) -> float:
@@ -77,6 +82,11 @@ class Plan:
     def check_goal(self, goal: Goal) -> None:
         if self.target is not None and goal.is_front:
             raise InputError("a target needs a single objective; for a front, give limits instead")
+
+    def pays_to_ask_ahead(self, n_jobs: int, ask_seconds: float, durations: list[float]) -> bool:
+        if self.batch or self.max_seconds or n_jobs < _FEWEST_JOBS_TO_ASK_AHEAD or not durations:
+            return False
+        return ask_seconds > _TOLERABLE_WAIT * statistics.fmean(durations)
 
     def why_too_late(self, durations: list[float]) -> str:
         """Why no more evaluations should start, given how long those of this run took."""
