@@ -69,7 +69,7 @@ def run(
         check_output(report, study)
         check_report_path(report)
     opt = exchange.open_to_search(study, feasible)
-    lines = Progress(opt, evals, max_seconds)
+    lines = Progress(opt, evals, jobs if scheduler else jobs or 1, max_seconds)
     page = None if report is None else LiveReport(opt, report)
 
     def show(evaluation: "Evaluation") -> None:

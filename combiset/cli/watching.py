@@ -11,7 +11,6 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from combiset.cli import exchange
 from combiset.cli.printing import note
 
 if TYPE_CHECKING:
@@ -68,35 +67,32 @@ def as_duration(seconds: float) -> str:
 class Progress:
     """One line for each evaluation: its value, where the run stands, and then its set."""
 
-    def __init__(self, opt: "Optimizer", n_evals: int, max_seconds: float | None) -> None:
+    def __init__(
+        self, opt: "Optimizer", n_evals: int, n_jobs: int | None, max_seconds: float | None
+    ) -> None:
+        """``n_jobs`` is None if a cluster decides it."""
         self._opt, self._n_evals, self._max_seconds = opt, n_evals, max_seconds
         self._started = time.monotonic()
         self._arrivals: list[float] = []
         self._durations: list[float] = []
-        self._most_running = 1
+        self._n_jobs = n_jobs
 
     def show(self, evaluation: "Evaluation") -> None:
         result = self._opt.result()
         self._arrivals.append(time.monotonic())
         self._durations.append(evaluation.seconds)
-        ours = [e for e in result.evaluations if e.state == "pending" and e.asked_at > self._since]
-        self._most_running = max(self._most_running, len(ours) + 1)
         n_finished = min(result.n_done + result.n_failed, self._n_evals)
         standing = [f"{n_finished}/{self._n_evals}", *_standing(result)]
         if n_finished < self._n_evals:
-            standing.append(f"{as_duration(self._time_left(self._n_evals - n_finished))} left")
+            left = self._time_left(self._n_evals - n_finished, self._n_jobs or result.n_pending + 1)
+            standing.append(f"{as_duration(left)} left")
         line = f"{evaluation.id}: {_values(result, evaluation)}  [{', '.join(standing)}]  "
-        a_set = exchange.as_text(result.space, evaluation.set)
+        a_set = result.space.describe(result.space.encode(evaluation.set))
         room = max(_LEAST_SET_WIDTH, _LINE_WIDTH - len(line))
         line += a_set if len(a_set) <= room else f"{a_set[: room - 3]}..."
         tell_user(f"{line}  {evaluation.reason}".rstrip())
 
-    @property
-    def _since(self) -> float:
-        return time.time() - (time.monotonic() - self._started)
-
-    def _time_left(self, n_left: int) -> float:
-        n_jobs, now = self._most_running, time.monotonic()
+    def _time_left(self, n_left: int, n_jobs: int) -> float:
         recent = self._arrivals[-_PACE_ROUNDS * n_jobs - 1 :]
         if len(recent) > 2 * n_jobs:
             pace = (recent[-1] - recent[0]) / (len(recent) - 1)
@@ -104,7 +100,7 @@ class Progress:
             pace = statistics.fmean(self._durations) / n_jobs
         left = n_left * pace
         if self._max_seconds is not None:
-            left = min(left, max(0.0, self._started + self._max_seconds - now))
+            left = min(left, max(0.0, self._started + self._max_seconds - time.monotonic()))
         return left
 
 
@@ -113,7 +109,7 @@ def _values(result: "Result", evaluation: "Evaluation") -> str:
     if evaluation.state != "done":
         return evaluation.state
     goal, shown = result.goal, []
-    outputs = {"size": len(result.space.encode(evaluation.set))} | evaluation.outputs
+    outputs = evaluation.outputs
     for name in [name for name in goal.names if name in outputs]:
         value = outputs[name]
         if not hasattr(value, "__len__"):

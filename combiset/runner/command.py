@@ -78,7 +78,8 @@ def run_command(
             if template is None and not opt.strategy.noisy:
                 shared_folder = SharedFolder(simulator.home)
         if scheduler is None:
-            executor = ThreadPoolExecutor(n_jobs or 1)
+            executor = stack.enter_context(ThreadPoolExecutor(n_jobs or 1))
+            stack.callback(stop_simulators, simulator.owner)
             stop = partial(_stop_here, executor, simulator.owner)
         else:
             executor = stack.enter_context(_connect(scheduler))

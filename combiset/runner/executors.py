@@ -102,7 +102,9 @@ class Borrowed:
     def close(self) -> None:
         for future in self._futures:
             future.cancel()
-        self._stop()
+        if self._futures:
+            self._stop()
+            self._futures.clear()
         if self._rescue is not None:
             self._rescue.close()
 

@@ -19,6 +19,7 @@ from combiset.runner.caching import ValueCache
 from combiset.runner.clashes import SharedFolder
 from combiset.runner.outages import Streak
 from combiset.runner.plan import Plan
+from combiset.runner.recorder import Call, Recorder
 from combiset.runner.signals import Interrupts
 from combiset.runner.simulator import Answer
 from combiset.runner.workers import (
@@ -57,7 +58,7 @@ def drive(opt: Optimizer, plan: Plan, setup: Setup, callback: Callback | None) -
     cache = setup.cache
     try:
         with Run.start(opt, command=setup.command) as run, Interrupts() as interrupts:
-            loop = _Loop(run, plan, setup, callback, interrupts)
+            loop = _Loop(run, plan, setup, callback, interrupts, Recorder(run, cache))
             try:
                 stop_reason = loop.until_stopped()
             except BaseException as error:
@@ -79,13 +80,6 @@ def drive(opt: Optimizer, plan: Plan, setup: Setup, callback: Callback | None) -
     return result
 
 
-@dataclass(frozen=True)
-class _Call:
-    job: Job
-    started_at: float
-    is_check: bool
-
-
 @dataclass
 class _Loop:
     run: Run
@@ -93,18 +87,17 @@ class _Loop:
     setup: Setup
     callback: Callback | None
     interrupts: Interrupts
+    recorder: Recorder
     waiting: deque[Job] = field(default_factory=deque)
-    flying: dict[Future[Any], _Call] = field(default_factory=dict)
-    unsaved: list[tuple[_Call, Outcome]] = field(default_factory=list)
+    flying: dict[Future[Any], Call] = field(default_factory=dict)
     streak: Streak = field(default_factory=Streak)
     durations: list[float] = field(default_factory=list)
     signalled_once: set[int] = field(default_factory=set)
-    outputs_seen: set[str] = field(default_factory=set)
     remarked: set[str] = field(default_factory=set)
-    # While one of these three is set, nothing new starts, and what is running may finish.
+    # While one of these two or the recorder's error is set, running calls finish and none starts.
     error: Exception | None = None
-    save_error: StorageError | None = None
     halt_reason: str = ""
+
     stop_reason: str = ""
     has_rehearsed: bool = False
     is_one_ahead: bool = False
@@ -114,6 +107,9 @@ class _Loop:
         while True:
             try:
                 self._gather()
+                # A set that was chosen ahead need not wait for the last result to be written.
+                if self.is_one_ahead and self.recorder.unsaved:
+                    self._start_one()
                 self._save()
                 if self._start_one():
                     continue
@@ -122,11 +118,17 @@ class _Loop:
                 self._wait()
             except Exception as error:
                 self._fail(error)
-        if failure := self.error or self.save_error or self._verdict():
+        if failure := self.recorder.error or self.error or self._verdict():
             raise failure
-        if self.halt_reason:
-            self._excuse_streak(least=2)
-        return self.halt_reason or self.stop_reason
+        return self._halted() if self.halt_reason else self.stop_reason
+
+    def _halted(self) -> str:
+        # There was no time for a check, so the next run finds out whose fault these were.
+        if self.streak.wants_check(n_jobs=1, is_at_end=True):
+            self.run.excuse(self.streak.ids)
+        elif (result := self.run.result()).n_done + result.n_failed >= self.plan.n_evals:
+            return f"{self.halt_reason}; budget of {self.plan.n_evals} evaluations reached"
+        return self.halt_reason
 
     def _fail(self, error: Exception) -> None:
         if self.error is None:
@@ -158,7 +160,7 @@ class _Loop:
 
     def _start_one(self) -> bool:
         """Start an evaluation or a check if one is due, and tell whether it was."""
-        if self.error or self.save_error or (self.halt_reason and not self.is_one_ahead):
+        if self.error or self.recorder.error or (self.halt_reason and not self.is_one_ahead):
             return False
         folder = self.setup.shared_folder
         if folder is not None and folder.suspect:
@@ -170,10 +172,8 @@ class _Loop:
         if len(self.flying) >= capacity:
             return self._ask_ahead(capacity)
         if late := self.plan.why_too_late(self.durations):
-            # A run that has used up its budget says so, whatever the time.
-            self.halt_reason = "" if self._is_budget_spent() else late
-            if self.halt_reason:
-                return False
+            self.halt_reason = late
+            return False
         proven = self._proven()
         if self._start_check(proven, capacity, is_at_end=False):
             return True
@@ -196,11 +196,6 @@ class _Loop:
             self.is_one_ahead = bool(self.waiting)
             return True
         return False
-
-    def _is_budget_spent(self) -> bool:
-        result = self.run.result()
-        n_started = result.n_done + result.n_failed + len(self.flying)
-        return not self.waiting and not self.streak.ids and n_started >= self.plan.n_evals
 
     def _start_check(self, proven: Job | None, capacity: int, is_at_end: bool) -> bool:
         is_checking = any(call.is_check for call in self.flying.values())
@@ -227,15 +222,9 @@ class _Loop:
         else:
             self.waiting.extend(taken)
 
-    def _cache_for(self, job: Job) -> ValueCache | None:
-        cache = self.setup.cache
-        return (
-            cache if cache is not None and getattr(cache, "space", job.space) is job.space else None
-        )
-
     def _launch(self, job: Job) -> None:
         known = None
-        if (cache := self._cache_for(job)) is not None:
+        if (cache := self.recorder.cache_for(job)) is not None:
             known = cache.serve(job.code, lambda code: self._evaluate_now(replace(job, code=code)))
         if known is None:
             self._submit(job, is_check=False)
@@ -243,7 +232,7 @@ class _Loop:
             self._report(self.run.settle([(job, known)]))
 
     def _submit(self, job: Job, is_check: bool) -> Future[Any]:
-        workers, call = self.setup.workers, _Call(job, time.monotonic(), is_check)
+        workers, call = self.setup.workers, Call(job, time.monotonic(), is_check)
         argument = self.setup.argument(job, is_check)
         with self.interrupts.allowed() if isinstance(workers, InProcess) else nullcontext():
             future = workers.submit(argument)
@@ -271,7 +260,7 @@ class _Loop:
 
     def _gather(self, but: Future[Any] | None = None) -> None:
         running = {call.job.id for call in self.flying.values()}
-        n_unsaved = len(self.unsaved)
+        n_unsaved = len(self.recorder.unsaved)
         done = [future for future in self.flying if future.done() and future is not but]
         for future in done:
             call = self.flying.pop(future)
@@ -283,10 +272,11 @@ class _Loop:
             except Exception as error:
                 self._fail(error)
         if done and self.setup.shared_folder is not None:
-            finished = [(call.job, outcome) for call, outcome in self.unsaved[n_unsaved:]]
+            arrived = self.recorder.unsaved[n_unsaved:]
+            finished = [(call.job, outcome) for call, outcome in arrived]
             self.setup.shared_folder.observe(finished, running)
 
-    def _receive(self, call: _Call, outcome: Outcome) -> None:
+    def _receive(self, call: Call, outcome: Outcome) -> None:
         answer = outcome if isinstance(outcome, Answer) else Answer()
         for kind, remark in answer.remarks.items():
             self._remark(kind, remark)
@@ -299,7 +289,7 @@ class _Loop:
             self.signalled_once.add(call.job.id)
             self.waiting.appendleft(call.job)
         else:
-            self.unsaved.append((call, outcome if outcome.failed else self._padded(outcome)))
+            self.recorder.add(call, outcome)
             if not outcome.failed:
                 self.durations.append(outcome.seconds)
 
@@ -307,48 +297,22 @@ class _Loop:
         wanted = outcome.outputs.keys() & self.run.opt.goal.names
         return all(np.isfinite(outcome.outputs[name]).all() for name in wanted)
 
-    def _padded(self, outcome: Outcome) -> Outcome:
-        """An output that other sets gave is not misspelt: that this set lacks it is a failure."""
-        self.outputs_seen |= outcome.outputs.keys()
-        lacking = (self.outputs_seen - outcome.outputs.keys()) & set(self.run.opt.goal.names)
-        return replace(outcome, outputs=outcome.outputs | dict.fromkeys(sorted(lacking), np.nan))
-
     def _remark(self, kind: str, text: str) -> None:
         if kind not in self.remarked:
             self.remarked.add(kind)
             _log.warning(text)
 
     def _save(self) -> None:
-        """What cannot be written is kept, and tried again."""
-        if not self.unsaved:
-            return
-        try:
-            evaluations = self.run.settle([(call.job, outcome) for call, outcome in self.unsaved])
-        except StorageError as error:
-            if self.save_error is None:
-                self._say_why_waiting(error)
-            self.save_error = error
-            return
-        if self.save_error is not None:
-            _log.warning("the study could be written after all, so nothing needs to be told again")
-        saved, self.unsaved, self.save_error = self.unsaved, [], None
-        self._cache(saved)
-        for (call, _), evaluation in zip(saved, evaluations, strict=True):
-            self._judge(call, evaluation)
-        self._report(evaluations)
-
-    def _cache(self, saved: list[tuple[_Call, Outcome]]) -> None:
-        fitting = [(call.job.code, outcome) for call, outcome in saved if self._cache_for(call.job)]
-        if fitting and self.setup.cache is not None:
-            self.setup.cache.keep(
-                [code for code, _ in fitting], [outcome for _, outcome in fitting]
-            )
-
-    def _judge(self, call: _Call, evaluation: Evaluation) -> None:
-        if evaluation.state == "failed":
-            self.streak.failed(evaluation.id, evaluation.reason, time.monotonic())
-        elif not evaluation.flaw:
-            self.streak.worked(call.started_at)
+        had_error = self.recorder.error is not None
+        saved = self.recorder.save()
+        if self.recorder.error is not None and not had_error:
+            self._say_why_waiting(self.recorder.error)
+        for call, evaluation in saved:
+            if evaluation.state == "failed":
+                self.streak.failed(evaluation.id, evaluation.reason, time.monotonic())
+            elif not evaluation.flaw:
+                self.streak.worked(call.started_at)
+        self._report([evaluation for _, evaluation in saved])
 
     def _report(self, evaluations: list[Evaluation]) -> None:
         for evaluation in evaluations:
@@ -363,30 +327,24 @@ class _Loop:
                 except Exception as error:
                     self._fail(error)
 
-    def _excuse_streak(self, least: int) -> None:
-        if len(self.streak.ids) >= least:
-            self.run.excuse(self.streak.ids)
-
     def salvage(self, cause: BaseException) -> None:
         """Keep the values that are in. A failure may be the interruption's doing: it runs again."""
+        if cause is self.recorder.error:
+            return
         # First those in hand, as a job scheduler may not wait for the others to be ended.
-        with suppress(CombisetError):
-            self._save_values()
+        self._save_values()
         self.setup.workers.close()
-        try:
-            self._save_values()
-        except CombisetError as error:
-            raise error from (None if cause is self.save_error else cause)
-        with suppress(StorageError):
-            self._excuse_streak(least=1)
+        self._save_values()
+        if self.recorder.unsaved and self.recorder.error is not None:
+            raise self.recorder.error from cause
+        if self.streak.ids:
+            with suppress(StorageError):
+                self.run.excuse(self.streak.ids)
 
     def _save_values(self) -> None:
         for future in [future for future in self.flying if future.done()]:
             call = self.flying.pop(future)
             if not (call.is_check or future.cancelled() or future.exception()):
-                self.unsaved.append((call, future.result()))
-        values = [(call, outcome) for call, outcome in self.unsaved if not outcome.failed]
-        if values:
-            self.run.settle([(call.job, outcome) for call, outcome in values])
-            self.unsaved = []
-            self._cache(values)
+                self.recorder.add(call, future.result())
+        self.recorder.forget_failures()
+        self.recorder.save()

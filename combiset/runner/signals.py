@@ -51,8 +51,10 @@ class Interrupts:
             signal.signal(number, self._previous[number])
             signal.raise_signal(number)
             return
+        # A second Ctrl-C is the way out of a wait that does not end.
+        is_insistent = number == self._held == signal.SIGINT
         self._held = number
-        if self._is_allowed:
+        if self._is_allowed or is_insistent:
             raise _exception(number)
 
     def _raise_held(self) -> None:

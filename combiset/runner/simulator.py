@@ -157,6 +157,7 @@ class Simulator:
         # Windows finds a batch file by its bare name only if it is looked up first.
         if not hasattr(os, "killpg"):
             argv = [shutil.which(argv[0]) or argv[0], *argv[1:]]
+            _check_batch_file(argv, self.argv)
         with guarded(argv, cwd=folder, env=environment, **streams) as child:
             deadline = time.monotonic() + (self.timeout or math.inf)
             while (status := child.process.poll()) is None:
@@ -239,6 +240,16 @@ def _read_template(root: Path, logs: Path, result: str | None) -> Template:
     return Template.read(root, logs / ".spares", is_left_out)
 
 
+def _check_batch_file(filled: list[str], given: Sequence[str]) -> None:
+    """Windows runs a batch file through its shell, which no quoting keeps from a site's id."""
+    if filled[0].lower().endswith((".bat", ".cmd")):
+        for word, pattern in zip(filled[1:], given[1:], strict=True):
+            if "{set}" in pattern and set(word) & set('&|<>^%!"()\n'):
+                raise InputError(
+                    f"a batch file cannot safely be given {word!r}; pass {{file}}, not {{set}}"
+                )
+
+
 def _is_path(word: str) -> bool:
     return Path(word).name != word
 
@@ -261,7 +272,7 @@ def check_command(
     if is_local and shutil.which(looked_up) is None:
         if not os.path.isfile(file):  # noqa: PTH113 (a word may be too long for a path)
             remedy = "check its name, and give each argument as a word of its own"
-        elif hasattr(os, "killpg") and os.access(file, os.X_OK):
+        elif shutil.which(str(file.absolute())):
             remedy = f"write it as ./{program}"
         else:
             remedy = "make it executable, or put its interpreter first"

@@ -110,7 +110,7 @@ class _Chain:
         return time.monotonic() - start
 
     def kill(self, words: list[Any], seconds: float, during: str) -> Result | None:
-        """Signal a command within ``seconds`` or, one time in three, as it next writes the study."""
+        """Signal a command within ``seconds`` or, one time in three, at its next write."""
         how = SIGNALS[self.rng.integers(len(SIGNALS))]
         in_write, temporary = self.rng.random() < 1 / 3, beside(self.study, "tmp")
         (self.folder / "finished").write_text("")
@@ -189,7 +189,9 @@ def _sequential(chain: _Chain, n_kills: int) -> None:
         if chain.kill(chain.run_words(1), _RUN_SECONDS, "run") is None:
             return
     if (result := chain.finish(1)) is not None:
-        unbroken = minimize(lambda s: _true_value(space, s), space, result.n_done, model=chain.model)
+        unbroken = minimize(
+            lambda s: _true_value(space, s), space, result.n_done, model=chain.model
+        )
         chain.counts["studies unlike an unbroken one"] += result.sets != unbroken.sets
 
 
@@ -287,4 +289,6 @@ def _run_chains(
     context = multiprocessing.get_context("spawn")
     with ProcessPoolExecutor(n_jobs, context, _load, (model,)) as pool:
         n = len(numbers)
-        yield from zip(numbers, pool.map(_run_chain, numbers, [length] * n, [model] * n), strict=True)
+        yield from zip(
+            numbers, pool.map(_run_chain, numbers, [length] * n, [model] * n), strict=True
+        )

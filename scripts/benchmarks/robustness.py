@@ -1,11 +1,12 @@
-"""Studies under kills, crowds, slow simulators and size, measured through the command line."""
+"""Studies under kills, a full disk, crowds, slow simulators and size, through the command line."""
 
 import json
-import signal
+import re
 import subprocess
 import sys
 import tempfile
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -13,12 +14,12 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.kills import kills
 from benchmarks.markdown import markdown_table
 from benchmarks.measure import machine, timed
-from combiset.errors import CombisetError, StorageError
-from combiset.optimizer import Optimizer, Result
+from combiset.errors import CombisetError
+from combiset.optimizer import Optimizer
 from combiset.spaces import Subsets
-from combiset.store.sealed import beside
 
 Figures = dict[str, Any]
 
@@ -32,7 +33,6 @@ from combiset.cli import main
 main()
 """
 _SUM_OF_LABELS = 'echo $(($(echo "$0" | tr , +)))'
-_PATIENCE_SECONDS = 300
 
 
 def _study(path: Path, n_sites: int = 40, model: str = "default") -> Optimizer:
@@ -47,67 +47,57 @@ def _call(*words: Any, program: Sequence[str] = _COMBISET) -> subprocess.Complet
     return done
 
 
-def _pairs(result: Result) -> list[tuple[Any, float]]:
-    return list(zip(result.sets, result.values.tolist(), strict=True))
+def full_disk(folder: Path, n_fills: int = 4) -> Figures:
+    """Fill a file system of 4 MB, which only this test sees, at several moments of a run.
 
-
-def kills(folder: Path, n_kills: int = 100, model: str = "default", seed: int = 0) -> Figures:
-    """Kill a sequential ``run`` again and again, finish it, and compare it with an unbroken one.
-
-    Each kill comes up to 0.15 s after the run has taken its lock or, every other time, after it
-    has started a new simulator: so they fall in recovery, model fits, simulators and writes alike.
+    It needs ``unshare`` and user namespaces.
     """
-    rng = np.random.default_rng(seed)
-    path = folder / "killed.h5"
-    logs = folder / "killed.h5.logs"
-    _study(path, model=model)
-    simulator = ["--", "sh", "-c", f"sleep 0.02; {_SUM_OF_LABELS}", "{set}"]
+    mount = 'mount -t tmpfs -o size=4m small "$0" && exec "$@"'
+    code = (
+        "import json, sys, pathlib; from benchmarks.robustness import _fill_and_resume; "
+        "print(json.dumps(_fill_and_resume(*map(pathlib.Path, sys.argv[2:]), int(sys.argv[1]))))"
+    )
+    (small := folder / "small").mkdir()
+    program = ["unshare", "-Urm", "sh", "-c", mount, small, sys.executable, "-c", code]
+    done = subprocess.run(
+        [*program, str(n_fills), small, folder],
+        capture_output=True,
+        text=True,
+        cwd=Path(__file__).parents[1],
+    )
+    if done.returncode:
+        raise CombisetError(f"the test of a full disk failed: {done.stderr.strip()[-500:]}")
+    return dict(json.loads(done.stdout))
 
-    def started() -> int:
-        return max((int(file.stem) for file in logs.glob("*.json")), default=0)
 
-    def locks() -> set[Path]:
-        return set(folder.glob(".killed.h5.run-*.lock"))
-
-    landed = opened = lost = in_flight = in_write = 0
-    known: list[tuple[Any, float]] = []
-    for kill in range(n_kills):
-        sign: Callable[[], Any] = started if kill % 2 else locks
-        before = sign()
-        command = [*_COMBISET, "run", str(path), "--evals", "2000", *simulator]
-        with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as run:
-            try:
-                deadline = time.monotonic() + _PATIENCE_SECONDS
-                while sign() == before and run.poll() is None and time.monotonic() < deadline:
-                    time.sleep(0.005)
-                time.sleep(rng.uniform(0, 0.15))
-            finally:
-                run.kill()
-        landed += run.returncode == -signal.SIGKILL
-        in_write += beside(path, "tmp").exists()
-        try:
-            result = Optimizer.open(path).result()
-        except StorageError:
-            break
-        opened += 1
-        in_flight += result.n_pending
-        # A sequential run starts a simulator only once it has recorded all before it.
-        lost += _pairs(result)[: len(known)] != known or result.n_done < started() - 1
-        known = _pairs(result)
-    budget = len(known) + 3
-    _study(folder / "unbroken.h5", model=model)
-    for study in (path, folder / "unbroken.h5"):
-        _call("run", study, "--evals", budget, *simulator)
-    resumed, unbroken = (Optimizer.open(p).result() for p in (path, folder / "unbroken.h5"))
-    return {
-        "kills that hit a live run": landed,
-        "with an evaluation in flight": in_flight,
-        "with a half-written file left": in_write,
-        "times the study opened": opened,
-        "times a result was missing": lost,
-        "evaluations at the end": len(resumed.evaluations),
-        "equal to an unbroken run": _pairs(resumed) == _pairs(unbroken) and not resumed.n_pending,
-    }
+def _fill_and_resume(small: Path, roomy: Path, n_fills: int) -> Figures:
+    opt = _study(small / "full.h5", model="random")
+    (roomy / "model").mkdir()
+    # A simulator notes that it was paid for only once its value is written.
+    (roomy / "model/simulate.j2").write_text(
+        "sleep 0.05; echo {{ set | sum }}.25 || exit 1; echo {{ set | sum }}.25 >> $1\n"
+        "if [ {{ id }} = $2 ]; then head -c 5000000 /dev/zero > $3 2> /dev/null; fi; exit 0\n"
+    )
+    run = [*_COMBISET, "run", str(opt.study), "--jobs", "3", "--template", str(roomy / "model")]
+    run += ["--evals", str(10 * n_fills), "--", "sh", "simulate", str(roomy / "paid")]
+    counts: Counter[str] = Counter()
+    for _ in range(n_fills):
+        (roomy / "paid").write_text("")
+        before = Counter(map(str, opt.result().values.tolist()))
+        filler = [str(len(opt.result().evaluations) + 4), str(small / "filler")]
+        stopped = subprocess.run([*run, *filler], capture_output=True, text=True)
+        is_clear = "No space left" in stopped.stderr and "Traceback" not in stopped.stderr
+        counts["times the run stopped with the cause"] += stopped.returncode == 1 and is_clear
+        after = Counter(map(str, opt.result().values.tolist()))
+        unsaved = Counter((roomy / "paid").read_text().split()) - (after - before)
+        printed = Counter(re.findall(r"\d+\.25", stopped.stderr.splitlines()[-1]))
+        counts["values printed, as they could not be saved"] += (unsaved & printed).total()
+        counts["values lost"] += (before - after).total() + (unsaved - printed).total()
+        (small / "filler").unlink()
+    subprocess.run([*run, "0", "none"], capture_output=True, check=True)
+    result = opt.result()
+    wrong = sum(e.value != sum(e.set) + 0.25 for e in result.evaluations)
+    return {**counts, "evaluations at the end": result.n_done, "failed or wrong": wrong}
 
 
 def crowd(folder: Path, n_processes: int = 8, rounds: int = 3, model: str = "default") -> Figures:
@@ -183,15 +173,16 @@ def latency(
 
 
 PARTS: dict[str, Callable[[Path], Figures]] = {
-    "kills": kills,
+    "kills": lambda folder: kills(folder / "kills.jsonl"),
+    "full_disk": full_disk,
     "crowd": crowd,
     "utilisation": utilisation,
     "latency": latency,
 }
 
 
-def sections(parts: Sequence[str]) -> Iterator[str]:
-    """The machine, then one Markdown table for each part."""
+def sections(parts: Sequence[str], journal: Path | None = None) -> Iterator[str]:
+    """The machine, then one Markdown table for each part. ``journal`` lets the kills resume."""
     yield machine()
     with tempfile.TemporaryDirectory(prefix="combiset-") as scratch:
         # Compilation is paid once for an installation, and belongs to none of these figures.
@@ -201,4 +192,5 @@ def sections(parts: Sequence[str]) -> Iterator[str]:
                 "run", warm, "--evals", 13, "--jobs", 2, "--", "sh", "-c", _SUM_OF_LABELS, "{set}"
             )
         for part in parts:
-            yield markdown_table([part, "measured"], PARTS[part](Path(scratch)).items())
+            figures = kills(journal) if journal and part == "kills" else PARTS[part](Path(scratch))
+            yield markdown_table([part, "measured"], figures.items())

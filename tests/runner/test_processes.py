@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from combiset import EvaluationError, Optimizer, minimize
+from combiset import EvaluationError, InputError, Optimizer, Subsets, minimize
 from combiset.runner import run_command
 
 HANG = ["sh", "-c", 'sleep 600 & echo $$ $! >> "$0"; wait']
@@ -195,3 +195,10 @@ def test_without_process_groups_a_run_works_and_leaves_nothing(opt, tmp_path, un
     first, second, _ = opt.result().evaluations
     assert (first.value, second.reason) == (5, "timed out after 2 s")
     until(lambda: not any(map(is_running, pids(tmp_path / "pids"))))
+
+
+def test_a_batch_file_is_not_given_an_id_that_its_shell_would_run(tmp_path, monkeypatch):
+    (script := tmp_path / "model.bat").touch(0o755)
+    monkeypatch.delattr(os, "killpg")
+    with pytest.raises(InputError, match="cannot safely"):
+        run_command(Optimizer(Subsets(None, 1, labels=["a&b"])), [script, "{set}"], 1)

@@ -177,3 +177,22 @@ def test_times():
     for wrong in (0, -1, "", "8 hours", "1:30", "h", "1h30", True, float("nan")):
         with pytest.raises(InputError, match="such as"):
             as_seconds(wrong, "it")
+
+
+def test_choosing_ahead_keeps_to_the_budget_and_leaves_nothing_pending(space, settings):
+    def stop(evaluation):
+        if evaluation.id == 20:
+            raise StopIteration
+
+    with ThreadPoolExecutor(4) as threads:
+        for callback, budget in ((stop, 100), (None, 40)):
+            result = minimize(
+                lambda s: time.sleep(0.03) or sum(s),
+                space,
+                budget,
+                executor=threads,
+                callback=callback,
+                **settings,
+            )
+            assert result.n_pending == 0
+    assert len(set(result.sets)) == len(result.evaluations) == 40

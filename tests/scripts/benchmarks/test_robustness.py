@@ -1,13 +1,29 @@
 import re
+import shutil
+import subprocess
 
-from benchmarks import robustness
+import pytest
+
+from benchmarks import kills, robustness
 
 
-def test_a_killed_command_finishes_as_an_unbroken_one(tmp_path):
-    figures = robustness.kills(tmp_path, 2, model="random")
-    assert figures["kills that hit a live run"] == figures["times the study opened"] == 2
-    assert figures["times a result was missing"] == 0
-    assert figures["equal to an unbroken run"]
+def test_kills_lose_nothing_and_the_count_resumes(tmp_path):
+    journal = tmp_path / "kills.jsonl"
+    figures = kills.kills(journal, 12, length=4, n_jobs=1, model="random")
+    assert figures["kills"] >= 12
+    assert figures["during run"] and figures["during a migration"] and figures["results"]
+    assert [name for name in kills.FAULTS if figures[name]] == []
+    assert kills.kills(journal, 12, length=4) == figures
+
+
+def test_a_full_disk_loses_nothing(tmp_path):
+    probe = ["unshare", "-Urm", "mount", "-t", "tmpfs", "small", tmp_path]
+    if not shutil.which("unshare") or subprocess.run(probe, capture_output=True).returncode:
+        pytest.skip("no file system of our own can be mounted here")
+    figures = robustness.full_disk(tmp_path, 1)
+    assert figures["times the run stopped with the cause"] == 1
+    assert figures["values printed, as they could not be saved"] > 0
+    assert (figures["values lost"], figures["failed or wrong"]) == (0, 0)
 
 
 def test_a_crowd_loses_nothing(tmp_path):
