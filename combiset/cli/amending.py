@@ -68,12 +68,16 @@ def _objectives(texts: list[str], maximize: bool | None, goal: "Goal") -> dict[s
 
 
 def _from_spec(path: Path, goal: "Goal") -> dict[str, Any]:
-    """The file states the whole problem, so a limit that it lacks is lifted. The seed stays."""
+    """The file states the whole problem, so what it leaves out is undone. The seed stays."""
+    from combiset.search import Strategy
     from combiset.spec import read_spec
 
     spec = read_spec(path)
     note_reading(spec.notes)
-    settings = {name: value for name, value in spec.settings.items() if name != "seed"}
+    settings = Strategy().to_dict() | {"earlier": [], "title": ""} | spec.settings
+    del settings["seed"]
+    if spec.space.feasible is None:
+        settings["feasible"] = None
     limits = dict.fromkeys(goal.limits) | dict(settings.get("limits") or {})
     return settings | {"space": spec.space, "limits": limits}
 

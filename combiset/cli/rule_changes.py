@@ -55,6 +55,10 @@ class RuleChanges:
         Many, Option(metavar="'NAME<=X'", help="A new bound on the sum of a mark.")
     ] = None
 
+    fixed: Annotated[
+        Many, Option(metavar="X,Y", help="The points that every set holds, in place of any before.")
+    ] = None
+
     def arguments(self, space: "Space", columns: ColumnFlags, file: FileFlags) -> dict[str, Any]:
         """For ``Optimizer.amend``."""
         from combiset.spaces import Subsets
@@ -65,9 +69,13 @@ class RuleChanges:
             "max_cost": self.max_cost,
             "bounds": self.bounds and space_flags.parse_bounds(self.bounds),
             "marks": self.mark and space_flags.parse_marks(self.mark),
-            "totals": self.total and space_flags.parse_totals(self.total),
+            "fixed": self.fixed and space_flags.parse_fixed(self.fixed),
         }
         found = {name: value for name, value in given.items() if value is not None}
+        if self.total:
+            kept = getattr(space, "totals", {})
+            totals = space_flags.parse_totals(self.total).items()
+            found["totals"] = {name: with_other_side(pair, kept.get(name)) for name, pair in totals}
         if self.region:
             found["region"] = _area(self.region, space, file)
         if self.keep_out == ["none"]:

@@ -19,7 +19,7 @@ from combiset.optimizer.space_changes import changed_space
 from combiset.optimizer.wording import goal_text
 from combiset.search import Goal
 from combiset.spaces import Space
-from combiset.store.records import WITHDRAWN, Correction, Record
+from combiset.store.records import WITHDRAWN, Correction, Record, State
 
 _GOAL = ("objective", "objectives", "maximize", "limits")
 _STRATEGY = ("n_init", "model", "acquisition", "noisy")
@@ -115,7 +115,7 @@ def _carried_over(record: Record, old: Problem, new: Problem) -> Record:
     if record.outputs and record.state in ("done", "failed"):
         # An output that is no finite number fails its evaluation only while the goal needs it.
         reason = new.failure(record.outputs)
-        state = "failed" if reason else "done"
+        state: State = "failed" if reason else "done"
         return replace(record, state=state, reason=reason, excused=record.excused and bool(reason))
     return record
 

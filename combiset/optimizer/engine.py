@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
+
 from combiset.errors import InputError, SpaceExhaustedError, StorageError
 from combiset.optimizer import corrections
 from combiset.optimizer.amending import Amendment, amend
@@ -14,7 +16,7 @@ from combiset.optimizer.outcome import as_outcome
 from combiset.optimizer.problem import Limits, Problem, as_goal, as_units
 from combiset.optimizer.result import Evaluation, Result, as_evaluation
 from combiset.optimizer.resuming import resume
-from combiset.optimizer.telling import Manner, Told
+from combiset.optimizer.telling import Manner, Told, find
 from combiset.search import Goal, Strategy
 from combiset.spaces import Space
 from combiset.store.study import FileStudy
@@ -150,7 +152,7 @@ class Optimizer:
         to those. Members may come in any order, and coordinates rounded. A second, different value
         of a set is kept beside the first, unless ``replace`` is given.
         """
-        return self._tell([Told(a_set, None, as_outcome(value, reason))], Manner(replace))[0]
+        return self._tell([Told(a_set, None, as_outcome(value, reason, a_set))], Manner(replace))[0]
 
     def tell_failed(self, a_set: Any, reason: str = "") -> Evaluation:
         """Record that a set could not be evaluated, so that it is not proposed again."""
@@ -160,7 +162,7 @@ class Optimizer:
         self, id: int, value: Any, reason: str = "", *, replace: bool = False
     ) -> Evaluation:
         """As ``tell``, by id. A value replaces a failure; the reverse needs ``replace``."""
-        return self._tell([Told(None, id, as_outcome(value, reason))], Manner(replace))[0]
+        return self._tell([self._as_told((None, value, reason, id))], Manner(replace))[0]
 
     def tell_many(self, results: Iterable[Any], *, replace: bool = False) -> list[Evaluation]:
         """Record ``(set, value)`` or ``(set or None, value, reason, id or None)`` rows.
@@ -168,7 +170,26 @@ class Optimizer:
         It is all or none. A row that repeats a withdrawn result does not bring it back.
         """
         rows = results.items() if isinstance(results, Mapping) else results
-        return self._tell([_as_told(row) for row in rows], Manner(replace, in_bulk=True))
+        return self._tell([self._as_told(row) for row in rows], Manner(replace, in_bulk=True))
+
+    def _as_told(self, row: Any) -> Told:
+        match tuple(row) if np.iterable(row) else row:
+            case [a_set, value]:
+                reason, id = "", None
+            case [a_set, value, reason]:
+                id = None
+            case [a_set, value, reason, id]:
+                pass
+            case _:
+                raise InputError(
+                    f"tell_many takes rows of (set, value) or (set, value, reason, id), not "
+                    f"{row!r:.80}"
+                )
+        if a_set is None and hasattr(value, "keys"):
+            # Its members' numbers may come by label, and only the set can say so.
+            problem, contents = self.ledger.read()
+            a_set = problem.space.decode(find(contents.records, id).code)
+        return Told(a_set, id, as_outcome(value, reason, a_set))
 
     def _tell(self, told: list[Told], manner: Manner) -> list[Evaluation]:
         evaluations = self.ledger.tell(told, manner)
@@ -208,12 +229,3 @@ class Optimizer:
     def result(self) -> Result:
         """Where things stand now, including what other processes have told the study."""
         return Result(*self.ledger.read(), self.study)
-
-
-def _as_told(row: Any) -> Told:
-    if not isinstance(row, tuple | list) or not 2 <= len(row) <= 4:
-        raise InputError(
-            f"tell_many takes rows of (set, value) or (set, value, reason, id), not {row!r:.80}"
-        )
-    a_set, value, reason, id = (*row, *("", None)[len(row) - 2 :])
-    return Told(a_set, id, as_outcome(value, reason))

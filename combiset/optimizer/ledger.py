@@ -165,9 +165,10 @@ def _propose(problem: Problem, seen: Sequence[Record], n: int) -> list[np.ndarra
     except SpaceExhaustedError as error:
         if codes:
             return codes
+        remedy = "`amend` can add sites or loosen a rule"
         if any(record.state == "failed" for record in seen):
-            raise SpaceExhaustedError(f"{error}; `retry` frees those that failed") from None
-        raise
+            remedy = f"`retry` frees those that failed, and {remedy}"
+        raise SpaceExhaustedError(f"{error}; {remedy}") from None
     return codes
 
 

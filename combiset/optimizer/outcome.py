@@ -24,10 +24,6 @@ class Outcome:
     seconds: float = math.nan
     note: str = ""
 
-    def __post_init__(self) -> None:
-        if isinstance(self.outputs, float):
-            object.__setattr__(self, "outputs", {"value": self.outputs})
-
     @property
     def failed(self) -> bool:
         return not self.outputs
@@ -38,18 +34,21 @@ class Outcome:
         return float(np.sum(self.outputs.get("value", math.nan)))
 
 
-def as_outcome(value: Any, reason: str = "") -> Outcome:
+def as_outcome(value: Any, reason: str = "", a_set: Any = None) -> Outcome:
     """Read a number, one number a member, or a mapping of names to either.
 
     None, NaN, infinities and masked numbers are failures. What can never be a value is refused.
+    If ``a_set`` is a list of sites, an output may also give their numbers by label.
 
     >>> as_outcome({"extent": 9120, "load": [3, 4]}).outputs
     {'extent': 9120.0, 'load': array([3., 4.])}
     """
     if value is None:
         return Outcome(reason=reason or "no value was given")
+    if not isinstance(value, Mapping):  # whose keys name outputs, even if sites have those names
+        value = _by_label(value, a_set)
     if (named := _as_mapping(value)) is not None:
-        return _named_outcome(named, reason)
+        return _named_outcome({k: _by_label(v, a_set) for k, v in named.items()}, reason)
     output = _as_output(value)
     if output is None:
         raise InputError(
@@ -62,6 +61,25 @@ def as_outcome(value: Any, reason: str = "") -> Outcome:
         return Outcome({"value": output})
     shown = "masked" if np.ma.is_masked(value) else _shown(np.asarray(output).tolist())
     return Outcome(reason=reason or f"the value is {shown}")
+
+
+def _by_label(given: Any, a_set: Any) -> Any:
+    """A mapping or a pandas column whose keys are the set's sites, as a list in the set's order."""
+    if not hasattr(given, "keys") or not np.iterable(a_set) or getattr(given, "ndim", 1) != 1:
+        return given
+    keys = list(given.keys())
+    if hasattr(given, "iloc") and keys == list(range(len(keys))):
+        return given  # row numbers, even where sites have such labels
+    is_kinds = isinstance(a_set, Mapping) and not all(map(_is_marks, a_set.values()))
+    labels, key_of = [str(site) for site in a_set], {str(key): key for key in keys}
+    if is_kinds or not labels or sorted(labels) != sorted(map(str, keys)):
+        return given
+    return [given[key_of[label]] for label in labels]
+
+
+def _is_marks(entry: Any) -> bool:
+    """Whether an entry of a set is one site's marks, and not the members of a kind."""
+    return isinstance(entry, Mapping) and any(map(np.isscalar, entry.values()))
 
 
 def _named_outcome(named: Mapping[Any, Any], reason: str) -> Outcome:

@@ -229,7 +229,10 @@ class Result:
     def shortfall(self, evaluation: Evaluation) -> str:
         """Why a finished evaluation cannot be the answer, such as "breaks a limit: ..."."""
         record = self._contents.records[evaluation.id - 1]
-        return self._problem.shortfall(record)
+        shortfall, miss = self._problem.shortfall(record), self.nearest_miss
+        if not shortfall and miss is not None and miss.id == evaluation.id:
+            return "breaks a limit by the model's estimate, which sees through the noise"
+        return shortfall
 
     def export(self, path: PathLike, *, best: bool = False) -> list[str]:
         """Write .csv, .xlsx, .geojson, .gpkg or .kml; give notes on how it was written.

@@ -4,6 +4,7 @@ import math
 import operator
 import time
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -12,12 +13,10 @@ import numpy as np
 
 from combiset.errors import InputError
 from combiset.optimizer.members import in_asked_order, in_code_order
-from combiset.optimizer.outcome import Outcome, as_outcome
+from combiset.optimizer.outcome import Outcome
 from combiset.optimizer.problem import Problem
 from combiset.optimizer.wording import outputs_text
 from combiset.store.records import WITHDRAWN, Correction, Draft, Outputs, Record
-
-__all__ = ["Manner", "Outcome", "Teller", "Told", "as_outcome", "find", "storable"]
 
 _LONGEST_REASON = 2000
 _AWAITED = ("pending", "queued")
@@ -50,7 +49,7 @@ class Manner:
     excused: bool = False
 
 
-def _with_id(records: list[Record], id: Any) -> Record | None:
+def _with_id(records: Sequence[Record], id: Any) -> Record | None:
     try:
         position = operator.index(id) - 1
     except TypeError:
@@ -58,7 +57,7 @@ def _with_id(records: list[Record], id: Any) -> Record | None:
     return records[position] if 0 <= position < len(records) else None
 
 
-def find(records: list[Record], id: Any) -> Record:
+def find(records: Sequence[Record], id: Any) -> Record:
     if (record := _with_id(records, id)) is None:
         known = f"ids run from 1 to {len(records)}" if records else "ask for one first"
         raise InputError(f"there is no evaluation with id {id!r}; {known}")
@@ -88,6 +87,10 @@ class Teller:
         outputs = in_code_order(space, a_set, outcome.outputs)
         if not self._manner.run:
             self._check_lengths(outputs, len(code))
+        if not len(code) and space.size[0] and told.id is None:
+            raise InputError(
+                "the set is empty; name its members, or `amend` the size to start at 0"
+            )
         reason = self._problem.failure(outputs) if outputs else outcome.reason or "it failed"
         result = Record(
             0,
@@ -123,7 +126,9 @@ class Teller:
 
     def _stands_for(self, result: Record, record: Record) -> bool:
         space, told, asked = self._space, result.code, record.code
-        return space.key(told) == space.key(asked) or space.is_rounding_of(told, asked)
+        if space.key(told) == space.key(asked):
+            return True
+        return not self._manner.run and space.is_rounding_of(told, asked)  # a run rounds nothing
 
     def _tell_record(self, record: Record, result: Record) -> Record:
         if record.state in _AWAITED:

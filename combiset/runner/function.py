@@ -43,7 +43,9 @@ def evaluate(f: Objective, a_set: Any) -> Outcome:
         outcome = Outcome(reason=f"{said} ({Path(frame.filename).name}, line {frame.lineno})")
     else:
         try:
-            outcome = as_outcome(value, "the objective returned None" if value is None else "")
+            outcome = as_outcome(
+                value, "the objective returned None" if value is None else "", a_set
+            )
         except InputError as error:
             raise EvaluationError(
                 f"{error}. Mend the objective and run again; for a set without a value, it "

@@ -119,6 +119,19 @@ def test_free_points_are_amended(cli):
         assert min(x, other_x) >= 15 and min(rate, other_rate) >= 5 and rate + other_rate <= 11
 
 
+def test_an_edited_spec_amends_its_study(cli):
+    spec = Path("p.toml")
+    spec.write_text(
+        '[parts.gauge]\nsites = "sites.csv"\nsize = 2\n[outputs]\nnpv = { goal = "max", max = 3 }\n'
+    )
+    cli("init s.h5 --spec p.toml")
+    cli("tell s.h5 --set gauge=001,002 npv=5")
+    assert cli.json("amend s.h5 --spec p.toml")["changes"] == []
+    spec.write_text(spec.read_text().replace(", max = 3", "").replace("size = 2", "size = [2, 3]"))
+    assert len(cli.json("amend s.h5 --spec p.toml")["changes"]) == 2
+    assert cli.json("status s.h5")["best_value"] == 5
+
+
 @pytest.mark.parametrize(
     ("line", "message"),
     [

@@ -131,3 +131,12 @@ def test_a_predicate_outlives_an_amendment_made_without_it(space, tmp_path):
     assert sorted(opt.ask(99)) == [("a", other) for other in "bcdefgh"]
     Optimizer.open(opt.study).amend(feasible=None)
     assert "a" not in Optimizer.open(opt.study).ask()
+
+
+def test_the_empty_set_stays_when_the_size_no_longer_allows_it(new):
+    opt = new(Subsets(None, (0, 2), labels=list("abc")))
+    opt.tell_many([((), 1), (("a",), 2)])
+    opt.amend(size=(1, 2))
+    assert (opt.result().sets, opt.result().best_set) == ([(), ("a",)], ("a",))
+    with pytest.raises(InputError, match="empty"):
+        opt.tell((), 3)

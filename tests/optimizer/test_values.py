@@ -95,6 +95,17 @@ def test_named_rows_are_outputs_and_not_members():
         assert Optimizer(SPACE, objective="npv").tell(ABC, value).outputs == named
 
 
+def test_members_numbers_may_come_by_label():
+    pandas = pytest.importorskip("pandas")
+    loads = {"c": 3.0, "a": 1.0, "b": 2.0}
+    for value in (pandas.Series(loads), {"value": loads}, {"value": pandas.Series(loads)}):
+        assert Optimizer(SPACE).tell(("b", "c", "a"), value).outputs["value"].tolist() == [1, 2, 3]
+        opt = Optimizer(SPACE)
+        assert opt.tell_id(opt.queue(ABC).id, value).outputs["value"].tolist() == [1, 2, 3]
+    numbered = Optimizer(Subsets(None, 3, labels=range(5)))
+    assert numbered.tell((2, 0, 1), pandas.Series([3, 1, 2])).outputs["value"].tolist() == [1, 2, 3]
+
+
 def test_texts_among_outputs_are_noted_and_blanks_kept():
     told = Optimizer(SPACE).tell(ABC, {"value": 1, "ok": True, "log": "fine", "gap": None})
     assert (told.value, told.outputs["ok"]) == (1, 1) and math.isnan(told.outputs["gap"])
