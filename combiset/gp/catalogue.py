@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from combiset.gp import kinds
+from combiset.gp import kinds, networks
 from combiset.kernels.embeddings import (
     Displacements,
     Embedding,
@@ -107,6 +107,8 @@ def _offers(layout: Layout) -> Iterator[tuple[Embedding, float]]:
         whole = View(axes + numbers, choices)
         features["attributes"] += pooled(whole, "sum", _WHOLE_SUM_RANGES)
         features["attributes"] += pooled(whole, "max", _WHOLE_COVERAGE_RANGES)
+    if layout.distances is not None:
+        yield from networks.offers(layout.distances)
     if layout.finite:
         yield Identity(), _IDENTITY_PRIOR
     for family, functions in features.items():

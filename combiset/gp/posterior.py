@@ -67,6 +67,10 @@ class Posterior:
             mean[rows], std[rows] = self.kriging.mean(r), self.kriging.std(r, prior)
         return mean, std
 
+    def mean(self, sets: IndexedSets) -> np.ndarray:
+        blocks = (sets[start : start + BLOCK] for start in range(0, len(sets), BLOCK))
+        return np.concatenate([self.kriging.mean(self.correlate(some)[0]) for some in blocks])
+
     def linearised(self, here: IndexedSets) -> list[Term]:
         return self.kernel.linearised(here, self.known, self.kriging.weights)
 

@@ -12,9 +12,12 @@ _NEAR = 0.1  # in the unit box: lengths below count alike, and influence fades a
 
 @inlined
 def _add_pair(
-    points: np.ndarray, a: int, b: int, n_lengths: int, n_angles: int, out: np.ndarray
+    points: np.ndarray, a: int, b: int, n_lengths: int, n_angles: int, span: float, out: np.ndarray
 ) -> None:
-    """Spread one pair over the quadratic B-splines around its angle and length; short is finer."""
+    """Spread one pair over the quadratic B-splines around its angle and length; short is finer.
+
+    The angles fill ``span``: π if a pair has no order, and else 2π.
+    """
     squared = 0.0
     for axis in range(points.shape[1]):
         squared += (points[a, axis] - points[b, axis]) ** 2
@@ -29,7 +32,7 @@ def _add_pair(
     column, t = 0, 0.0
     if n_angles > 1:
         angle = math.atan2(points[a, 1] - points[b, 1], points[a, 0] - points[b, 0])
-        t = (angle / math.pi + 1) * n_angles  # a pair has no order, so angles repeat after π
+        t = (angle + math.pi) / span * n_angles
         column = int(t)
         t -= column
     by_length = (0.5 * (1 - s) ** 2, 0.5 + s * (1 - s), 0.5 * s * s)
@@ -60,11 +63,37 @@ def histograms(
             for k in range(width):
                 for m in range(k):
                     if k != slot and m != slot and members[i, k] >= 0:
-                        _add_pair(points, members[i, k], members[i, m], n_lengths, n_angles, shared)
+                        _add_pair(
+                            points,
+                            members[i, k],
+                            members[i, m],
+                            n_lengths,
+                            n_angles,
+                            math.pi,
+                            shared,
+                        )
         row = out[i]
         for j in range(len(shared)):
             row[j] = shared[j]
         for k in range(width):
             if k != slot and members[i, k] >= 0 and members[i, slot] >= 0:
-                _add_pair(points, members[i, k], members[i, slot], n_lengths, n_angles, row)
+                _add_pair(
+                    points, members[i, k], members[i, slot], n_lengths, n_angles, math.pi, row
+                )
+    return out
+
+
+@compiled
+def member_histograms(
+    points: np.ndarray, members: np.ndarray, n_lengths: int, n_angles: int
+) -> np.ndarray:
+    """A row for each member of each set: its displacements from the others, over a full turn."""
+    out, row = np.zeros(((members >= 0).sum(), n_lengths * n_angles)), 0
+    for i in range(len(members)):
+        for a in members[i]:
+            if a >= 0:
+                for b in members[i]:
+                    if b >= 0 and b != a:
+                        _add_pair(points, a, b, n_lengths, n_angles, 2 * math.pi, out[row])
+                row += 1
     return out

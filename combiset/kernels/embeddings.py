@@ -5,7 +5,7 @@ To add one, write a class with ``family`` and ``against`` (or a feature function
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg.blas import dgemm
 
 from combiset.kernels.displacements import histograms
-from combiset.kernels.pooling import pool
+from combiset.kernels.pooling import pool, sum_over_pairs
 from combiset.kernels.radial import to_landmarks
 from combiset.sets import IndexedSets
 
@@ -127,12 +127,12 @@ class Pooled:
         self.basis = None
         if how in ("sum", "mean"):
             # Nyström: in this basis, inner products of features are the double sums of the kernel.
-            values, vectors = np.linalg.eigh(self._rows(landmarks))
+            values, vectors = np.linalg.eigh(self.of_points(landmarks))
             kept = values > 1e-3 * values[-1]
             self.basis = vectors[:, kept] / np.sqrt(values[kept])
-        self.table = None if sites is None or len(sites) > 2_000 else self._rows(sites)
+        self.table = None if sites is None or len(sites) > 2_000 else self.of_points(sites)
 
-    def _rows(self, points: np.ndarray) -> np.ndarray:
+    def of_points(self, points: np.ndarray) -> np.ndarray:
         rows = self.view.closeness(points, self.landmarks, self.reach)
         rows = -rows if self.how == "min" else rows  # so that the maximum serves for both
         return rows if self.basis is None else rows @ self.basis
@@ -141,7 +141,7 @@ class Pooled:
         table = self.table
         if table is None or sets.points is not self.sites:
             sets = sets.compact() if len(sets.points) > 2 * len(sets) + 64 else sets
-            table = self._rows(sets.points)
+            table = self.of_points(sets.points)
         pooled = pool(table, sets.members, self.basis is None)
         if self.basis is None and (empty := sets.members[:, 0] < 0).any():
             # No member at all is like one on the far side of the unit box.
@@ -172,3 +172,30 @@ class Displacements:
     def __call__(self, sets: IndexedSets) -> np.ndarray:
         points = np.ascontiguousarray(sets.points[:, : self.dimension])
         return histograms(points, sets.members, self.n_lengths, self.n_angles)
+
+
+@dataclass(frozen=True, eq=False)
+class Tabled:
+    """The sum or the maximum over the members of their sites' rows of a ``table``.
+
+    For a maximum, the empty set gets the table's least entry.
+    """
+
+    table: np.ndarray
+    largest: bool
+
+    def __call__(self, sets: IndexedSets) -> np.ndarray:
+        pooled = pool(self.table, sets.members, self.largest)
+        if self.largest and (empty := sets.members[:, 0] < 0).any():
+            pooled[empty] = self.table.min()
+        return pooled
+
+
+@dataclass(frozen=True, eq=False)
+class TabledPairs:
+    """For each of some symmetric matrices between the sites, its sum over a set's pairs."""
+
+    matrices: Sequence[np.ndarray]
+
+    def __call__(self, sets: IndexedSets) -> np.ndarray:
+        return np.column_stack([sum_over_pairs(matrix, sets.members) for matrix in self.matrices])

@@ -7,9 +7,12 @@ from typing import Any
 import numpy as np
 
 from combiset import spaces
+from combiset.errors import InputError
 from combiset.search.goal import Goal
-from combiset.search.history import Outputs
+from combiset.search.history import History, Outputs
+from combiset.search.standings import Standings
 from combiset.spaces import Code, Space
+from combiset.spaces.carrying import carried
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +24,26 @@ class Earlier:
     goal: Goal
     codes: Sequence[Code]
     outputs: Sequence[Outputs]
+
+    @property
+    def standings(self) -> Standings:
+        history = History(self.codes, self.outputs, np.zeros(len(self.codes), bool))
+        return Standings.of(self.space, self.goal, history)
+
+    def check(self, space: Space) -> None:
+        if all(carried(self.space, code, space) is None for code in self.codes if len(code)):
+            raise InputError(
+                f"{self.name} has nothing in common with this space: its sites, kinds or "
+                "columns are others; give both the same labels and names, or leave it out"
+            )
+
+    def leader(self, space: Space) -> Code | None:
+        """Its best set that ``space`` allows."""
+        for row in self.standings.order.tolist():
+            code = carried(self.space, self.codes[row], space)
+            if code is not None and space.violation(code) is None:
+                return code
+        return None
 
     def to_dict(self) -> dict[str, Any]:
         return {

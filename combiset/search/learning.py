@@ -72,4 +72,4 @@ class Learner:
     def trust(self, standings: Standings) -> dict[Earlier, float]:
         with one_blas_thread():
             fits = self._fits(standings, self._exact(standings))
-            return self._hinter.trust(next(iter(fits.values())).posterior) if fits else {}
+            return self._hinter.trust([fit.posterior for fit in fits.values()])

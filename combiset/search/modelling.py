@@ -37,13 +37,13 @@ def without_cliff(y: np.ndarray, ceiling: float | None = None) -> np.ndarray:
     return np.minimum(y, edge + spread[cliffs[0]] / 4)
 
 
-def checkpoint(n: int) -> int:
+def checkpoint(n: int, retunings: int = _RETUNINGS) -> int:
     """How many of ``n`` evaluations choose the hyperparameters: all but the latest few.
 
     Late in a study one more value hardly moves them, so several steps share one fit. The number
     depends on ``n`` alone, which keeps a step a pure function of the history.
     """
-    stride = 1 << max((n // _RETUNINGS).bit_length() - 1, 0)
+    stride = 1 << max((n // retunings).bit_length() - 1, 0)
     return n - n % stride
 
 
@@ -79,6 +79,15 @@ class Fitted:
     rows: np.ndarray
 
 
+@dataclass(frozen=True, eq=False)
+class Offer:
+    """A hint. If it has learned from this study, ``blind`` holds what it predicts for each
+    evaluation without that evaluation's own outputs."""
+
+    hint: Hint
+    blind: np.ndarray | None = None
+
+
 class Modeller:
     def __init__(self, space: Space, settings: Settings) -> None:
         self.space, self.model = space, Model(settings, space.layout())
@@ -107,21 +116,20 @@ class Modeller:
         standings: Standings,
         values: np.ndarray,
         quantity: Quantity,
-        hints: Sequence[tuple[Hint, Callable[[np.ndarray], np.ndarray]]] = (),
+        hints: Sequence[Offer] = (),
     ) -> Fitted:
-        """``values`` has one entry an evaluation. A hint comes with its blind guess for rows."""
+        """``values`` has one entry an evaluation."""
         usable = np.isfinite(values)
         if not self.model.settings.from_paper:
             values = values.copy()
             values[usable] = without_cliff(values[usable], quantity.ceiling)
-        last = np.flatnonzero(usable)[self._n_tuned(int(usable.sum()), bool(hints)) - 1]
-        tuned = thinned(standings.until(last + 1), usable[: last + 1], _MOST_TUNED)
+        n = int(usable.sum())
+        if not self.model.settings.from_paper and all(offer.blind is None for offer in hints):
+            n = checkpoint(n)
+        end = int(np.flatnonzero(usable)[n - 1]) + 1
+        tuned = thinned(standings.until(end), usable[:end], _MOST_TUNED)
         rows = thinned(standings, usable, MOST_KNOWN)
-        guesses = [(hint, guess(tuned)) for hint, guess in hints]
-        return self._fit(self.model, standings, values, tuned, rows, guesses)
-
-    def _n_tuned(self, n: int, hinted: bool) -> int:
-        return n if self.model.settings.from_paper or hinted else checkpoint(n)
+        return self._fit(self.model, standings, values, tuned, rows, hints)
 
     def fit_failure(self, standings: Standings) -> Fitted | None:
         """A model of labels that are 1 for a failure and -1 for a success."""
@@ -140,7 +148,7 @@ class Modeller:
         values: np.ndarray,
         tuned: np.ndarray,
         rows: np.ndarray,
-        hints: Sequence[tuple[Hint, np.ndarray]],
+        hints: Sequence[Offer],
     ) -> Fitted:
         key, sets = self.unit(standings, rows)
         y, y_tuned = values[rows], values[tuned]
@@ -148,13 +156,17 @@ class Modeller:
 
         def tune() -> tuple[Kernel, int]:
             warps, repeats = model.warps(y_tuned, (1,)), has_repeats(tuned_sets, y_tuned)
-            kernel, chosen = model.tune(tuned_sets, y_tuned, warps, repeats, hints)
+            guesses = [
+                (offer.hint, offer.hint(tuned_sets) if offer.blind is None else offer.blind[tuned])
+                for offer in hints
+            ]
+            kernel, chosen = model.tune(tuned_sets, y_tuned, warps, repeats, guesses)
             return kernel, warps.index(chosen)
 
         def condition() -> Posterior:
             warps = model.warps(y, (1,))
             return model.condition(kernel, warps[choice if choice < len(warps) else 0], sets, y)
 
-        tuning = model, tuned_key, y_tuned.tobytes(), *(hint for hint, _ in hints)
+        tuning = model, tuned_key, y_tuned.tobytes(), *(offer.hint for offer in hints)
         kernel, choice = self.memo(tuning, tune)
         return Fitted(self.memo((tuning, key, y.tobytes()), condition), rows)

@@ -46,6 +46,8 @@ class Proposer:
         self.space, self.strategy, self.earlier = space, strategy, tuple(earlier)
         self.goal = goal or Goal()
         acquisitions.named(strategy.acquisition).check(self.goal)
+        for study in self.earlier:
+            study.check(space)
 
     @cached_property
     def _guide(self) -> "Guide":
@@ -79,7 +81,8 @@ class Proposer:
         """The best set of each earlier study, where this space allows it."""
         if self.strategy.model == "random":
             return []
-        return []
+        leaders = (study.leader(self.space) for study in self.earlier)
+        return [code for code in leaders if code is not None]
 
     def _is_guided(self, standings: Standings) -> bool:
         """The initial design lasts until the model has values that it can compare."""
