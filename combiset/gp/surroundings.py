@@ -78,7 +78,7 @@ class Company(Own):
     """The sum of the other members' rows."""
 
     def _spread(self, sets: IndexedSets, table: np.ndarray) -> np.ndarray:
-        padded = np.concatenate([table, np.zeros_like(table[:1])])
+        padded = np.concatenate([table, np.zeros((1, *table.shape[1:]))])
         return padded[sets.members].sum(axis=1).repeat(sets.sizes, axis=0) - _of_members(
             sets, table
         )
@@ -185,14 +185,16 @@ def _places(layout: Layout, reach: float) -> Table:
 
 def _crossed(one: Table, other: Table) -> Table:
     def table(sets: IndexedSets) -> np.ndarray:
-        return (one(sets)[:, :, None] * other(sets)[:, None]).reshape(len(sets.points), -1)
+        right = other(sets)
+        return np.hstack([column[:, None] * right for column in one(sets).T])
 
     return table
 
 
 def families(layout: Layout) -> list[Family]:
     """Those that do not depend on which sets were evaluated."""
-    d, sample, traits = layout.dimension, layout.typical[:1].compact(), _traits(layout)
+    d, traits = layout.dimension, _traits(layout)
+    sample = IndexedSets(layout.typical.points[:1], np.zeros((1, 1), dtype=np.int64))
     found: list[Family] = [Own(traits, sample), Influence(traits, d, sample)]
     if traits(sample).shape[1] == 1:  # the bearings hold all that the others' traits would
         found[1] = Company(traits, sample)

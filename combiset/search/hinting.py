@@ -119,7 +119,7 @@ class Hinter:
         return [memo((key(standings), history.done.tobytes()), offer)]
 
     def trust(self, posteriors: Sequence[Posterior]) -> dict[Earlier, float]:
-        """Of the first quantity that a study hints at: the share of the variance that it explains."""
+        """The share of the variance that each explains, in the first quantity it hints at."""
         shares: dict[Earlier, float] = {}
         for posterior in posteriors:
             kernel, known, kriging = posterior.kernel, posterior.known, posterior.kriging

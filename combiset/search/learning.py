@@ -26,14 +26,16 @@ class Learner:
 
     def _exact(self, standings: Standings) -> list[int]:
         """The columns that the space knows, unless the objective has its own of that name."""
-        history = standings.history
-        some_set = self._modeller.model.layout.typical[:1]
-        return [
-            column
-            for column, quantity in enumerate(standings.goal.quantities)
-            if self.space.known_output(quantity.name, some_set) is not None
-            and not any(quantity.name in (outputs or ()) for outputs in history.outputs)
-        ]
+        some_set, exact = self._modeller.model.layout.typical[:1], []
+        for column, quantity in enumerate(standings.goal.quantities):
+            if self.space.known_output(quantity.name, some_set) is not None:
+                sets = self._modeller.unit(standings, standings.judged)[1]
+                known = np.asarray(self.space.known_output(quantity.name, sets))
+                if np.allclose(
+                    quantity.sign * known, standings.table[standings.judged, column], 1e-9, 0
+                ):
+                    exact.append(column)
+        return exact
 
     def _fits(self, standings: Standings, exact: Sequence[int]) -> dict[int, Fitted]:
         self._modeller.memo.next_step()

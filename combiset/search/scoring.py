@@ -80,7 +80,7 @@ class Scorer:
         for j in self._sides:
             room = self._ceilings[j] - mean[:, j]
             if j in beliefs.exact:
-                score += np.where(room >= 0, 0.0, _LEAST_LOG_CHANCE * (1 - np.tanh(room)))
+                score += np.where(room >= 0, 0.0, _LEAST_LOG_CHANCE * (1 + np.log1p(np.abs(room))))
             else:
                 score += log_ndtr(room / np.maximum(std[:, j], LEAST_STD))
         if self._noisy and self._acquisition.discounts_noise and beliefs.posteriors:

@@ -20,7 +20,7 @@ _NEAR_TO = 64  # members whose surroundings are favoured among very many sites
 _PROBES = 4  # random sites that find the member to drop
 _FINALISTS = 16  # best swaps whose sites are tried in every slot
 _STARTS = 2  # leaders
-_DEPTH = 2  # swaps from a leader: farther away, the model is mostly guessing
+_DEPTH = 12  # swaps from a leader: enough to leave its valley where the model sees a better one
 _THOROUGH_STARTS = 2  # further random ones
 _THOROUGH_DEPTH = 4  # swaps a member, which no climb needs
 
