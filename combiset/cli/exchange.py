@@ -6,9 +6,9 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from combiset.cli.predicate import load_predicate
 from combiset.cli.printing import note, note_reading
 from combiset.errors import InputError
+from combiset.predicate import load_predicate
 
 if TYPE_CHECKING:
     from combiset.optimizer import Optimizer

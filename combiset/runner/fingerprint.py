@@ -51,7 +51,7 @@ def own_attribute(f: Any, name: str) -> Any:
         return None
     wrapped = inspect.getattr_static(f, "__wrapped__", None)
     value = getattr(f, name, None)
-    return None if value == getattr(wrapped, name, None) else value
+    return None if wrapped is not None and value is getattr(wrapped, name, None) else value
 
 
 def fingerprint(f: Any) -> dict[str, str]:

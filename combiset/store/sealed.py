@@ -19,9 +19,7 @@ import h5py
 
 from combiset.errors import StorageError
 from combiset.store.disk import beside, patiently, unwritable
-from combiset.store.locks import is_locked, locked
-
-__all__ = ["beside", "is_locked", "locked", "parse", "read", "replacing", "unwritable"]
+from combiset.store.locks import locked
 
 VERSIONS = {"study": 2, "cache": 2}
 _USER_BLOCK = 512

@@ -11,6 +11,8 @@ from typing import Any, Protocol
 
 from combiset.errors import StorageError
 from combiset.store import sealed
+from combiset.store.disk import beside
+from combiset.store.locks import is_locked, locked
 from combiset.store.records import Contents, Draft, Record
 from combiset.store.study_format import origin_of, read_study, write_study
 
@@ -83,7 +85,7 @@ class FileStudy:
         """Write a new study, unless something is at ``path``; tell whether it was written."""
         if os.path.lexists(path):
             return False
-        with sealed.locked(path):
+        with locked(path):
             if os.path.lexists(path):
                 return False
             with sealed.replacing(path, "study") as file:
@@ -103,7 +105,7 @@ class FileStudy:
 
     @contextmanager
     def editing(self) -> Iterator[Draft]:
-        with sealed.locked(self.path):
+        with locked(self.path):
             before = self.read()
             draft = Draft(before)
             yield draft
@@ -115,7 +117,7 @@ class FileStudy:
                     self._parsed = sealed.read(self.path, "study"), after
 
     def asking(self) -> AbstractContextManager[Any]:
-        return sealed.locked(self.path, "ask", timeout=-1)
+        return locked(self.path, "ask", timeout=-1)
 
     @contextmanager
     def running(self) -> Iterator[str]:
@@ -124,16 +126,16 @@ class FileStudy:
             # Run locks are probed only under the ask lock, so none is swept while being taken.
             with self.asking():
                 self._sweep()
-                held.enter_context(sealed.locked(self.path, f"run-{run}"))
+                held.enter_context(locked(self.path, f"run-{run}"))
             try:
                 yield run
             finally:
                 with suppress(OSError):
-                    sealed.beside(self.path, f"run-{run}.lock").unlink()
+                    beside(self.path, f"run-{run}.lock").unlink()
 
     def _sweep(self) -> None:
         for file in self.path.parent.glob(f".{glob.escape(self.path.name)}.run-*.lock"):
             self.is_live(file.stem.rpartition("-")[2])
 
     def is_live(self, run: str) -> bool:
-        return run.isalnum() and sealed.is_locked(self.path, f"run-{run}")
+        return run.isalnum() and is_locked(self.path, f"run-{run}")

@@ -92,6 +92,10 @@ OBJECTIVES = {
         "f = F().value",
         "F.k = 2",
     ),
+    "a matrix called identity": (
+        "class F:\n identity = np.eye(6)\n def __call__(self, s): return self.identity[s]\nf = F()",
+        "F.identity[0, 1] = 2",
+    ),
     "slots": (
         "@dataclasses.dataclass(slots=True)\nclass F:\n k: int\n"
         " def __call__(self, s): return self.k\nf = F(1)",

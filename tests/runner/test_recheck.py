@@ -3,12 +3,15 @@
 import collections
 import functools
 import logging
+import shutil
 import subprocess
 import sys
+import sysconfig
 import threading
 import types
 from dataclasses import replace
 
+import h5py
 import numpy as np
 import pytest
 
@@ -24,7 +27,7 @@ CHANGES = {
 }
 PRELUDE = """
 import functools, os, pathlib, subprocess, sys, types
-import h5py, numpy as np
+import numpy as np
 def total(name, s):
     return np.loadtxt(name)[list(s)].sum()
 """
@@ -199,6 +202,39 @@ def test_a_check_that_fails_serves_nothing_and_loses_nothing():
     with pytest.warns(UserWarning, match="now fails"), pytest.raises(cs.EvaluationError):
         exhaustive_search(hidden([np.nan] * 8), SPACE, "c.h5")
     assert exhaustive_search(hidden(WEIGHTS), SPACE, "c.h5").n_served == 28
+
+
+@pytest.mark.filterwarnings("ignore:the cache")
+def test_an_open_dataset_that_was_rewritten_is_not_served():
+    def values(weights):
+        with h5py.File("w" + chr(46) + "nc", "w") as file:
+            file["w"] = weights
+            dataset = file["w"]
+            return exhaustive_search(lambda s: dataset[list(s)].sum(), SPACE, "c.h5").values
+
+    for weights in (WEIGHTS, *CHANGES.values()):
+        assert values(weights).tolist() == true_values(weights)
+
+
+@pytest.mark.skipif(not shutil.which("cc"), reason="there is no C compiler")
+def test_a_rebuilt_extension_is_not_served():
+    source = """
+        #include <Python.h>
+        static PyObject *f(PyObject *self, PyObject *a_set) { return PyLong_FromLong(VALUE); }
+        static PyMethodDef methods[] = {{"f", f, METH_O, NULL}, {NULL}};
+        static struct PyModuleDef module = {PyModuleDef_HEAD_INIT, "model", NULL, -1, methods};
+        PyMODINIT_FUNC PyInit_model(void) { return PyModule_Create(&module); }
+    """
+    code = (
+        "import model, combiset as cs; space = cs.Subsets(None, 1, labels=range(3))\n"
+        "print(cs.precompute.exhaustive_search(model.f, space, 'c.h5').best_value)"
+    )
+    for value in (1, 2):
+        flags = ["-shared", "-fPIC", f"-DVALUE={value}", f"-I{sysconfig.get_path('include')}"]
+        subprocess.run(
+            ["cc", *flags, "-xc", "-", "-o", "model.so"], input=source.encode(), check=True
+        )
+        assert float(subprocess.check_output([sys.executable, "-c", code])) == value
 
 
 def test_a_wrapper_does_not_pass_for_the_batch_that_it_copied():

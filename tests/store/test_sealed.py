@@ -9,6 +9,7 @@ import pytest
 from combiset import Optimizer, StorageError, Subsets
 from combiset.precompute import exhaustive_search
 from combiset.store import sealed
+from combiset.store.disk import beside
 
 SPACE = Subsets(np.arange(8.0)[:, None], 3)
 
@@ -83,7 +84,7 @@ def test_a_full_disk_keeps_the_old_file_and_prints_the_value(study):
     assert "StorageError: cannot write" in last
     assert "(5, 6, 7) = 0.123456789012345" in last
     assert study.read_bytes() == before
-    assert not sealed.beside(study, "tmp").exists()
+    assert not beside(study, "tmp").exists()
 
 
 def test_a_read_only_folder_can_be_read_but_not_told(study):
@@ -108,12 +109,12 @@ def test_a_read_only_folder_can_be_read_but_not_told(study):
 
 
 def test_a_write_clears_a_stray_temporary_and_keeps_mode_and_links(study):
-    sealed.beside(study, "tmp").write_text("left by a killed writer")
+    beside(study, "tmp").write_text("left by a killed writer")
     study.chmod(0o640)
     link = study.with_name("link.h5")
     link.symlink_to(study)
     Optimizer.open(link).tell((5, 6, 7), 2.0)
-    assert not sealed.beside(study, "tmp").exists()
+    assert not beside(study, "tmp").exists()
     assert link.is_symlink()
     assert study.stat().st_mode & 0o777 == 0o640
     assert Optimizer.open(study).result().n_done == 2
