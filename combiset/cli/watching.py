@@ -112,7 +112,7 @@ def _values(result: "Result", evaluation: "Evaluation") -> str:
     outputs = evaluation.outputs
     for name in [name for name in goal.names if name in outputs]:
         value = outputs[name]
-        if not hasattr(value, "__len__"):
+        if isinstance(value, float | int):
             text = f"{value:.7g}"
         elif name in goal.objectives or not len(value):
             text = f"{sum(value):.7g}"

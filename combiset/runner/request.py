@@ -24,11 +24,11 @@ class Request:
     def of(cls, space: Space, code: Code, id: int, is_check: bool = False) -> Self:
         members, parts, own = space.members(code), space.parts, space.split(code)
         columns = ["id", *space.columns] if isinstance(space, Subsets) else list(space.columns)
-        table = [columns, *([member.get(name) for name in columns] for member in members)]
+        rows = [[member.get(name) for name in columns] for member in members]
         sets = {kind: _as_list(part, own[kind]) for kind, part in parts.items()}
         a_set = sets if isinstance(space, Combined) else sets[""]
         message = {"id": id, "set": a_set, "points": space.rows(code), "members": members}
-        return cls(id, message, table, _as_text(space, code), is_check)
+        return cls(id, message, [columns, *rows], _as_text(space, code), is_check)
 
     @property
     def name(self) -> str:

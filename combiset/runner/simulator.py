@@ -13,6 +13,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
+
 from combiset.errors import InputError
 from combiset.optimizer.arguments import PathLike, real_path
 from combiset.optimizer.outcome import Outcome, as_outcome
@@ -212,8 +214,7 @@ class Simulator:
 
 def _has_gap(outcome: Outcome) -> bool:
     """Whether it failed, or may yet be judged so for a NaN among its outputs."""
-    sums = (sum(x) if hasattr(x, "__len__") else x for x in outcome.outputs.values())
-    return outcome.failed or not all(map(math.isfinite, sums))
+    return outcome.failed or not all(np.isfinite(x).all() for x in outcome.outputs.values())
 
 
 def _settled_stamp(path: Path) -> Stamp | None:

@@ -58,9 +58,9 @@ def full_disk(folder: Path, n_fills: int = 4) -> Figures:
         "print(json.dumps(_fill_and_resume(*map(pathlib.Path, sys.argv[2:]), int(sys.argv[1]))))"
     )
     (small := folder / "small").mkdir()
-    program = ["unshare", "-Urm", "sh", "-c", mount, small, sys.executable, "-c", code]
+    program = ["unshare", "-Urm", "sh", "-c", mount, str(small), sys.executable, "-c", code]
     done = subprocess.run(
-        [*program, str(n_fills), small, folder],
+        [*program, str(n_fills), str(small), str(folder)],
         capture_output=True,
         text=True,
         cwd=Path(__file__).parents[1],
