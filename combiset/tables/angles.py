@@ -14,9 +14,9 @@ from combiset.tables.vocabulary import AXES, GERMANIC_LONGITUDE, words
 
 STYLES = re.compile(r"degrees|ddmm|ddmmss|dd\.mm|dd\.mmss|1e[1-9]")
 _LIMITS = (360, 90)
+_SAMPLE = 2000  # rows
 _DIGITS = re.compile(r"([A-Za-z]?\s*[-+]?)(\d+)(?:[.,](\d*))?(\s*[A-Za-z]?)")
 _FILLER = re.compile(r"-99[.,](99|9999)0*")
-_LETTERED = re.compile(r"(?i)^[NSEWOL]|[NSEWOL]$")
 # What a header says of its digits. The USGS packs lat_va and long_va, and counts to the west.
 _HEADER_STYLES = {
     "dd.mmss": r"d\.mmss",
@@ -24,6 +24,7 @@ _HEADER_STYLES = {
     "ddmmss": r"[dg]mmss|度分秒|^(lat|long)_va$",
     "ddmm": r"[dg]mm|度分",
 }
+_SAYS_PARTS = re.compile(r"[dg]mm|度分|(?<![a-z])(dms?|gms)(?![a-z])")
 _HEADER_SIDES = (
     (r"\b(w|west|oeste|ouest)\b|西经|西経|^long va$", r"\b(e|east|negative?)\b|东经|東経"),
     (r"\b(s|south|sur|sul|sud)\b|南纬|南緯", r"\b(n|north|negative?)\b|北纬|北緯"),
@@ -45,8 +46,16 @@ class Angles:
     packed: bool = False
 
     @property
+    def n_placed(self) -> int:
+        return int((~np.isnan(self.values[:, 0])).sum())
+
+    @property
     def usable(self) -> bool:
-        return are_few(len(self.faults), int((~np.isnan(self.values[:, 0])).sum()))
+        return are_few(len(self.faults), self.n_placed)
+
+    @property
+    def mostly_right(self) -> bool:
+        return self.n_placed >= len(self.faults)
 
 
 def _unpacked(cell: str, style: str) -> str:
@@ -64,15 +73,24 @@ def _unpacked(cell: str, style: str) -> str:
     return f"{before}{' '.join(parts)}.{fraction or 0}{after}"
 
 
+def _letter(cell: str) -> str:
+    """The letter of a hemisphere at either end of an angle, or nothing."""
+    for end in (cell[-1:], cell[:1]):
+        if end.isalpha() and end.upper() in "NSEWOL":
+            return end.upper()
+    return ""
+
+
 def _letters(name: str, cells: Sequence[str], axis: int) -> tuple[str, str]:
     """The letters of the positive and of the negative hemisphere."""
     if axis == 1:
         return "N", "S"
     text = "".join(cells)
-    if GERMANIC_LONGITUDE.intersection(words(name)) or ("W" in text and "E" not in text):
+    if GERMANIC_LONGITUDE.intersection(words(name)):
         return "ELO", "W"
-    romance = {"longitud", "longitude", "longitudine"}.intersection(words(name))
-    return "EL", "WO" if romance or "E" in text else "W"
+    if "E" in text or {"longitud", "longitude", "longitudine"}.intersection(words(name)):
+        return "EL", "WO"
+    return "ELO" if "W" in text else "EL", "W"
 
 
 def _strays(longitudes: np.ndarray) -> list[int]:
@@ -89,7 +107,7 @@ def _parsed(names: Sequence[str], texts: Sequence[list[str]], style: str) -> Ang
     for axis in (1, 0):
         cells, role = texts[axis], AXES[axis]
         positive, negative = _letters(names[axis], cells, axis)
-        marks = [found[0].upper() for found in map(_LETTERED.search, cells) if found]
+        marks = list(filter(None, map(_letter, cells)))
         needs_letter = 2 * len(marks) > sum(map(bool, cells)) and set(marks) & set(negative)
         for i, cell in enumerate(cells):
             if not cell or _FILLER.fullmatch(cell):
@@ -98,7 +116,7 @@ def _parsed(names: Sequence[str], texts: Sequence[list[str]], style: str) -> Ang
             # Longitudes may run east up to 360, but nobody writes 294°W.
             limit = 180 if axis == 0 and "W" in cell else _LIMITS[axis]
             if value is not None and abs(value) <= limit:
-                if needs_letter and value > 0 and not _LETTERED.search(cell):
+                if needs_letter and value > 0 and not _letter(cell):
                     faults[i] = axis, "names no hemisphere, as the other rows do"
                 values[i, axis] = value
             elif not NO_DATA.fullmatch(cell):
@@ -115,19 +133,20 @@ def _plain_digits(texts: Sequence[list[str]]) -> list[re.Match[str]]:
 
 def _suspected_styles(names: Sequence[str], texts: Sequence[list[str]], plain: Angles) -> list[str]:
     """The ways of packing that the digits could have, the likeliest first."""
+    texts = [cells[:: 1 + len(cells) // _SAMPLE] for cells in texts]
     digits = _plain_digits(texts)
     if 2 * len(digits) <= sum(bool(cell) for cells in texts for cell in cells):
         return []
     # Six digits and a letter, as in 034236W, are read without help.
-    digits = [found for found in digits if len(found[2]) < 6 or not _LETTERED.search(found[0])]
-    if not plain.usable or 2 * sum(len(found[2]) > 3 for found in digits) > len(digits):
+    digits = [found for found in digits if len(found[2]) < 6 or not _letter(found[0])]
+    if not plain.mostly_right or 2 * sum(len(found[2]) > 3 for found in digits) > len(digits):
         longest = max((len(found[2]) for found in _plain_digits(texts[1:])), default=0)
         styles = ["ddmm"] if longest <= 4 else ["ddmmss", "ddmm"]
         return [*styles, *(f"1e{power}" for power in range(max(1, longest - 2), 10)[:1])]
     minutes = {(found[3] or "").ljust(2, "0")[:2] for found in digits}
     degrees = max(len({found[2] for found in _plain_digits([cells])}) for cells in texts)
     proven = len(minutes) >= _PROOF_OF_MINUTES and max(minutes) < "60" and degrees > 2
-    if proven or (digits and any({"dms", "gms", "dm"} & set(words(name)) for name in names)):
+    if proven or (digits and any(_SAYS_PARTS.search(name.lower()) for name in names)):
         longest = max(len((found[3] or "").rstrip("0")) for found in digits)
         return ["dd.mm"] if longest <= 2 else ["dd.mmss", "dd.mm"]
     return []
@@ -135,7 +154,7 @@ def _suspected_styles(names: Sequence[str], texts: Sequence[list[str]], plain: A
 
 def _shows_sides(names: Sequence[str], texts: Sequence[list[str]]) -> bool:
     """Whether numbers without a sign can be trusted to lie north and east."""
-    signed = any(c.startswith("-") or _LETTERED.search(c) for cells in texts for c in cells)
+    signed = any(c.startswith("-") or _letter(c) for cells in texts for c in cells)
     # The lands that write in other scripts than Latin lie north and east.
     return signed or all(re.search("[\u0370-\u06ff\u3040-\ud7af]", name) for name in names)
 
@@ -186,6 +205,8 @@ def _refuse_faults(
         if found.usable:
             same = coords_flag(table, [a.columns for a in axes])
             remedy += f", and to skip such rows, {same} --angles {style}"
+    elif found.mostly_right:
+        remedy = f"repair the {len(found.faults)} such rows, or give --angles {style} to skip them"
     elif "range" in problem and style == "degrees":
         remedy = "give --planar if these are metres or feet, or else check --coords"
     raise table.error(table.rows[row], axes[axis].column, f"{problem}; {remedy}")
@@ -193,13 +214,14 @@ def _refuse_faults(
 
 def _counted_the_other_way(name: str, cells: list[str], axis: int, hemisphere: str) -> np.ndarray:
     """Which rows hold a number that counts to the west or the south without saying so."""
-    bare = np.array([not _LETTERED.search(cell) for cell in cells])
     negative, positive = ("WS"[axis] in hemisphere), ("EN"[axis] in hemisphere)
-    signs = {cell.startswith("-") for cell in cells if cell and not NO_DATA.fullmatch(cell)}
-    if negative or positive:
-        return bare & (negative and False in signs)
     says, denies = (re.search(p, " ".join(words(name))) for p in _HEADER_SIDES[axis])
-    return bare & bool(says and not denies and (True not in signs or name == "long_va"))
+    if positive or not (negative or (says and not denies)):
+        return np.zeros(len(cells), dtype=bool)
+    signs = {cell.startswith("-") for cell in cells if cell and not NO_DATA.fullmatch(cell)}
+    # Under a mere header, a minus shows that the signs are the usual ones.
+    turned = False in signs and (negative or True not in signs or name == "long_va")
+    return np.array([turned and not _letter(cell) for cell in cells])
 
 
 def read_angles(
@@ -214,16 +236,17 @@ def read_angles(
     if style is None and not any(axis.fractions for axis in axes):
         said = (s for s, p in _HEADER_STYLES.items() if re.search(p, names[1].lower()))
         style = next(said, None)
-        digits = _plain_digits(texts)
-        if style in ("ddmm", "ddmmss") and all(len(d[2]) < 4 for d in digits):
-            dotted = any(d[3] for d in digits)  # the header gives the parts, but not the point
-            style = style.replace("dd", "dd.") if dotted else style
+        # Such a header over 51.3030 gives the parts, but not the place of the point.
+        if style in ("ddmm", "ddmmss"):
+            digits = _plain_digits(texts)
+            if any(d[3] for d in digits) and all(len(d[2]) < 4 for d in digits):
+                style = None
     found = _parsed(names, texts, style or "degrees")
     swapped = bool(found.faults) and _parsed(names, texts[::-1], "degrees").usable
     if style is None and not swapped and not any(axis.fractions for axis in axes):
         style = _settle_packing(table, names, texts, found, bool(sides))
         found = found if style == "degrees" else _parsed(names, texts, style)
-    if found.faults and not (stated and found.usable):
+    if found.faults and not (stated and found.mostly_right):
         _refuse_faults(table, axes, texts, found, style or "degrees")
     notes = []
     if found.packed and not stated:

@@ -16,7 +16,6 @@ from combiset.tables.placing import place
 from combiset.tables.reference import Reference
 from combiset.tables.regions import read_region, wkt_shapes
 from combiset.tables.sites import read_sites
-from combiset.tables.table import read_table
 
 
 def _shapes(path: Path, choice: str | None) -> tuple[Any, Reference, bool]:
@@ -33,7 +32,6 @@ def _shapes(path: Path, choice: str | None) -> tuple[Any, Reference, bool]:
         return [shapely.LineString(c) for c in Network(text).courses()], Reference(), False
     if found := wkt_shapes(text, path):
         return found.shapes, found.reference, found.stated
-    read_table(path)  # what is no table at all gets that message
     try:
         region = read_region(path)
     except InputError:  # its rows outline no area, so they are landmarks

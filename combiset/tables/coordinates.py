@@ -236,7 +236,7 @@ def _pairs(table: Table, first: str, second: str) -> list[tuple[int, int]]:
 
 def _lettered_axis(table: Table, column: int) -> int | None:
     """0 if the column's angles name east or west, 1 if north or south, else None."""
-    cells = [cell for cell in table.cells(column)[:2000] if cell]
+    cells = table.sample(column)
     for axis, pattern in enumerate(_LETTERED):
         # Unlike an id such as W12, an angle has a fraction, parts or packed digits.
         fitting = [c for c in cells if pattern.fullmatch(c) and re.search(r"\d\D\s*\d|\d{4}|°", c)]
@@ -293,13 +293,18 @@ def _as_degrees(table: Table, first: int, second: int) -> list[str]:
             continue
         if found.n_placed:
             flag = f"--coords {pair[0] + 1},{pair[1] + 1} --geographic"
-            ways.append((len(found.faults), f"{flag} if the {order} comes first"))
+            meaning = (
+                f"{table.listing([first])} is the {order}"
+                if table.has_header
+                else f"the {order} comes first"
+            )
+            ways.append((len(found.faults), f"{flag} if {meaning}"))
     return [way for faults, way in ways if faults == min(ways)[0]]
 
 
 def _cannot_tell(table: Table) -> InputError:
     numeric = table.numeric_columns()
-    fine = [i for i in numeric if any(re.search(r"[.,]\d\d", c) for c in table.cells(i)[:300])]
+    fine = [i for i in numeric if any(re.search(r"[.,]\d\d", c) for c in table.sample(i))]
     pairs = (_as_degrees(table, a, b) for a, b in pairwise(fine) if b == a + 1)
     ways = [*next(filter(None, pairs), []), _FLAGS]
     example = "" if table.has_header else f" (the first row is {table.rows[0].cells[:12]})"

@@ -43,6 +43,7 @@ _MISSING = frozenset(
 )
 # What agencies write for a missing number: -999, -99.99, 9999, -998.8888.
 NO_DATA = re.compile(r"-9{2,}[.,]9+0*|-?9{3,}([.,](0+|9+0*))?|-9+8[.,]8{3,}0*")
+ISO_6709 = re.compile(r"(?P<y>[-+]\d{2,6}(\.\d+)?)(?P<x>[-+]\d{3,7}(\.\d+)?)([-+][\d.]+)?/?")
 _PLAIN = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _SIGNS = str.maketrans(
     {"−": "-", "–": "-", "—": "-", "‐": "-", "‑": "-", "’": "'", "٫": ".", "\u200e": None}
@@ -101,7 +102,7 @@ def is_number(text: str) -> bool:
 
 def is_quantity(text: str) -> bool:
     """Whether a cell is a number or an angle, which sets data apart from a header."""
-    if is_number(text):
+    if is_number(text) or ISO_6709.fullmatch(text):
         return True
     return bool(re.search(r"\d[°º˚:NSEW]", text)) and parse_angle(text, "NSEOL", "W") is not None
 

@@ -3,10 +3,13 @@
 import re
 from dataclasses import dataclass
 
+from combiset.tables.documents import cell_text
+from combiset.tables.layers import places
+from combiset.tables.numbers import ISO_6709
 from combiset.tables.table import Table
 from combiset.tables.vocabulary import has_role, words
 
-_POINT = re.compile(r"(?i)(SRID=\d+;)?POINT\s*Z?\s*\(\s*(?P<x>\S+)\s+(?P<y>[^\s)]+)[^)]*\)")
+_WKT = re.compile(r"(?is)(?:SRID=(\d+);)?((?:MULTI)?(?:POINT|LINESTRING|POLYGON)[\sZM]*\(.*)")
 _TWO_NUMBERS = re.compile(r"[(\[]?(?P<y>-?\d+\.\d+)°?(?:[,;] ?| )(?P<x>-?\d+\.\d+)°?[)\]]?")
 _ANGLE = r"""\d[\d\s.,:°º˚'′´"″”-]*?"""
 _GAP = r"[\s,;/]*"
@@ -41,17 +44,40 @@ def _lettered(cell: str) -> re.Match[str] | None:
     return next(filter(None, (pattern.fullmatch(cell) for pattern in _LETTERED)), None)
 
 
+def _spaced(angle: str, degree_digits: int) -> str:
+    """``+0481530`` as ``+048 15 30``."""
+    whole, point, fraction = angle.partition(".")
+    degrees, rest = whole[: 1 + degree_digits], whole[1 + degree_digits :]
+    return " ".join([degrees, *re.findall("..?", rest)]) + point + fraction
+
+
+def _from_wkt(table: Table, column: int, found: list[re.Match[str] | None]) -> Positions:
+    import shapely
+
+    shapes = shapely.from_wkt([at[2] if at else None for at in found], on_invalid="ignore")
+    owners, spots, notes = places(shapes)
+    several = owners[1:][owners[1:] == owners[:-1]].tolist()
+    for i, at in enumerate(found):
+        if at and (shapes[i] is None or i in several):
+            raise table.error(table.rows[i], column, "is not one point, line or polygon; repair it")
+    systems = {f"EPSG:{at[1]}" for at in found if at and at[1] not in (None, "0")}
+    if len(systems) > 1:
+        raise table.error(table.rows[0], column, "is in another SRID than others; save all in one")
+    x, y = (list(map(cell_text, axis)) for axis in spots.T[:2].tolist())
+    return Positions((x, y), False, next(iter(systems), None), tuple(notes))
+
+
 def positions(table: Table, column: int, *, chosen: bool = False) -> Positions | None:
-    """WKT points, two angles with their hemispheres, or latitude and longitude; else None.
+    """WKT, ISO 6709, two angles with their hemispheres, or latitude and longitude; else None.
 
     Two bare numbers count only under a fitting header, or if the user has `chosen` the column.
     """
     cells, name = table.cells(column), table.names[column]
-    if any(points := [_POINT.fullmatch(cell) for cell in cells]):
-        systems = {point[1].upper() for point in points if point and point[1]}
-        if len(systems) > 1:
-            raise table.error(table.rows[0], column, "is in another SRID than others; give one")
-        return Positions(_texts(points), False, f"EPSG:{systems.pop()[5:-1]}" if systems else None)
+    if any(shapes := [_WKT.fullmatch(cell) for cell in cells]):
+        return _from_wkt(table, column, shapes)
+    if 2 * sum(map(bool, points := list(map(ISO_6709.fullmatch, cells)))) > sum(map(bool, cells)):
+        x, y = _texts(points)
+        return Positions(([_spaced(cell, 3) for cell in x], [_spaced(cell, 2) for cell in y]), True)
     if 2 * sum(map(bool, points := list(map(_lettered, cells)))) > sum(map(bool, cells)):
         return Positions(_texts(points), True)
     both = has_role(name, "longitude") and has_role(name, "latitude")

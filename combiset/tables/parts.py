@@ -13,7 +13,7 @@ from itertools import takewhile
 from operator import eq
 
 from combiset.errors import InputError
-from combiset.tables.table import Table
+from combiset.tables.table import SAMPLE, Table
 from combiset.tables.vocabulary import AXES, has_role, qualifiers, side_letter, words
 
 _PART = re.compile(r"""(?i)-?(\d+(?:[.,]\d*)?)\s*[°º˚'′´"″”]*\s*[NSEW]?""")
@@ -65,7 +65,7 @@ def coords_flag(table: Table, groups: Sequence[Sequence[int]]) -> str:
 
 def _mostly(table: Table, column: int, main: int, fits: Callable[[str], object]) -> bool:
     """Whether the cells fit, in the rows that have a number in the column `main`."""
-    rows = (row.cells for row in table.rows[:: 1 + len(table.rows) // 2000])
+    rows = (row.cells for row in table.rows[:: 1 + len(table.rows) // SAMPLE])
     cells = [c[column] for c in rows if c[column] and re.search(r"\d", c[main])]
     return bool(cells) and sum(bool(fits(cell)) for cell in cells) >= _MOST * len(cells)
 
@@ -81,7 +81,7 @@ def _is_sixtieth(cell: str) -> bool:
 
 def side_axis(table: Table, column: int) -> int | None:
     """0 if the column says east or west, 1 if north or south, else None."""
-    cells = [cell for cell in table.cells(column)[:2000] if cell]
+    cells = table.sample(column)
     letters = [side_letter(cell) or "?" for cell in cells]
     for axis, sides in enumerate(_SIDES):
         # One cell more is forgiven: a second line of the header, in a short table.
@@ -205,6 +205,7 @@ def with_sides(table: Table, axes: Sequence[Axis], settled: Sequence[bool]) -> l
         column = min(options, key=lambda i: (not touches(i), abs(i - max(axis.columns) - 0.5)))
         name, paired = table.names[column], any(kinds[i] == 1 - k for i in lettered)
         says = has_role(name, "hemisphere", AXES[k]) or _is_unnamed(table, column, axis.column)
+        says |= name[:3].lower() == table.names[axis.column][:3].lower()
         if (says or paired) if touches(column) else (says and paired):
             found[k] = replace(axis, side=column)
         elif touches(column) or says or paired:

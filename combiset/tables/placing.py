@@ -49,7 +49,9 @@ def unwrapped(shape: Any) -> Any:
     jumps = np.abs(np.diff(shapely.get_coordinates(shape)[:, 0]))
     if not ((jumps > _WRAPPED_EDGE) & (jumps < 360)).any():
         return shape
-    return shapely.transform(shape, lambda xy: np.column_stack([xy[:, 0] % 360, xy[:, 1]]))
+    moved = shapely.transform(shape, lambda xy: np.column_stack([xy[:, 0] % 360, xy[:, 1]]))
+    # A shape that circles a pole has such an edge wherever the globe is cut.
+    return moved if moved.bounds[2] - moved.bounds[0] < _WRAPPED_EDGE else shape
 
 
 def _turned(shapes: np.ndarray, longitude: float) -> np.ndarray:

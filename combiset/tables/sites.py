@@ -128,6 +128,9 @@ def _find_id(table: Table, taken: Sequence[int], notes: list[str]) -> list[int]:
         # Few values make a category, such as a status code; nearly distinct ones, a flawed id.
         distinct = len({cell for cell in table.cells(column) if not is_missing(cell)})
         flawed = 2 * distinct > len(table.rows)
+        # A GIS gives a new layer a column Id, and fills it with zeros.
+        if set(table.cells(column)) == {"0"}:
+            continue
         if (flawed and column == 0) or (distinct and words(table.names[column]) == ("id",)):
             raise _id_error(table, column, fault, taken)
         if flawed:

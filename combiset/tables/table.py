@@ -6,6 +6,7 @@ import shlex
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +25,7 @@ from combiset.tables.vocabulary import is_exactly, is_header_word, is_total
 from combiset.tables.writing import unescape
 
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": SPACE, "comma": ",", "semicolon": ";"}
-_SAMPLE = 300
+SAMPLE = 300
 _MISFIT = "are expected"
 
 
@@ -92,6 +93,10 @@ class Table:
     def cells(self, column: int) -> list[str]:
         return [row.cells[column] for row in self.rows]
 
+    def sample(self, column: int) -> list[str]:
+        """The first of the column's cells that are not empty, enough to tell what it holds."""
+        return list(islice(filter(None, (row.cells[column] for row in self.rows)), SAMPLE))
+
     def whole(self) -> "Table":
         """This table, for a reader that cannot do without any of its rows."""
         for skipped in self.skipped:
@@ -140,7 +145,7 @@ class Table:
         def witnesses() -> Iterator[str]:
             for other in self.numeric_columns():
                 if other not in ignore:
-                    yield from filter(is_number, self.cells(other)[:_SAMPLE])
+                    yield from filter(is_number, self.cells(other)[:SAMPLE])
 
         return parse_column(self.cells(column), self.decimal, witnesses())
 
@@ -160,7 +165,7 @@ class Table:
 
 
 def _numeric_columns(rows: list[Row], width: int) -> list[int]:
-    sample = [row.cells for row in rows[-_SAMPLE:]]
+    sample = [row.cells for row in rows[-SAMPLE:]]
     found = []
     for column in range(width):
         cells = [c[column] for c in sample if column < len(c) and not is_missing(c[column])]
@@ -179,7 +184,7 @@ def _length(row: Row) -> int:
 
 def _locate_header(rows: list[Row]) -> tuple[Row | None, int]:
     """The header if there is one, and the index of the row where the data starts."""
-    top = rows[:_SAMPLE]
+    top = rows[:SAMPLE]
     data = [row for row in top if any(map(is_quantity, row.cells))] or top
     width = Counter(map(_length, reversed(data))).most_common(1)[0][0]
     numeric = _numeric_columns([row for row in data if 2 * _length(row) > width], width)

@@ -52,7 +52,8 @@ _ROLES = {
         "nordwert nord norte noord norr pohjoinen ordonnée"
     ),
     "code": _spellings(
-        "id ident identifier identifiant identificador code código codice codi cod cd cve clave "
+        "id idno idnum "
+        "ident identifier identifiant identificador code código codice codi cod cd cve clave "
         "kod kode koodi kennung key label stationid siteid wellid sensorid nodeid staid код "
         "індекс индекс κωδικός 编号 站号 区站号 番号 地点番号 コード 코드 지점"
     ),
