@@ -6,6 +6,7 @@ from typing import Any
 from combiset.errors import InputError
 from combiset.spaces import distances
 from combiset.spaces.combined import Combined
+from combiset.spaces.outline import Outline, is_polygon_text
 from combiset.spaces.point_sets import PointSets
 from combiset.spaces.pool import Pool
 from combiset.spaces.sources import Stored
@@ -33,6 +34,8 @@ def from_dict(description: dict[str, Any], feasible: Callable[..., bool] | None 
         }
     if isinstance(arguments.get("crs"), str):
         arguments["crs"] = Stored(arguments["crs"])
+    if is_polygon_text(arguments.get("keep_out")):
+        arguments["keep_out"] = Outline(arguments["keep_out"])
     match description.get("kind"):
         case "subsets":
             if _is_named(arguments["features"]):

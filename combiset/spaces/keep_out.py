@@ -31,14 +31,6 @@ def area(given: Any) -> Any:
         raise InputError(str(error).replace("region", "keep_out")) from None
 
 
-def covers(shape: Any, coords: np.ndarray, geographic: bool) -> np.ndarray:
-    """Which of the ``(c, d)`` places are inside, by their first two coordinates."""
-    turns = (0, -360, 360) if geographic else (0,)  # either may count longitudes past 180
-    return np.any(
-        [shapely.contains_xy(shape, coords[:, 0] + t, coords[:, 1]) for t in turns], axis=0
-    )
-
-
 def cut_from(region: Any, shape: Any, bounds: np.ndarray, geographic: bool) -> Any:
     """What is left of the region, or without one of the ``(2, 2)`` bounds."""
     box = shapely.box(*bounds.T.ravel())

@@ -12,6 +12,7 @@ from combiset.spaces import containers, geometry, packing, sources
 from combiset.spaces import fixed as fixed_points
 from combiset.spaces.layout import Layout, layout_rng, typical_sets
 from combiset.spaces.marks import Mark, Marks
+from combiset.spaces.outline import Outline
 from combiset.spaces.rounding import is_rounding
 from combiset.spaces.routes import Route, Terrain
 from combiset.spaces.space import Code, Space, amount, predicate, read_cells, size_range
@@ -88,15 +89,8 @@ class PointSets(Space):
             raise InputError(f"a mark has the name of an axis, among {self.columns}; rename it")
         self._box = np.vstack([self.bounds, self.marking.box])
         self.reach = np.append(np.ptp(self.bounds, axis=1), self.marking.reach)
-        self._region_text = region if isinstance(region, str) else None
-        if region is not None and self.dimension < 2:
-            raise InputError("region needs two or more axes; in one dimension use bounds")
-        if region is not None and self._region_text is None:
-            from combiset.spaces.region import Region, exact_text, polygon
-
-            self._region_text = exact_text(polygon(region))
-            Region(self.region, self.bounds[:2], self.geographic)  # refuses one out of bounds now
-        self.keep_out = self._kept_out(keep_out)
+        self._outline = self._checked_region(region)
+        self._barred = self._kept_out(keep_out)
         if containers.is_frame(fixed) and not set(axes) <= set(fixed.columns):
             fixed = containers.in_column_order(fixed, self.columns, self.geographic)
         self.fixed = self.anchors = fixed_points.parse(fixed, axes, self.marking)
@@ -104,16 +98,31 @@ class PointSets(Space):
         wanted = range(max(self.size[0], len(self.fixed)), self.size[1] + 1)
         self.sizes = self.marking.sizes(wanted, self.fixed[:, self.dimension :])
 
-    def _kept_out(self, given: Any) -> Any:
+    def _checked_region(self, given: Any) -> Outline | None:
+        if given is None:
+            return None
+        if self.dimension < 2:
+            raise InputError("region needs two or more axes; in one dimension use bounds")
+        if isinstance(given, str):
+            return Outline(given)
+        from combiset.spaces.region import Region, polygon
+
+        outline = Outline.of(polygon(given))
+        Region(outline.shape, self.bounds[:2], self.geographic)  # refuses one out of bounds now
+        return outline
+
+    def _kept_out(self, given: Any) -> Outline | None:
         if given is None or (isinstance(given, list | tuple) and not given):
             return None
         if self.dimension < 2:
             raise InputError("keep_out needs two or more axes; in one dimension use feasible")
+        if isinstance(given, Outline):
+            return given
         from combiset.spaces import keep_out
 
         area = keep_out.area(sources.keep_out(given, self))
         keep_out.cut_from(self.region, area, self.bounds[:2], self.geographic)  # or refuses now
-        return area
+        return Outline.of(area)
 
     def _check_fixed(self) -> None:
         if len(self.fixed) > self.size[1]:
@@ -143,20 +152,21 @@ class PointSets(Space):
         rules = {
             f"size {low if low == high else f'{low} to {high}'}": True,
             "fixed": len(self.fixed),
-            "region": self._region_text,
-            "keep_out": self.keep_out is not None,
+            "region": self._outline is not None,
+            "keep_out": self._barred is not None,
             f"min_distance {self.min_distance or 0:g}": self.min_distance,
         }
         return ", ".join([*filter(rules.get, rules), *self.marking.summary()])
 
-    @cached_property
+    @property
     def region(self) -> Any:
         """The polygon, or None. A stored study parses it only when it needs it."""
-        if self._region_text is None:
-            return None
-        from combiset.spaces.region import polygon
+        return None if self._outline is None else self._outline.shape
 
-        return polygon(self._region_text)
+    @property
+    def keep_out(self) -> Any:
+        """The polygon, or None."""
+        return None if self._barred is None else self._barred.shape
 
     @cached_property
     def _area(self) -> "Region | None":
@@ -237,24 +247,24 @@ class PointSets(Space):
         d = self.dimension
         return geometry.closer_than(a[:, None, :d], b[:, :d], self.min_distance, self.geographic)
 
+    def _in_bounds(self, points: np.ndarray) -> np.ndarray:
+        coords, (low, high) = points[:, : self.dimension], self.bounds.T
+        return ((low <= coords) & (coords <= high)).all(axis=1)
+
     def holds(self, points: np.ndarray) -> np.ndarray:
         """Which points are within the bounds and the region."""
-        coords, (low, high) = points[:, : self.dimension], self.bounds.T
-        inside = ((low <= coords) & (coords <= high)).all(axis=1)
+        inside = self._in_bounds(points)
         return inside if self._area is None else inside & self._area.holds(points)
 
     def is_spaced(self, points: np.ndarray) -> bool:
         return not np.triu(self.crowded(points, points), 1).any()
 
     def _misplaced(self, points: np.ndarray) -> str | None:
-        if not len(wrong := points[~self.holds(points)]):
-            return None
-        if self.keep_out is not None:
-            from combiset.spaces import keep_out
-
-            if keep_out.covers(self.keep_out, wrong, self.geographic).any():
-                return "inside keep_out"
-        return f"outside the {'bounds' if self.region is None else 'region'}"
+        if self._barred and self._barred.holds(points, self.geographic, edge=False).any():
+            return "inside keep_out"
+        if self._outline and not self._outline.holds(points, self.geographic, edge=True).all():
+            return "outside the region"
+        return None if self._in_bounds(points).all() else "outside the bounds"
 
     def broken_rule(self, code: Code) -> str | None:
         """The ``violation``, the predicate apart."""
@@ -379,15 +389,13 @@ class PointSets(Space):
             **self.marking.to_dict(),
             "geographic": self.geographic,
             "min_distance": self.min_distance,
-            "region": self._region_text,
+            "region": self._outline and self._outline.text,
         }
         if self.crs:
             description["crs"] = self.crs
         if len(self.fixed):
             rows = self.fixed.tolist()
             description["fixed"] = [[None if np.isnan(x) else x for x in row] for row in rows]
-        if self.keep_out is not None:
-            from combiset.spaces.region import exact_text
-
-            description["keep_out"] = exact_text(self.keep_out)
+        if self._barred is not None:
+            description["keep_out"] = self._barred.text
         return description

@@ -17,6 +17,7 @@ from combiset.spaces.containers import Order
 from combiset.spaces.layout import Layout, layout_rng, typical_sets
 from combiset.spaces.marks import Marks
 from combiset.spaces.neighbours import neighbours
+from combiset.spaces.outline import Outline
 from combiset.spaces.routes import Route, Terrain
 from combiset.spaces.rules import Quota, Rules
 from combiset.spaces.site_blocks import SiteBlocks
@@ -112,7 +113,7 @@ class Subsets(SiteBlocks, Space):
         self.marks, self.totals = self.marking.given, self.marking.given_totals
         self.width = 1 + len(self.marks)
         self.reach = np.append(0.0, self.marking.reach)
-        self.keep_out = self._area(keep_out)
+        self._barred = self._area(keep_out)
         self.rules = self._rules(required, barred)
         axes = geometry.axis_names(self.dimension, self.geographic and self.dimension > 0)
         self.columns = (*axes, *self.features, *self.marks)
@@ -144,22 +145,27 @@ class Subsets(SiteBlocks, Space):
             )
         return c
 
-    def _area(self, given: Any) -> Any:
+    @property
+    def keep_out(self) -> Any:
+        """The polygon, or None."""
+        return None if self._barred is None else self._barred.shape
+
+    def _area(self, given: Any) -> Outline | None:
         if given is None or (isinstance(given, list | tuple) and not given):
             return None
         if self.dimension < 2:
             raise InputError("keep_out needs two or more coordinates a site; use exclude")
+        if isinstance(given, Outline):
+            return given
         from combiset.spaces import keep_out
 
-        return keep_out.area(sources.keep_out(given, self))
+        return Outline.of(keep_out.area(sources.keep_out(given, self)))
 
     def _allowed(self, required: np.ndarray, barred: np.ndarray) -> np.ndarray:
         allowed = ~np.isin(np.arange(self.n_sites), barred)
-        if self.keep_out is None or self.coords is None:
+        if self._barred is None or self.coords is None:
             return allowed
-        from combiset.spaces import keep_out
-
-        inside = keep_out.covers(self.keep_out, self.coords, self.geographic)
+        inside = self._barred.holds(self.coords, self.geographic, edge=False)
         for label in self._labels_of(required[inside[required]]):
             raise InputError(f"site {label!r} is included but inside keep_out; drop one of the two")
         if (left := int((allowed & ~inside).sum())) < self.size[0] <= allowed.sum():
@@ -203,7 +209,7 @@ class Subsets(SiteBlocks, Space):
 
     def summary(self) -> str:
         """The rules in force, for a message."""
-        area = [] if self.keep_out is None else ["keep_out"]
+        area = [] if self._barred is None else ["keep_out"]
         return ", ".join([self.rules.summary(), *area, *self.marking.summary()])
 
     def _indices(self, labels: Any, name: str) -> np.ndarray:
@@ -397,10 +403,8 @@ class Subsets(SiteBlocks, Space):
             description["crs"] = self.crs
         if self.marks:
             description |= self.marking.to_dict()
-        if self.keep_out is not None:
-            from combiset.spaces.region import exact_text
-
-            description["keep_out"] = exact_text(self.keep_out)
+        if self._barred is not None:
+            description["keep_out"] = self._barred.text
         if self.distances is not None:
             description["distances"] = measured.to_text(self.distances)
         return description
