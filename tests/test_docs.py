@@ -19,7 +19,14 @@ WITH_EXAMPLES = [
 
 @pytest.mark.parametrize(
     "page",
-    ["README.md", "docs/api.md", "docs/parallel.md", "docs/caching.md", "docs/file-formats.md"],
+    [
+        "README.md",
+        "docs/api.md",
+        "docs/spaces.md",
+        "docs/parallel.md",
+        "docs/caching.md",
+        "docs/file-formats.md",
+    ],
 )
 def test_the_examples_of_a_page_run(page, tmp_path):
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)

@@ -6,13 +6,14 @@ from pathlib import Path
 
 from benchmarks.measure import in_fresh_process, machine
 from benchmarks.speed.gram import gram_report
+from benchmarks.speed.kinds import kinds_report
 from benchmarks.speed.limits import limits_report
 from benchmarks.speed.scan import scan_report
 from benchmarks.speed.startup import startup_report
 from benchmarks.speed.steps import growth_report, run_report, step_report
 from combiset.errors import InputError
 
-PARTS = ("gram", "scan", "limits", "step", "run", "growth", "startup")
+PARTS = ("gram", "scan", "limits", "step", "run", "growth", "kinds", "startup")
 
 
 def sections(parts: Sequence[str], data: Path | None = None, repeats: int = 3) -> Iterator[str]:
@@ -28,6 +29,7 @@ def sections(parts: Sequence[str], data: Path | None = None, repeats: int = 3) -
         "step": partial(step_report, data),
         "run": partial(run_report, data),
         "growth": partial(growth_report, data),
+        "kinds": kinds_report,
         "startup": startup_report,
     }
     yield (

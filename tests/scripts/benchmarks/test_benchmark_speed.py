@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from benchmarks.measure import best_seconds
-from benchmarks.speed import gram, steps
+from benchmarks.speed import gram, kinds, steps
 from benchmarks.speed.limits import limits_report
 from benchmarks.speed.parts import sections
 from benchmarks.speed.scan import scan_report
@@ -60,6 +60,14 @@ def test_steps_runs_and_growth_are_reported():
     assert list(table(steps.run_report(None, 1, n_evals=11))) == ["`paper_de`", "default"]
     growth = table(steps.growth_report(None, 1, {"tiny": (12, 3, 14)}))
     assert growth["tiny"][:2] == ["3 of 12", "14"]
+
+
+def test_the_fleets_of_the_kinds_benchmark_cost_the_same_on_sites_and_as_points():
+    on_sites, free = (kinds.fleet_problem(flag, n_kinds=2, size=3) for flag in (True, False))
+    code = on_sites.space.sample(np.random.default_rng(0))
+    points = free.space.from_members(on_sites.space.members(code))
+    assert free.space.violation(free.space.encode(points)) is None
+    assert free.objective(points) == pytest.approx(on_sites.objective(on_sites.space.decode(code)))
 
 
 def test_help_is_reported_to_compile_nothing():
