@@ -102,10 +102,24 @@ def _strays(longitudes: np.ndarray) -> list[int]:
     return np.flatnonzero(beyond & (gaps > _STRAY_DEGREES)).tolist()
 
 
+def _decimals(cells: list[str], limit: float) -> np.ndarray | None:
+    """The usual column at a stroke: one of simple numbers, all in range and none a filler."""
+    if re.search(r"[^-.0-9 ]|-99\.99", " ".join(cells)):
+        return None
+    try:
+        values = np.array([float(cell or "nan") for cell in cells])
+    except ValueError:
+        return None
+    return None if (np.abs(values) > limit).any() else values
+
+
 def _parsed(names: Sequence[str], texts: Sequence[list[str]], style: str) -> Angles:
     values, faults = np.full((len(texts[0]), 2), np.nan), {}
     for axis in (1, 0):
         cells, role = texts[axis], AXES[axis]
+        if style == "degrees" and (decimals := _decimals(cells, _LIMITS[axis])) is not None:
+            values[:, axis] = decimals
+            continue
         positive, negative = _letters(names[axis], cells, axis)
         marks = list(filter(None, map(_letter, cells)))
         needs_letter = 2 * len(marks) > sum(map(bool, cells)) and set(marks) & set(negative)
@@ -193,9 +207,11 @@ def _refuse_faults(
     table: Table, axes: Sequence[Axis], texts: Sequence[list[str]], found: Angles, style: str
 ) -> None:
     """Raise unless the impossible rows are few, and no sign that the columns are swapped."""
+    if found.usable and np.nanmax(np.abs(found.values[:, 1])) <= _NEAR_POLE:
+        return
     swapped = _parsed(["", ""], texts[::-1], style)
     fits_swapped = swapped.usable and len(swapped.faults) < len(found.faults)
-    if found.usable and not (fits_swapped and np.nanmax(np.abs(found.values[:, 1])) > _NEAR_POLE):
+    if found.usable and not fits_swapped:
         return
     row, (axis, problem) = min(found.faults.items())
     remedy = "repair it, or choose other columns with --coords"
@@ -242,7 +258,7 @@ def read_angles(
             if any(d[3] for d in digits) and all(len(d[2]) < 4 for d in digits):
                 style = None
     found = _parsed(names, texts, style or "degrees")
-    swapped = bool(found.faults) and _parsed(names, texts[::-1], "degrees").usable
+    swapped = not found.usable and _parsed(names, texts[::-1], "degrees").usable
     if style is None and not swapped and not any(axis.fractions for axis in axes):
         style = _settle_packing(table, names, texts, found, bool(sides))
         found = found if style == "degrees" else _parsed(names, texts, style)

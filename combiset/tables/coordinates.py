@@ -12,19 +12,17 @@ import numpy as np
 from combiset.errors import InputError
 from combiset.tables import parts
 from combiset.tables.angles import STYLES, read_angles
+from combiset.tables.candidates import Candidate, candidates, lettered_axis
 from combiset.tables.numbers import NO_DATA, is_number, reading
 from combiset.tables.one_cell import positions
 from combiset.tables.parts import Axis, coords_flag
 from combiset.tables.reference import Reference
 from combiset.tables.table import Table
-from combiset.tables.vocabulary import AXES, has_role, qualifiers, words
+from combiset.tables.vocabulary import AXES, has_role, words
 from combiset.tables.zones import in_one_system
 
 _FLAGS = "--coords X,Y (names or numbers, longitude first)"
 _DIGIT = re.compile(r"\d")
-_LETTERED = [
-    re.compile(rf"""[{sides}]\s*\d[^A-Za-z]*|\d[^A-Za-z]*[{sides}]""") for sides in ("EWO", "NS")
-]
 _MUCH_EMPTIER = 0.8  # a second pair that fills less of the rows than this is a supplement
 
 
@@ -84,20 +82,9 @@ class Coordinates:
         return int((~np.isnan(self.values[:, 0])).sum())
 
 
-@dataclass(frozen=True)
-class _Candidate:
-    axes: Sequence[Axis]
-    geographic: bool
-    notes: tuple[str, ...] = ()
-
-    @property
-    def columns(self) -> tuple[int, ...]:
-        return tuple(axis.column for axis in self.axes)
-
-
 def _live(table: Table, texts: Sequence[list[str]]) -> list[bool]:
     """A row with words or nothing for a coordinate is a note, a footer or a site to be placed."""
-    live = [all(map(_DIGIT.search, cells)) for cells in zip(*texts, strict=True)]
+    live = np.all([list(map(bool, map(_DIGIT.search, cells))) for cells in texts], axis=0).tolist()
     live[0] &= not all(re.fullmatch(r"\d+[a-z]", cell) for cell in table.rows[0].cells)  # widths
     return live
 
@@ -130,11 +117,12 @@ def _planar(
     table: Table, columns: Sequence[int], parsed: Sequence[list[float | str]], live: list[bool]
 ) -> np.ndarray:
     values = np.full((len(table.rows), len(columns)), np.nan)
-    for i in np.flatnonzero(live).tolist():
-        for axis, column in enumerate(columns):
-            if isinstance(value := parsed[axis][i], str):
-                raise table.error(table.rows[i], column, value)
-            values[i, axis] = value
+    rows = np.flatnonzero(live).tolist()
+    for axis, (column, cells) in enumerate(zip(columns, parsed, strict=True)):
+        for i in rows:
+            if isinstance(problem := cells[i], str):
+                raise table.error(table.rows[i], column, problem)
+        values[rows, axis] = [cells[i] for i in rows]
     values[np.isnan(values).any(axis=1)] = np.nan
     return values
 
@@ -186,7 +174,7 @@ def _read_lengths(table: Table, axes: Sequence[Axis], said: Statement) -> Coordi
     return Coordinates(columns, columns + systems, reference, values, tuple(notes))
 
 
-def _read(table: Table, candidate: _Candidate, said: Statement) -> Coordinates:
+def _read(table: Table, candidate: Candidate, said: Statement) -> Coordinates:
     axes, notes = candidate.axes, candidate.notes
     given = Reference(candidate.geographic)
     if table.reference and candidate.columns[:2] == (0, 1):
@@ -210,77 +198,6 @@ def _read(table: Table, candidate: _Candidate, said: Statement) -> Coordinates:
     if found.reference == Reference(reference.geographic):  # the rows named none of their own
         found = replace(found, reference=reference)
     return replace(found, notes=notes + found.notes)
-
-
-def _pairs(table: Table, first: str, second: str) -> list[tuple[int, int]]:
-    def having(role: str, other: str) -> list[int]:
-        return [
-            i
-            for i, name in enumerate(table.names)
-            if has_role(name, role)
-            and not has_role(name, other, "minutes", "seconds", "error")
-            and not parts.continues_another(table, i)
-            and any(map(_DIGIT.search, table.cells(i)))
-            and (role in AXES or not has_role(name, *AXES))
-        ]
-
-    lefts, rights = having(first, second), having(second, first)
-    pairs = [
-        (i, j)
-        for i in lefts
-        for j in rights
-        if qualifiers(table.names[i], first) == qualifiers(table.names[j], second)
-    ]
-    return pairs or [(i, j) for i in lefts for j in rights]
-
-
-def _lettered_axis(table: Table, column: int) -> int | None:
-    """0 if the column's angles name east or west, 1 if north or south, else None."""
-    cells = table.sample(column)
-    for axis, pattern in enumerate(_LETTERED):
-        # Unlike an id such as W12, an angle has a fraction, parts or packed digits.
-        fitting = [c for c in cells if pattern.fullmatch(c) and re.search(r"\d\D\s*\d|\d{4}|°", c)]
-        if 2 * len(fitting) > len(cells):
-            return axis
-    return None
-
-
-def _by_content(table: Table) -> list[_Candidate]:
-    """Angles that their hemispheres give away, whatever the headers are."""
-    kinds = [_lettered_axis(table, column) for column in range(len(table.names))]
-    found, column = [], 0
-    while column + 1 < len(kinds):
-        if set(kinds[column : column + 2]) == {0, 1}:
-            pair = (column, column + 1) if kinds[column] == 0 else (column + 1, column)
-            found.append(_Candidate(list(map(Axis, pair)), True))
-            column += 1
-        column += 1
-    return found or [_Candidate(axes, True) for axes in parts.by_sides(table)]
-
-
-def _candidates(table: Table) -> list[_Candidate]:
-    def having(columns: Sequence[int], geographic: bool) -> _Candidate:
-        return _Candidate(list(map(Axis, columns)), geographic)
-
-    if table.reference and any(table.cells(0)):
-        return [having((0, 1), table.reference.geographic)]
-    found = [having(pair, True) for pair in _pairs(table, *AXES)] or _by_content(table)
-    taken = {column for candidate in found for column in candidate.columns}
-    for pair in _pairs(table, "x", "y"):
-        if taken.isdisjoint(pair):
-            found.append(having(pair, any(re.search("[°º]", c) for c in table.cells(pair[0]))))
-    if found := found or [having(pair, False) for pair in _pairs(table, "e", "n")]:
-        return found
-    found = [having([i], False) for i in range(len(table.names)) if positions(table, i)]
-    numeric = table.numeric_columns()
-    if not table.has_header:
-        first = table.cells(0)
-        counts = all(cell.isdecimal() for cell in first) and len(set(first)) == len(first)
-        if counts and numeric[:1] == [0] and len(numeric) == 3:
-            numeric = numeric[1:]
-        if len(numeric) == 2:
-            found.append(having(numeric, False))
-    return found or [having([i], False) for i in numeric if words(table.names[i]) == ("x",)]
 
 
 def _as_degrees(table: Table, first: int, second: int) -> list[str]:
@@ -359,20 +276,20 @@ def _read_named(table: Table, names: Sequence[str], said: Statement) -> Coordina
     if len(set(columns)) < len(columns):
         raise InputError(f"--coords names a column twice: {table.listing(columns)}")
     if len(axes) != 2 or said.degrees is False:
-        return _read(table, _Candidate(axes, False), said)
+        return _read(table, Candidate(axes, False), said)
     first, second = (table.names[axis.column] for axis in axes)
     if not (has_role(first, "latitude") and has_role(second, "longitude")):
-        lettered = any(a.side is not None or _lettered_axis(table, a.column) == 1 for a in axes[1:])
-        return _read(table, _Candidate(axes, has_role(second, "latitude") or lettered), said)
+        lettered = any(a.side is not None or lettered_axis(table, a.column) == 1 for a in axes[1:])
+        return _read(table, Candidate(axes, has_role(second, "latitude") or lettered), said)
     note = f"{first!r} is taken as the longitude and {second!r} as the latitude, as --coords says"
-    in_order = _Candidate(axes, True, (note,))
+    in_order = Candidate(axes, True, (note,))
     if names[0].strip().casefold().partition("+")[0] != first.casefold():
         return _read(table, in_order, said)
     # Whoever writes "lat,lon" means what the words say, unless the numbers forbid it.
     numbers = ",".join(str(axis.column + 1) for axis in axes)
     note = f"{first!r} is taken as the latitude; --coords {numbers} makes it the longitude"
     try:
-        return _read(table, _Candidate(axes[::-1], True, (note,)), said)
+        return _read(table, Candidate(axes[::-1], True, (note,)), said)
     except InputError as error:
         try:
             return _read(table, in_order, said)
@@ -381,11 +298,11 @@ def _read_named(table: Table, names: Sequence[str], said: Statement) -> Coordina
 
 
 def _find(table: Table, said: Statement) -> Coordinates:
-    candidates = _candidates(table)
+    options = candidates(table)
     if said.degrees is not None:
-        candidates = [c for c in candidates if c.geographic == said.degrees] or candidates
+        options = [c for c in options if c.geographic == said.degrees] or options
     readable, errors = [], []
-    for candidate in candidates:
+    for candidate in options:
         try:
             readable.append(_read(table, candidate, said))
         except InputError as error:

@@ -27,6 +27,8 @@ def is_json(text: str) -> bool:
 
 
 def cell_text(value: Any) -> str:
+    if isinstance(value, str):
+        return value.strip()
     if isinstance(value, float):
         if math.isnan(value):
             return ""
@@ -35,9 +37,9 @@ def cell_text(value: Any) -> str:
         # A fourth decimal keeps a stored 1.234 from being mistaken for a thousand.
         text = repr(value)
         return text + "0" if text[-4:-3] == "." and text[-3:].isdecimal() else text
-    if isinstance(value, list | dict):
+    if isinstance(value, (list, dict)):
         return json.dumps(value, ensure_ascii=False)
-    return "" if value is None else str(value).strip()
+    return "" if value is None else str(value)
 
 
 def workbook_rows(content: bytes, sheet: str | None) -> tuple[list[Row], list[str]]:

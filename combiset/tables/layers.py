@@ -209,7 +209,7 @@ def places(shapes: np.ndarray) -> tuple[np.ndarray, np.ndarray, list[str]]:
             notes.append("each line is taken as one site, halfway along it")
         if not lines.all():
             notes.append("each polygon is taken as one site, at a point inside it")
-    unplaced = np.setdiff1d(np.arange(len(shapes)), owners)
+    unplaced = np.flatnonzero(np.bincount(owners, minlength=len(shapes)) == 0)
     positions = shapely.get_coordinates(spots, include_z=True)
     positions = np.vstack([positions, np.full((len(unplaced), 3), np.nan)])
     owners = np.concatenate([owners, unplaced])

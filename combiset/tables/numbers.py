@@ -44,6 +44,7 @@ _MISSING = frozenset(
 # What agencies write for a missing number: -999, -99.99, 9999, -998.8888.
 NO_DATA = re.compile(r"-9{2,}[.,]9+0*|-?9{3,}([.,](0+|9+0*))?|-9+8[.,]8{3,}0*")
 ISO_6709 = re.compile(r"(?P<y>[-+]\d{2,6}(\.\d+)?)(?P<x>[-+]\d{3,7}(\.\d+)?)([-+][\d.]+)?/?")
+_WORD = re.compile(r"(?!R\$|US\$)[A-Za-z]")
 _PLAIN = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _SIGNS = str.maketrans(
     {"−": "-", "–": "-", "—": "-", "‐": "-", "‑": "-", "’": "'", "٫": ".", "\u200e": None}
@@ -97,6 +98,8 @@ def reading(text: str, decimal: str) -> float | None:
 
 
 def is_number(text: str) -> bool:
+    if _WORD.match(text):
+        return False
     return reading(text, ".") is not None or reading(text, ",") is not None
 
 

@@ -3,6 +3,8 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import chain
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -71,6 +73,8 @@ def _id_merit(table: Table, column: int) -> int:
 
 
 def _ids(table: Table, columns: Sequence[int]) -> list[str]:
+    if len(columns) == 1:
+        return table.cells(columns[0])
     return ["-".join(filter(None, (row.cells[i] for i in columns))) for row in table.rows]
 
 
@@ -115,14 +119,14 @@ def _find_id(table: Table, taken: Sequence[int], notes: list[str]) -> list[int]:
     """The best-named column that tells the sites apart, else the first of text that does."""
     free = [i for i in range(len(table.names)) if i not in taken]
     named = sorted((i for i in free if _id_merit(table, i)), key=lambda i: -_id_merit(table, i))
-    unnamed = [
+    unnamed = (
         i
         for i in free
         if i not in named
         and _NOT_SITES.isdisjoint(words(table.names[i]))
         and (not any(map(is_number, table.cells(i))) or (i == 0 and _may_lead(table)))
-    ]
-    for column in (*named, *unnamed):
+    )
+    for column in chain(named, unnamed):
         if not (fault := _id_fault(table, [column])):
             return [column]
         # Few values make a category, such as a status code; nearly distinct ones, a flawed id.
@@ -152,10 +156,9 @@ def _repeats(table: Table, found: Coordinates | None, keep: np.ndarray) -> dict[
     label = max(columns, key=lambda i: _id_merit(table, i))
     if found and occasions and _id_merit(table, label):
         columns, reason = [label, *taken], "lists an earlier site again"
-    seen, repeats = set(), {}
+    seen, repeats, identifying = set(), {}, itemgetter(*columns)
     for i in np.flatnonzero(keep).tolist():
-        cells = table.rows[i].cells
-        if (key := tuple([cells[j] for j in columns])) in seen:
+        if (key := identifying(table.rows[i].cells)) in seen:
             repeats[i] = reason
         seen.add(key)
     return repeats

@@ -301,3 +301,11 @@ def test_agencies_files(data, name, count, mean):
     found = read_sites(data / "site_lists" / name)
     assert len(found.ids) == count
     np.testing.assert_allclose(found.coords.mean(axis=0), mean, atol=1e-5, rtol=0)
+
+
+def test_plain_columns_read_like_any_other(saved):
+    rng = np.random.default_rng(0)
+    cells = [*rng.uniform(-90, 90, 30).round(4).astype(str), "5.", "-.5", "007", "", "-0"]
+    text = "id,lon,lat\n" + "".join(f"s{i},{a},{cells[-i]}\n" for i, a in enumerate(cells))
+    quick, slow = (read_sites(saved(text + end)).coords for end in ("", "z,1°,1°\n"))
+    assert quick.tolist() == slow[:-1].tolist()
