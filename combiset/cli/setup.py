@@ -26,7 +26,7 @@ _SHOWN_SITES = 10
 
 
 def sites(
-    path: Annotated[Path, Argument(metavar="FILE", help="CSV, text, a workbook or GeoJSON.")],
+    path: Annotated[Path, Argument(metavar="FILE", help="A table, a GIS file or an EPANET .inp.")],
     columns: ColumnFlags,
     file: FileFlags,
     show_all: Annotated[bool, Option("--all", help="List every site.")] = False,
@@ -36,7 +36,7 @@ def sites(
     found = columns.read(path, file.dialect())
     note_reading(found.notes, found.skipped)
     if as_json:
-        keys = ("ids", "coords", "geographic", "columns", "notes")
+        keys = ("ids", "coords", "geographic", "crs", "columns", "notes")
         skipped = [asdict(row) for row in found.skipped]
         say_json({key: getattr(found, key) for key in keys} | {"skipped": skipped})
         return
