@@ -9,10 +9,10 @@ from typer import Option
 from combiset.cli import exchange
 from combiset.cli.flags import ColumnFlags, FileFlags, Json, Study
 from combiset.cli.goal_flags import GoalFlags, Many, parse_limits, parse_objectives, parse_units
-from combiset.cli.predicate import load_predicate
 from combiset.cli.printing import note, note_reading, say, say_json
 from combiset.cli.rule_changes import RuleChanges, with_other_side
 from combiset.errors import InputError
+from combiset.predicate import load_predicate
 
 if TYPE_CHECKING:
     from combiset.optimizer import Result

@@ -45,6 +45,8 @@ def as_outcome(value: Any, reason: str = "", a_set: Any = None) -> Outcome:
     """
     if value is None:
         return Outcome(reason=reason or "no value was given")
+    if isinstance(value, float) and math.isfinite(value):  # millions come from exhaustive searches
+        return Outcome({"value": float(value)})
     if not isinstance(value, Mapping):  # whose keys name outputs, even if sites have those names
         value = _by_label(value, a_set)
     if (named := _as_mapping(value)) is not None:

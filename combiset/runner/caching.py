@@ -22,7 +22,7 @@ from combiset.search.goal import Goal
 from combiset.spaces import Code, Space, identity
 from combiset.store import cache, sealed
 from combiset.store.cache import Signature, Table
-from combiset.store.columns import Columns
+from combiset.store.columns import Columns, fitting
 
 _WANTED_SHOWN = 1000  # of the sets about to be served, so many are offered to the check
 
@@ -135,7 +135,7 @@ class ValueCache:
 
     def _note(self, codes: Sequence[Code], outcomes: Sequence[Outcome]) -> None:
         rows = [
-            {k: x for k, x in outcome.outputs.items() if np.shape(x) in ((), (len(code),))}
+            fitting(outcome.outputs, len(code))
             for code, outcome in zip(codes, outcomes, strict=True)
         ]
         self._append(list(codes), Columns.of(rows))

@@ -23,7 +23,7 @@ from combiset.runner.processes import describe_status, guarded, was_ended_from_o
 from combiset.runner.readings import Reader, last_lines
 from combiset.runner.request import Request
 from combiset.runner.template import Stamp, Template, remove_folder, stamp
-from combiset.store.sealed import unwritable
+from combiset.store.disk import unwritable
 
 KEEP = ("failed", "all", "none")
 _POLL_SECONDS = 0.02

@@ -24,7 +24,7 @@ from combiset.runner.signals import Interrupts
 from combiset.runner.workers import WorkerDiedError, start_workers
 from combiset.search import Goal, Strategy
 from combiset.spaces import Code, Space
-from combiset.store.columns import Columns
+from combiset.store.columns import Columns, fitting
 from combiset.store.records import Record
 
 _CHUNK_SECONDS = 0.25
@@ -53,17 +53,21 @@ def _evaluate_chunk(f: Any, space: Space, goal: Goal, codes: Codes) -> _Answer:
     if (values := _by_batch(f, space, goal, codes)) is not None:
         outputs = Columns(len(values), {"value": values})
         return _Answer(outputs, "the value is not finite", time.perf_counter() - start)
-    problem = Problem(space, Strategy(), goal)
+    problem, wants_value = Problem(space, Strategy(), goal), goal.names == ("value",)
     rows, reason = [], ""
     stop: BaseException | None = None
     try:
         for code in own_copies(space, codes):
             outcome = evaluate(f, space.decode(code))
             given = outcome.outputs
-            rows.append({k: x for k, x in given.items() if np.shape(x) in ((), (len(code),))})
-            reason = reason or outcome.reason or problem.failure(given)
-            if given and (flaw := problem.flaw(Record(0, code, "done", outputs=given))):
-                raise EvaluationError(f"the set {space.describe(code):.200} {flaw}")
+            rows.append(fitting(given, len(code)))
+            reason = reason or outcome.reason
+            # Judging costs more than a cheap objective, and one plain number is finite already.
+            is_plain = wants_value and len(given) == 1 and isinstance(given.get("value"), float)
+            if given and not is_plain:
+                reason = reason or problem.failure(given)
+                if flaw := problem.flaw(Record(0, code, "done", outputs=given)):
+                    raise EvaluationError(f"the set {space.describe(code):.200} {flaw}")
             # Dear sets may follow cheap ones, and must not wait unsaved for a long chunk.
             if time.perf_counter() - start > 2 * _CHUNK_SECONDS:
                 break
@@ -78,9 +82,10 @@ def _by_batch(f: Any, space: Space, goal: Goal, codes: Codes) -> np.ndarray | No
     if space.n_ranked_sites is None or not callable(batch) or needed != {"value"}:
         return None
     try:
-        values = np.ma.filled(np.ma.array(batch(own_copies(space, codes)), float), math.nan)
+        given: Any = np.ma.array(batch(own_copies(space, codes)), float)
     except Exception:
         return None  # one by one, only the guilty sets fail
+    values = given.filled(math.nan)
     if values.shape != (len(codes),):
         raise InputError(f"f.batch gave shape {values.shape} for {len(codes)} sets; give one each")
     return np.where(np.isfinite(values), values, math.nan)
@@ -194,8 +199,8 @@ class Sweep:
             self._keep((block, positions[:count]), answer)
         if answer.stop is not None:
             raise answer.stop
-        fitting = int(count * _CHUNK_SECONDS / max(answer.seconds, 1e-6))
-        self._size = max(1, min(fitting, 2 * self._size, _LARGEST_CHUNK))
+        affordable = int(count * _CHUNK_SECONDS / max(answer.seconds, 1e-6))
+        self._size = max(1, min(affordable, 2 * self._size, _LARGEST_CHUNK))
         rest = range(count, len(positions), self._size)
         self._again.extend((block, positions[start : start + self._size]) for start in rest)
 

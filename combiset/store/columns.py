@@ -64,6 +64,11 @@ class Columns:
             self.members[name][positions, :width] = column
 
 
+def fitting(outputs: Outputs, size: int) -> Outputs:
+    """Without the lists that do not have one number for each member of the set."""
+    return {k: x for k, x in outputs.items() if not isinstance(x, np.ndarray) or len(x) == size}
+
+
 def joined(parts: Sequence[Columns]) -> Columns:
     """Their rows, one part after another."""
     whole, start = Columns(sum(part.n for part in parts)), 0

@@ -11,7 +11,6 @@ import threading
 import types
 from dataclasses import replace
 
-import h5py
 import numpy as np
 import pytest
 
@@ -55,6 +54,12 @@ HIDDEN = {
     "upgraded package": ("np.hidden = np.loadtxt('w.txt')\nf = lambda s: np.hidden[list(s)].sum()"),
     "cached call": (
         "class F:\n @functools.cache\n def __call__(self, s): return total('w.txt', s)\nf = F()"
+    ),
+    # As a netCDF4 dataset is: it refuses pickling, and its attributes hold none of its data.
+    "open dataset": (
+        "class Dataset:\n def __reduce__(self): raise NotImplementedError\n"
+        " def read(self, s): return total('w' + chr(46) + 'txt', s)\n"
+        "dataset = Dataset(); dataset.title = 'survey'\nf = lambda s: dataset.read(s)"
     ),
     "copied identity": (
         "def g(s): return 1\ng.identity = 'one'\nw = np.loadtxt('w.txt')\n"
@@ -202,18 +207,6 @@ def test_a_check_that_fails_serves_nothing_and_loses_nothing():
     with pytest.warns(UserWarning, match="now fails"), pytest.raises(cs.EvaluationError):
         exhaustive_search(hidden([np.nan] * 8), SPACE, "c.h5")
     assert exhaustive_search(hidden(WEIGHTS), SPACE, "c.h5").n_served == 28
-
-
-@pytest.mark.filterwarnings("ignore:the cache")
-def test_an_open_dataset_that_was_rewritten_is_not_served():
-    def values(weights):
-        with h5py.File("w" + chr(46) + "nc", "w") as file:
-            file["w"] = weights
-            dataset = file["w"]
-            return exhaustive_search(lambda s: dataset[list(s)].sum(), SPACE, "c.h5").values
-
-    for weights in (WEIGHTS, *CHANGES.values()):
-        assert values(weights).tolist() == true_values(weights)
 
 
 @pytest.mark.skipif(not shutil.which("cc"), reason="there is no C compiler")
