@@ -17,8 +17,9 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import suppress
+from contextlib import chdir, redirect_stderr, redirect_stdout, suppress
 from dataclasses import dataclass, field
+from io import StringIO
 from pathlib import Path
 from typing import Any
 
@@ -45,8 +46,8 @@ FAULTS = (
 _FORMAT_1 = Path(__file__).parents[2] / "tests/store/fixtures/sites-1.h5"
 _PR_SET_CHILD_SUBREAPER = 36
 _N_SITES = 30
-# Long enough for start-up, a few simulators, and the model's steps between them.
-_RUN_SECONDS = 0.3
+# Long enough for a simulator, a write and a step of the model.
+_RUN_SECONDS = 0.15
 _PATIENCE_SECONDS = 20.0
 # The value names its set. The child in the background is there to be left behind.
 _SIMULATOR = """sleep 60 &
@@ -116,6 +117,11 @@ class _Chain:
         (self.folder / "finished").write_text("")
         was_left = temporary.exists()
         pid = self.start(words)
+        # Most runs get as far as a result, however busy the machine. The others die starting up.
+        if during == "run" and self.rng.random() < 3 / 4:
+            deadline = time.monotonic() + _PATIENCE_SECONDS
+            while not self._announced() and time.monotonic() < deadline:
+                time.sleep(0.005)
         if during == "run" or not in_write:
             time.sleep(self.rng.uniform(0, seconds))
         deadline = time.monotonic() + seconds
@@ -132,8 +138,11 @@ class _Chain:
         elif status:
             raise CombisetError(f"`{words[0]}` failed: {(self.folder / 'log').read_text()[-500:]}")
         self.counts["processes left"] += _survivors()
-        announced = re.findall(r"^(\d+): [-\d]", (self.folder / "log").read_text(), re.MULTILINE)
-        return self.inspect(owed | set(map(int, announced)))
+        return self.inspect(owed | self._announced())
+
+    def _announced(self) -> set[int]:
+        log = (self.folder / "log").read_text()
+        return set(map(int, re.findall(r"^(\d+): [-\d]", log, re.MULTILINE)))
 
     def _ended_simulators(self) -> set[int]:
         lines = re.findall(r"(\d+) (\d+)\n", (self.folder / "finished").read_text())
@@ -257,14 +266,17 @@ def _run_chain(number: int, n_kills: int, model: str) -> dict[str, int]:
 
 def _load(model: str) -> None:
     """Import and compile what the commands need, so that their forks start at once."""
-    import combiset.tables.sites  # noqa: F401
-
     threadpool_limits(1)
-    space = _space()
-    opt = Optimizer(space, model=model)
-    for _ in range(opt.strategy.n_init // 2 + 1):
-        for a_set in opt.ask(2):
-            opt.tell(a_set, _true_value(space, a_set))
+    with tempfile.TemporaryDirectory(prefix="combiset-kills-") as scratch, chdir(scratch):
+        Optimizer.create("warm.h5", _space(), model=model, n_init=3)
+        Path("more.csv").write_text("id,x,y\nnew,0,0\n")
+        for line in (
+            "run warm.h5 --evals 6 --jobs 2 --template . -- echo {id}",
+            "amend warm.h5 --add-sites more.csv",
+            "tell warm.h5 1 2.5",
+        ):
+            with suppress(SystemExit), redirect_stdout(StringIO()), redirect_stderr(StringIO()):
+                cli.main(line.split())
 
 
 def kills(
