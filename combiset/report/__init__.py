@@ -4,12 +4,14 @@ Every function takes a `Result`. The figures are plain matplotlib `Figure`s, unk
 them with `figure.savefig(path)`. Where there is nothing to draw, the figure says why.
 """
 
+from combiset.optimizer.outlook import outlook
 from combiset.report.charts import plot_progress, plot_swaps, plot_validation
 from combiset.report.maps import plot_map
 from combiset.report.page import html_report, write_report
 
 __all__ = [
     "html_report",
+    "outlook",
     "plot_map",
     "plot_progress",
     "plot_swaps",

@@ -1,25 +1,35 @@
-"""Progress, validation and swap costs as figures."""
+"""Progress, validation, sizes and swap costs as figures."""
 
 import textwrap
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 
 from combiset.optimizer import Result
-from combiset.report.surrogate import Surrogate, fit_surrogate
+from combiset.optimizer.outlook import gains
+from combiset.report import text
+from combiset.report.members import noun_for
+from combiset.report.notation import Notation
+from combiset.report.ranking import Ranking
+from combiset.report.sizes import BySize
+from combiset.report.surrogate import Surrogate, fit_surrogates
 from combiset.report.swaps import Swap, predict_swaps
-from combiset.report.text import caption
+from combiset.search.goal import Quantity
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 BEST, TRIED, MUTED = "#d55e00", "#0072b2", "#c3c8cf"
+WIDE, NARROW = 8.6, 4.0  # inches: for a desk and for a phone
 _MAX_BARS = 30
+_MANY = 300  # evaluations, beyond which dots are small
 
 
-def canvas(height: float, columns: int = 1) -> tuple[Figure, list[Axes]]:
-    figure = Figure(figsize=(8.6, height), layout="constrained")
-    panels = [figure.add_subplot(1, columns, i + 1) for i in range(columns)]
+def canvas(height: float, columns: int = 1, width: float = WIDE) -> tuple[Figure, list[Axes]]:
+    """Panels side by side, or on a narrow figure one above the other."""
+    shape = (1, columns) if width == WIDE else (columns, 1)
+    figure = Figure(figsize=(width, height * shape[0] ** 0.85), layout="constrained")
+    panels = [figure.add_subplot(*shape, i + 1) for i in range(columns)]
     for axes in panels:
         axes.spines[["top", "right"]].set_visible(False)
     return figure, panels
@@ -28,89 +38,156 @@ def canvas(height: float, columns: int = 1) -> tuple[Figure, list[Axes]]:
 def key(figure: Figure, axes: Axes) -> None:
     handles, labels = axes.get_legend_handles_labels()
     if handles:
-        figure.legend(handles, labels, loc="outside lower center", ncols=5, frameon=False)
+        columns = 5 if figure.get_figwidth() == WIDE else 2
+        legend = figure.legend(
+            handles, labels, loc="outside lower center", ncols=columns, frameon=False
+        )
+        for label in legend.get_texts():
+            label.set_parse_math(False)
+
+
+def _with_commas() -> FuncFormatter:
+    return FuncFormatter(lambda value, _: text.stated(float(f"{value:.12g}")))
+
+
+def _label_values(axes: Axes, notation: Notation, quantity: Quantity) -> None:
+    better = "lower" if quantity.sign > 0 else "higher"
+    axes.set_ylabel(
+        f"{text.caption(notation.heading(quantity.name), 30)}, {better} is better", parse_math=False
+    )
+    axes.yaxis.set_major_formatter(_with_commas())
+    axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
+    if quantity.name == "size":
+        axes.yaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
+
+
+def _wild(scores: np.ndarray) -> np.ndarray:
+    """The few that are so bad that they would flatten all the others."""
+    bulk = np.percentile(scores, 90, method="lower")
+    return (scores > bulk + 10 * (bulk - scores.min())) & (bulk > scores.min())
 
 
 def plot_progress(result: Result) -> Figure:
     """Every value against its evaluation's id, the best so far, and the failures.
 
+    For a front, it shows how much of the present front was known after each evaluation.
+
     >>> plot_progress(result).savefig("progress.png")  # doctest: +SKIP
     """
-    done = [e for e in result.evaluations if e.state == "done"]
-    if not done:
+    ranking = Ranking(result)
+    return draw_progress(ranking, Notation(ranking))
+
+
+def draw_progress(ranking: Ranking, notation: Notation, width: float = WIDE) -> Figure:
+    rows, aim = ranking.standings.judged, ranking.goal.aims[0]
+    if not len(rows):
         return _notice("No evaluation has given a value yet.")
-    ids, values = np.array([e.id for e in done]), np.array([e.value for e in done])
-    space, sign = result.space, -1 if result.maximize else 1
-    figure, (axes,) = canvas(3.6)
-    # A few wild values would flatten all the others, so they are drawn at the edge.
-    costs = sign * values
-    bulk = np.percentile(costs, 90, method="lower")
-    wild = (costs > bulk + 10 * (bulk - costs.min())) & (bulk > costs.min())
-    size = 3 if len(done) > 300 else 7
-    axes.plot(ids[~wild], values[~wild], ".", ms=size, color=TRIED, alpha=0.6, label="evaluation")
-    axes.set_ylim(axes.get_ylim())
-    allowed = np.array([space.violation(space.encode(e.set)) is None for e in done])
-    best = sign * np.fmin.accumulate(np.where(allowed, costs, np.nan))
-    name = "best observed (noisy)" if result.strategy.noisy else "best so far"
-    axes.step(ids, best, where="post", color=BEST, lw=2, label=name)
-    if not allowed.all():
-        axes.plot(ids[~allowed], values[~allowed], "ko", mfc="none", label="breaks a constraint")
-    failed = [e.id for e in result.evaluations if e.state == "failed"]
-    worst = "v" if result.maximize else "^"
+    ids = np.array([ranking.evaluations[row].id for row in rows])
+    figure, (axes,) = canvas(3.3, width=width)
+    wild = np.zeros(len(rows), dtype=bool)
+    if ranking.goal.is_front and ranking.best:
+        gained = gains(ranking.standings, ranking.result.strategy.n_init)
+        axes.step(ids, gained / (gained[-1] or 1), where="post", color=BEST, lw=2)
+        axes.set(ylabel="share of the present front", ylim=(0, 1.05))
+        axes.yaxis.set_major_formatter(PercentFormatter(1))
+        axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
+    else:
+        scores = ranking.measured(aim)[rows]
+        wild = _wild(scores)
+        _draw_values(axes, ranking, ids, scores, wild)
+        _label_values(axes, notation, aim)
+    failed = [e.id for e in ranking.evaluations if e.state == "failed"]
+    at_top = aim.sign > 0 and not (ranking.goal.is_front and ranking.best)
+    worst = "^" if at_top else "v"
     for label, where, marker in (("off the scale", ids[wild], worst), ("failed", failed, "x")):
         if len(where):
-            edge = np.full(len(where), 0.0 if result.maximize else 1.0)
-            frame = axes.get_xaxis_transform()
+            edge, frame = np.full(len(where), float(at_top)), axes.get_xaxis_transform()
             axes.plot(where, edge, marker, c="0.2", transform=frame, clip_on=False, label=label)
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    direction = "higher" if result.maximize else "lower"
-    axes.set(xlabel="evaluation", ylabel=f"value ({direction} is better)")
+    axes.set_xlabel("evaluation")
+    key(figure, axes)
+    return figure
+
+
+def _draw_values(
+    axes: Axes, ranking: Ranking, ids: np.ndarray, scores: np.ndarray, wild: np.ndarray
+) -> None:
+    rows, sign = ranking.standings.judged, ranking.goal.aims[0].sign
+    allowed = ranking.keeps_rules[rows] & (ranking.standings.excess[rows] <= 0)
+    size, values = 3 if len(rows) > _MANY else 7, sign * scores
+    good, bad = allowed & ~wild, ~allowed & ~wild
+    if good.any():
+        axes.plot(ids[good], values[good], ".", ms=size, c=TRIED, alpha=0.7, label="evaluation")
+    if bad.any():
+        name = "breaks a limit" if ranking.keeps_rules[rows].all() else "breaks a rule or limit"
+        axes.plot(ids[bad], values[bad], "o", ms=0.6 * size, c="0.5", mfc="none", label=name)
+    axes.set_ylim(axes.get_ylim())
+    if allowed.any():
+        best = sign * np.fmin.accumulate(np.where(allowed, scores, np.nan))
+        name = "best observed (noisy)" if ranking.result.strategy.noisy else "best so far"
+        axes.step(ids, best, where="post", color=BEST, lw=2, label=name)
+
+
+def draw_sizes(found: BySize, ranking: Ranking, notation: Notation, width: float = WIDE) -> Figure:
+    figure, (axes,) = canvas(3.3, width=width)
+    quantity, tame = found.quantity, ~_wild(found.scores)
+    sign, size = quantity.sign, 3 if len(found.sizes) > _MANY else 7
+    dots = found.sizes[tame], sign * found.scores[tame]
+    axes.plot(*dots, ".", ms=size, color=TRIED, alpha=0.5, label="evaluation")
+    bests = np.array([(step.size, sign * step.score) for step in found.steps])
+    axes.plot(*bests.T, "o-", color=BEST, ms=5, label="best of its size")
+    if quantity.ceiling is not None:
+        axes.axhline(sign * quantity.ceiling, color="0.2", ls="--", lw=1, label="limit")
+    _label_values(axes, notation, quantity)
+    axes.set_xlabel(f"number of {noun_for(ranking.space)}s")
     key(figure, axes)
     return figure
 
 
 def plot_validation(result: Result) -> Figure:
-    """Leave-one-out: each value against its prediction from the others, and the scaled errors.
+    """Leave-one-out: each value against its prediction from the others, and the best sets enlarged.
+
+    With several outputs it shows the first one that the goal needs a model of.
 
     >>> plot_validation(result).savefig("validation.png")  # doctest: +SKIP
     """
-    surrogate = fit_surrogate(result)
-    return _notice(surrogate) if isinstance(surrogate, str) else draw_validation(surrogate)
+    ranking = Ranking(result)
+    surrogate = next(iter(fit_surrogates(ranking).values()), "The goal needs no model.")
+    if isinstance(surrogate, str):
+        return _notice(surrogate)
+    return draw_validation(surrogate, Notation(ranking))
 
 
-def draw_validation(surrogate: Surrogate) -> Figure:
-    check, sign = surrogate.validation, surrogate.sign
-    observed, predicted = sign * check.observed, sign * check.mean
-    figure, (left, right) = canvas(3.7, 2)
-    ends = (observed.min(), observed.max())
-    left.plot(ends, ends, color="0.4", lw=1, label="perfect prediction")
-    left.plot(observed, predicted, ".", color=TRIED, label="evaluation")
-    left.set_ylim(left.get_ylim())
-    bars = (predicted - 1.96 * check.std, predicted + 1.96 * check.std)
-    left.vlines(observed, *bars, color=MUTED, lw=1, zorder=0, label="95% error bar")
-    left.set(xlabel="measured value", ylabel="predicted without it")
-    left.xaxis.set_major_locator(MaxNLocator(4))
-
-    errors = np.clip(np.nan_to_num(sign * check.residuals), -4.75, 4.75)
-    right.hist(errors, bins=20, range=(-5, 5), color=TRIED, alpha=0.7, rwidth=0.92)
-    z = np.linspace(-5, 5, 101)
-    right.plot(z, len(errors) / 2 * np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi), color="0.2", lw=1)
-    right.set(xlabel="error in standard deviations (curve: expected)", ylabel="evaluations")
-    right.yaxis.set_major_locator(MaxNLocator(integer=True))
-    key(figure, left)
+def draw_validation(surrogate: Surrogate, notation: Notation, width: float = WIDE) -> Figure:
+    check, quantity, k = surrogate.validation, surrogate.quantity, surrogate.n_near
+    observed, predicted = quantity.sign * check.observed, quantity.sign * check.mean
+    figure, (whole, near) = canvas(3.5, 2, width)
+    name = text.caption(notation.heading(quantity.name), 28)
+    for axes, n, title in ((whole, len(observed), "All sets"), (near, k, f"The best {k}")):
+        ends = (observed[:n].min(), observed[:n].max())
+        axes.plot(ends, ends, color="0.4", lw=1, label="perfect prediction")
+        axes.plot(observed[:n], predicted[:n], ".", color=TRIED, label="evaluation")
+        axes.plot(observed[:k], predicted[:k], ".", color=BEST, label="among the best")
+        axes.set_title(title, size=10)
+        axes.set_xlabel(f"measured {name}", parse_math=False)
+        axes.set_ylabel("predicted from the others")
+        axes.xaxis.set_major_locator(MaxNLocator(4))
+        axes.xaxis.set_major_formatter(_with_commas())
+        axes.yaxis.set_major_formatter(_with_commas())
+    key(figure, whole)
     return figure
 
 
 def plot_swaps(result: Result) -> Figure:
-    """The predicted cost of replacing each member of the best set, within the constraints.
+    """The predicted cost of replacing each member of the best set, within the rules.
 
     >>> plot_swaps(result).savefig("swaps.png")  # doctest: +SKIP
     """
-    swaps = predict_swaps(result, fit_surrogate(result))
-    return _notice(swaps) if isinstance(swaps, str) else draw_swaps(swaps)
+    ranking = Ranking(result)
+    swaps = predict_swaps(ranking, Notation(ranking), fit_surrogates(ranking))
+    return _notice(swaps) if isinstance(swaps, str) else _draw_swaps(swaps)
 
 
-def draw_swaps(swaps: list[Swap]) -> Figure:
+def _draw_swaps(swaps: list[Swap]) -> Figure:
     shown = sorted((s for s in swaps if s.n_tried), key=lambda s: -s.cost)[:_MAX_BARS]
     if not shown:
         return _notice("No member has a feasible replacement.")
@@ -120,13 +197,13 @@ def draw_swaps(swaps: list[Swap]) -> Figure:
     axes.errorbar(
         [s.cost for s in shown],
         rows,
-        xerr=[1.96 * s.std for s in shown],
+        xerr=np.maximum([[s.cost - s.low for s in shown], [s.high - s.cost for s in shown]], 0),
         fmt="o",
         color=BEST,
         label="best replacement, with 95% error bar",
     )
     axes.axvline(0, color="0.2", lw=1)
-    axes.set_yticks(rows, [caption(s.member) for s in shown], parse_math=False)
+    axes.set_yticks(rows, [text.caption(s.member.tag) for s in shown], parse_math=False)
     axes.set(ylim=(len(shown) - 0.4, -0.6), xlabel="predicted cost (to the right is worse)")
     axes.set_ylabel("taken out")
     key(figure, axes)
@@ -134,6 +211,6 @@ def draw_swaps(swaps: list[Swap]) -> Figure:
 
 
 def _notice(message: str) -> Figure:
-    figure = Figure(figsize=(8.6, 1.2))
+    figure = Figure(figsize=(WIDE, 1.2))
     figure.text(0.5, 0.5, textwrap.fill(message, 90), ha="center", va="center", parse_math=False)
     return figure

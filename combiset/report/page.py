@@ -2,11 +2,12 @@
 
 import base64
 import io
+import math
 import os
 import threading
 import warnings
-from datetime import UTC, datetime
-from itertools import islice
+from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,134 +17,171 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from combiset.optimizer import Result
-from combiset.report import text
-from combiset.report.charts import draw_swaps, draw_validation, plot_progress
-from combiset.report.maps import plot_map
-from combiset.report.surrogate import Surrogate, fit_surrogate, lesson, verdict
+from combiset.optimizer.outlook import outlook
+from combiset.report import alternatives, answer, brief, charts, front, listing, text
+from combiset.report.changes import in_words, paired
+from combiset.report.drawing import Drawing
+from combiset.report.maps import draw_uses
+from combiset.report.members import noun_for
+from combiset.report.notation import Notation
+from combiset.report.plane import GRID
+from combiset.report.ranking import Entry, Ranking
+from combiset.report.scene import Scene, read_layers
+from combiset.report.sizes import by_size
+from combiset.report.surrogate import Surrogate, fit_surrogates, lesson
 from combiset.report.swaps import predict_swaps
 from combiset.report.writing import check_report_path, save_page
-from combiset.spaces import PointSets, Subsets
 
-_RUNNERS_UP = 8
 _RENDERING = threading.Lock()  # matplotlib's settings and the warning filters are process-wide
 
 
-def html_report(result: Result) -> str:
-    """The study as a complete HTML document. Save it as UTF-8.
+def html_report(
+    result: Result,
+    *,
+    title: str | None = None,
+    units: Mapping[str, str] | None = None,
+    baseline: Any = None,
+    background: Any = None,
+) -> str:
+    """The study as a complete HTML document. Save it as UTF-8, or use `write_report`.
 
-    It holds the best set on a map, the progress, the runners-up, the predicted cost of swapping
-    each member, a leave-one-out check of the model, the failures and all evaluations. A study
-    file cannot hold a `feasible` predicate: the swaps obey it only if the study was opened with it.
+    Args:
+        title: the heading; by default the study's own, or one made from its goal.
+        units: ``{name: unit}`` for outputs, marks and coordinates, on top of the study's own.
+        baseline: a finished evaluation to compare with: its id, itself, or its set.
+        background: what to draw behind the maps: a GIS file or an EPANET network, a shapely
+            geometry in the study's coordinates, or a list of such.
 
-    >>> Path("report.html").write_text(html_report(result), "utf-8")  # doctest: +SKIP
+    A study file cannot hold a `feasible` predicate: the swaps obey it only if the study was
+    opened with it.
+
+    >>> page = html_report(result, title="Sensors", units={"value": "h"})  # doctest: +SKIP
     """
-    space: Any = result.space
-    fitted = fit_surrogate(result)
-    surrogate = None if isinstance(fitted, str) else fitted
-    swaps = predict_swaps(result, fitted)
-    digits = text.digits_for(result.values)
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("combiset.report", ""),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
+    ranking = Ranking(result)
+    notation = Notation(ranking, units)
+    reference = None if baseline is None else ranking.baseline(baseline)
+    layers = read_layers(background, result.space)
+    template = _environment(ranking, notation).get_template("page.html")
+    page = template.render(
+        title=title or result.title or brief.default_title(ranking),
+        **_question(ranking, notation),
+        **_sets(ranking, notation, reference, layers),
+        **_evidence(ranking, notation),
     )
-    environment.filters.update(
-        value=lambda value: text.number(value, digits),
-        change=lambda change: text.number(change, signed=True),
-        number=text.number,
-        cell=text.cell,
-        counted=text.counted,
-        members=lambda a_set: text.members(space, a_set),
-        time=lambda seconds: f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%d %H:%M}",
-        violation=lambda a_set: space.violation(space.encode(a_set)),
-        image=_image,
-    )
-    environment.tests["finite"] = lambda value: value is not None and bool(np.isfinite(value))
-    failures: dict[str, list[int]] = {}
-    for evaluation in result.evaluations:
-        if evaluation.state == "failed":
-            failures.setdefault(evaluation.reason, []).append(evaluation.id)
-    drawable = [] if isinstance(swaps, str) else [swap for swap in swaps if swap.n_tried]
-    return environment.get_template("page.html").render(
-        result=result,
-        noisy=result.strategy.noisy,
-        has_sites=isinstance(space, Subsets),
-        task=_task(result),
-        best=None if result.best_set is None else _best(result, surrogate),
-        map=plot_map(result),
-        progress=plot_progress(result),
-        fitted=fitted,
-        surrogate=surrogate,
-        verdict=surrogate and verdict(surrogate),
-        validation=surrogate and draw_validation(surrogate),
-        lesson=surrogate and lesson(surrogate),
-        swaps=swaps,
-        swap_chart=drawable and draw_swaps(drawable),
-        failures=sorted(failures.items(), key=lambda item: -len(item[1])),
-    )
+    return page.lstrip()
 
 
-def write_report(result: Result, path: str | os.PathLike[str]) -> None:
-    """Save `html_report` of the result. A name such as `a.pdf` is refused."""
+def write_report(result: Result, path: str | os.PathLike[str], **options: Any) -> None:
+    """Save `html_report` of the result, with its options. A name such as `a.pdf` is refused."""
     check_report_path(Path(path))
-    save_page(html_report(result), Path(path))
+    save_page(html_report(result, **options), Path(path))
 
 
-def _task(result: Result) -> str:
-    space: Any = result.space
-    low, high = space.size
-    size = f"{low}" if low == high else f"{low} to {high}"
-    if isinstance(space, Subsets):
-        choice = f"{size} of {text.counted(space.n_sites, 'site')}"
-    elif isinstance(space, PointSets):
-        dimensions = text.counted(len(space.bounds), "dimension")
-        choice = f"{size} point{'s' * (high > 1)} in {dimensions}"
-    else:
-        choice = f"one of {text.counted(len(space.sets), 'set')}"
-    return f"Choose {choice} to {'maximise' if result.maximize else 'minimise'} the value."
-
-
-def _best(result: Result, surrogate: Surrogate | None) -> dict[str, Any]:
-    """The best set, and the next best feasible ones: under noise, by the model's estimate."""
-    space: Any = result.space
-    sign = -1 if result.maximize else 1
-    runs: dict[bytes, list[Any]] = {}
-    for evaluation in result.evaluations:
-        if evaluation.state == "done":
-            runs.setdefault(space.key(space.encode(evaluation.set)), []).append(evaluation)
-    sets = [{"set": same[0].set, "ids": [e.id for e in same]} for same in runs.values()]
-    scores: Any
-    if not result.strategy.noisy:
-        scores = [min(sign * e.value for e in same) for same in runs.values()]
-    elif surrogate is None:
-        scores = [np.mean([sign * e.value for e in same]) for same in runs.values()]
-    else:
-        scores = surrogate.gp.predict([entry["set"] for entry in sets])
-    code = space.encode(result.best_set)
-    index = list(runs).index(space.key(code))
-    ranked = (i for i in np.argsort(scores, kind="stable") if i != index)
-    others = (i for i in ranked if space.violation(space.encode(sets[i]["set"])) is None)
+def _question(ranking: Ranking, notation: Notation) -> dict[str, Any]:
     return {
-        **sets[index],
-        "rows": space.rows(code),
-        "runners_up": [
-            {
-                **sets[i],
-                "value": sign * scores[i],
-                "gap": scores[i] - scores[index],
-            }
-            for i in islice(others, _RUNNERS_UP)
-        ],
+        "result": ranking.result,
+        "noisy": ranking.result.strategy.noisy,
+        "noun": noun_for(ranking.space),
+        "goal": brief.goal(ranking, notation),
+        "rules": brief.rules(ranking, notation),
+        "provenance": brief.provenance(ranking.result),
     }
 
 
-def _image(figure: Figure) -> str:
-    """A data URL of the figure as SVG, whose text the browser sets in its own fonts."""
-    buffer = io.BytesIO()
+def _sets(
+    ranking: Ranking, notation: Notation, baseline: Entry | None, layers: np.ndarray
+) -> dict[str, Any]:
+    """The answer, and the other sets that the reader can put on the map."""
+    best, is_front = ranking.best, ranking.goal.is_front
+    on_front = front.front_entries(ranking) if is_front else []
+    others = alternatives.alternatives(ranking, best) if best and not is_front else []
+    choices = [*on_front, *(other.entry for other in others)]
+    if best and baseline and all(entry.row != baseline.row for entry in choices):
+        choices.append(baseline)
+    drawing = None
+    if ranking.ground.axes:
+        shown = [m for entry in (ranking.shown, *choices) if entry for m in entry.members]
+        drawing = Drawing(Scene(ranking, notation, layers, shown))
+    return {
+        "best": best,
+        "shown": ranking.shown,
+        "baseline": baseline,
+        "sharing": best and alternatives.sharing(ranking, best),
+        "good_margin": best and alternatives.good_margin(ranking, best),
+        "alternatives": others,
+        "front": on_front,
+        "front_charts": front.front_charts(ranking, notation, choices) if on_front else [],
+        "n_beating": front.beating(ranking, baseline) if on_front and baseline else 0,
+        "choices": choices,
+        "drawing": drawing,
+        "draw_uses": partial(draw_uses, ranking),
+    }
+
+
+def _evidence(ranking: Ranking, notation: Notation) -> dict[str, Any]:
+    surrogates = fit_surrogates(ranking)
+    models = [model for model in surrogates.values() if isinstance(model, Surrogate)]
+    sizes = by_size(ranking)
+    return {
+        "outlook": outlook(ranking.result),
+        "draw_progress": partial(charts.draw_progress, ranking, notation),
+        "sizes": sizes,
+        "draw_sizes": sizes and partial(charts.draw_sizes, sizes, ranking, notation),
+        "surrogates": surrogates,
+        "model": models[0] if models else None,
+        "draw_validation": models and partial(charts.draw_validation, models[0], notation),
+        "lesson": models and lesson(models[0]),
+        "swaps": predict_swaps(ranking, notation, surrogates),
+        "trust": ranking.proposer.trust(ranking.history),
+        "failures": listing.failures(ranking),
+        "rows": listing.rows(ranking, notation),
+    }
+
+
+def _environment(ranking: Ranking, notation: Notation) -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("combiset.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+    )
+    environment.globals.update(
+        ranking=ranking,
+        notation=notation,
+        listing=listing,
+        GRID=GRID,
+        margins=partial(answer.margins, ranking, notation),
+        compared=partial(answer.compared, ranking, notation),
+        difference=partial(answer.difference, notation),
+        paired=partial(paired, ranking.space, ranking.ground),
+        in_words=partial(in_words, notation=notation),
+        is_by_member=partial(brief.is_by_member, ranking),
+    )
+    environment.filters.update(
+        counted=text.counted,
+        listed=text.listed,
+        moment=text.moment,
+        percent=text.percent,
+        rounded=text.rounded,
+        stated=text.stated,
+        images=_images,
+    )
+    environment.tests.update(finite=math.isfinite, array=lambda x: isinstance(x, np.ndarray))
+    return environment
+
+
+def _images(draw: Callable[[float], Figure]) -> list[str]:
+    """Data URLs of a wide and a narrow figure as SVG, whose text the browser sets itself."""
     settings: Any = {"svg.fonttype": "none", "svg.hashsalt": "combiset"}
-    with _RENDERING, matplotlib.rc_context(settings), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
-        figure.savefig(buffer, format="svg", dpi=150, metadata={"Date": None})
-    return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
+    urls = []
+    for width in (charts.WIDE, charts.NARROW):
+        buffer = io.BytesIO()
+        with _RENDERING, matplotlib.rc_context(settings), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
+            figure = draw(width)
+            for line in (line for axes in figure.axes for line in axes.lines):
+                line.set_rasterized(
+                    line.get_linestyle() == "None" and np.size(line.get_xdata()) > 300
+                )
+            figure.savefig(buffer, format="svg", dpi=200, metadata={"Date": None})
+        urls.append("data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode())
+    return urls

@@ -1,20 +1,28 @@
-"""The model behind a report, and what its validation and its shares say in plain words."""
+"""The models behind a report, and what their validation and their shares say in plain words."""
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from combiset.errors import SingularGramError
-from combiset.gp import SetGP, Validation
+from combiset.gp import Validation
+from combiset.gp.model import Model
+from combiset.gp.posterior import Posterior
+from combiset.gp.settings import Settings
 from combiset.gp.thinning import informative
-from combiset.optimizer import Result
+from combiset.kernels.threads import one_blas_thread
+from combiset.report.ranking import Ranking
+from combiset.search.goal import Quantity
 
 MIN_EVALUATIONS = 8
 MAX_EVALUATIONS = 300  # keeps the fit, which is cubic, to seconds
 _ENOUGH_TO_JUDGE = 20
+_NEAR_BEST = (1 / 3, 10, 50)  # the share of the evaluations that count as such; at least; at most
 _USEFUL_Q2 = 0.4
-_GOOD_Q2 = 0.75
+_GOOD_ORDER = 0.8  # share of pairs put in the right order; guessing gives a half
 _DOMINANT_SHARE = 0.6
 
 _MEANINGS = {
@@ -28,72 +36,100 @@ _MEANINGS = {
     "spacing and the shape of the set count for more than its place.",
     "attributes": "The members' attributes matter most: sets with similar attributes score alike.",
 }
+_ANSWERS = {
+    "good": "Yes. It tells the best sets apart, also those that it has not seen.",
+    "fair": "Partly. It tells good sets from poor ones, but is unsure which good set is better.",
+    "local": "Partly. It tells the best sets apart, but does not predict the others well.",
+    "poor": "No. It does not predict these values well yet. Rely on the measured ones.",
+}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Surrogate:
-    """A model of `sign` × value, so that lower is better, fitted to `n_fitted` evaluations."""
+    """A model of a quantity's scores. The rows of ``validation`` begin with the best sets."""
 
-    gp: SetGP
-    sign: int
-    n_fitted: int
+    quantity: Quantity
+    posterior: Posterior
     validation: Validation
 
     @property
-    def n_inside(self) -> int:
-        """How many left-out values fell inside their 95% prediction interval."""
-        return int(np.sum(np.abs(self.validation.residuals) <= 1.96))
+    def n_fitted(self) -> int:
+        return len(self.validation.observed)
+
+    @property
+    def n_near(self) -> int:
+        """How many of the first rows count as the best sets."""
+        share, least, most = _NEAR_BEST
+        return min(max(round(share * self.n_fitted), least), most, self.n_fitted)
+
+    @property
+    def error_near(self) -> float:
+        """The mean absolute error among the best sets, each left out in turn."""
+        return float(np.abs(self.validation.mean - self.validation.observed)[: self.n_near].mean())
+
+    @cached_property
+    def order_near(self) -> float:
+        """The share of the pairs of best sets that it puts in the right order; NaN if all tie."""
+        observed, mean = (
+            v[: self.n_near] for v in (self.validation.observed, self.validation.mean)
+        )
+        better = observed[:, None] < observed
+        return float((mean[:, None] < mean)[better].mean()) if better.any() else math.nan
+
+    @property
+    def noise(self) -> float:
+        """The standard deviation of one evaluation, in the output's unit."""
+        slope = np.median(self.posterior.warp.log_slope(self.validation.observed))
+        return math.sqrt(self.posterior.noise_variance) * math.exp(-slope)
 
     @property
     def grade(self) -> str:
         q2 = self.validation.q2
-        return "good" if q2 >= _GOOD_Q2 else "fair" if q2 >= _USEFUL_Q2 else "poor"
+        if q2 < _USEFUL_Q2:
+            # Among a few sets, a good order comes about by chance.
+            judged = self.n_fitted >= 2 * _ENOUGH_TO_JUDGE
+            return "local" if judged and self.order_near >= _GOOD_ORDER else "poor"
+        return "good" if self.order_near >= _GOOD_ORDER else "fair"
+
+    @property
+    def is_early(self) -> bool:
+        return self.n_fitted < _ENOUGH_TO_JUDGE and self.grade != "poor"
+
+    @property
+    def verdict(self) -> str:
+        """Whether it can be trusted near the best sets, where it is used."""
+        if self.is_early:
+            return f"Too early to say. It looks promising, but {self.n_fitted} evaluations are few."
+        return _ANSWERS[self.grade]
 
 
-def fit_surrogate(result: Result) -> Surrogate | str:
-    """The study's own kind of model fitted to its results, or the reason why there is none."""
-    sign = -1 if result.maximize else 1
-    values = sign * np.asarray(result.values, dtype=float)
-    if len(values) < MIN_EVALUATIONS:
-        return f"A model needs {MIN_EVALUATIONS} finished evaluations; there are {len(values)}."
-    if np.ptp(values) == 0:
+def fit_surrogates(ranking: Ranking) -> dict[Quantity, Surrogate | str]:
+    """For each modelled quantity the study's kind of model, or the reason why there is none."""
+    order = ranking.standings.order
+    if len(order) < MIN_EVALUATIONS:
+        reason = f"A model needs {MIN_EVALUATIONS} finished evaluations; there are {len(order)}."
+        return dict.fromkeys(ranking.modelled, reason)
+    rows = order[informative(np.arange(len(order)), MAX_EVALUATIONS)]
+    settings = Settings(**ranking.result.strategy.regressor().get_params())
+    with one_blas_thread():
+        model = Model(settings, ranking.space.layout())
+        return {quantity: _fit(ranking, model, quantity, rows) for quantity in ranking.modelled}
+
+
+def _fit(ranking: Ranking, model: Model, quantity: Quantity, rows: np.ndarray) -> Surrogate | str:
+    y = ranking.measured(quantity)[rows]
+    rows, y = rows[np.isfinite(y)], y[np.isfinite(y)]  # an empty set has no worst member
+    if len(y) < 2 or np.ptp(y) == 0:
         return "Every evaluation gave the same value, so there is nothing for a model to learn."
-    if np.abs(values).max() > 1e150:  # variances would overflow
+    if np.abs(y).max() > 1e150:  # variances would overflow
         return "Some values are too large to model; record a run that went wrong as failed instead."
-    kept = np.sort(informative(values, MAX_EVALUATIONS))
-    sets = result.sets
     try:
-        gp = result.strategy.regressor().fit([sets[i] for i in kept], values[kept], result.space)
+        posterior = model.fit(ranking.space.unit([ranking.history.codes[i] for i in rows]), y)
     except SingularGramError as error:
         return f"The model cannot be fitted: {error}"
-    return Surrogate(gp, sign, len(kept), gp.leave_one_out())
-
-
-def verdict(surrogate: Surrogate) -> tuple[str, list[str]]:
-    """Whether the model can be trusted: a short answer, and the sentences that support it."""
-    q2, n = surrogate.validation.q2, surrogate.n_fitted
-    answer = {
-        "good": "Yes: it is good at predicting sets that it has not seen.",
-        "fair": "Partly: it sees the trend, but single predictions can be well off.",
-        "poor": "No: it does not predict these values well yet. Rely on the measured ones.",
-    }[surrogate.grade]
-    if n < _ENOUGH_TO_JUDGE and surrogate.grade != "poor":
-        answer = f"Too early to say: it looks promising, but {n} evaluations are few."
-    explained = (
-        f"The predictions explain {min(q2, 0.99):.0%}{' or more' if q2 > 0.99 else ''} of the "
-        "variation between them"
-        if q2 >= 0.005
-        else "The predictions are no better than guessing the average"
-    )
-    # Three binomial standard deviations below the nominal 95%.
-    narrow = surrogate.n_inside < 0.95 * n - 3 * (0.95 * 0.05 * n) ** 0.5
-    return answer, [
-        f"Each of {n} evaluations was left out in turn and predicted from the others.",
-        f"{explained} (Q² = {q2:.3g}; 1 is perfect).",
-        f"{surrogate.n_inside} of {n} fell within the model's 95% error bars, "
-        + ("so its uncertainty is understated." if narrow else "which is consistent with them."),
-        "Sets unlike those evaluated are harder to predict than this.",
-    ]
+    z, std = posterior.kriging.leave_one_out()
+    residuals = (posterior.warp(y) - z) / np.maximum(std, 1e-12)
+    return Surrogate(quantity, posterior, Validation(y, *posterior.warp.invert(z, std), residuals))
 
 
 def lesson(surrogate: Surrogate) -> dict[str, Any] | None:
@@ -102,8 +138,11 @@ def lesson(surrogate: Surrogate) -> dict[str, Any] | None:
     Shares fitted to few evaluations echo their prior, those of a model that cannot predict describe
     noise, and embeddings overlap too much for a near tie between them to mean anything.
     """
-    shares = sorted(surrogate.gp.shares_.items(), key=lambda item: -item[1])
-    if len(shares) < 2 or surrogate.n_fitted < _ENOUGH_TO_JUDGE or surrogate.grade == "poor":
+    shares = getattr(surrogate.posterior.kernel, "shares", dict)()
+    predicts = surrogate.validation.q2 >= _USEFUL_Q2
+    if len(shares) < 2 or surrogate.n_fitted < _ENOUGH_TO_JUDGE or not predicts:
         return None
-    family, share = shares[0]
-    return {"meaning": _MEANINGS[family], "shares": shares} if share >= _DOMINANT_SHARE else None
+    family = max(shares, key=shares.get)
+    if shares[family] < _DOMINANT_SHARE or family not in _MEANINGS:
+        return None
+    return {"meaning": _MEANINGS[family], "family": family, "share": shares[family]}

@@ -1,121 +1,173 @@
 """What replacing each member of the best set is predicted to cost."""
 
-from collections.abc import Iterator
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
-from typing import Any
 
 import numpy as np
 
-from combiset.optimizer import Result
-from combiset.report.geometry import site_positions
+from combiset.kernels.threads import one_blas_thread
+from combiset.report.members import Member, members_of
+from combiset.report.notation import Notation
+from combiset.report.ranking import Entry, Ranking
+from combiset.report.replacements import replacements
 from combiset.report.surrogate import Surrogate
-from combiset.report.text import members
-from combiset.spaces import Pool, Subsets
+from combiset.search.goal import Quantity, tolerated
+from combiset.spaces import Code, Pool
 
 # Totals over all members, so that the work does not grow with the space.
 MAX_PREDICTED = 2000
 MAX_CHECKED = 30_000
-_MAX_POSITIONS = 100
+_MAX_PLACES = 100
+
+# The ends of a 95% range, in the model's standard deviations on its own scale. A normal error would
+# give 1.96 both ways, but the errors have long tails, and the swap that looks best of many is more
+# often flattered than not. Calibrated by scripts/benchmark_report.py; see docs/report.md.
+BETTER, WORSE = 2.3, 3.3
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Swap:
-    """The cheapest of `n_tried` feasible replacements of one member, and the median one.
+    """The best of ``n_tried`` replacements of one member, which gives the set ``code``.
 
-    Costs are in the objective's units, positive for worse. `measured` is the mean cost on record
-    if that very set was evaluated. Without a feasible replacement only `member` is set.
+    Costs are in the output's unit, positive for worse: ``low`` to ``high`` is the 95% range, and
+    ``median_cost`` that of a typical replacement. If that very set was ``measured``, the range is
+    the one value. ``limits`` says whether those on other outputs "hold", are "doubtful" or
+    "break". Without a replacement that keeps the rules, only ``member`` is set.
     """
 
-    member: str
+    member: Member
     n_tried: int = 0
-    replacement: str = ""
+    replacement: Member | None = None
+    code: Code | None = None
     cost: float = np.nan
-    std: float = np.nan
+    low: float = np.nan
+    high: float = np.nan
     median_cost: float = np.nan
-    measured: float | None = None
+    measured: bool = False
+    limits: str = "hold"
 
 
-def predict_swaps(result: Result, surrogate: Surrogate | str) -> list[Swap] | str:
-    """One `Swap` a member of the best set, or the reason why there are none."""
-    space: Any = result.space
+def predict_swaps(
+    ranking: Ranking, notation: Notation, surrogates: Mapping[Quantity, Surrogate | str]
+) -> list[Swap] | str:
+    """One ``Swap`` a member of the best set, or the reason why there are none.
+
+    The cost is that of the first modelled quantity: the objective, unless that is the size or
+    the cost, which a swap changes in known ways.
+    """
+    space, best = ranking.space, ranking.best
     if isinstance(space, Pool):
         return "The sets of a pool are fixed, so their members cannot be swapped."
-    if isinstance(surrogate, str):
-        return surrogate
-    best = space.encode(result.best_set)
-    names = members(space, space.decode(best))
-    if not isinstance(space, Subsets):
-        names = [str(i + 1) for i in range(len(best))]
-    values: dict[bytes, list[float]] = {}
-    for a_set, value in zip(result.sets, result.values, strict=True):
-        values.setdefault(space.key(space.encode(a_set)), []).append(surrogate.sign * value)
-    # A set that failed is no replacement, however good it looks.
-    failed = {space.key(space.encode(e.set)) for e in result.evaluations if e.state == "failed"}
-    failed -= values.keys()
-
+    if ranking.goal.is_front:
+        return "A front has no single best set whose members could be swapped."
+    if not surrogates:
+        return "The goal names no output that needs a model."
+    if isinstance(target := next(iter(surrogates.values())), str):
+        return target
+    if best is None or not len(best.code):
+        return "There is no best set with members to swap."
+    limits = [s for s in list(surrogates.values())[1:] if isinstance(s, Surrogate)]
     rng = np.random.default_rng(0)
     swaps = []
-    for index, name in enumerate(names):
-        variants = _other_sites if isinstance(space, Subsets) else _other_positions
-        checked = islice(variants(space, best, index, rng), max(MAX_CHECKED // len(best), 20))
-        feasible = (c for c in checked if space.violation(c) is None and space.key(c) not in failed)
-        limit = MAX_PREDICTED // len(best)
-        limit = limit if isinstance(space, Subsets) else min(limit, _MAX_POSITIONS)
-        codes = list(islice(feasible, max(limit, 4)))
-        swaps.append(
-            _cheapest(space, surrogate, name, best, codes, values) if codes else Swap(name)
-        )
+    with one_blas_thread():
+        for index, member in enumerate(best.members):
+            codes = _candidates(ranking, notation, best, index, rng)
+            swap = _cheapest(ranking, target, limits, best, index, codes) if codes else Swap(member)
+            swaps.append(swap)
     return swaps
 
 
+def _candidates(
+    ranking: Ranking, notation: Notation, best: Entry, index: int, rng: np.random.Generator
+) -> list[Code]:
+    space, history, size = ranking.space, ranking.history, len(best.code)
+    # A set that failed is no replacement, however good it looks.
+    failed = {space.key(history.codes[row]) for row in np.flatnonzero(history.failed)}
+    failed -= ranking.rows_of.keys()
+    known = [side for side in ranking.goal.sides if side not in ranking.modelled]
+
+    def is_open(code: Code) -> bool:
+        within = all(side.of(space.known_outputs(code)) <= tolerated(side) for side in known)
+        return within and space.key(code) not in failed and space.violation(code) is None
+
+    checked = islice(replacements(space, notation, best, index, rng), max(MAX_CHECKED // size, 20))
+    limit = max(MAX_PREDICTED // size, 4)
+    limit = limit if best.members[index].is_site else min(limit, _MAX_PLACES)
+    return list(islice(filter(is_open, checked), limit))
+
+
 def _cheapest(
-    space: Any,
-    surrogate: Surrogate,
-    name: str,
-    best: np.ndarray,
-    codes: list[np.ndarray],
-    values: dict[bytes, list[float]],
+    ranking: Ranking,
+    target: Surrogate,
+    limits: list[Surrogate],
+    best: Entry,
+    index: int,
+    codes: list[Code],
 ) -> Swap:
-    sets = [space.decode(code) for code in (best, *codes)]
-    means: Any = surrogate.gp.predict(sets)
-    costs = means[1:] - means[0]
-    winner = int(costs.argmin())
-    _, cov = surrogate.gp.predict([sets[0], sets[1 + winner]], return_cov=True)
-    std = max(cov[0, 0] + cov[1, 1] - 2 * cov[0, 1], 0) ** 0.5
-    kept = members(space, sets[0])
-    new = next((member for member in members(space, sets[1 + winner]) if member not in kept), "")
-    seen = values.get(space.key(codes[winner]))
-    measured = float(np.mean(seen) - np.mean(values[space.key(best)])) if seen else None
-    return Swap(name, len(codes), new, costs[winner], std, float(np.median(costs)), measured)
+    """The lowest cost among those that should meet the limits, or else the nearest to them."""
+    costs = _forecast(ranking, target, best, codes) - best.scores[target.quantity]
+    excess = np.zeros(len(codes))
+    for limit in limits:
+        over = _forecast(ranking, limit, best, codes) - tolerated(limit.quantity)
+        excess = np.maximum(excess, over / np.std(limit.validation.observed))
+    winner = int(np.lexsort((costs, excess))[0])
+    code = codes[winner]
+    low, high = score_range(ranking, target, best, code) - best.scores[target.quantity]
+    sure = all(score_range(ranking, s, best, code)[1] <= tolerated(s.quantity) for s in limits)
+    kept = {(m.kind, m.label if m.is_site else m.place) for m in best.members}
+    members = members_of(ranking.space, code)
+    return Swap(
+        best.members[index],
+        len(codes),
+        next(m for m in members if (m.kind, m.label if m.is_site else m.place) not in kept),
+        code,
+        float(costs[winner]),
+        float(low),
+        float(high),
+        float(np.median(costs)),
+        _on_record(ranking, code) is not None,
+        "break" if excess[winner] > 0 else "hold" if sure else "doubtful",
+    )
 
 
-def _other_sites(
-    space: Any, best: np.ndarray, index: int, rng: np.random.Generator
-) -> Iterator[np.ndarray]:
-    """Each set with another site at `index`: the nearest sites and random ones by turns."""
-    if space.labels[best[index]] in space.include:
-        return
-    order = rng.permutation(space.n_sites)
-    if space.coords is not None:
-        xy = site_positions(space.coords, space.geographic)
-        nearest = np.argsort(((xy - xy[best[index]]) ** 2).sum(axis=1), kind="stable")
-        order = np.column_stack([nearest, order]).ravel()
-    others = np.delete(best, index)
-    taken = set(best.tolist())
-    for site in order.tolist():
-        if site not in taken:
-            taken.add(site)
-            yield np.sort(np.append(others, site))
+def _on_record(ranking: Ranking, code: Code) -> int | None:
+    """The row that tells this set's outputs for certain, which under noise none does."""
+    rows = ranking.rows_of.get(ranking.space.key(code))
+    return rows[0] if rows and not ranking.result.strategy.noisy else None
 
 
-def _other_positions(
-    space: Any, best: np.ndarray, index: int, rng: np.random.Generator
-) -> Iterator[np.ndarray]:
-    """Endless sets with the point at `index` moved to a uniformly random place, its marks kept."""
-    d = len(space.bounds)
-    while True:
-        for place in space.scatter(rng, _MAX_POSITIONS):
-            moved = best.copy()
-            moved[index, :d] = place[:d]
-            yield space.encode(moved)
+def _forecast(ranking: Ranking, surrogate: Surrogate, best: Entry, codes: list[Code]) -> np.ndarray:
+    """The median score of each set."""
+    posterior, scores = surrogate.posterior, ranking.column(surrogate.quantity)
+    z = posterior.predict(ranking.space.unit([best.code, *codes]))[0]
+    medians = _as_scores(surrogate, best, z[0], z[1:])
+    for i, code in enumerate(codes):
+        if (row := _on_record(ranking, code)) is not None:
+            medians[i] = scores[row]
+    return medians
+
+
+def score_range(
+    ranking: Ranking,
+    surrogate: Surrogate,
+    best: Entry,
+    code: Code,
+    deviations: Sequence[float] = (-BETTER, WORSE),
+) -> np.ndarray:
+    """The 95% range of a set's score, given that of the best set; or any other ``deviations``."""
+    if (row := _on_record(ranking, code)) is not None:
+        return np.full(len(deviations), ranking.column(surrogate.quantity)[row])
+    posterior = surrogate.posterior
+    z, covariance = posterior.joint(ranking.space.unit([best.code, code]))
+    variance = max(covariance[0, 0] + covariance[1, 1] - 2 * covariance[0, 1], 0)
+    if not ranking.result.strategy.noisy:
+        # What the model takes for noise is then roughness, which both true values have.
+        variance += 2 * posterior.noise_variance
+    return _as_scores(surrogate, best, z[0], z[1] + np.array(deviations) * variance**0.5)
+
+
+def _as_scores(surrogate: Surrogate, best: Entry, z_best: float, z: np.ndarray) -> np.ndarray:
+    """The model gives the difference from the best set; that set's own score is known."""
+    scores = surrogate.posterior.warp.invert(np.append(z_best, z))[0]
+    return best.scores[surrogate.quantity] + scores[1:] - scores[0]

@@ -1,42 +1,61 @@
-"""Numbers and members as they are shown to a reader."""
+"""Numbers and lists as they are shown to a reader."""
 
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable
+from datetime import UTC, datetime
 
-import numpy as np
-
-from combiset.spaces import Subsets
-
-
-def digits_for(values: Sequence[float] | np.ndarray) -> int:
-    """Significant digits that tell these values apart, even on top of a large common offset."""
-    distinct = np.unique(values)
-    if len(distinct) < 2:
-        return 6
-    spread = float(np.median(np.diff(distinct)))
-    size = float(np.median(np.abs(distinct)))
-    return min(15, max(5, 2 + math.ceil(math.log10(max(size / spread, 1)))))
+_MOST_DIGITS = 15
+_PLAIN = (1e-4, 1e15)  # outside these magnitudes an exponent reads better than zeros
 
 
-def number(value: float, digits: int = 3, *, signed: bool = False) -> str:
-    if 10 <= abs(value) < 1e15:  # whole digits read better than an exponent
-        digits = max(digits, len(str(round(abs(value)))))
-    return f"{value + 0.0:{'+' if signed else ''},.{digits}g}"
+def decimals_for(step: float) -> int:
+    """How many decimals show a difference of ``step``; negative for tens, hundreds and so on."""
+    return -math.floor(math.log10(step) + 1e-9)
 
 
-def cell(value: Any) -> str:
-    """A coordinate, feature or mark; to a centimetre in UTM metres and in degrees alike."""
-    if isinstance(value, str):
-        return value
-    return f"{value:.{10 if abs(value) >= 1e4 else 8}g}"
+def rounded(value: float, step: float = math.inf, digits: int = 3, *, signed: bool = False) -> str:
+    """Fine enough to show ``step``, with at least ``digits`` significant ones and all whole ones.
+
+    >>> rounded(90.1342, 0.3), rounded(418924.4, 300), rounded(0.001234, 0.3)
+    ('90.1', '418,924', '0.00123')
+    """
+    if not math.isfinite(value):
+        return "–"
+    if value == 0:
+        return "0"
+    leading = decimals_for(abs(value))
+    decimals = leading + digits - 1
+    if 0 < step < math.inf:
+        decimals = min(max(decimals, decimals_for(step)), leading + _MOST_DIGITS - 1)
+    sign = "+" if signed else ""
+    if _PLAIN[0] <= abs(value) < _PLAIN[1]:
+        return f"{value:{sign},.{max(decimals, 0)}f}"
+    return f"{value:{sign}.{min(decimals - leading + 1, digits + 3)}g}"
 
 
-def members(space: Any, a_set: Any) -> list[str]:
-    """The labels of a set's sites, or its points in brackets."""
-    if isinstance(space, Subsets):
-        return [str(label) for label in a_set]
-    return [f"({', '.join(map(cell, row))})" for row in space.rows(space.encode(a_set))]
+def to_step(value: float, step: float) -> str:
+    """With just the decimals of ``step``, and no commas, which would confuse a pair of them."""
+    decimals = max(decimals_for(step), 0)
+    if decimals > 8 or abs(value) >= _PLAIN[1]:
+        return f"{round(value, decimals) + 0.0:.12g}"
+    return f"{round(value, decimals) + 0.0:.{decimals}f}"
+
+
+def stated(value: object) -> str:
+    """A number that the user gave, such as a limit, with every digit."""
+    return f"{value + 0.0:,.12g}" if isinstance(value, int | float) else str(value)
+
+
+def between(low: float | None, high: float | None) -> str:
+    if low == high:
+        return f"exactly {stated(low)}"
+    if low is None or high is None:
+        return f"at most {stated(high)}" if low is None else f"at least {stated(low)}"
+    return f"between {stated(low)} and {stated(high)}"
+
+
+def percent(share: float) -> str:
+    return f"{rounded(100 * share, digits=2)}%"
 
 
 def caption(text: object, width: int = 24) -> str:
@@ -47,3 +66,24 @@ def caption(text: object, width: int = 24) -> str:
 
 def counted(n: int, noun: str) -> str:
     return f"{n:,} {noun}{'' if n == 1 else 's'}"
+
+
+def listed(items: Iterable[object], most: int = 12) -> str:
+    """``a, b and c``; a long list ends in how many more there are."""
+    names = [str(item) for item in items]
+    if len(names) > most:
+        names[most - 1 :] = [f"{len(names) - most + 1:,} more"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def moment(seconds: float) -> str:
+    if not math.isfinite(seconds):
+        return ""
+    return f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%d %H:%M}"
+
+
+def duration(seconds: float) -> str:
+    for name, length in (("days", 86_400), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * length:
+            return f"{rounded(seconds / length, digits=2)} {name}"
+    return f"{rounded(seconds, digits=2)} seconds"

@@ -7,14 +7,24 @@ import numpy as np
 import pytest
 import shapely
 
+from combiset.errors import InputError
 from combiset.gp import SetGP
 from combiset.optimizer import Optimizer
-from combiset.spaces import PointSets, Pool, Subsets
+from combiset.report import html_report
+from combiset.spaces import Combined, PointSets, Pool, Subsets
 
+QUIET = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
 ODD_LABELS = ["<b>bold</b>", "$x$", r"$\frac{$", 'a&b "c"', "=1+1", "007", "_under", "井戸"]
 
 
-def tell_at_random(space, objective, n, **settings):
+def tell_at_random(space, objective, n, /, **settings):
     optimizer = Optimizer(space, **settings)
     rng, taken = np.random.default_rng(0), set()
     told = []
@@ -22,7 +32,7 @@ def tell_at_random(space, objective, n, **settings):
         code = space.sample(rng, taken)
         taken.add(space.key(code))
         a_set = space.decode(code)
-        told.append((a_set, float(objective(a_set)), "", None))
+        told.append((a_set, objective(a_set), "", None))
     if told:
         optimizer.tell_many(told)
     return optimizer
@@ -100,7 +110,93 @@ def date_line():
 HOLED = shapely.Polygon(
     [(0, 0), (10, 0), (10, 4), (6, 8), (0, 8)], [[(3, 3), (6, 3), (6, 5), (3, 5)]]
 )
+FIELD = [(0, 800), (0, 800)]
+
+
+def field(n=60, limit=260, **settings):
+    """Two kinds of well with rates, an old well, a lake, and a limit on each well's pressure."""
+    rate, lake = {"rate": (20, 300)}, shapely.Point(560, 560).buffer(110)
+    parts = {
+        "inj": PointSets(FIELD, 2, marks=rate, totals={"rate": (None, 500)}, keep_out=lake),
+        "prod": PointSets(FIELD, 3, marks=rate, fixed=[[120, 40]], keep_out=lake),
+    }
+
+    def simulate(wells):
+        inj, prod = wells["inj"], wells["prod"]
+        npv = 40 + prod[:, 2].sum() / 20 + inj[:, 2].sum() / 30 + inj[:, 0].sum() / 90
+        pressure = np.append(180 + inj[:, 2] / 3, 200 - prod[:, 2] / 9)
+        return {"npv": npv, "pressure": pressure, "water": 1234.5678 * inj[:, 2].sum()}
+
+    goal = {"objectives": {"npv": "max"}, "limits": {"pressure": (None, limit)}}
+    units = {"npv": "M$", "pressure": "bar", "rate": "m³/day", "x": "m"}
+    space = Combined(parts, min_distance=100)
+    return tell_at_random(space, simulate, n, units=units, **goal | settings)
+
+
+def network(size=4, n=80, **goal):
+    """Sensors, with outputs that pull in different directions."""
+    coords = sites(30) * (9000, 6000)
+    space = Subsets(coords, size, labels=[f"J{i}" for i in range(30)], costs=1 + np.arange(30) % 4)
+
+    def simulate(chosen):
+        places = np.vstack([coords[space.encode(chosen)], [[-3000, 0]]])
+        nearest = np.linalg.norm(coords[:, None] - places, axis=2).min(axis=1)
+        return {"reach": nearest.mean(), "east": places[:, 0].sum(), "worst": nearest.max()}
+
+    return tell_at_random(space, simulate, n, **goal)
+
+
+def odd_everything():
+    """Markup wherever a user can put a text."""
+    kind, mark, output, other = "<b>kind</b>", "<i>$m$", "<u>out</u> $x^$", "</td><script>a"
+    wells = Subsets(sites(8), 2, labels=ODD_LABELS, marks={mark: (1, 9)}, include=ODD_LABELS[:1])
+    probes = PointSets([(0, 1), (0, 1)], (1, 2), marks={"type": ["<em>a", "</svg><b>"]})
+
+    def simulate(a_set):
+        rates = [marks[mark] for marks in a_set[kind].values()]
+        return {output: sum(rates), other: [*rates, *a_set["'\"><img src=x>"][:, 0]]}
+
+    optimizer = tell_at_random(
+        Combined({kind: wells, "'\"><img src=x>": probes}),
+        simulate,
+        30,
+        objective=output,
+        limits={other: (None, 8)},
+        units={output: "<s>$", mark: "</text><b>", "x": "<q>"},
+        title="</title><script>document.title = 'ran'</script>",
+    )
+    optimizer.drop([2], "<script>document.title = 'ran'</script>")
+    return optimizer
+
+
+def with_empty_set():
+    space = Subsets(sites(6), (0, 3), marks={"rate": (1, 9)})
+    optimizer = Optimizer(space)
+    rng = np.random.default_rng(0)
+    for a_set in [{}, *(space.decode(space.sample(rng)) for _ in range(20))]:
+        optimizer.tell(a_set, sum(marks["rate"] for marks in a_set.values()))
+    return optimizer
+
+
+def misspelt():
+    optimizer = Optimizer(Subsets(sites(), 3), objective="mass")
+    with pytest.raises(InputError, match="but not 'mass'"):
+        optimizer.tell((0, 1, 2), {"mas": 1.0})
+    return optimizer
+
+
 STUDIES = {
+    "field": field,
+    "no_answer": lambda: field(20, limit=150),
+    "front": lambda: network(objectives={"reach": "min", "east": "min"}, limits={"cost": (5, 13)}),
+    "front_of_three": lambda: network(
+        (1, 6), objectives={"reach": "min", "east": "max", "size": "min"}
+    ),
+    "front_of_wells": lambda: field(30, objectives={"npv": "max", "water": "min"}),
+    "fewest": lambda: network((1, 8), objective="size", limits={"reach": (None, 1700)}),
+    "odd_everything": odd_everything,
+    "empty_set": with_empty_set,
+    "misspelt": misspelt,
     "typical": typical,
     "odd_labels": odd_labels,
     "noisy": noisy,
@@ -137,6 +233,12 @@ def study():
     return cache(lambda name: STUDIES[name]().result())
 
 
+@pytest.fixture(scope="session")
+def report(study):
+    """The page of the study of that name."""
+    return cache(lambda name, **options: html_report(study(name), **options))
+
+
 @pytest.fixture(params=STUDIES)
 def name(request):
     return request.param
@@ -154,6 +256,6 @@ def browser():
     if path is None:
         pytest.skip("chromium is not on PATH")
     with playwright.sync_playwright() as driver:
-        chromium = driver.chromium.launch(executable_path=path, args=["--disable-gpu"])
+        chromium = driver.chromium.launch(executable_path=path, args=QUIET)
         yield chromium
         chromium.close()

@@ -4,6 +4,7 @@ import sys
 
 import numpy as np
 import pytest
+import shapely
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from combiset.report import plot_map, plot_progress, plot_swaps, plot_validation
@@ -23,6 +24,27 @@ def test_figures_save_and_belong_to_no_window(study, plot, name):
     assert figure.canvas.manager is None
 
 
+@pytest.mark.parametrize("name", ["front", "no_answer", "five_dimensions", "empty_set"])
+def test_the_map_and_the_progress_serve_every_kind_of_study(study, name):
+    for plot in (plot_map, plot_progress):
+        figure = plot(study(name))
+        figure.savefig(io.BytesIO(), format="png", dpi=20)
+        assert figure.axes[0].has_data()
+
+
+def test_the_map_has_a_symbol_a_kind_sized_by_the_mark_and_is_to_scale(study):
+    result = study("field")
+    figure = plot_map(result, background=shapely.LineString([(0, 0), (800, 800)]))
+    inj, prod = (drawn(figure, f"best set: {kind}") for kind in ("inj", "prod"))
+    np.testing.assert_array_equal(prod.get_offsets(), result.best_set["prod"][:, :2])
+    assert len(inj.get_paths()[0]) != len(prod.get_paths()[0])
+    assert np.corrcoef(prod.get_sizes(), result.best_set["prod"][:, 2])[0, 1] == pytest.approx(1)
+    FigureCanvasAgg(figure).draw()
+    across, up = np.diff(figure.axes[0].transData.transform([(0, 0), (100, 100)]), axis=0)[0]
+    assert across == pytest.approx(up)
+    assert "200 m" in [text.get_text() for text in figure.axes[0].texts]
+
+
 def test_pyplot_is_never_imported():
     code = "import sys, combiset.report; sys.exit('matplotlib.pyplot' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
@@ -38,7 +60,7 @@ def test_the_map_marks_the_best_and_the_excluded_sites(study):
 
 def test_sites_across_the_date_line_stay_together(study):
     axes = plot_map(study("date_line")).axes[0]
-    assert axes.dataLim.width < 12
+    assert np.ptp(axes.get_xlim()) < 15
     assert axes.xaxis.get_major_formatter()(182) == "-178"
 
 
@@ -68,5 +90,5 @@ def test_progress_rises_when_maximising_and_an_outlier_does_not_flatten_it(study
 def test_validation_is_in_the_users_units_when_maximising(study):
     result = study("five_dimensions")
     observed, predicted = drawn(plot_validation(result), "evaluation").get_data()
-    np.testing.assert_allclose(observed, result.values)
+    np.testing.assert_allclose(observed, np.sort(result.values)[::-1])
     assert np.corrcoef(observed, predicted)[0, 1] > 0.5

@@ -1,0 +1,123 @@
+"""Whether more evaluations are likely to pay, judged by how the last ones did.
+
+It needs no model, so that `status` stays quick. scripts/benchmark_report.py checks the advice.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from combiset.optimizer.result import Result
+from combiset.search.standings import Standings
+
+Verdict = Literal["early", "likely", "possible", "unlikely", "exhausted"]
+
+WORTHWHILE = 0.01  # of the gain so far: more evaluations pay if half as many again add this
+_FEWEST_GUIDED = 10  # evaluations after the initial design, before which nothing can be said
+_RECENT = 1 / 3  # of the evaluations
+_BRISK = 0.05  # of the gain so far: what the recent evaluations brought, if progress is brisk
+_MARGIN = 0.1  # of a front's extent: its reference point lies this far beyond, so its ends count
+_MOST_LISTED = 20_000  # sets: a space up to this size is listed to see whether any is left
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """``verdict`` is for programs, and ``text`` says the same and why in a sentence or two."""
+
+    verdict: Verdict
+    text: str
+
+
+def gains(standings: Standings, n_init: int) -> np.ndarray:
+    """The gain over a typical first set after each finished evaluation, 0 while none is allowed.
+
+    For a front it is the volume that the sets found so far beat, between them and that typical set.
+    """
+    rows, front = standings.judged, standings.costs[standings.front]
+    gained = np.zeros(len(rows))
+    if not len(front):
+        return gained
+    within = np.sort(standings.within)
+    typical = np.median(standings.costs[within[: max(n_init, 1)]], axis=0)
+    reference = np.maximum(typical, front.max(axis=0) + _MARGIN * np.ptp(front, axis=0))
+    extent = reference - front.min(axis=0)
+    # Where nothing beats the typical set, reaching it is the whole gain.
+    reference, extent = (
+        np.where(extent > 0, reference, reference + 1),
+        np.where(extent > 0, extent, 1),
+    )
+    kept = np.empty((0, front.shape[1]))
+    for row in within.tolist():
+        point = (standings.costs[row] - reference) / extent
+        if (point >= 0).any() or (kept <= point).all(axis=1).any():
+            continue
+        if standings.space.violation(standings.history.codes[row]) is None:
+            kept = np.vstack([kept[~(point <= kept).all(axis=1)], point])
+            gained[rows.searchsorted(row) :] = _volume(kept)
+    return gained
+
+
+def _volume(points: np.ndarray) -> float:
+    if points.shape[1] == 1:
+        return -float(points.min())
+    import moocore
+
+    return float(moocore.hypervolume(points, ref=np.zeros(points.shape[1])))
+
+
+def outlook(result: Result) -> Outlook:
+    """Whether half as many evaluations again are likely to add 1% to the gain so far.
+
+    >>> from combiset import Optimizer, Subsets
+    >>> outlook(Optimizer(Subsets(None, 2, labels=list("abcde"))).result()).verdict
+    'early'
+    """
+    standings = Standings.of(result.space, result.goal, result.history)
+    n = len(standings.judged)
+    if _is_exhausted(result):
+        return Outlook("exhausted", "No. Every set that keeps the rules has been tried.")
+    if n < (enough := result.strategy.n_init + _FEWEST_GUIDED):
+        return Outlook("early", f"Too early to judge: go on to at least {enough} evaluations.")
+    recent = math.ceil(_RECENT * n)
+    if not len(standings.front):
+        return _without_answer(standings, recent)
+    gained = gains(standings, result.strategy.n_init)
+    share = 1 - gained[n - recent - 1] / gained[-1] if gained[-1] else 0.0
+    what = "the front" if result.goal.is_front else "the best value"
+    if share >= WORTHWHILE:
+        reason = f"The last {recent} evaluations brought {share:.0%} of the gain so far."
+    elif share > 0:
+        reason = f"The last {recent} evaluations brought under {WORTHWHILE:.0%} of the gain so far."
+    else:
+        reason = f"The last {recent} evaluations did not improve {what}."
+    if share >= _BRISK:
+        return Outlook("likely", f"Likely to pay. {reason}")
+    asked = [math.isfinite(e.asked_at) for e in result.counted if e.state == "done"]
+    if sum(asked[-recent:]) < recent / 2:
+        return Outlook("possible", f"May pay. {reason} But the search did not choose those sets.")
+    if share >= WORTHWHILE or n < 50:
+        return Outlook("possible", f"May pay. {reason}")
+    return Outlook("unlikely", f"Unlikely to pay. {reason}")
+
+
+def _without_answer(standings: Standings, recent: int) -> Outlook:
+    if len(standings.within):
+        return Outlook("possible", "May pay. No set so far keeps both the rules and the limits.")
+    if standings.misses[0] >= standings.judged[-recent]:
+        return Outlook("possible", "May pay. No set meets the limits yet, but they are nearing.")
+    return Outlook(
+        "possible",
+        f"May pay. No set meets the limits, and the last {recent} evaluations came no nearer, so "
+        "check that the limits can be met.",
+    )
+
+
+def _is_exhausted(result: Result) -> bool:
+    space, history = result.space, result.history
+    count = space.count
+    if result.strategy.noisy or count is None or count > _MOST_LISTED or not len(history.done):
+        return False
+    tried = {space.key(history.codes[row]) for row in np.flatnonzero(~history.pending)}
+    return all(space.key(code) in tried for chunk in space.enumerate() for code in chunk)

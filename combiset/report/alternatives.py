@@ -1,0 +1,108 @@
+"""The good sets of a study: those that differ in substance, and what they all share."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from combiset.report.changes import Pair, paired
+from combiset.report.members import Member, members_of
+from combiset.report.ranking import Entry, Ranking
+
+GOOD = 0.2  # a good set gives up at most this share of the best one's gain over a typical set
+MOST_ALTERNATIVES = 5
+_CHANGED_SHARE = 1 / 3  # of the members, for a set to be another design and not a variant
+_MOST_COMPARED = 20_000  # members of good sets, which bounds the work
+_FEWEST_COMPARED = 20  # sets
+
+
+@dataclass(frozen=True)
+class Alternative:
+    entry: Entry
+    pairs: list[Pair]
+    is_good: bool
+
+
+@dataclass(frozen=True)
+class Sharing:
+    """For each member of a set, how many of ``n_sets`` have that site, or a point at its place."""
+
+    n_sets: int
+    counts: dict[Member, int]
+
+    @property
+    def in_all(self) -> list[Member]:
+        """Those that the search chose every time, leaving out those that a rule demands."""
+        return [m for m, count in self.counts.items() if count == self.n_sets and not m.fixed]
+
+
+def good_margin(ranking: Ranking, best: Entry) -> float:
+    """By how much a good set may be worse than the best."""
+    aim = ranking.goal.aims[0]
+    gain = ranking.typical(aim) - best.scores[aim]
+    if gain <= 0:  # the first sets did well by breaking a limit
+        gain = float(np.median(ranking.column(aim)[ranking.acceptable])) - best.scores[aim]
+    return GOOD * gain
+
+
+def _compared(ranking: Ranking, best: Entry) -> tuple[list[int], int]:
+    """The acceptable rows from the best on, and how many of them are good."""
+    aim = ranking.goal.aims[0]
+    rows = ranking.acceptable[: max(_MOST_COMPARED // max(len(best.code), 1), _FEWEST_COMPARED)]
+    good = ranking.column(aim)[rows] <= best.scores[aim] + good_margin(ranking, best)
+    return rows.tolist(), int(good.sum())
+
+
+def alternatives(ranking: Ranking, best: Entry) -> list[Alternative]:
+    """Good sets, the best first, each unlike the best set and unlike those listed before it.
+
+    If too few good sets differ in a third of their members, one member will do. If none differs
+    at all, the best set that does is given, although it is not good.
+    """
+    rows, n_good = _compared(ranking, best)
+    n_free = sum(not member.fixed for member in best.members)
+    thorough = max(round(_CHANGED_SHARE * n_free), 1)
+    found = _distinct(ranking, best, rows[:n_good], thorough, [])
+    if len(found) < 2:
+        found = _distinct(ranking, best, rows[:n_good], 1, found)
+    entries = found or _distinct(ranking, best, rows[n_good:], 1, [], most=1)
+    return [
+        Alternative(e, paired(ranking.space, ranking.ground, best.members, e.members), bool(found))
+        for e in sorted(entries, key=lambda entry: rows.index(entry.row))
+    ]
+
+
+def _distinct(
+    ranking: Ranking,
+    best: Entry,
+    rows: list[int],
+    n_changes: int,
+    chosen: list[Entry],
+    most: int = MOST_ALTERNATIVES,
+) -> list[Entry]:
+    def differs(a: Entry, b: Entry) -> bool:
+        pairs = paired(ranking.space, ranking.ground, a.members, b.members)
+        return sum(pair.substantial for pair in pairs) >= n_changes
+
+    chosen = list(chosen)
+    for entry in map(ranking.entry, rows):
+        if len(chosen) == most:
+            break
+        if all(differs(other, entry) for other in (best, *chosen)):
+            chosen.append(entry)
+    return chosen
+
+
+def sharing(ranking: Ranking, best: Entry) -> Sharing:
+    """Among the good sets, or among those of the front."""
+    if ranking.goal.is_front:
+        rows = ranking.standings.front.tolist()
+    else:
+        rows, n_good = _compared(ranking, best)
+        rows = rows[:n_good]
+    counts: Counter[Member | None] = Counter()
+    for row in rows:
+        members = members_of(ranking.space, ranking.history.codes[row])
+        pairs = paired(ranking.space, ranking.ground, best.members, members)
+        counts.update(pair.old for pair in pairs if not pair.moved)
+    return Sharing(len(rows), {member: counts[member] for member in best.members})

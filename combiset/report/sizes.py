@@ -1,0 +1,56 @@
+"""What each further member buys, in a study whose sets differ in size."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from combiset.report.ranking import Ranking
+from combiset.search.goal import Quantity, tolerated
+
+
+@dataclass(frozen=True)
+class Step:
+    """The best ``score`` among the ``n_tried`` sets of one size, at ``row`` of the history.
+
+    ``change`` is from the next smaller size that was tried, for each further member.
+    """
+
+    size: int
+    n_tried: int
+    row: int
+    score: float
+    change: float
+
+
+@dataclass(frozen=True)
+class BySize:
+    """``sizes`` and ``scores`` are those of every set that was compared."""
+
+    quantity: Quantity
+    steps: list[Step]
+    sizes: np.ndarray
+    scores: np.ndarray
+
+
+def by_size(ranking: Ranking) -> BySize | None:
+    """The first modelled quantity against the size; None unless there are two sizes to compare.
+
+    Sets are compared if they keep the rules and meet the limits on the other modelled outputs.
+    """
+    if not ranking.modelled:
+        return None
+    quantity = ranking.modelled[0]
+    scores = ranking.column(quantity)
+    compared = np.isfinite(scores) & ranking.keeps_rules
+    for side in ranking.modelled:
+        if side.ceiling is not None and side != quantity:
+            compared &= ranking.column(side) <= tolerated(side)
+    rows = np.flatnonzero(compared)
+    sizes = np.array([len(ranking.history.codes[row]) for row in rows], dtype=int)
+    steps: list[Step] = []
+    for size in np.unique(sizes).tolist():
+        alike = rows[sizes == size]
+        row = int(alike[scores[alike].argmin()])
+        change = (scores[row] - steps[-1].score) / (size - steps[-1].size) if steps else np.nan
+        steps.append(Step(size, len(alike), row, float(scores[row]), float(change)))
+    return BySize(quantity, steps, sizes, scores[rows]) if len(steps) > 1 else None

@@ -1,0 +1,1 @@
+"""Whether what the report says is true, and how long it takes."""
