@@ -1,5 +1,6 @@
 """The commands that read a study and take sets from it: ask, status and export."""
 
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -120,10 +121,12 @@ def _say_front(result: "Result") -> None:
 
 
 def show_status(result: "Result", as_json: bool) -> None:
+    from combiset.optimizer.outlook import outlook
     from combiset.optimizer.wording import goal_text
 
+    advice = outlook(result)
     if as_json:
-        say_json(_status_facts(result))
+        say_json(_status_facts(result) | {"outlook": asdict(advice)})
         return
     rows = [("Evaluations", _counts(result))]
     if result.goal.names != ("value",) or result.goal.limits:
@@ -135,6 +138,8 @@ def show_status(result: "Result", as_json: bool) -> None:
         if e.state in ("pending", "queued")
     ]
     rows += _trouble_rows(result)
+    if result.n_done:
+        rows.append(("Going on", advice.text))
     if result.stop_reason:
         rows.append(("Stopped", result.stop_reason))
     say_table(rows)

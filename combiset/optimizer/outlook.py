@@ -77,7 +77,7 @@ def outlook(result: Result) -> Outlook:
     standings = Standings.of(result.space, result.goal, result.history)
     n = len(standings.judged)
     if _is_exhausted(result):
-        return Outlook("exhausted", "No. Every set that keeps the rules has been tried.")
+        return Outlook("exhausted", "Cannot pay. Every set that keeps the rules has been tried.")
     if n < (enough := result.strategy.n_init + _FEWEST_GUIDED):
         return Outlook("early", f"Too early to judge: go on to at least {enough} evaluations.")
     recent = math.ceil(_RECENT * n)

@@ -120,7 +120,8 @@ def test_kinds_differ_in_symbol_and_grow_with_their_mark(opened, study, report):
 def test_a_hole_in_the_region_is_left_blank(opened, report):
     region = opened(report("holes_and_marks")).locator("#ground .region")
     script = """(e, [x, y]) => { const b = e.getBBox();
-        return e.isPointInFill(new DOMPoint(b.x + b.width * x / 10, b.y + b.height * (1 - y / 8))) }"""
+        const point = new DOMPoint(b.x + b.width * x / 10, b.y + b.height * (1 - y / 8));
+        return e.isPointInFill(point) }"""
     assert region.evaluate(script, [1, 1])
     assert not region.evaluate(script, [4.5, 4])
 
