@@ -180,6 +180,11 @@ def _settle_packing(
     styles = _suspected_styles(names, texts, plain)
     readings = {s: found for s in styles if (found := _parsed(names, texts, s)).usable}
     if not readings:
+        if "dd.mm" in styles and plain.usable:
+            raise InputError(
+                f"in {table.path}, the headers {names} say degrees and minutes, but the digits "
+                "do not; remove any marks of thousands, or give --angles degrees"
+            )
         return "degrees"
     sided = sided or _shows_sides(names, texts)
     likeliest = next(iter(readings))

@@ -161,6 +161,14 @@ def _from_matrix(table: Table, known: dict[str, int]) -> Distances | None:
     return Distances(matrix, ["the matrix names no sites, so it is taken in the site list's order"])
 
 
+def _without_empty_columns(table: Table) -> Table:
+    """Separators at the ends of the lines make columns with neither name nor cells."""
+    named = table.names if table.has_header else [""] * len(table.names)
+    used = [i for i, name in enumerate(named) if name or table.sample(i)]
+    rows = [Row(line, [cells[i] for i in used]) for line, cells in table.rows]
+    return replace(table, names=[table.names[i] for i in used], rows=rows)
+
+
 def read_distances(
     path: str | os.PathLike[str], labels: Sequence[Any], dialect: Dialect | None = None
 ) -> Distances:
@@ -189,5 +197,6 @@ def read_distances(
             notes.append(f"distances are the shortest ways along pipes, in {network.length_unit}")
             return Distances(_shortest_paths(edges, list(known), path), notes)
     table = read_table(path, dialect).whole()
+    table = _without_empty_columns(table)
     found = _from_matrix(table, known) or _from_edges(table, known)
     return Distances(found.matrix, [*table.notes, *found.notes])

@@ -10,7 +10,7 @@ from typing import Any
 
 from combiset.errors import InputError
 from combiset.tables import printed
-from combiset.tables.numbers import is_number, parse_number
+from combiset.tables.numbers import in_plain_digits, is_number, parse_number
 from combiset.tables.writing import join_labels
 
 EMPTY_SETS = ("[]", "{}", "()")
@@ -45,10 +45,8 @@ def _splittings(text: str) -> Iterator[list[str]]:
 
 def as_label(text: str, known: Collection[str]) -> str:
     """The id that `text` stands for: a data frame with gaps writes the id 3 as ``3.0``."""
-    if text in known or not re.fullmatch(r"-?\d+\.0*", text):
-        return text
-    whole = text.partition(".")[0]
-    return whole if whole in known else text
+    whole = None if text in known else re.fullmatch(r"(-?\d+)(\.0*)?", in_plain_digits(text))
+    return whole[1] if whole and whole[1] in known else text
 
 
 def _masked(text: str, known: Collection[str]) -> list[str]:

@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from decimal import Decimal
 
 from combiset.errors import InputError
 
@@ -49,6 +50,7 @@ _PLAIN = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _SIGNS = str.maketrans(
     {"−": "-", "–": "-", "—": "-", "‐": "-", "‑": "-", "’": "'", "٫": ".", "\u200e": None}
 )
+_WIDE_DIGITS = str.maketrans("０１２３４５６７８９．，－", "0123456789.,-")
 _CURRENCY = re.compile(r"(?:R|US)?[$€£¥₹]\s*(?=[-+\d])|(?<=\d)\s*[$€£¥₹]$")
 _OTHER_MARK = {".": ",", ",": "."}
 _SPELLINGS = {
@@ -101,6 +103,13 @@ def is_number(text: str) -> bool:
     if _WORD.match(text):
         return False
     return reading(text, ".") is not None or reading(text, ",") is not None
+
+
+def in_plain_digits(text: str) -> str:
+    """``3.35E+01`` as ``33.5``, and digits of other widths as the usual ones."""
+    if re.fullmatch(r"[-+]?\d+([.,]\d*)?[eE][-+]\d\d?", text):
+        return f"{Decimal(text.replace(',', '.')):f}"
+    return text if text.isascii() else text.translate(_WIDE_DIGITS)
 
 
 def is_quantity(text: str) -> bool:

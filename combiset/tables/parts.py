@@ -13,13 +13,15 @@ from itertools import takewhile
 from operator import eq
 
 from combiset.errors import InputError
+from combiset.tables.numbers import in_plain_digits, is_missing
 from combiset.tables.table import SAMPLE, Table
 from combiset.tables.vocabulary import AXES, has_role, qualifiers, side_letter, words
 
 _PART = re.compile(r"""(?i)-?(\d+(?:[.,]\d*)?)\s*[°º˚'′´"″”]*\s*[NSEW]?""")
-_ZONE = re.compile(r"(?i)(?:utm|zone|\s)*(\d\d?)(?:\.0)?\s*([C-X]|north|south)?")
+_ZONE = re.compile(r"(?i)(?:utm|zone|\s)*(\d\d?)(?:[.,]0*)?\s*([C-X]|north|south)?")
 _SIDES = ("EWOL", "NS")  # by axis; O and L are east or west in several languages
-_MOST = 0.75  # of the cells must fit, so that a few spoilt rows do not hide a column
+# These shares of the cells must fit, so that a few spoilt rows do not hide a column.
+_MOST, _HALF = 0.75, 0.5
 # Categories count from 1, and UTM's first zones lie in the Pacific.
 _FIRST_TELLING_ZONE = 10
 
@@ -38,20 +40,23 @@ class Axis:
 
     def texts(self, table: Table) -> list[str]:
         """Each row's angle as one text, such as ``51 30 0 N``."""
-        cells = table.cells(self.column)
-        for column in self.fractions:
-            cells = list(map(_extended, cells, table.cells(column)))
+        main, *fractions = (
+            list(map(in_plain_digits, table.cells(i))) for i in (self.column, *self.fractions)
+        )
+        cells = list(map(_extended, main, *fractions)) if fractions else main
         if self.side is not None:
             letters = [side_letter(cell) or cell for cell in table.cells(self.side)]
             cells = [f"{a} {b}".strip() if a else a for a, b in zip(cells, letters, strict=True)]
         return cells
 
 
-def _extended(angle: str, part: str) -> str:
-    if not angle or not part:
-        return angle
-    sign = "-" if part.startswith("-") and not angle.startswith("-") else ""
-    return f"{sign}{angle} {part.removeprefix('-')}"
+def _extended(degrees: str, *parts: str) -> str:
+    """Empty seconds are none, but a gap before them leaves the angle unknown."""
+    if not degrees:
+        return ""
+    sign = "-" if any(re.match(r"-\d", part) for part in parts) and degrees[0] != "-" else ""
+    sizes = [re.sub(r"^-(?=\d)", "", part) or "?" for part in parts]
+    return re.sub(r"( \?)+$", "", " ".join([sign + degrees, *sizes]))
 
 
 def coords_flag(table: Table, groups: Sequence[Sequence[int]]) -> str:
@@ -63,11 +68,14 @@ def coords_flag(table: Table, groups: Sequence[Sequence[int]]) -> str:
     return "--coords " + shlex.quote(",".join(map("+".join, names)))
 
 
-def _mostly(table: Table, column: int, main: int, fits: Callable[[str], object]) -> bool:
+def _mostly(
+    table: Table, column: int, main: int, fits: Callable[[str], object], share: float = _MOST
+) -> bool:
     """Whether the cells fit, in the rows that have a number in the column `main`."""
     rows = (row.cells for row in table.rows[:: 1 + len(table.rows) // SAMPLE])
-    cells = [c[column] for c in rows if c[column] and re.search(r"\d", c[main])]
-    return bool(cells) and sum(bool(fits(cell)) for cell in cells) >= _MOST * len(cells)
+    cells = [c[column] for c in rows if not is_missing(c[column]) and re.search(r"\d", c[main])]
+    fitting = sum(bool(fits(in_plain_digits(cell))) for cell in cells)
+    return fitting > 0 and fitting >= share * len(cells)
 
 
 def _is_whole(cell: str) -> bool:
@@ -112,13 +120,14 @@ def _says(name: str, main: str, role: str) -> bool:
 
 
 def continues_another(table: Table, column: int) -> bool:
-    """Whether the header makes the column a part of an angle further left."""
+    """Whether the header makes the column a part of another angle."""
     name = table.names[column]
     return any(
-        (_is_unnamed(table, column, i) and column - i <= 2)
+        (_is_unnamed(table, column, i) and 0 < column - i <= 2)
         or any(_says(name, table.names[i], role) for role in ("minutes", "seconds"))
-        for i in range(column)
-        if any(has_role(name, axis) and has_role(table.names[i], axis) for axis in AXES)
+        for i in range(len(table.names))
+        if i != column
+        and any(has_role(name, axis) and has_role(table.names[i], axis) for axis in AXES)
     )
 
 
@@ -126,7 +135,7 @@ def _fractions(table: Table, main: int, axis: int, other: int) -> tuple[tuple[in
     """The columns that could be minutes and seconds, and whether their headers say so."""
     found: list[int] = []
     sure = True
-    if not _mostly(table, main, main, _is_whole):
+    if not _mostly(table, main, main, _is_whole, _HALF):
         return (), sure
     for role in ("minutes", "seconds"):
         named = [
@@ -141,11 +150,12 @@ def _fractions(table: Table, main: int, axis: int, other: int) -> tuple[tuple[in
         named = [i for i in named if i == beside or stem in table.names[i].lower()] or [
             i for i in named if has_role(table.names[i], AXES[axis])
         ]
-        if beside < len(table.names) and _is_unnamed(table, beside, main):
+        is_free = beside < len(table.names) and beside not in (main, other, *found)
+        if is_free and _is_unnamed(table, beside, main):
             named = [beside]
-        if named := [i for i in named if _mostly(table, i, main, _PART.fullmatch)]:
+        if named := [i for i in named if _mostly(table, i, main, _PART.fullmatch, 0)]:
             found.append(min(named, key=lambda i: abs(i - beside)))
-        elif beside not in (other, len(table.names)) and _mostly(table, beside, main, _is_sixtieth):
+        elif is_free and _mostly(table, beside, main, _is_sixtieth, _HALF):
             found.append(beside)
             sure = False
         else:
@@ -250,7 +260,7 @@ def by_sides(table: Table) -> list[list[Axis]]:
 
 def zone(cell: str) -> tuple[int, str] | None:
     """A UTM zone's number, and the letter or word after it."""
-    found = _ZONE.fullmatch(cell)
+    found = _ZONE.fullmatch(in_plain_digits(cell))
     return (int(found[1]), (found[2] or "").upper()) if found and 0 < int(found[1]) <= 60 else None
 
 
@@ -264,9 +274,11 @@ def system_columns(table: Table, columns: Sequence[int], settled: bool) -> tuple
             return (i,)
         beside = min(abs(i - x), abs(i - y)) == 1
         named = has_role(name, "zone", "utm")
-        if not (named or (beside and not table.has_header)) or not _mostly(table, i, x, zone):
+        if not (named or (beside and not table.has_header)) or not _mostly(
+            table, i, x, zone, 0 if has_role(name, "utm") else _HALF
+        ):
             continue
-        if not _mostly(table, x, x, lambda c: re.match(r"\d{3}\D?\d{3}(\D|$)", c)):
+        if not _mostly(table, x, x, lambda c: re.match(r"\d{3}\D?\d{3}(\D|$)", c), _HALF):
             continue  # an easting of UTM has six digits
         found = (i, *_band_columns(table, i, columns))
         zones = set(filter(None, map(zone, table.cells(i))))

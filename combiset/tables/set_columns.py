@@ -9,7 +9,7 @@ from typing import Any
 
 from combiset.errors import InputError
 from combiset.tables.members import as_label, parse_labels, parse_points
-from combiset.tables.numbers import is_missing
+from combiset.tables.numbers import in_plain_digits, is_missing
 from combiset.tables.table import Table
 from combiset.tables.trials import parameter_name
 from combiset.tables.vocabulary import is_exactly, words
@@ -60,15 +60,21 @@ def _one_cell_column(table: Table, parse: Callable[[str], list[Any]]) -> int | N
 
 
 def _tick(cell: str) -> bool | None:
-    return _TICKS.get(re.sub(r"\.0*$", "", cell.lower())) if cell else False
+    return _TICKS.get(re.sub(r"[.,]0*$", "", in_plain_digits(cell).lower())) if cell else False
 
 
 def _by_ticks(table: Table, labels: Collection[str], free: list[int]) -> Layout | None:
     """One column a site, named by its id alone or after a common prefix, as in ``use_A``."""
-    ticked = [i for i in free if None not in map(_tick, table.cells(i))] if table.has_header else []
+
+    def is_ticked(column: int) -> bool:
+        """Under a site's own id, a spoilt cell must not hide the column."""
+        ticks = [_tick(cell) is not None for cell in table.cells(column)]
+        return all(ticks) or parameter_name(table.names[column]) in labels
+
+    ticked = [i for i in free if table.has_header and is_ticked(i)]
     names = {i: parameter_name(table.names[i]) for i in ticked}
     sites = {i: name for i, name in names.items() if name in labels}
-    if len(sites) < 2:
+    if sum(None not in map(_tick, table.cells(i)) for i in sites) < 2:
         prefixes = Counter(name[:k] for name in names.values() for k in range(1, len(name)))
         for prefix, count in prefixes.most_common():
             sites = {i: n.removeprefix(prefix) for i, n in names.items() if n.startswith(prefix)}
@@ -77,9 +83,15 @@ def _by_ticks(table: Table, labels: Collection[str], free: list[int]) -> Layout 
                 break
         else:
             return None
-    return Layout(
-        list(sites), lambda i: [site for j, site in sites.items() if _tick(table.rows[i].cells[j])]
-    )
+
+    def members(i: int) -> list[str]:
+        cells = {site: table.rows[i].cells[j] for j, site in sites.items()}
+        for site, cell in cells.items():
+            if _tick(cell) is None:
+                raise InputError(f"{cell[:40]!r} under site {site!r} is no tick; write 1 or 0")
+        return [site for site, cell in cells.items() if _tick(cell)]
+
+    return Layout(list(sites), members)
 
 
 def _stem(name: str) -> tuple[str, ...]:

@@ -42,6 +42,8 @@ def advice(message):
         "id,lat,lat,lat,lon,lon,lon\nA,33,30,0,-70,-7,-30",
         "id,LatD,LatM,LatS,LonD,LonM,LonS\nA,33,30,0,-70,7,30",
         "id,LATD,LATM,LATS,LONGD,LONGM,LONGS,LONGEW\nA,33,30,0,70,7,30,W",
+        "LonS,LonM,LonD,LatS,LatM,LatD,id\n30,7,-70,0,30,33,A",
+        "id,lat,,lon,,\nA,3.3E+01,３０,7.0E+01,7.5E+00,W",
         "id,LatDeg,LonDeg,LatMin,LonMin\nA,33,-70,30,7.5",
         "id,LatDeg,LatMin,NorthSouth,LonDeg,LonMin,EastWest\nA,33,30,N,70,7.5,W",
         "id;Latitude;Min;Sek;Longitude;Min;Sek\nA;33°;30';0\";70°;7';30,0\"W",
@@ -309,3 +311,16 @@ def test_plain_columns_read_like_any_other(saved):
     text = "id,lon,lat\n" + "".join(f"s{i},{a},{cells[-i]}\n" for i, a in enumerate(cells))
     quick, slow = (read_sites(saved(text + end)).coords for end in ("", "z,1°,1°\n"))
     assert quick.tolist() == slow[:-1].tolist()
+
+
+@pytest.mark.parametrize("spoilt", ["#DIV/0!,30,0", "about 51,30,0", "51,n/a,0", "51,,30"])
+def test_a_spoilt_row_does_not_hide_the_minutes(saved, spoilt):
+    found = read_sites(
+        saved(f"id,lat,,,lon,,\nA,{spoilt},8,7,30\nB,52,30,,9,15,0\nC,53,15,0,9,0,0")
+    )
+    assert (found.coords.tolist(), len(found.skipped)) == ([[9.25, 52.5], [9, 53.25]], 1)
+
+
+def test_thousands_in_packed_angles_are_not_decimals(saved):
+    with pytest.raises(InputError, match="marks of thousands"):
+        read_sites(saved("id;lat (ddmm);lon (ddmm)\nA;3.159;11.759\n"))

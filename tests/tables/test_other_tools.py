@@ -119,3 +119,9 @@ def test_a_column_that_may_be_a_member_is_asked_about(saved, header):
     offers = [shlex.split(s)[0] for s in re.findall(r"--set-column (\S+)", str(refusal.value))]
     readings = [pairs(path, labels=NUMBERS, set_column=offer)[1][0] for offer in offers]
     assert readings == [[*"56"], [*"561"]]
+
+
+def test_a_spoilt_tick_does_not_drop_its_site(saved):
+    assert pairs(saved("A;B;C;value\n1.0E+00;1,0;0;5\n"), labels=LETTERS) == [([*"AB"], 5)]
+    with pytest.raises(InputError, match=r"line 3.*site 'A' is no tick"):
+        read_results(saved("A,B,C,value\n1,1,0,5\n#N/A,1,1,6\n"), labels=LETTERS)
