@@ -227,7 +227,10 @@ def _refuse_faults(
             same = coords_flag(table, [a.columns for a in axes])
             remedy += f", and to skip such rows, {same} --angles {style}"
     elif found.mostly_right:
-        remedy = f"repair the {len(found.faults)} such rows, or give --angles {style} to skip them"
+        flags = coords_flag(table, [a.columns for a in axes]) + " " if axes[0].fractions else ""
+        remedy = (
+            f"repair the {len(found.faults)} such rows, or skip them with {flags}--angles {style}"
+        )
     elif "range" in problem and style == "degrees":
         remedy = "give --planar if these are metres or feet, or else check --coords"
     raise table.error(table.rows[row], axes[axis].column, f"{problem}; {remedy}")

@@ -85,7 +85,9 @@ class Coordinates:
 def _live(table: Table, texts: Sequence[list[str]]) -> list[bool]:
     """A row with words or nothing for a coordinate is a note, a footer or a site to be placed."""
     live = np.all([list(map(bool, map(_DIGIT.search, cells))) for cells in texts], axis=0).tolist()
-    live[0] &= not all(re.fullmatch(r"\d+[a-z]", cell) for cell in table.rows[0].cells)  # widths
+    # The USGS puts each column's width and type, such as 15s, below the header.
+    widths = [bool(re.fullmatch(r"(?i)\d+[sdn]", cell)) for cell in table.rows[0].cells if cell]
+    live[0] &= 2 * sum(widths) <= len(widths) or not all(c[0][-1:].islower() for c in texts)
     return live
 
 

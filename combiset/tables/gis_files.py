@@ -20,6 +20,7 @@ from xml.parsers import expat
 from combiset.errors import InputError
 from combiset.tables import decoding
 from combiset.tables.documents import is_workbook, load_json
+from combiset.tables.numbers import reading
 
 _SHAPEFILE, _SQLITE, _ZIP = b"\x00\x00\x27\x0a", b"SQLite format 3\x00", b"PK\x03\x04"
 _SUFFIXES = (".shp", ".gpkg", ".kml", ".geojson", ".json")
@@ -112,6 +113,13 @@ def _kml(text: str) -> bytes:
     return ElementTree.tostring(root, "utf-8", xml_declaration=True)
 
 
+def _numbers(coordinates: Any) -> Any:
+    """Some writers put coordinates in quotes."""
+    if isinstance(coordinates, list):
+        return list(map(_numbers, coordinates))
+    return reading(coordinates, ".") if isinstance(coordinates, str) else coordinates
+
+
 def _geojson(text: str) -> tuple[bytes, str | None]:
     """The features without any ``crs`` member, which may be a link, and the system it names."""
     systems: list[Any] = []
@@ -119,15 +127,23 @@ def _geojson(text: str) -> tuple[bytes, str | None]:
     def without_crs(item: dict[str, Any]) -> dict[str, Any]:
         for key in [key for key in item if key.lower() == "crs" and isinstance(item[key], dict)]:
             systems.append(item.pop(key).get("properties"))
-        # GDAL takes a feature's numeric id for its row number.
-        if item.get("type") == "Feature" and "id" in item:
-            given = item.get("properties")
-            item["properties"] = {"id": item.pop("id")} | (given if isinstance(given, dict) else {})
+        if "coordinates" in item and "type" in item:
+            item["coordinates"] = _numbers(item["coordinates"])
         return item
 
     document = load_json(text, object_hook=without_crs)
     if document.get("type") in (None, "Topology"):
         raise InputError("it is JSON but not GeoJSON; save it as GeoJSON or CSV")
+    features = document.get("features", [document] if "geometry" in document else [])
+    if not isinstance(features, list) or not all(isinstance(item, dict) for item in features):
+        raise InputError("its features are no list of objects; export it again")
+    for feature in features:
+        feature["type"] = "Feature"  # GDAL drops any other without a word
+        if "id" in feature:  # and takes a numeric id for the row's number
+            given = feature.get("properties")
+            feature["properties"] = {"id": feature.pop("id")} | (
+                given if isinstance(given, dict) else {}
+            )
     crs = None
     if systems:
         said = systems[-1] if isinstance(systems[-1], dict) else {}

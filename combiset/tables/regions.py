@@ -62,19 +62,24 @@ def _ring_columns(table: Table, used: Sequence[int], id_column: str | bool) -> l
         free = [i for i in range(len(table.names)) if i not in used and id_column]
     else:
         return table.find_all(id_column)
-    named = [i for i in free if has_role(table.names[i], "ring")]
-    runs = {i: [len(list(run)) for _, run in groupby(_filled_down(table, i))] for i in free}
-    in_runs = [i for i in free if len(runs[i]) > 1 and min(runs[i]) >= 3 and i not in named]
-    numeric = table.numeric_columns()
-    naming = [i for i in in_runs if has_role(table.names[i], "area", "name", "code", "number")]
-    if found := named + [i for i in in_runs if i in naming or i not in numeric]:
-        return found
-    if in_runs:
+    if named := [i for i in free if has_role(table.names[i], "ring")]:
+        free = [i for i in free if i not in named]
+    doubtful, numeric = [], table.numeric_columns()
+    for i in free:
+        runs = [len(list(run)) for _, run in groupby(_filled_down(table, i))]
+        if len(runs) == 1 or max(runs) < 3 or not table.rows[0].cells[i]:
+            continue
+        says = has_role(table.names[i], "area", "name", "code", "number")
+        if min(runs) >= 3 and (says or (i not in numeric and all(table.cells(i)))):
+            named.append(i)
+        elif min(runs) >= 3 or says:
+            doubtful.append(i)
+    if doubtful and not named:
         raise InputError(
-            f"in {table.path}, {table.listing(in_runs[:1])} could tell several polygons apart; if "
-            f"so give --id {table.flag_value(in_runs[:1])}, and if not, --id none"
+            f"in {table.path}, {table.listing(doubtful[:1])} could tell several polygons apart; if "
+            f"so give --id {table.flag_value(doubtful[:1])}, and if not, --id none"
         )
-    return []
+    return named
 
 
 def _filled_down(table: Table, column: int) -> list[str]:

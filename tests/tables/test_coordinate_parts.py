@@ -60,6 +60,7 @@ def advice(message):
         "id,lat (ddmm),lon (dddmm)\nA,3330,-07007.5",
         "id,lat (dd.mmss),lon (dd.mmss)\nA,33.3,-70.073",
         "site_no\tlat_va\tlong_va\n15s\t11s\t12s\n01\t333000\t0700730",
+        "site_no\tlat_va\tlong_va\t\n15s\t11s\t12s\t\n01\t333000\t0700730\t",
         "ID|NAME|LOCATION\nB1|Outer|33.500 N 70.125 W",
         "id\twhere\nA\tN 33° 30.000' W 070° 07.500'",
         "id;where\nA;70°07'30\"W, 33°30'N",
@@ -180,7 +181,7 @@ def test_a_few_impossible_rows_are_listed(saved, bad):
     found = read_sites(saved(f"{good}B,{bad}\n"))
     assert (found.ids, [row.line for row in found.skipped]) == ([*"ACD"], [5])
     path = saved(good + "".join(f"{name},25.2,-803.5\n" for name in "EFG"))
-    with pytest.raises(InputError, match=r"line 5.*--angles degrees to skip"):
+    with pytest.raises(InputError, match=r"line 5.*skip them with --angles degrees"):
         read_sites(path)
     assert read_sites(path, angles="degrees").ids == [*"ACD"]
 

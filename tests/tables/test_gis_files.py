@@ -285,3 +285,18 @@ print(sorted({"pyogrio", "pyproj", "shapely", "pandas"} & set(sys.modules)))
         [sys.executable, "-c", program], cwd=tmp_path, capture_output=True, text=True
     )
     assert (done.stderr, done.stdout.splitlines()[-1]) == ("", "[]")
+
+
+def test_untidy_geojson(saved):
+    features = [
+        {"type": kind, "id": 7 + i, "geometry": {"type": "Point", "coordinates": [str(x), y]}}
+        for i, (kind, (x, y)) in enumerate(zip(["feature", "Feature", None], PLACES, strict=True))
+    ]
+    sites = read_sites(saved(json.dumps({"features": features, "type": "FeatureCollection"})))
+    assert (sites.ids, sites.coords.tolist()) == ([*"789"], PLACES)
+
+
+def test_a_misspelt_name_does_not_join_two_areas(saved):
+    text = "area,x,y\nWest,4,0\nwest,0,0\nwest,0,4\nwest,4,4\neast,10,4\neast,14,4\neast,14,0\n"
+    with pytest.raises(InputError, match="--id area"):
+        read_region(saved(text))
