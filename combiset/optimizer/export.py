@@ -100,18 +100,19 @@ def member_sheet(result: "Result", evaluations: Sequence["Evaluation"]) -> Sheet
     for e in evaluations:
         members = space.members(space.encode(e.set))
         for k, member in enumerate(members):
-            cells = [_member_id(space, member), *map(member.get, columns[1:])]
+            cells = [_member_id(space, member, e.id), *map(member.get, columns[1:])]
             outputs = [_share(e.outputs.get(name), k, len(members)) for name in names]
             rows.append([*cells, e.id, e.state, *outputs])
     header = [*columns, "evaluation", "state"]
     return Sheet(header + [column_name(name, header) for name in names], rows)
 
 
-def _member_id(space: Space, member: dict[str, Any]) -> Any:
-    """Free points are numbered within their kind, so the kind makes their ids distinct."""
-    part = set_text.kinds(space).get(member.get("kind", ""))
-    is_point = part is not None and set_text.site_labels(part) is None
-    return f"{member['kind']}-{member['id']}" if is_point else member["id"]
+def _member_id(space: Space, member: dict[str, Any], evaluation: int) -> str:
+    """A site's label. A free point has only its number, so it is named like ``pump-12.1``."""
+    kind = member["kind"] if set_text.kinds(space) else ""
+    if hasattr(space.parts[kind], "labels"):
+        return str(member["id"])
+    return f"{kind or 'point'}-{evaluation}.{member['id']}"
 
 
 def _share(output: float | np.ndarray | None, k: int, size: int) -> Any:

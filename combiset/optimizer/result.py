@@ -53,7 +53,7 @@ def as_evaluation(problem: Problem, record: Record) -> Evaluation:
     if flaw:
         flaw = (
             f"evaluation {record.id} {flaw}. Its outputs are kept. If the goal is wrong, change it "
-            "with `amend`; if the outputs are, mend them and `retry` the set."
+            "with `amend`; otherwise `tell` what is missing, or mend the simulator and `retry`."
         )
     return Evaluation(
         record.id,

@@ -144,10 +144,11 @@ def test_a_map_has_a_point_for_each_member_of_each_evaluation(cli):
     features = json.loads(Path("all.geojson").read_text())["features"]
     assert [f["geometry"]["coordinates"] for f in features] == [[1, 2], [4, 1], [6, 7]]
     assert [[f["properties"][k] for k in ("id", "kind", "rate", "state")] for f in features] == [
-        ["pump-1", "pump", 3, "done"],
+        ["pump-1.1", "pump", 3, "done"],
         ["007", "gauge", None, "done"],
-        ["pump-1", "pump", 8, "dropped"],
+        ["pump-2.1", "pump", 8, "dropped"],
     ]
+    assert read_sites("all.geojson").ids == ["pump-1.1", "007", "pump-2.1"]
 
 
 def test_each_output_is_fitted_and_predicted(cli):
