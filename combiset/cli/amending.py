@@ -74,7 +74,8 @@ def _from_spec(path: Path, goal: "Goal") -> dict[str, Any]:
 
     spec = read_spec(path)
     note_reading(spec.notes)
-    settings = Strategy().to_dict() | {"earlier": [], "title": ""} | spec.settings
+    defaults: dict[str, Any] = {**Strategy().to_dict(), "earlier": [], "title": ""}
+    settings = defaults | spec.settings
     del settings["seed"]
     if spec.space.feasible is None:
         settings["feasible"] = None

@@ -120,7 +120,7 @@ def fit(
         modelled = _modelled(result, goal.objective)
     else:
         space = build_space(where, RuleFlags(), columns, file.dialect(), (1, 1))
-        settings = goal.settings(maximize) | {"model": model, "noisy": noisy}
+        settings: dict[str, Any] = goal.settings(maximize) | {"model": model, "noisy": noisy}
         needed = exchange.told_outputs(space, Optimizer(space, **settings).goal)
         table = exchange.read_records(
             source, space, file.dialect(), set_column, value_column or True, needed, any_size=True

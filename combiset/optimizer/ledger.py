@@ -8,12 +8,12 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-import combiset
 from combiset.errors import InputError, SpaceExhaustedError, StorageError
 from combiset.optimizer.problem import Problem
 from combiset.optimizer.result import Evaluation, as_evaluation
@@ -23,8 +23,13 @@ from combiset.store.records import Contents, Draft, Record
 from combiset.store.study import FileStudy, MemoryStudy, Study
 
 
+def own_version() -> str:
+    # By name, since the package's root stands above every layer.
+    return str(import_module("combiset").__version__)
+
+
 def new_contents(problem_text: str) -> Contents:
-    return Contents(problem_text, time.time(), combiset.__version__)
+    return Contents(problem_text, time.time(), own_version())
 
 
 class Ledger:

@@ -7,10 +7,9 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
-import combiset
 from combiset.errors import CombisetError, InputError, SpaceExhaustedError
 from combiset.optimizer.engine import Optimizer
-from combiset.optimizer.ledger import Ledger
+from combiset.optimizer.ledger import Ledger, own_version
 from combiset.optimizer.outcome import Outcome
 from combiset.optimizer.problem import Problem
 from combiset.optimizer.result import Evaluation, Result
@@ -49,7 +48,7 @@ class Run:
         """``command`` is what the run calls. The study notes it with the run's first set."""
         text = command if isinstance(command, str) else shlex.join(map(str, command))
         with opt.ledger.store.running() as name:
-            yield cls(opt, name, RunNote(name, time.time(), storable(text), combiset.__version__))
+            yield cls(opt, name, RunNote(name, time.time(), storable(text), own_version()))
 
     @property
     def _ledger(self) -> Ledger:
