@@ -36,7 +36,7 @@ METADATA_FIELDS = (
     "Description-Content-Type",
 )
 WELLS_KEYS = {"best_set", "best_value", "optimum_set", "optimum_value", "rank"}
-TESTED_EXTRAS = ("dask", "paper", "test")
+TESTED_EXTRAS = ("dask", "paper", "reservoir", "test")
 # Other optimisers, and the packages under scripts/ that compare with them.
 BENCHMARK_IMPORTS = {"bayeso", "botorch", "gpytorch", "optuna", "pymoo", "torch"}
 BENCHMARK_IMPORTS |= {"benchmarks", "paper"}
@@ -75,6 +75,13 @@ def build(work: Path) -> tuple[Path, Path]:
     return next((work / "dist").glob("*.whl")), next((work / "dist").glob("*.tar.gz"))
 
 
+def package_files() -> list[str]:
+    """The package's modules, templates and data in the checkout."""
+    paths = sorted(path for path in (ROOT / "combiset").rglob("*") if path.is_file())
+    names = [path.relative_to(ROOT).as_posix() for path in paths]
+    return [name for name in names if "__pycache__" not in name and "/." not in name]
+
+
 def wheel_faults(wheel: Path) -> list[str]:
     """What the wheel lacks, or holds without need."""
     with zipfile.ZipFile(wheel) as archive:
@@ -82,7 +89,7 @@ def wheel_faults(wheel: Path) -> list[str]:
         info = next(name for name in names if name.endswith(".dist-info/METADATA"))
         metadata = email.message_from_bytes(archive.read(info))
     info = info.removesuffix("METADATA")
-    needed = ("combiset/py.typed", f"{info}licenses/LICENSE", f"{info}entry_points.txt")
+    needed = (*package_files(), f"{info}licenses/LICENSE", f"{info}entry_points.txt")
     faults = [f"the wheel lacks {name}" for name in needed if name not in names]
     faults += [f"the wheel holds {n}" for n in names if not n.startswith(("combiset/", info))]
     faults += [f"the metadata lacks {name}" for name in METADATA_FIELDS if not metadata[name]]

@@ -1,6 +1,7 @@
 import runpy
 import sys
 import zipfile
+from importlib.metadata import packages_distributions
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -16,12 +17,27 @@ def test_every_declared_dependency_has_a_lowest_version():
     assert {"numpy", "numba", "distributed", "pytest"} <= names
 
 
+def test_every_library_that_the_package_imports_is_declared():
+    declared = {pin.split("==")[0].lower() for pin in script.lowest_pins(ROOT / "pyproject.toml")}
+    sources = (path.read_bytes() for path in (ROOT / "combiset").rglob("*.py"))
+    imported = set().union(*map(script.imported_packages, sources))
+    # Optional: scikit-learn's own tags, when it asks for them, and Dask under `distributed`.
+    libraries = imported - sys.stdlib_module_names - {"combiset", "sklearn", "dask"}
+    providers = packages_distributions()
+    names = {
+        providers.get(library, [library])[0].lower().replace("_", "-") for library in libraries
+    }
+    assert {"numpy", "moocore"} <= names
+    assert names - declared == set()
+
+
 def test_a_bare_wheel_is_faulted(tmp_path):
     with zipfile.ZipFile(tmp_path / "bare.whl", "w") as wheel:
         wheel.writestr("combiset-1.dist-info/METADATA", "Name: combiset\n")
         wheel.writestr("tests/test_it.py", "")
     faults = script.wheel_faults(tmp_path / "bare.whl")
     assert "the wheel lacks combiset/py.typed" in faults
+    assert "the wheel lacks combiset/problems/reservoir/template.DATA" in faults
     assert "the wheel holds tests/test_it.py" in faults
     assert "the metadata lacks Summary" in faults
     assert "the metadata lacks Name" not in faults
