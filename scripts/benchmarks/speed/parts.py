@@ -8,12 +8,13 @@ from benchmarks.measure import in_fresh_process, machine
 from benchmarks.speed.gram import gram_report
 from benchmarks.speed.kinds import kinds_report
 from benchmarks.speed.limits import limits_report
+from benchmarks.speed.outputs import outputs_report
 from benchmarks.speed.scan import scan_report
 from benchmarks.speed.startup import startup_report
 from benchmarks.speed.steps import growth_report, run_report, step_report
 from combiset.errors import InputError
 
-PARTS = ("gram", "scan", "limits", "step", "run", "growth", "kinds", "startup")
+PARTS = ("gram", "scan", "limits", "step", "run", "growth", "kinds", "outputs", "startup")
 
 
 def sections(parts: Sequence[str], data: Path | None = None, repeats: int = 3) -> Iterator[str]:
@@ -30,6 +31,7 @@ def sections(parts: Sequence[str], data: Path | None = None, repeats: int = 3) -
         "run": partial(run_report, data),
         "growth": partial(growth_report, data),
         "kinds": kinds_report,
+        "outputs": partial(outputs_report, data),
         "startup": startup_report,
     }
     yield (

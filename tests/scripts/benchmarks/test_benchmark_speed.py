@@ -10,6 +10,7 @@ import pytest
 from benchmarks.measure import best_seconds
 from benchmarks.speed import gram, kinds, steps
 from benchmarks.speed.limits import limits_report
+from benchmarks.speed.outputs import outputs_report
 from benchmarks.speed.parts import sections
 from benchmarks.speed.scan import scan_report
 from benchmarks.speed.startup import startup_report
@@ -68,6 +69,12 @@ def test_the_fleets_of_the_kinds_benchmark_cost_the_same_on_sites_and_as_points(
     points = free.space.from_members(on_sites.space.members(code))
     assert free.space.violation(free.space.encode(points)) is None
     assert free.objective(points) == pytest.approx(on_sites.objective(on_sites.space.decode(code)))
+
+
+def test_steps_with_several_outputs_are_set_against_one():
+    rows = table(outputs_report(None, 1, n=12))
+    assert len(rows) == 3
+    assert rows["one objective"][-1] == "1.00×"
 
 
 def test_help_is_reported_to_compile_nothing():
