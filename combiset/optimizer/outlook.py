@@ -16,8 +16,11 @@ Verdict = Literal["early", "likely", "possible", "unlikely", "exhausted"]
 
 WORTHWHILE = 0.01  # of the gain so far: more evaluations pay if half as many again add this
 _FEWEST_GUIDED = 10  # evaluations after the initial design, before which nothing can be said
+# The thresholds were set on calibration runs, where 20 idle evaluations were seldom followed by a
+# gain, and fewer often were.
 _RECENT = 1 / 3  # of the evaluations
-_BRISK = 0.05  # of the gain so far: what the recent evaluations brought, if progress is brisk
+_PATIENCE = 20  # evaluations that count as recent, unless the study is under twice as long
+_BRISK, _STALLED = 0.05, 0.0025  # the shares of the gain so far that the recent ones brought
 _MARGIN = 0.1  # of a front's extent: its reference point lies this far beyond, so its ends count
 _MOST_LISTED = 20_000  # sets: a space up to this size is listed to see whether any is left
 
@@ -80,7 +83,7 @@ def outlook(result: Result) -> Outlook:
         return Outlook("exhausted", "Cannot pay. Every set that keeps the rules has been tried.")
     if n < (enough := result.strategy.n_init + _FEWEST_GUIDED):
         return Outlook("early", f"Too early to judge: go on to at least {enough} evaluations.")
-    recent = math.ceil(_RECENT * n)
+    recent = max(math.ceil(_RECENT * n), min(_PATIENCE, n // 2))
     if not len(standings.front):
         return _without_answer(standings, recent)
     gained = gains(standings, result.strategy.n_init)
@@ -92,13 +95,17 @@ def outlook(result: Result) -> Outlook:
         reason = f"The last {recent} evaluations brought under {WORTHWHILE:.0%} of the gain so far."
     else:
         reason = f"The last {recent} evaluations did not improve {what}."
+    if share >= _BRISK and gained[n - min(recent, _PATIENCE) - 1] > (1 - _STALLED) * gained[-1]:
+        return Outlook(
+            "possible", f"May pay. {reason} But the last {_PATIENCE} added next to nothing."
+        )
     if share >= _BRISK:
         return Outlook("likely", f"Likely to pay. {reason}")
+    if share >= _STALLED or recent < _PATIENCE:
+        return Outlook("possible", f"May pay. {reason}")
     asked = [math.isfinite(e.asked_at) for e in result.counted if e.state == "done"]
     if sum(asked[-recent:]) < recent / 2:
         return Outlook("possible", f"May pay. {reason} But the search did not choose those sets.")
-    if share >= WORTHWHILE or n < 50:
-        return Outlook("possible", f"May pay. {reason}")
     return Outlook("unlikely", f"Unlikely to pay. {reason}")
 
 
@@ -106,7 +113,9 @@ def _without_answer(standings: Standings, recent: int) -> Outlook:
     if len(standings.within):
         return Outlook("possible", "May pay. No set so far keeps both the rules and the limits.")
     if standings.misses[0] >= standings.judged[-recent]:
-        return Outlook("possible", "May pay. No set meets the limits yet, but they are nearing.")
+        return Outlook(
+            "possible", "May pay. No set meets the limits yet, but the nearest miss is recent."
+        )
     return Outlook(
         "possible",
         f"May pay. No set meets the limits, and the last {recent} evaluations came no nearer, so "

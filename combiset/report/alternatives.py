@@ -11,6 +11,7 @@ from combiset.report.ranking import Entry, Ranking
 
 GOOD = 0.2  # a good set gives up at most this share of the best one's gain over a typical set
 MOST_ALTERNATIVES = 5
+_MOST_VARIANTS = 3  # listed in all, if they differ in fewer members than is wanted
 _CHANGED_SHARE = 1 / 3  # of the members, for a set to be another design and not a variant
 _MOST_COMPARED = 20_000  # members of good sets, which bounds the work
 _FEWEST_COMPARED = 20  # sets
@@ -56,15 +57,16 @@ def _compared(ranking: Ranking, best: Entry) -> tuple[list[int], int]:
 def alternatives(ranking: Ranking, best: Entry) -> list[Alternative]:
     """Good sets, the best first, each unlike the best set and unlike those listed before it.
 
-    If too few good sets differ in a third of their members, one member will do. If none differs
+    If too few good sets differ in a third of their members, fewer will do. If none differs
     at all, the best set that does is given, although it is not good.
     """
     rows, n_good = _compared(ranking, best)
     n_free = sum(not member.fixed for member in best.members)
-    thorough = max(round(_CHANGED_SHARE * n_free), 1)
-    found = _distinct(ranking, best, rows[:n_good], thorough, [])
-    if len(found) < 2:
-        found = _distinct(ranking, best, rows[:n_good], 1, found)
+    n_changes = max(round(_CHANGED_SHARE * n_free), 1)
+    found = _distinct(ranking, best, rows[:n_good], n_changes, [])
+    while len(found) < 2 and n_changes > 1:
+        n_changes = (n_changes + 1) // 2
+        found = _distinct(ranking, best, rows[:n_good], n_changes, found, most=_MOST_VARIANTS)
     entries = found or _distinct(ranking, best, rows[n_good:], 1, [], most=1)
     return [
         Alternative(e, paired(ranking.space, ranking.ground, best.members, e.members), bool(found))

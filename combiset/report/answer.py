@@ -63,6 +63,15 @@ def margins(ranking: Ranking, notation: Notation, entry: Entry) -> list[Margin]:
     return found
 
 
+def shortfall(ranking: Ranking, notation: Notation, entry: Entry) -> str:
+    """Why it cannot be the answer, with the page's digits and units."""
+    broken = [margin for margin in margins(ranking, notation, entry) if not margin.is_met]
+    if not broken or not ranking.keeps_rules[entry.row]:
+        return entry.shortfall
+    told = (f"{m.side.name} is {m.value} and must be {m.bound}" for m in broken)
+    return f"breaks a limit: {'; '.join(told)}"
+
+
 def difference(notation: Notation, name: str, value: float, reference: float) -> tuple[str, str]:
     """Such as ``+12 M$`` and ``+15%``. The share is empty unless both values are positive."""
     if value == reference:

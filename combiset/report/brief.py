@@ -71,6 +71,8 @@ def goal(ranking: Ranking, notation: Notation) -> str:
 
 def default_title(ranking: Ranking) -> str:
     plural = f"{noun_for(ranking.space)}s"
+    if isinstance(ranking.space, Combined) and "size" not in ranking.goal.objectives:
+        plural = text.listed(ranking.space.parts, most=4)
     if ranking.goal.is_front:
         return f"Choice of {plural}: {' against '.join(ranking.goal.objectives)}"
     if "size" in ranking.goal.objectives:

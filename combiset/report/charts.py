@@ -129,7 +129,9 @@ def _draw_values(
 
 def draw_sizes(found: BySize, ranking: Ranking, notation: Notation, width: float = WIDE) -> Figure:
     figure, (axes,) = canvas(3.3, width=width)
-    quantity, tame = found.quantity, ~_wild(found.scores)
+    quantity, best = found.quantity, [step.score for step in found.steps]
+    # Poor sets would flatten the curve, which is what matters here.
+    tame = found.scores <= max(best) + np.ptp(best)
     sign, size = quantity.sign, 3 if len(found.sizes) > _MANY else 7
     dots = found.sizes[tame], sign * found.scores[tame]
     axes.plot(*dots, ".", ms=size, color=TRIED, alpha=0.5, label="evaluation")

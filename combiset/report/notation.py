@@ -17,9 +17,10 @@ from combiset.tables.reference import Reference
 
 # The last digit shown is worth at most this share of the range that a number takes.
 _OF_OUTPUT = 1 / 100
+_OF_LIMIT = 1 / 1000  # of the bound itself
 _OF_MARK = 1 / 200
 _OF_POINT = 1 / 500
-_OF_SITE = 1 / 5000  # a site's place is a fact, not a choice, and may be looked up
+_OF_SITE = 1 / 2000  # a site's place is a fact, not a choice, and may be looked up
 
 
 class Notation:
@@ -31,6 +32,7 @@ class Notation:
         self._values = {
             name: [outputs[name] for outputs in told if name in outputs] for name in self.outputs
         }
+        self._limits = ranking.goal.limits
         self._steps: dict[tuple[str, bool], float] = {}
         self._whole = {
             name
@@ -79,7 +81,9 @@ class Notation:
                 # The narrower side, so that a tail of penalties does not cost the others digits.
                 spread = min(high - low, top[1] - top[0]) or np.ptp(numbers)
                 step = spread * _OF_OUTPUT or abs(low) / 1000
-            self._steps[name, summed] = step
+            # Near a limit, the room that is left must show.
+            bounds = [abs(bound) * _OF_LIMIT for bound in self._limits.get(name, ()) if bound]
+            self._steps[name, summed] = min([step, *bounds])
         return self._steps[name, summed]
 
     def number(self, name: str, value: float, *, summed: bool = True) -> str:

@@ -150,6 +150,7 @@ def _environment(ranking: Ranking, notation: Notation) -> jinja2.Environment:
         listing=listing,
         GRID=GRID,
         margins=partial(answer.margins, ranking, notation),
+        shortfall=partial(answer.shortfall, ranking, notation),
         compared=partial(answer.compared, ranking, notation),
         difference=partial(answer.difference, notation),
         paired=partial(paired, ranking.space, ranking.ground),

@@ -10,16 +10,12 @@ from combiset.search.goal import Quantity, tolerated
 
 @dataclass(frozen=True)
 class Step:
-    """The best ``score`` among the ``n_tried`` sets of one size, at ``row`` of the history.
-
-    ``change`` is from the next smaller size that was tried, for each further member.
-    """
+    """The best ``score`` among the ``n_tried`` sets of one size, at ``row`` of the history."""
 
     size: int
     n_tried: int
     row: int
     score: float
-    change: float
 
 
 @dataclass(frozen=True)
@@ -51,6 +47,5 @@ def by_size(ranking: Ranking) -> BySize | None:
     for size in np.unique(sizes).tolist():
         alike = rows[sizes == size]
         row = int(alike[scores[alike].argmin()])
-        change = (scores[row] - steps[-1].score) / (size - steps[-1].size) if steps else np.nan
-        steps.append(Step(size, len(alike), row, float(scores[row]), float(change)))
+        steps.append(Step(size, len(alike), row, float(scores[row])))
     return BySize(quantity, steps, sizes, scores[rows]) if len(steps) > 1 else None

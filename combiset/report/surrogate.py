@@ -19,7 +19,7 @@ from combiset.search.goal import Quantity
 
 MIN_EVALUATIONS = 8
 MAX_EVALUATIONS = 300  # keeps the fit, which is cubic, to seconds
-_ENOUGH_TO_JUDGE = 20
+_ENOUGH_TO_JUDGE = 30
 _NEAR_BEST = (1 / 3, 10, 50)  # the share of the evaluations that count as such; at least; at most
 _USEFUL_Q2 = 0.4
 _GOOD_ORDER = 0.8  # share of pairs put in the right order; guessing gives a half

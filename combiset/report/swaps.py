@@ -105,16 +105,26 @@ def _cheapest(
     index: int,
     codes: list[Code],
 ) -> Swap:
-    """The lowest cost among those that should meet the limits, or else the nearest to them."""
+    """The lowest cost among those that should meet the limits, or else the nearest to them.
+
+    A model that cannot predict its limit has no say in the choice.
+    """
     costs = _forecast(ranking, target, best, codes) - best.scores[target.quantity]
-    excess = np.zeros(len(codes))
-    for limit in limits:
+    rows = [_on_record(ranking, code) for code in codes]
+    excess = np.array(
+        [0.0 if row is None else max(ranking.standings.excess[row], 0) for row in rows]
+    )
+    useful = [limit for limit in limits if limit.grade != "poor"]
+    for limit in useful:
         over = _forecast(ranking, limit, best, codes) - tolerated(limit.quantity)
         excess = np.maximum(excess, over / np.std(limit.validation.observed))
     winner = int(np.lexsort((costs, excess))[0])
     code = codes[winner]
+    measured = rows[winner] is not None
     low, high = score_range(ranking, target, best, code) - best.scores[target.quantity]
-    sure = all(score_range(ranking, s, best, code)[1] <= tolerated(s.quantity) for s in limits)
+    sure = (measured or useful == limits) and all(
+        score_range(ranking, limit, best, code)[1] <= tolerated(limit.quantity) for limit in limits
+    )
     kept = {(m.kind, m.label if m.is_site else m.place) for m in best.members}
     members = members_of(ranking.space, code)
     return Swap(
@@ -126,7 +136,7 @@ def _cheapest(
         float(low),
         float(high),
         float(np.median(costs)),
-        _on_record(ranking, code) is not None,
+        measured,
         "break" if excess[winner] > 0 else "hold" if sure else "doubtful",
     )
 

@@ -157,7 +157,8 @@ def test_each_size_gets_its_best_value_and_what_it_adds(study, report):
     assert [int(row[0]) for row in rows] == sorted(best)
     values = [best[size] for size in sorted(best)]
     assert [number(row[1]) for row in rows] == pytest.approx(values, abs=0.5)
-    assert [number(row[2]) for row in rows[1:]] == pytest.approx(np.diff(values), rel=0.05)
+    changes = np.diff(np.round(values))
+    assert [row[2] for row in rows[1:]] == [f"{c:+,.0f}" if c < 0 else "no better" for c in changes]
     assert section(report("typical"), "sizes") is None
 
 
@@ -174,6 +175,21 @@ def test_a_told_set_that_breaks_a_rule_is_flagged_and_is_no_answer(told, n_feasi
 def test_labels_stay_text_in_figures(study, report):
     assert set(study("no_coordinates").best_set) <= set(figure_texts(report("no_coordinates"))[0])
     assert any("<u>out</u> $x^$" in text for text in figure_texts(report("odd_everything"))[0])
+
+
+def test_the_page_says_how_far_each_earlier_study_was_trusted(told):
+    coords = np.random.default_rng(0).random((20, 2))
+    space, (worth, other) = Subsets(coords, 3), np.random.default_rng(1).normal(size=(2, 20))
+
+    def weight_on_page(earlier_worth):
+        before = told(space, lambda s: earlier_worth[list(s)].sum(), 60).result()
+        result = told(space, lambda s: 2 * worth[list(s)].sum(), 25, earlier=[before]).result()
+        ((_, n_evaluations, weight, word),) = table(section(html_report(result), "earlier"))
+        assert n_evaluations == "60"
+        return float(weight.rstrip("%")), word
+
+    assert weight_on_page(worth) == (pytest.approx(100, abs=10), "largely")
+    assert weight_on_page(other) == (pytest.approx(0, abs=10), "hardly at all")
 
 
 def first_coordinate(points):
