@@ -89,7 +89,10 @@ class ColumnFlags:
         Option("--geographic/--planar", help="Whether coordinates are longitude and latitude."),
     ] = None
     crs: Annotated[
-        str | None, Option(metavar="EPSG:N", help="The coordinates' reference system.")
+        str | None,
+        Option(
+            metavar="EPSG:N", help="The reference system; a file that names another is transformed."
+        ),
     ] = None
     angles: Annotated[
         str | None,

@@ -36,6 +36,10 @@ _NEAR_POLE = 80
 _STRAY_DEGREES = 60  # sparse stations on a scale of 0 to 360 may well be nearer than this
 
 
+class NotDegreesError(InputError):
+    """The numbers are too large for degrees, and may well be metres or feet."""
+
+
 @dataclass(frozen=True)
 class Angles:
     """`values` is (rows, 2), with NaN for no position. `faults` says why, by row, if it is one."""
@@ -203,7 +207,7 @@ def _settle_packing(
         # A northing of UTM or of a national grid has about the digits of degrees times 1e5.
         planar = "--planar if they are metres or feet"
         ways = [planar, *ways] if likeliest in ("1e4", "1e5") else [*ways, planar]
-        raise InputError(f"{start} are out of range for degrees; give {', or '.join(ways)}")
+        raise NotDegreesError(f"{start} are out of range for degrees; give {', or '.join(ways)}")
     west = "" if sided else "; add --hemisphere W, S or SW if the sites lie west or south"
     raise InputError(f"{start} look like packed angles; give {' or '.join(ways)}{west}")
 
@@ -233,6 +237,9 @@ def _refuse_faults(
         )
     elif "range" in problem and style == "degrees":
         remedy = "give --planar if these are metres or feet, or else check --coords"
+        raise NotDegreesError(
+            table.error(table.rows[row], axes[axis].column, f"{problem}; {remedy}")
+        )
     raise table.error(table.rows[row], axes[axis].column, f"{problem}; {remedy}")
 
 

@@ -11,12 +11,12 @@ import numpy as np
 
 from combiset.errors import InputError
 from combiset.tables import parts
-from combiset.tables.angles import STYLES, read_angles
+from combiset.tables.angles import STYLES, NotDegreesError, read_angles
 from combiset.tables.candidates import Candidate, candidates, lettered_axis
 from combiset.tables.numbers import NO_DATA, is_number, reading
-from combiset.tables.one_cell import positions
+from combiset.tables.one_cell import Positions, positions
 from combiset.tables.parts import Axis, coords_flag
-from combiset.tables.reference import Reference
+from combiset.tables.reference import Reference, transform
 from combiset.tables.table import Table
 from combiset.tables.vocabulary import AXES, has_role, words
 from combiset.tables.zones import in_one_system
@@ -44,10 +44,8 @@ class Statement:
             )
         if not re.fullmatch("[NS]?[EW]?|[EW][NS]", self.sides):
             raise InputError(f"--hemisphere takes N, S, E, W or two, not {self.hemisphere!r}")
-        if self.angles and self.degrees is False:
-            raise InputError(
-                "--angles is for longitude and latitude; drop it, or --planar or --crs"
-            )
+        if self.angles and self.geographic is False:
+            raise InputError("--angles is for longitude and latitude; drop it, or drop --planar")
 
     @property
     def sides(self) -> str:
@@ -177,15 +175,39 @@ def _read_lengths(table: Table, axes: Sequence[Axis], said: Statement) -> Coordi
 
 
 def _read(table: Table, candidate: Candidate, said: Statement) -> Coordinates:
-    axes, notes = candidate.axes, candidate.notes
-    given = Reference(candidate.geographic)
+    """The positions in the system that the user asks for, and else in the file's own."""
+    single = None
+    if len(candidate.axes) == 1:
+        single = positions(table, candidate.columns[0], chosen=True)
+    own, is_named = Reference(single.geographic if single else candidate.geographic), False
     if table.reference and candidate.columns[:2] == (0, 1):
-        given = table.reference
-    single = positions(table, axes[0].column, chosen=True) if len(axes) == 1 else None
+        own, is_named = table.reference, True
+    elif single and single.crs:
+        own, is_named = Reference.named(single.crs), True
+    wanted = own.overruled(said.degrees, said.crs)
+    # A header says that angles are degrees, but not on which datum.
+    differs = own != wanted and (is_named or not wanted.geographic)
+    if not (differs and own.system and wanted.system) or said.geographic is False:
+        return _read_as(table, candidate, single, wanted, said)
+    try:
+        found = _read_as(table, candidate, single, own, said)
+    except NotDegreesError:
+        return _read_as(table, candidate, single, wanted, said)
+    values = np.hstack([transform(found.values[:, :2], own, wanted), found.values[:, 2:]])
+    notes = (*found.notes, f"the coordinates were transformed from {own} to {wanted}")
+    return replace(found, reference=wanted, values=values, notes=notes)
+
+
+def _read_as(
+    table: Table,
+    candidate: Candidate,
+    single: Positions | None,
+    reference: Reference,
+    said: Statement,
+) -> Coordinates:
+    axes, notes = candidate.axes, candidate.notes
     if single:
         axes, notes = [axes[0]] * 2, notes + single.notes
-        given = Reference.named(single.crs) if single.crs else Reference(single.geographic)
-    reference = given.overruled(said.degrees, said.crs)
     if reference.geographic:
         found = _read_degrees(table, axes, single.texts if single else None, said)
     elif single:
@@ -253,9 +275,7 @@ def _remarks(table: Table, found: Coordinates, said: Statement) -> list[str]:
         unit = f", whose unit is {reference.unit}" if reference.unit else ""
         notes.append(f"the reference system is {reference}{unit}")
     if reference.crs == "EPSG:3857":
-        notes.append(
-            "that system stretches distances away from the equator, which bears on spacing"
-        )
+        notes.append("that system stretches distances; --crs can transform it into a local one")
     lines = [str(table.rows[i].line) for i in np.flatnonzero((found.values == 0).all(axis=1))]
     if lines and (reference.geographic or reference.crs):
         rows = f"{len(lines)} rows are" if lines[1:] else "1 row is"
@@ -277,7 +297,7 @@ def _read_named(table: Table, names: Sequence[str], said: Statement) -> Coordina
     columns = [column for axis in axes for column in axis.columns]
     if len(set(columns)) < len(columns):
         raise InputError(f"--coords names a column twice: {table.listing(columns)}")
-    if len(axes) != 2 or said.degrees is False:
+    if len(axes) != 2 or said.geographic is False:
         return _read(table, Candidate(axes, False), said)
     first, second = (table.names[axis.column] for axis in axes)
     if not (has_role(first, "latitude") and has_role(second, "longitude")):
@@ -302,7 +322,8 @@ def _read_named(table: Table, names: Sequence[str], said: Statement) -> Coordina
 def _find(table: Table, said: Statement) -> Coordinates:
     options = candidates(table)
     if said.degrees is not None:
-        options = [c for c in options if c.geographic == said.degrees] or options
+        degrees = said.degrees or bool(said.angles)
+        options = [c for c in options if c.geographic == degrees] or options
     readable, errors = [], []
     for candidate in options:
         try:

@@ -89,7 +89,9 @@ def _kml(text: str) -> bytes:
 
     def start(tag: str, attributes: dict[str, str]) -> None:
         tag = tag.rpartition(":")[2]
-        kept = {key: attributes[key] for key in ("name", "type") if key in attributes}
+        kept: dict[str, str] = {
+            key: attributes[key] for key in ("name", "type") if key in attributes
+        }
         if tag == "Schema" and "id" in attributes:
             kept["id"] = attributes["id"]
         if attributes.get("schemaUrl", "").startswith("#"):

@@ -40,14 +40,23 @@ class Layer:
         return bool((shapely.get_dimensions(self.shapes) == dimension).any())
 
 
-def _reference(name: str | None, shapes: np.ndarray, kind: str) -> tuple[Reference, list[str]]:
+def _reference(
+    name: str | None, shapes: np.ndarray, kind: str, fallback: Any
+) -> tuple[Reference, list[str]]:
     import shapely
 
     if name is not None:
-        return Reference.named(name), []
+        try:
+            return Reference.named(name), []
+        except InputError:
+            if fallback is None:
+                raise
+            return Reference.named(fallback), []
     sizes = np.abs(shapely.get_coordinates(shapes)).max(axis=1)
     if kind == "geojson" and 2 * (sizes > 360).sum() <= len(sizes):
         return Reference(geographic=True), []
+    if fallback is not None:
+        return Reference.named(fallback), []
     return Reference(), ["the file names no reference system; --crs can give it"]
 
 
@@ -72,8 +81,8 @@ def _read(source: gis_files.Source, crs: Any) -> Iterator[Layer]:
             columns = {k: v for k, v in columns.items() if any(v) and k not in _KML_STYLING}
         shapes = shapely.from_wkb(wkb, on_invalid="fix")
         shapes[shapely.is_empty(shapes)] = None
-        system = crs or (source.crs if is_json else meta["crs"])
-        reference, notes = _reference(system, shapes, source.kind)
+        system = source.crs if is_json else meta["crs"]
+        reference, notes = _reference(system, shapes, source.kind, crs)
         if reference.in_grads:
             shapes = transform_shapes(shapes, reference, Reference(geographic=True))
             notes.append(f"the angles of {reference} were turned into degrees of WGS 84")
@@ -84,7 +93,7 @@ def _read(source: gis_files.Source, crs: Any) -> Iterator[Layer]:
 
 
 def read_layers(content: bytes, path: Path, encoding: str | None, crs: Any = None) -> list[Layer]:
-    """Every layer that has shapes. `crs` overrules the reference system that the file names."""
+    """Every layer that has shapes. `crs` is for those that name no system that is known."""
     from pyogrio.errors import DataLayerError, DataSourceError
 
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():

@@ -66,7 +66,7 @@ class Reference:
         return _parsed(self.crs).axis_info[0].unit_name.lower() != "degree"
 
     def overruled(self, geographic: bool | None, crs: Any) -> "Reference":
-        """This system, as a file gives it, unless the user says otherwise."""
+        """This system, as a file gives it, unless the user asks for another."""
         if crs is not None:
             stated = Reference.named(crs)
             if geographic not in (None, stated.geographic):

@@ -20,7 +20,7 @@ from combiset.tables.gis_files import is_gis
 from combiset.tables.layers import POLYGONS, Layer, choose_layer, read_layers, split_choice
 from combiset.tables.numbers import is_quantity
 from combiset.tables.placing import Caution
-from combiset.tables.reference import Reference
+from combiset.tables.reference import Reference, transform_shapes
 from combiset.tables.table import Dialect, Table, read_table, skip
 from combiset.tables.vocabulary import has_role
 
@@ -236,6 +236,20 @@ def _areas(layer: Layer, path: Path, selectable: bool) -> tuple[np.ndarray, list
     return shapely.get_parts(_nested(rings)), notes
 
 
+def _as_asked(layer: Layer, said: Statement) -> Layer:
+    """The layer in the system that the user asks for: transformed, if it has one of its own."""
+    import shapely
+
+    own, wanted = layer.reference, layer.reference.overruled(said.geographic, said.crs)
+    layer = replace(layer, reference=wanted, stated=layer.stated or said.degrees is not None)
+    if own == wanted or not (own.system and wanted.system) or said.geographic is False:
+        return layer
+    if own.geographic and np.abs(shapely.total_bounds(layer.shapes)).max() > 360:
+        return layer  # the file is wrong to say degrees
+    notes = (*layer.notes, f"the region was transformed from {own} to {wanted}")
+    return replace(layer, shapes=transform_shapes(layer.shapes, own, wanted), notes=notes)
+
+
 def _read_areas(
     path: str | os.PathLike[str],
     dialect: Dialect,
@@ -254,7 +268,7 @@ def _read_areas(
         dialect = replace(dialect, layer=choice or dialect.layer)
         layer = wkt_shapes(text, file) or _outlines(file, dialect, said, id_column)
     if selectable or layer.shapes[0].geom_type != "LinearRing":
-        layer = replace(layer, reference=layer.reference.overruled(said.geographic, said.crs))
+        layer = _as_asked(layer, said)
     areas, notes = _areas(layer, file, selectable)
     return areas, replace(layer, notes=tuple(notes))
 
@@ -270,7 +284,7 @@ def read_region(
     angles: str | None = None,
     hemisphere: str | None = None,
 ) -> Region:
-    """Read the union of a file's polygons, in the file's own reference system.
+    """Read the union of a file's polygons, in its own reference system unless `crs` is given.
 
     The options are those of `read_sites`. In a table of vertices, `id_column` tells the rings
     apart, and a ring inside another is a hole. Across the date line, longitudes run past 180.
@@ -284,19 +298,20 @@ def read_region(
     reference, notes = layer.reference, list(layer.notes)
     west, south, east, north = shapely.total_bounds(areas)
     if reference.geographic and (max(-west, east) > 360 or max(-south, north) > 90):
-        if layer.stated or geographic:
+        if layer.stated:
             raise InputError(f"{path} is out of range for degrees; give its --crs, or --planar")
         reference = Reference()
     if reference.geographic:
         areas = placing.gathered(areas)
-        if shapely.total_bounds(areas)[2] > 180:
+        if shapely.total_bounds(areas)[2] > 180.001:
             notes.append("the region crosses the date line, so its longitudes run past 180")
     if geographic is None and crs is None:
         how = f"in {reference}; --crs" if reference.crs else "as planar; --geographic"
         how = "in degrees; --planar" if reference == Reference(geographic=True) else how
         notes.append(f"the region is taken {how} says otherwise")
-    stated = layer.stated or geographic is not None
-    return Region(shapely.union_all(areas), reference.geographic, notes, reference.crs, stated)
+    return Region(
+        shapely.union_all(areas), reference.geographic, notes, reference.crs, layer.stated
+    )
 
 
 def read_area(path: str | os.PathLike[str], like: Any, dialect: Dialect | None = None) -> Region:

@@ -287,7 +287,7 @@ def _feature_table(layer: Layer, path: Path, decimal: str | None) -> Table:
 def read_table(
     path: str | os.PathLike[str], dialect: Dialect | None = None, crs: Any = None
 ) -> Table:
-    """`crs` overrules the reference system that a GIS file names."""
+    """`crs` is for a GIS file that names no reference system that is known."""
     (path, choice), dialect = split_choice(Path(path)), dialect or Dialect()
     content = read_bytes(path)
     if is_gis(content):

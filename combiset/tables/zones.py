@@ -48,7 +48,9 @@ def _utm_systems(
             "which side of the equator; give --hemisphere N or --hemisphere S"
         )
     southern = {i: next(iter(known)) if side is None else side for i, side in sides.items()}
-    return {i: f"EPSG:{32600 + 100 * southern[i] + number}" for i, (number, _) in zones.items()}
+    return {
+        i: f"EPSG:{(32700 if southern[i] else 32600) + number}" for i, (number, _) in zones.items()
+    }
 
 
 def in_one_system(
@@ -56,13 +58,13 @@ def in_one_system(
 ) -> tuple[np.ndarray, Reference, list[str]]:
     """The positions in the rows' common system, or in degrees if they have several."""
     if has_role(table.names[columns[0]], "system"):
-        cells = table.cells(columns[0])
-        systems = {i: cells[i].removesuffix(".0") for i in np.flatnonzero(~np.isnan(xy[:, 0]))}
+        cells, placed = table.cells(columns[0]), np.flatnonzero(~np.isnan(xy[:, 0])).tolist()
+        systems = {i: cells[i].removesuffix(".0") for i in placed}
         assumption = ""
     else:
         systems = _utm_systems(table, columns, xy, hemisphere)
         assumption = ", taking their datum to be WGS 84"
-    references = {}
+    references: dict[str, Reference] = {}
     for i, name in systems.items():
         try:
             references[name] = references.get(name) or Reference.named(name)

@@ -300,3 +300,17 @@ def test_a_misspelt_name_does_not_join_two_areas(saved):
     text = "area,x,y\nWest,4,0\nwest,0,0\nwest,0,4\nwest,4,4\neast,10,4\neast,14,4\neast,14,0\n"
     with pytest.raises(InputError, match="--id area"):
         read_region(saved(text))
+
+
+def test_what_has_a_system_is_transformed_into_the_one_asked_for(tmp_path, saved):
+    utm = write(tmp_path / "utm.gpkg", shapely.points(PLACES), "EPSG:25832")
+    metres = read_sites(utm).coords
+    np.testing.assert_allclose(read_sites(utm, geographic=True).coords, PLACES)
+    bare = write(tmp_path / "a.geojson", shapely.points(PLACES))
+    for path in (bare, saved("lon,lat\n" + "".join(f"{x},{y}\n" for x, y in PLACES))):
+        np.testing.assert_allclose(read_sites(path, crs=25832).coords, metres)
+        assert read_sites(path, crs=25832, geographic=False).coords.tolist() == PLACES
+    assert read_sites(saved("lon,lat\n439579,4475049\n"), crs=25830).coords[0, 0] == 439579
+    lease = write(tmp_path / "lease.shp", [LEASE], "EPSG:3035")
+    assert read_region(lease, crs=25832).holds(metres).all()
+    assert read_region(lease, geographic=True).holds(np.array(PLACES)).all()
