@@ -128,5 +128,5 @@ def _is_exhausted(result: Result) -> bool:
     count = space.count
     if result.strategy.noisy or count is None or count > _MOST_LISTED or not len(history.done):
         return False
-    tried = {space.key(history.codes[row]) for row in np.flatnonzero(~history.pending)}
+    tried = {space.key(history.codes[row]) for row in np.flatnonzero(~history.pending).tolist()}
     return all(space.key(code) in tried for chunk in space.enumerate() for code in chunk)

@@ -67,14 +67,15 @@ def _chart(
         "beaten": plane.dots(signs * scores[np.setdiff1d(acceptable, rows)]),
     }
     places = plane.percent(signs * scores[rows]).tolist()
-    ticks = [plane.ticks(k, whole=aim.name == "size") for k, aim in enumerate(aims)]
+    x_ticks, y_ticks = [plane.ticks(k, whole=aim.name == "size") for k, aim in enumerate(aims)]
     return Chart(
         plane,
         [
             f"{notation.heading(a.name)}, {'lower' if a.sign > 0 else 'higher'} is better"
             for a in aims
         ],
-        *ticks,
+        x_ticks,
+        y_ticks,
         {name: path for name, path in paths.items() if path},
         [(entry, x, y) for entry, (x, y) in zip(entries, places, strict=True)],
     )

@@ -72,7 +72,7 @@ class Ground:
 
     def same_place(self, size: int) -> float:
         """The gap within which points of a set of this size count as not moved."""
-        d = max(np.count_nonzero(np.ptp(self.box, axis=1)), 1)
+        d = max(int(np.count_nonzero(np.ptp(self.box, axis=1))), 1)
         return float(_SAME_PLACE / max(size, 1) ** (1 / d))
 
     def length(self, a: Member, b: Member) -> float:

@@ -93,8 +93,10 @@ def _draw_ground(axes: Axes, scene: Scene) -> None:
 def _draw_members(axes: Axes, scene: Scene, members: list[Member], whole: str) -> None:
     for index, group in enumerate(scene.groups):
         if alike := [member for member in members if scene.group(member) == index]:
+            x, y = scene.flat([member.place for member in alike]).T
             axes.scatter(
-                *scene.flat([member.place for member in alike]).T,
+                x,
+                y,
                 s=[220 * (scene.size(member) or 0.65) ** 2 for member in alike],
                 marker=_MARKERS[index % N_SYMBOLS],
                 color=_COLOURS[index % N_SYMBOLS],

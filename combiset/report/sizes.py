@@ -42,7 +42,7 @@ def by_size(ranking: Ranking) -> BySize | None:
         if side.ceiling is not None and side != quantity:
             compared &= ranking.column(side) <= tolerated(side)
     rows = np.flatnonzero(compared)
-    sizes = np.array([len(ranking.history.codes[row]) for row in rows], dtype=int)
+    sizes = np.array([len(ranking.history.codes[row]) for row in rows.tolist()], dtype=int)
     steps: list[Step] = []
     for size in np.unique(sizes).tolist():
         alike = rows[sizes == size]

@@ -138,11 +138,11 @@ def lesson(surrogate: Surrogate) -> dict[str, Any] | None:
     Shares fitted to few evaluations echo their prior, those of a model that cannot predict describe
     noise, and embeddings overlap too much for a near tie between them to mean anything.
     """
-    shares = getattr(surrogate.posterior.kernel, "shares", dict)()
+    shares: dict[str, float] = getattr(surrogate.posterior.kernel, "shares", dict)()
     predicts = surrogate.validation.q2 >= _USEFUL_Q2
     if len(shares) < 2 or surrogate.n_fitted < _ENOUGH_TO_JUDGE or not predicts:
         return None
-    family = max(shares, key=shares.get)
+    family = max(shares, key=shares.__getitem__)
     if shares[family] < _DOMINANT_SHARE or family not in _MEANINGS:
         return None
-    return {"meaning": _MEANINGS[family], "family": family, "share": shares[family]}
+    return {"meaning": _MEANINGS[family], "share": shares[family]}

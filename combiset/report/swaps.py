@@ -83,7 +83,7 @@ def _candidates(
 ) -> list[Code]:
     space, history, size = ranking.space, ranking.history, len(best.code)
     # A set that failed is no replacement, however good it looks.
-    failed = {space.key(history.codes[row]) for row in np.flatnonzero(history.failed)}
+    failed = {space.key(history.codes[row]) for row in np.flatnonzero(history.failed).tolist()}
     failed -= ranking.rows_of.keys()
     known = [side for side in ranking.goal.sides if side not in ranking.modelled]
 

@@ -30,17 +30,8 @@ CALIBRATION = (
     "marked_points",
 )
 MEASURED = (
-    "net3_water",
-    "ozone2",
+    *problems.HELD_OUT,
     "wells_B2",
-    "aquifer",
-    "irish_wind",
-    "disc_coverage",
-    "noisy_pairs",
-    "variable_coverage",
-    "worst_case",
-    "spanning_tree",
-    "entropy",
     "attributes",
     "concave_region",
     "net3_worst",
