@@ -66,6 +66,8 @@ class SharedFolder:
         self._has_overlapped |= len(running) > 1
         before, self._stamps = self._stamps, self._look()
         for path, (size, _) in self._stamps.items() - before.items():
+            if not size:  # a mere marker, which holds nothing to mix up
+                continue
             with suppress(OSError), Path(path).open("rb") as file:
                 head, old = file.read(_HEAD_BYTES), self._changes.get(path)
                 writers = frozenset(running) if old is None else old.first_writers

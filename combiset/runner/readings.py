@@ -63,6 +63,8 @@ class Reader:
             raise InputError("it is empty")
         if lines[-1].endswith(("}", "]")) and (found := _closing_json(lines)) is not None:
             return self._from_json(found)
+        if lines[0].startswith("{"):
+            raise InputError("it begins as JSON but is none; look for a stray comma or a cut end")
         lines = [bare for line in lines if (bare := _COMMENT.sub("", line).strip())] or lines
         outputs: dict[str, Any] = {}
         for line in lines:
@@ -121,15 +123,20 @@ class Reader:
             return found
         outputs = {}
         for name, value in found.items():
-            items = value if isinstance(value, list) else [value]
-            if all(item is None or isinstance(item, int | float) for item in items):
-                numbers = [math.nan if item is None else item for item in items]
-                outputs[name] = numbers if isinstance(value, list) else numbers[0]
-            else:
+            try:
+                is_list = isinstance(value, list)
+                outputs[name] = list(map(self._entry, value)) if is_list else self._entry(value)
+            except InputError:
                 self.notes[f"text {name}"] = f"{name} is not taken as an output: it is no number"
         if not outputs:
             raise InputError(f"{json.dumps(found):.200} holds no number")
         return outputs
+
+    def _entry(self, entry: Any) -> float:
+        """Shell scripts tend to put their numbers in quotes."""
+        if isinstance(entry, int | float):
+            return entry
+        return math.nan if entry is None else self._number(str(entry))
 
 
 def _closing_json(lines: list[str]) -> Any:

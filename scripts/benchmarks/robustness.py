@@ -100,6 +100,33 @@ def _fill_and_resume(small: Path, roomy: Path, n_fills: int) -> Figures:
     return {**counts, "evaluations at the end": result.n_done, "failed or wrong": wrong}
 
 
+def reservoir(folder: Path, n_evals: int = 60) -> Figures:
+    """Run the waterflood example with two jobs, then simulate each of its sets again, alone.
+
+    The second simulation is the suite's, which writes its deck without the template.
+    """
+    from combiset.problems.waterflood import Reservoir, permeability
+
+    example, study = Path(__file__).parents[2] / "examples/waterflood", folder / "field.h5"
+    _call("init", study, "--spec", example / "problem.toml")
+    flags = ["--evals", n_evals, "--jobs", 2, "--template", example / "template"]
+    _call("run", study, *flags, "--", "sh", "simulate.sh")
+    result, simulate = Optimizer.open(study).result(), Reservoir(permeability(None))
+    differences = []
+    for evaluation in (e for e in result.evaluations if e.state == "done"):
+        again = simulate(evaluation.set)
+        differences.append(
+            [np.abs(evaluation.outputs[name] - again[name]).max() for name in ("npv", "pressure")]
+        )
+    npv, pressure = np.max(differences, axis=0)
+    return {
+        "evaluations": result.n_done,
+        "failed": result.n_failed,
+        "largest difference in net present value, million": float(f"{npv:.2g}"),
+        "largest difference in a well's pressure, bar": float(f"{pressure:.2g}"),
+    }
+
+
 def crowd(folder: Path, n_processes: int = 8, rounds: int = 3, model: str = "default") -> Figures:
     """Each of several users calls ``ask`` and ``tell`` in turn, all at once on one study."""
     opt = _study(folder / "shared.h5", model=model)
@@ -175,6 +202,7 @@ def latency(
 PARTS: dict[str, Callable[[Path], Figures]] = {
     "kills": lambda folder: kills(folder / "kills.jsonl"),
     "full_disk": full_disk,
+    "reservoir": reservoir,
     "crowd": crowd,
     "utilisation": utilisation,
     "latency": latency,

@@ -12,6 +12,7 @@ from combiset.runner.readings import Reader
         ('[info] done\n{"a": 1, "b": [2, 3], "state": "ok"}', {"a": 1, "b": [2, 3]}),
         ('solving\n{\n "a": [\n1,\n2\n]\n}', {"a": [1, 2]}),
         ("[1, 2.5]", [1, 2.5]),
+        ('{"a": "1.5", "b": {"c": 1}}', {"a": 1.5}),
         ("n = 4\nsolving\na = 1\nb = 2 3", {"a": 1, "b": [2, 3]}),
         ("a = 5\na = 1", {"a": 1}),
         ("a=1, b=-2e3; c=[1. 2.]", {"a": 1, "b": -2000, "c": [1, 2]}),
@@ -40,6 +41,12 @@ def test_other_last_lines_are_no_value(text):
 def test_a_result_file(tmp_path, text, read, encoding):
     (tmp_path / "out").write_bytes(text.encode(encoding))
     assert Reader().file(tmp_path / "out") == read
+
+
+def test_a_json_file_that_is_cut_short_is_no_value(tmp_path):
+    (tmp_path / "out").write_text('{"value": [\n1.5,\n2')
+    with pytest.raises(InputError, match="JSON"):
+        Reader().file(tmp_path / "out")
 
 
 @pytest.mark.parametrize(("line", "value"), [("7,125.5", 7125.5), ("(2.5)", -2.5)])

@@ -125,7 +125,7 @@ def test_what_a_callback_returns_stops_nothing(space):
 
 @pytest.mark.parametrize("recovers", [True, False])
 def test_a_study_that_cannot_be_written_ends_no_running_evaluation(
-    space, settings, monkeypatch, caplog, recovers
+    space, settings, monkeypatch, caplog, until, recovers
 ):
     calls, sets, all_started = itertools.count(), [], threading.Barrier(3)
 
@@ -139,8 +139,7 @@ def test_a_study_that_cannot_be_written_ends_no_running_evaluation(
         if call == 0:
             monkeypatch.setattr(os, "fsync", full)
         elif call < 3:
-            while not caplog.messages:
-                time.sleep(0.01)
+            until(lambda: caplog.messages)
             if recovers:
                 monkeypatch.setattr(os, "fsync", lambda _: None)
         return sum(a_set) + 0.25
