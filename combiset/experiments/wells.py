@@ -111,6 +111,7 @@ def select_wells(
         return Trial(seed, best_set, min(values), rank, found_at, tuple(values))
 
     judged = tuple(judge(seed, *run) for seed, run in zip(seeds, runs, strict=True))
+    assert truth.best_value is not None  # every set of wells has a value
     return Selection(method, tuple(truth.best_set), float(truth.best_value), n_subsets, judged)
 
 

@@ -80,10 +80,11 @@ class BoTorchGoalSearch:
             for aim in self._goal.aims
             if aim.name != SIZE
         ]
-        excesses = [
-            self._model(f"excess {side}", X, [side.of(o) - side.ceiling for o in outputs], refit)
-            for side in self._goal.sides
-        ]
+        excesses = []
+        for side in self._goal.sides:
+            assert side.ceiling is not None
+            excess = [side.of(o) - side.ceiling for o in outputs]
+            excesses.append(self._model(f"excess {side}", X, excess, refit))
         if history.failed.any():
             excesses.append(self._model("failure", X, history.failed - 0.5, refit))
         return gains, excesses

@@ -32,7 +32,8 @@ class HillClimber:
 
     def propose(self, history: History) -> Code:
         space, rng = self._space, np.random.default_rng([self._seed, len(history.codes)])
-        best = space.decode(history.codes[np.argmin([*map(self.penalised, history.outputs)])])
+        costs = [self.penalised(outputs) for outputs in history.outputs]
+        best = space.decode(history.codes[costs.index(min(costs))])
         members = [(kind, row) for kind, points in best.items() for row in range(len(points))]
         taken = {space.key(code) for code in history.codes}
         while True:

@@ -27,7 +27,8 @@ class SubsetCrossover(Crossover):
     def _do(self, problem: Problem, X: np.ndarray, **_: Any) -> np.ndarray:
         children = X[0] & X[1]
         for child, one, other in zip(children, X[0], X[1], strict=True):
-            size = self._rng.integers(*sorted([one.sum(), other.sum()]), endpoint=True)
+            least, most = sorted([int(one.sum()), int(other.sum())])
+            size = self._rng.integers(least, most, endpoint=True)
             child[self._rng.permutation(np.flatnonzero(one ^ other))[: size - child.sum()]] = True
         return children[None]
 

@@ -58,7 +58,8 @@ class Searcher(Protocol):
 
     def propose(self, history: History) -> Code: ...
 
-    def recommend(self, history: History) -> tuple[int, float]: ...
+    def recommend(self, history: History) -> Any:
+        """A tuple that starts with the row of the best evaluation and its value."""
 
 
 class _Ablated:
@@ -81,7 +82,7 @@ class _Ablated:
         with self._patched():
             return self.proposer.propose(history)
 
-    def recommend(self, history: History) -> tuple[int, float]:
+    def recommend(self, history: History) -> Any:
         with self._patched():
             return self.proposer.recommend(history)
 

@@ -6,10 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.markdown import markdown_table
+from benchmarks.suite.trial import N_INIT
 from benchmarks.tables import measures
 from benchmarks.tables.catalogue import Entry, Table
 from benchmarks.tables.journal import Step
-from benchmarks.tables.trial import N_INIT, Task, is_over
+from benchmarks.tables.trial import Task, is_over
 from combiset import problems
 from combiset.problems.suite import is_held_out
 

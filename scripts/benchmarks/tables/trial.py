@@ -9,14 +9,13 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.measure import timed
+from benchmarks.suite.trial import N_INIT
 from benchmarks.tables import measures, methods
 from benchmarks.tables.journal import Journal, Step
 from combiset import problems
 from combiset.errors import EvaluationError
 from combiset.search import History
 from combiset.spaces import Code
-
-N_INIT = 10
 
 
 @dataclass(frozen=True)
