@@ -23,7 +23,7 @@ _MAX_PLACES = 100
 # The ends of a 95% range, in the model's standard deviations on its own scale. A normal error would
 # give 1.96 both ways, but the errors have long tails, and the swap that looks best of many is more
 # often flattered than not. Calibrated by scripts/benchmark_report.py; see docs/report.md.
-BETTER, WORSE = 2.3, 3.3
+BETTER, WORSE = 2.1, 4.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,8 @@ from combiset.report.surrogate import Surrogate, fit_surrogates
 from combiset.report.swaps import predict_swaps, score_range
 from combiset.search.standings import Standings
 
-# The widths of the ranges and the advice's thresholds were set on these, with seeds from 1000.
+# The widths of the ranges and the thresholds of the advice were set on these and on waterflood_1
+# and waterflood_2, with seeds from 1000.
 CALIBRATION = (
     "wells_A1",
     "net3_water",
