@@ -59,7 +59,7 @@ def _depots(cost: np.ndarray, sets: np.ndarray) -> Columns:
 def depot_loads(name: str, rng: Generator) -> Problem:
     sites = rng.random((40, 2))
     formula = partial(_depots, distances(sites, towns(rng, 150, 4)))
-    goal = {"objectives": {"distance": "min"}, "limits": {"load": (None, 0.28)}}
+    goal = {"objectives": {"distance": "min"}, "limits": {"load": (None, 0.25)}}
     about = "Mean distance to the nearest depot, with a limit on each depot's share of clients"
     return _on_sites(name, formula, sites, description=about, **goal)
 
@@ -95,7 +95,7 @@ def three_species(name: str, rng: Generator) -> Problem:
 
 
 def limited_front(name: str, rng: Generator) -> Problem:
-    goal = {"objectives": {"birds": "max", "bats": "max"}, "limits": {"newts": (0.5, None)}}
+    goal = {"objectives": {"birds": "max", "bats": "max"}, "limits": {"newts": (0.6, None)}}
     about = "Shares of two species that reserves protect, with a floor for a third"
     return _reserves(name, rng, description=about, **goal)
 

@@ -1,5 +1,6 @@
 """Sensors in EPANET's Net3, with two outputs: limits, trade-offs, and how many are enough."""
 
+import csv
 from functools import partial
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from combiset.errors import EvaluationError, InputError
 from combiset.problems import formulas
-from combiset.problems.data_files import Folder, read_rows, read_table
+from combiset.problems.data_files import Folder, locate, read_table
 from combiset.problems.networks import read_net3
 from combiset.problems.objectives import OutputsObjective, digest
 from combiset.problems.problem import Problem
@@ -64,14 +65,14 @@ def net3_front(data: Folder | None) -> Problem:
 
 def _read_front(data: Folder | None, objective: OutputsObjective) -> np.ndarray:
     """The outputs of the sets that front.csv lists, which must be those that it states."""
-    path, lines = read_rows(data, "net3_water", "front.csv")
+    path = locate(data, "net3_water", "front.csv")
     try:
-        cells = [" ".join(words).split(",") for words in lines[1:]]
+        _, *cells = (row for row in csv.reader(path.read_text("utf-8-sig").splitlines()) if row)
         stated = [(float(extent), float(mass)) for extent, mass, _ in cells]
         front = np.array([list(objective(row[2].split()).values()) for row in cells])
         if len(front) == _FRONT_SETS and np.allclose(front, stated):
             return front
-    except ValueError:
+    except (ValueError, csv.Error):
         pass
     raise InputError(
         f"{path} is truncated or misshapen: it should hold a header, then for each of "

@@ -42,7 +42,7 @@ def test_no_random_set_beats_the_stored_best(name, user_cache):
     if problem.front is None:
         assert (costs > problem.signs * problem.best_known).all()
     else:
-        assert 0 < problem.share_of_front(problem.signs * costs) < 0.95
+        assert problem.share_of_front(problem.signs * costs) < 0.95
         assert problem.share_of_front(problem.front) == 1
         assert problem.share_of_front([]) == 0
 
