@@ -189,8 +189,8 @@ def compound_layout(table: Table, compound: Compound) -> Layout | None:
     named = [words(name) for name in table.names]
     found = {name: named.index(words(name)) for name in compound.columns if words(name) in named}
     if not found.keys() >= set(compound.needed):
-        column = next((i for i, name in enumerate(table.names) if is_exactly(name, "set")), None)
-        return None if column is None else in_one_cell(table, column, compound.parse)
+        titled = next((i for i, name in enumerate(table.names) if is_exactly(name, "set")), None)
+        return None if titled is None else in_one_cell(table, titled, compound.parse)
     numeric = [j for name, j in found.items() if j in table.numeric_columns()]
     texts = [found[name] for name in ("kind", "id") if name in found]
     parsed = {j: table.parse(j) for j in numeric if j not in texts}
