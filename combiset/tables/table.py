@@ -1,10 +1,12 @@
 """The one way in for users' files: bytes, text, cells, then a header and its rows."""
 
+import gc
 import os
 import re
 import shlex
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
@@ -270,6 +272,18 @@ def _has_row_names(text: str, header: Row, rows: list[Row]) -> bool:
     return indented or f'"{header.cells[0]}"' in text
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """A large layer makes many objects and no cycles, and looking for some is slow."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
 def _feature_table(layer: Layer, path: Path, decimal: str | None) -> Table:
     """One row a site: where it stands, then its feature's attributes."""
     owners, positions, notes = places(layer.shapes)
@@ -291,9 +305,10 @@ def read_table(
     (path, choice), dialect = split_choice(Path(path)), dialect or Dialect()
     content = read_bytes(path)
     if is_gis(content):
-        layers = read_layers(content, path, dialect.encoding, crs)
-        layer = choose_layer(layers, choice or dialect.layer, POINTS, path)
-        return _feature_table(layer, path, dialect.decimal)
+        with _collector_paused():
+            layers = read_layers(content, path, dialect.encoding, crs)
+            layer = choose_layer(layers, choice or dialect.layer, POINTS, path)
+            return _feature_table(layer, path, dialect.decimal)
     if choice or dialect.layer:
         raise InputError(f"{path} is no GIS file, so it has no layer {choice or dialect.layer!r}")
     header_line, separator = dialect.header_line, None
