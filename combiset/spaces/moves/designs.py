@@ -1,6 +1,6 @@
 """Moves for sets with kinds, marks on sites, totals or fixed members.
 
-A round tries a few hundred random variants of a set, at all scales. Gradient steps then polish
+A round tries a few hundred random variants of a set, at all scales. A gradient step then polishes
 whatever is continuous. Every variant is mended to meet the rules, or left out.
 """
 
@@ -15,9 +15,9 @@ from combiset.spaces.moves.variants import Variants
 from combiset.spaces.routes import Route, Scored, Stage, Terrain
 from combiset.spaces.space import Code
 
-_MOVES_A_ROUND = (192, 768)  # the more, the more sites there are to try
-_ROUNDS = 4
-_GRADIENT_STEPS = 3
+_MOVES_A_ROUND = (192, 384)  # the more, the more sites there are to try
+# Deeper climbs found no better sets on a reservoir or on generated layouts, at twice the cost.
+_ROUNDS, _GRADIENT_STEPS = 3, 1
 _LEAST_GAIN = 1e-3  # of the score: a climb that gains less has arrived
 _NUDGE = 1e-5  # of an axis
 _MOST_NUDGED = 160  # numbers of a set, in one gradient step
