@@ -31,11 +31,11 @@ def main() -> None:
             futures = [pool.submit(checks.check, *task, *settings) for task in tasks]
             found = [future.result() for future in futures]
         if "swaps" in options.parts:
-            print(summary.swaps(found), end="\n\n")
+            print(summary.swaps(found), end="\n\n", flush=True)
         if "advice" in options.parts:
-            print(summary.advice(found), end="\n\n")
+            print(summary.advice(found), end="\n\n", flush=True)
     if "size" in options.parts:
-        print(size.table(), end="\n\n")
+        print(size.table(), end="\n\n", flush=True)
     print(measure.machine())
 
 

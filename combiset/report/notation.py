@@ -21,6 +21,7 @@ _OF_LIMIT = 1 / 1000  # of the bound itself
 _OF_MARK = 1 / 200
 _OF_POINT = 1 / 500
 _OF_SITE = 1 / 2000  # a site's place is a fact, not a choice, and may be looked up
+_NEGLIGIBLE = 1e-4  # of a last digit
 
 
 class Notation:
@@ -96,6 +97,11 @@ class Notation:
         """A difference between two values of an output."""
         whole = name in self._whole and change % 1 == 0
         return text.rounded(change, digits=1 if whole and abs(change) < 1e15 else 2, signed=signed)
+
+    def forecast(self, name: str, change: float) -> str:
+        """A predicted change. One far below the last digit that the output shows is none."""
+        negligible = abs(change) < self._step(name, summed=True) * _NEGLIGIBLE
+        return self.change(name, 0.0 if negligible else change)
 
     def score(self, quantity: Quantity, score: float) -> str:
         """In the user's sign, and with the digits that keep it on its own side of a limit."""

@@ -32,7 +32,7 @@ class Swap:
 
     Costs are in the output's unit, positive for worse: ``low`` to ``high`` is the 95% range, and
     ``median_cost`` that of a typical replacement. If that very set was ``measured``, the range is
-    the one value. ``limits`` says whether those on other outputs "hold", are "doubtful" or
+    the one value. ``limits`` says whether those on modelled outputs "hold", are "doubtful" or
     "break". Without a replacement that keeps the rules, only ``member`` is set.
     """
 
@@ -67,7 +67,9 @@ def predict_swaps(
         return target
     if best is None or not len(best.code):
         return "There is no best set with members to swap."
-    limits = [s for s in list(surrogates.values())[1:] if isinstance(s, Surrogate)]
+    limits = [
+        s for q, s in surrogates.items() if q.ceiling is not None and isinstance(s, Surrogate)
+    ]
     rng = np.random.default_rng(0)
     swaps = []
     with one_blas_thread():

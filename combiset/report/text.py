@@ -23,7 +23,7 @@ def rounded(value: float, step: float = math.inf, digits: int = 3, *, signed: bo
         return "–"
     if value == 0:
         return "0"
-    leading = decimals_for(abs(value))
+    leading = decimals_for(abs(float(f"{value:.{digits}g}")))  # 0.0999 may become 0.10
     decimals = leading + digits - 1
     if 0 < step < math.inf:
         decimals = min(max(decimals, decimals_for(step)), leading + _MOST_DIGITS - 1)

@@ -9,7 +9,16 @@ DOCS = Path(__file__).parents[2] / "docs"
 
 
 @pytest.mark.parametrize(
-    "page", ["tutorial.md", "corrections.md", "goals.md", "cli.md", "spec.md", "input-files.md"]
+    "page",
+    [
+        "tutorial.md",
+        "report.md",
+        "corrections.md",
+        "goals.md",
+        "cli.md",
+        "spec.md",
+        "input-files.md",
+    ],
 )
 def test_examples_run_and_print_what_the_page_shows(cli, page):
     blocks = re.findall(r"```(\w+)\n(.*?)```", (DOCS / page).read_text(), re.DOTALL)

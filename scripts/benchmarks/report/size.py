@@ -50,9 +50,7 @@ def table(n_evals: int = 2000, n_sites: int = 10_000) -> str:
             for _ in range(1 if rows else 2):
                 start = time.perf_counter()
                 subprocess.run(command, check=True, capture_output=True)
-            seconds, megabytes = (
-                time.perf_counter() - start,
-                study.with_suffix(".html").stat().st_size / 1e6,
-            )
+                seconds = time.perf_counter() - start
+            megabytes = study.with_suffix(".html").stat().st_size / 1e6
         rows.append([name, f"{seconds:.1f}", f"{megabytes:.2f}"])
     return markdown_table([f"{n_evals:,} evaluations on {n_sites:,} sites", "seconds", "MB"], rows)
