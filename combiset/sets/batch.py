@@ -49,11 +49,15 @@ class IndexedSets:
     """Sets that draw on one table of points, so that work on a shared point is done once.
 
     Row ``i`` of ``members`` lists the rows of ``points`` in set ``i``, then -1 as padding.
-    It has at least one column, even if all sets are empty.
+    Even if all sets are empty, it has a column and ``points`` has a row, so -1 is a valid index.
     """
 
     points: np.ndarray  # (c, d)
     members: np.ndarray  # (n, largest p)
+
+    def __post_init__(self) -> None:
+        if not len(self.points):
+            object.__setattr__(self, "points", np.zeros((1, self.points.shape[1])))
 
     @classmethod
     def closing_gaps(cls, points: np.ndarray, members: np.ndarray) -> "IndexedSets":

@@ -40,7 +40,7 @@ def checked(given: Any, labels: Sequence[Any]) -> np.ndarray:
 
     def refuse(wrong: np.ndarray, remedy: str) -> None:
         if wrong.any():
-            i, j = np.unravel_index(wrong.argmax(), wrong.shape)
+            i, j = divmod(int(wrong.argmax()), c)
             raise InputError(
                 f"distances from site {labels[i]!r} to site {labels[j]!r} is {matrix[i, j]:g}; "
                 + remedy

@@ -18,7 +18,7 @@ def _is_one(given: Any) -> bool:
     first = given[0]
     if isinstance(first, str | shapely.Geometry):
         return False
-    return not (np.iterable(first) and len(first) and np.iterable(first[0]))
+    return not (np.iterable(first) and np.iterable(next(iter(first), None)))
 
 
 def area(given: Any) -> Any:

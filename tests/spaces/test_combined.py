@@ -172,3 +172,15 @@ def test_parts_without_common_axes_are_searched_together():
         return ("w" not in s["tool"]) + (s["time"][0, 0] / 12 - 1) ** 2 + s["place"].sum() / 20
 
     assert cs.minimize(cost, space, 25).best_value < 0.2
+
+
+def test_members_values_are_modelled_beside_the_empty_set():
+    space = cs.Combined(
+        {"a": cs.Subsets(LINE, (0, 1)), "b": cs.PointSets(BOX, (0, 2), marks={"rate": (1, 9)})}
+    )
+    opt = cs.Optimizer(space, n_init=5, objective="rest", limits={"load": (None, 20)})
+    for step in range(9):
+        a_set = opt.ask() if step else {}
+        load = [member["x"] for member in space.members(space.encode(a_set))]
+        opt.tell(a_set, {"rest": sum(load) + len(load), "load": load})
+    assert space.describe(space.encode(opt.result().best_set)) == "a: {}; b: {}"
