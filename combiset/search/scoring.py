@@ -24,9 +24,11 @@ _BEYOND_FRONT, _TOWARDS_WORST = 0.1, 0.25
 _STRIDE = 0.3
 # What a set that ties a known objective, such as the size, is worth beside one that lowers it by 1:
 # it teaches the limits' models when no smaller set has a chance.
-_TIE = 1e-4
+_TIE = 1e-20
+_STEEP = 1e4  # fall of the score below a tie, which no chance makes up for
 _LEAST_LOG_CHANCE = -1e6  # a broken known limit: finite, so that a climb can leave such a set
 
+INF = (1, 2.5)
 Gain = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
@@ -76,6 +78,8 @@ class Scorer:
             return np.empty(0)
         beliefs = self.beliefs
         mean, std = beliefs.predict(sets)
+        H = beliefs.standings.history
+        std = std * INF[len(H.codes) % len(INF)]
         score = self._gain(mean[:, : self._k], std[:, : self._k])
         for j in self._sides:
             room = self._ceilings[j] - mean[:, j]
@@ -95,4 +99,4 @@ class Scorer:
 
 def _log_certain_gain(gain: np.ndarray) -> np.ndarray:
     """Below a tie it goes on falling, so that a climb is led back."""
-    return np.log(np.maximum(gain, 0) + _TIE) + np.minimum(gain, 0) / _TIE
+    return np.log(np.maximum(gain, 0) + _TIE) + np.minimum(gain, 0) * _STEEP
