@@ -1,7 +1,7 @@
 """The default model: a radial and an additive kernel on one weighted sum of embeddings.
 
 With inner products ``<S, S'> = Σ w_k <S, S'>_k``, where each embedding is scaled to a mean squared
-distance of 1 between typical sets, the kernel is ``Matérn-5/2(d) + ADDITIVE <S, S'>``. The
+distance of 1 between typical sets, the kernel is ``Matérn-5/2(d) + additive <S, S'>``. The
 embeddings are fixed, so a fit builds each block once and then moves only the weights and the
 nugget, to the mode of their restricted likelihood under log-normal priors.
 
@@ -30,7 +30,7 @@ from combiset.kernels.radial import from_products
 from combiset.sets import IndexedSets
 from combiset.spaces.routes import Term
 
-ADDITIVE = 4.0
+ADDITIVE, ADDITIVE_SPREAD = 5.0, 1.0  # the median and the log standard deviation of its prior
 WEIGHT_SPREAD = 2.0  # standard deviation of each log weight's prior
 LEAST_PAIRS_SHARE = 0.25  # below it, a rearrangement by pairs is not worth its time
 _TOTAL_WEIGHT = 0.3
@@ -49,6 +49,7 @@ Finish = Callable[[IndexedSets, np.ndarray, np.ndarray], tuple[np.ndarray, np.nd
 class BlendKernel:
     candidates: list[Candidate]
     weights: np.ndarray
+    additive: float
     nugget: float
     trends: Sequence[Trend] = ()
 
@@ -74,7 +75,7 @@ class BlendKernel:
         products = self._products(known)
         block, own = products(sets)
         squared = np.maximum(own[:, None] + products(known)[1] - 2 * block, 0)
-        return profile(squared, "matern52")[1] + ADDITIVE
+        return profile(squared, "matern52")[1] + self.additive
 
     def linearised(self, here: IndexedSets, known: IndexedSets, weights: np.ndarray) -> list[Term]:
         terms = [term for trend in self.trends for term in trend.terms(known, weights)]
@@ -98,8 +99,8 @@ class BlendKernel:
         def finish(
             sets: IndexedSets, block: np.ndarray, own: np.ndarray
         ) -> tuple[np.ndarray, np.ndarray]:
-            from_products(block, own, known_own, ADDITIVE)
-            prior = 1 + ADDITIVE * own
+            from_products(block, own, known_own, self.additive)
+            prior = 1 + self.additive * own
             for trend, right in zip(self.trends, at_known, strict=True):
                 left = right if sets is known else trend(sets)
                 block += np.outer(left, right)
@@ -169,7 +170,7 @@ def _upper(n: int) -> np.ndarray:
 
 
 class Evidence:
-    """The negative log posterior of ``x = log (weights..., hints'..., nugget)``, and its gradient.
+    """The negative log posterior of ``x = log (weights..., hints'..., additive, nugget)``.
 
     ``hinted`` has a row a hint, with its standardised prediction for each of the sets.
     """
@@ -187,18 +188,22 @@ class Evidence:
         self.hinted = np.empty((0, self.n)) if hinted is None else hinted
         priors = np.array([candidate.prior for candidate in candidates])
         weights = [(math.log(_TOTAL_WEIGHT * p / priors.sum()), WEIGHT_SPREAD) for p in priors]
-        moments = [*weights, *[_HINTED] * len(self.hinted), _NOISY if noisy else _QUIET]
+        additive = math.log(ADDITIVE), ADDITIVE_SPREAD
+        moments = [*weights, *[_HINTED] * len(self.hinted), additive, _NOISY if noisy else _QUIET]
         self.centre, self.spread = np.array(moments).T.copy()
         self.bounds = [_WEIGHT_BOUNDS] * len(priors) + [_HINT_BOUNDS] * len(self.hinted)
-        self.bounds.append(_NUGGET_BOUNDS)
+        self.bounds += [
+            (additive[0] - 4 * additive[1], additive[0] + 4 * additive[1]),
+            _NUGGET_BOUNDS,
+        ]
 
     def factor(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The Cholesky factor, and the outer kernel's slope for each pair."""
         weights, k = np.exp(x), len(self.distances)
         slope = weights[:k].dot(self.distances)
-        R = _correlations(slope, self.n, ADDITIVE, weights[-1])
+        R = _correlations(slope, self.n, weights[-2], weights[-1])
         if len(self.hinted):
-            R += (self.hinted.T * weights[k:-1]) @ self.hinted
+            R += (self.hinted.T * weights[k:-2]) @ self.hinted
         L = cholesky(R.T)
         return cholesky_with_least_nugget(R.T) if L is None else L, slope
 
@@ -207,9 +212,11 @@ class Evidence:
         kriging = Kriging.solve(L, z, restricted=True)
         W = kriging.sensitivity().T
         gradient, k = np.exp(x), len(self.distances)
-        gradient[:k] *= -0.5 * self.distances.dot(W.take(self.upper) * slope)
+        by_pair = W.take(self.upper)
+        gradient[-2] *= -0.5 * gradient[:k].dot(self.distances).dot(by_pair)
+        gradient[:k] *= -0.5 * self.distances.dot(by_pair * slope)
         if len(self.hinted):
-            gradient[k:-1] *= np.vecdot(self.hinted @ W, self.hinted)
+            gradient[k:-2] *= np.vecdot(self.hinted @ W, self.hinted)
         gradient[-1] *= W.trace()
         surprise = (x - self.centre) / self.spread
         return kriging.cost + 0.5 * surprise.dot(surprise), gradient + surprise / self.spread
@@ -253,5 +260,6 @@ def fit(
         warp = better
         x = descend(partial(evidence, z=warp(y)), x, bounds, ftol=1e-9, gtol=0.05)
     weights, k = np.exp(x), len(candidates)
-    trends = [replace(t, weight=float(w)) for t, w in zip(trends, weights[k:-1], strict=True)]
-    return BlendKernel(candidates, weights[:k], float(weights[-1]), trends), warp or options[0]
+    trends = [replace(t, weight=float(w)) for t, w in zip(trends, weights[k:-2], strict=True)]
+    kernel = BlendKernel(candidates, weights[:k], float(weights[-2]), float(weights[-1]), trends)
+    return kernel, warp or options[0]

@@ -20,6 +20,9 @@ from combiset.spaces import Code, Space
 from combiset.spaces.routes import Term, Terrain
 
 _LEADERS = 8
+# A model fitted to sets near the best is too sure that what it has not tried is ordinary: the rare
+# site that changes everything is then never tried. So every other step widens its doubts this much.
+BOLD_WIDTH = 4.0
 _PATIENCE = 10  # evaluations without progress, after which random starts join in
 
 
@@ -37,7 +40,7 @@ class Guide:
         """The most promising open set, or None if the search meets none."""
         with one_blas_thread():
             beliefs = self.learner.beliefs(standings)
-            score = Scorer(beliefs, self.acquisition, self.noisy)
+            score = Scorer(beliefs, self.acquisition, self.noisy, self._width(standings))
             codes = standings.history.codes
             if self._scanner is not None:
                 return self._scanner.winner(beliefs.posteriors[0], score.reached.min(), codes)
@@ -56,6 +59,11 @@ class Guide:
             for route in self.space.routes(terrain):
                 climb(route, shortlist)
             return self._chosen(beliefs, shortlist.codes(), leaders, rng)
+
+    def _width(self, standings: Standings) -> float:
+        """The paper's models and the other acquisitions are left as their authors defined them."""
+        is_default = self.acquisition.is_expected_gain and not self.learner.settings.from_paper
+        return BOLD_WIDTH if is_default and len(standings.table) % 2 else 1.0
 
     def _linearised(self, beliefs: Beliefs, code: Code) -> list[Term]:
         """The first modelled quantity leads; the exact score then judges the outcome."""

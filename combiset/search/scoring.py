@@ -19,6 +19,7 @@ from combiset.sets import IndexedSets
 # The reference point lies beyond the front's far ends, by these shares of its length and of the way
 # on to the worst value seen, so that lengthening the front is a gain as well.
 _BEYOND_FRONT, _TOWARDS_WORST = 0.1, 0.25
+_LEAST_ADVANCE = 0.02  # of the front's length: less is no gain, or near-copies would fill a study
 # While no set meets a limit, the search aims this many standard deviations of the values beyond the
 # nearest miss. A distant limit itself would favour whichever set is least known.
 _STRIDE = 0.3
@@ -28,18 +29,24 @@ _TIE = 1e-20
 _STEEP = 1e4  # fall of the score below a tie, which no chance makes up for
 _LEAST_LOG_CHANCE = -1e6  # a broken known limit: finite, so that a climb can leave such a set
 
-INF = (1, 2.5)
 Gain = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 class Scorer:
-    def __init__(self, beliefs: Beliefs, acquisition: Acquisition, noisy: bool) -> None:
+    """``width`` multiplies the standard deviations of the objectives or, where those are known
+    without a model, of the limits."""
+
+    def __init__(
+        self, beliefs: Beliefs, acquisition: Acquisition, noisy: bool, width: float = 1.0
+    ) -> None:
         self.beliefs, self._acquisition, self._noisy = beliefs, acquisition, noisy
         standings = beliefs.standings
         self._k = k = len(standings.goal.objectives)
         ceilings = [0.0] * k + [tolerated(side) for side in standings.goal.sides]
         self._ceilings = beliefs.scaled(np.array(ceilings))
         self._sides = [j for j in (*beliefs.posteriors, *beliefs.exact) if j >= k]
+        self._widths = np.ones(len(ceilings))
+        self._widths[[j for j in beliefs.posteriors if j < k] or self._sides] = width
         expected = beliefs.expected
         hopeful = (expected[:, k:] <= self._ceilings[k:]).all(axis=1)
         # What a new set has to beat: the front, and what the pending sets are believed to give.
@@ -66,7 +73,9 @@ class Scorer:
         if self._k > 1:
             near, far = reached.min(axis=0), reached.max(axis=0)
             margin = _BEYOND_FRONT * (far - near) + _TOWARDS_WORST * (self._worst - far).clip(0)
-            return VolumeGain(reached, far + np.where(margin > 0, margin, 1.0)).log
+            return VolumeGain(
+                reached - _LEAST_ADVANCE * (far - near), far + np.where(margin > 0, margin, 1.0)
+            ).log
         best = float(reached.min())
         if 0 not in self.beliefs.posteriors:
             unit = float(self._worst[0] - best) or 1.0
@@ -78,8 +87,7 @@ class Scorer:
             return np.empty(0)
         beliefs = self.beliefs
         mean, std = beliefs.predict(sets)
-        H = beliefs.standings.history
-        std = std * INF[len(H.codes) % len(INF)]
+        std *= self._widths
         score = self._gain(mean[:, : self._k], std[:, : self._k])
         for j in self._sides:
             room = self._ceilings[j] - mean[:, j]

@@ -63,7 +63,7 @@ def test_the_default_cost_is_that_of_the_kernel_that_predicts(sets):
     candidates = catalogue(Layout.of_sets(sets, sets is FINITE), FAMILIES)
     evidence = blend.Evidence(candidates, sets, noisy=True)
     x = evidence.centre
-    kernel = blend.BlendKernel(candidates, np.exp(x[:-1]), np.exp(x[-1]))
+    kernel = blend.BlendKernel(candidates, np.exp(x[:-2]), *np.exp(x[-2:]))
     L = kernel.factorise(kernel.against(sets)(sets)[0])[0]
     assert evidence(x, Z)[0] == pytest.approx(Kriging.solve(L, Z, restricted=True).cost)
 

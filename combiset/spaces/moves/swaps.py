@@ -20,7 +20,6 @@ _NEAR_TO = 64  # members whose surroundings are favoured among very many sites
 _PROBES = 4  # random sites that find the member to drop
 _FINALISTS = 16  # best swaps whose sites are tried in every slot
 _HOPEFUL = 24  # sites that a climb goes on with, once its first step has tried them all
-SECOND=0
 _STARTS = 2  # leaders
 _DEPTH = 12  # swaps from a leader: enough to leave its valley where the model sees a better one
 _THOROUGH_STARTS = 2  # further random ones
@@ -97,8 +96,6 @@ def routes(space: Subsets, terrain: Terrain) -> list[Route]:
     n_random, depth = terrain.n_random_starts, _DEPTH
     if terrain.thorough:
         n_random, depth = n_random + _THOROUGH_STARTS, _THOROUGH_DEPTH * space.size[1]
-    if SECOND and len(leaders) > 2:
-        leaders = [leaders[0], leaders[rng.integers(1, len(leaders))], *leaders[1:]]
     starts = [*leaders[:_STARTS], *(space.sample(rng) for _ in range(n_random))]
     visited = set()
     proven = np.concatenate(starts)
@@ -111,7 +108,9 @@ def routes(space: Subsets, terrain: Terrain) -> list[Route]:
             if space.key(code) in visited:
                 return None
             visited.add(space.key(code))
-            entering = _entering(space, code, leaders or starts, rng) if hopeful is None else hopeful
+            entering = (
+                _entering(space, code, leaders or starts, rng) if hopeful is None else hopeful
+            )
             members = space.neighbours(code, entering)
             scores = _scores(space, score, code, members, rng)
             members, scores = members[scores > -np.inf], scores[scores > -np.inf]

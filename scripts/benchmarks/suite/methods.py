@@ -18,7 +18,9 @@ def _without(family: str) -> dict[str, Any]:
 ABLATIONS: dict[str, dict[str, Any]] = {
     **{f"no_{family}": _without(family) for family in FAMILIES},
     "no_warp": {"warp": False},
-    "no_additive": {"combiset.gp.blend.ADDITIVE": 0.0},
+    "no_additive": {"combiset.gp.blend.ADDITIVE": 1e-9},
+    "no_bold_steps": {"combiset.search.guided.BOLD_WIDTH": 1.0},
+    "no_deep_climbs": {"combiset.spaces.moves.swaps._DEPTH": 2},
     "no_priors": {"combiset.gp.blend.WEIGHT_SPREAD": 100.0},
     "no_axis_ranges": {"combiset.gp.catalogue.ELONGATED_RANGES": []},
     "no_total_coverage": {"combiset.gp.catalogue.TOTAL_COVERAGE_RANGES": []},
