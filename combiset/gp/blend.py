@@ -25,6 +25,7 @@ from combiset.gp.posterior import Correlate
 from combiset.gp.warp import Warp
 from combiset.kernels.embeddings import Displacements, Explicit, Pooled
 from combiset.kernels.exponential import LOG2_E, exp2
+from combiset.kernels.fusing import fused
 from combiset.kernels.inner import profile
 from combiset.kernels.radial import from_products
 from combiset.sets import IndexedSets
@@ -62,7 +63,7 @@ class BlendKernel:
         ]
 
     def _products(self, known: IndexedSets) -> Correlate:
-        parts = [candidate.embedding.against(known, weight) for candidate, weight in self.active()]
+        parts = fused([(each.embedding, weight) for each, weight in self.active()], known)
 
         def products(sets: IndexedSets) -> tuple[np.ndarray, np.ndarray]:
             block = np.zeros((len(sets), len(known)))

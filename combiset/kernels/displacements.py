@@ -7,12 +7,20 @@ import numpy as np
 from combiset.compiled import compiled, inlined
 from combiset.kernels.pooling import run_slot
 
+_MENDED = 0.2  # share of changed members up to which mending a histogram beats a fresh one
 _NEAR = 0.1  # in the unit box: lengths below count alike, and influence fades as 1/length above
 
 
 @inlined
 def _add_pair(
-    points: np.ndarray, a: int, b: int, n_lengths: int, n_angles: int, span: float, out: np.ndarray
+    points: np.ndarray,
+    a: int,
+    b: int,
+    n_lengths: int,
+    n_angles: int,
+    span: float,
+    sign: float,
+    out: np.ndarray,
 ) -> None:
     """Spread one pair over the quadratic B-splines around its angle and length; short is finer.
 
@@ -42,7 +50,23 @@ def _add_pair(
         while cell >= n_angles:
             cell -= n_angles
         for i in range(min(n_lengths, 3)):
-            out[(row + i) * n_angles + cell] += weight * by_length[i] * by_angle[j]
+            out[(row + i) * n_angles + cell] += sign * weight * by_length[i] * by_angle[j]
+
+
+@inlined
+def _add_member(
+    points: np.ndarray,
+    a: int,
+    others: np.ndarray,
+    n_lengths: int,
+    n_angles: int,
+    sign: float,
+    out: np.ndarray,
+) -> None:
+    if a >= 0:
+        for b in others:
+            if b >= 0:
+                _add_pair(points, a, b, n_lengths, n_angles, math.pi, sign, out)
 
 
 @compiled
@@ -52,34 +76,24 @@ def histograms(
     """``(n, n_lengths * n_angles)`` sums over pairs. Each count is 1, or at least 3."""
     n, width = members.shape
     out = np.zeros((n, n_lengths * n_angles))
-    shared = np.zeros(out.shape[1])
-    slot = 0
+    # The histogram of the members `held`: those that a run of sets has in common.
+    shared, held, slot = np.zeros(out.shape[1]), np.full(width, -1), 0
     for i in range(n):
         new_slot = run_slot(members, i, slot)
         if new_slot >= 0:
-            slot = new_slot
-            for j in range(len(shared)):
-                shared[j] = 0.0
+            slot, wanted = new_slot, members[i].copy()
+            wanted[slot] = -1
+            if (held != wanted).sum() > _MENDED * width:
+                shared[:], held[:] = 0.0, -1
             for k in range(width):
-                for m in range(k):
-                    if k != slot and m != slot and members[i, k] >= 0:
-                        _add_pair(
-                            points,
-                            members[i, k],
-                            members[i, m],
-                            n_lengths,
-                            n_angles,
-                            math.pi,
-                            shared,
-                        )
-        row = out[i]
+                if held[k] != wanted[k]:
+                    leaving, held[k] = held[k], -1
+                    _add_member(points, leaving, held, n_lengths, n_angles, -1.0, shared)
+                    _add_member(points, wanted[k], held, n_lengths, n_angles, 1.0, shared)
+                    held[k] = wanted[k]
         for j in range(len(shared)):
-            row[j] = shared[j]
-        for k in range(width):
-            if k != slot and members[i, k] >= 0 and members[i, slot] >= 0:
-                _add_pair(
-                    points, members[i, k], members[i, slot], n_lengths, n_angles, math.pi, row
-                )
+            out[i, j] = shared[j]
+        _add_member(points, members[i, slot], held, n_lengths, n_angles, 1.0, out[i])
     return out
 
 
@@ -94,6 +108,6 @@ def member_histograms(
             if a >= 0:
                 for b in members[i]:
                     if b >= 0 and b != a:
-                        _add_pair(points, a, b, n_lengths, n_angles, 2 * math.pi, out[row])
+                        _add_pair(points, a, b, n_lengths, n_angles, 2 * math.pi, 1.0, out[row])
                 row += 1
     return out

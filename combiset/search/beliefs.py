@@ -45,7 +45,8 @@ class Beliefs:
         history, space = standings.history, standings.space
         posteriors = {column: fit.posterior for column, fit in fits.items()}
         nothing = np.empty((0, standings.table.shape[1]))
-        beliefs = cls(standings, posteriors, exact, nothing, failure and failure.posterior)
+        failing = None if failure is None else failure.posterior
+        beliefs = cls(standings, posteriors, exact, nothing, failing)
         unknown = np.flatnonzero(~history.finished)[-MOST_KNOWN:]
         if not len(unknown):
             return beliefs

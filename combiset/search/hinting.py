@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from combiset.spaces.carrying import carried
 from combiset.spaces.routes import Term
 
 _FEWEST_SETS = 3  # to learn from
-_MOST_MEMBERS = 3_000  # rows of a members' model, from the best sets
+_MOST_MEMBERS = 2_000  # rows of a members' model, from the best sets
 _RETUNINGS = 8  # of a members' model, as the evaluations double
 # A members' model is linear, and so only locally right: a set's weight falls by e with every so
 # many ranks, to a floor that keeps the poor sets in sight.
@@ -80,7 +81,7 @@ class Hinter:
 
     def _from_members(self, standings: Standings, quantity: Quantity) -> list[Offer]:
         history, memo = standings.history, self._modeller.memo
-        told = [(outputs or {}).get(quantity.name) for outputs in history.outputs]
+        told: list[Any] = [(outputs or {}).get(quantity.name) for outputs in history.outputs]
         rows = [i for i, v in enumerate(told) if isinstance(v, np.ndarray) and v.size]
         rows = [i for i in rows if np.shape(told[i]) == (len(history.codes[i]),)]
         if len(rows) < _FEWEST_SETS:

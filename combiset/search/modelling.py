@@ -167,6 +167,11 @@ class Modeller:
             warps = model.warps(y, (1,))
             return model.condition(kernel, warps[choice if choice < len(warps) else 0], sets, y)
 
-        tuning = model, tuned_key, y_tuned.tobytes(), *(offer.hint for offer in hints)
+        tuning: tuple[Any, ...] = (
+            model,
+            tuned_key,
+            y_tuned.tobytes(),
+            *(offer.hint for offer in hints),
+        )
         kernel, choice = self.memo(tuning, tune)
         return Fitted(self.memo((tuning, key, y.tobytes()), condition), rows)

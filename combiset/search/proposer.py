@@ -89,7 +89,7 @@ class Proposer:
         history, n_init = standings.history, self.strategy.n_init
         if self._opening:
             n_init = (n_init + 1) // 2  # the earlier studies stand in for the other half
-        enough = len(history.done) + np.count_nonzero(history.pending) >= n_init
+        enough = len(history.done) + int(history.pending.sum()) >= n_init
         return self.strategy.model != "random" and enough and _varies(standings)
 
     def standings(self, history: History) -> Standings:

@@ -60,3 +60,13 @@ def test_displacement_histograms_equal_the_naive_ones_also_in_runs():
     members = MEMBERS + run + run[:1] * 2
     found = Displacements(2, 5, 12)(IndexedSets(SITES, pad(members)))
     assert np.allclose(found, [naive_histogram(SITES[S], 5, 12) for S in members], atol=1e-12)
+
+
+def test_a_histogram_that_is_mended_from_set_to_set_equals_a_fresh_one():
+    rng = np.random.default_rng(0)
+    points, members = rng.random((90, 2)), np.tile(np.arange(30), (60, 1))
+    members[np.arange(60), np.arange(60) // 2] = 30 + np.arange(60)
+    members[40:, -1] = -1
+    features = Displacements(2, 4, 12)
+    fresh = [features(IndexedSets(points, row[None]))[0] for row in members]
+    assert np.allclose(features(IndexedSets(points, members)), fresh, rtol=0, atol=1e-12)

@@ -211,6 +211,6 @@ def test_interacting_points_are_rearranged_as_a_whole():
         return np.exp(-((gaps.min(axis=1) / 0.05) ** 2)).sum()
 
     space = cs.PointSets(SQUARE, 8, min_distance=0.1)
-    result = cs.minimize(shading, space, 35)
-    assert all(pdist(S).min() >= 0.1 for S in result.sets)
-    assert result.best_value < 0.2 * min(result.values[:10])
+    results = [cs.minimize(shading, space, 35, seed) for seed in range(5)]
+    assert all(pdist(S).min() >= 0.1 for result in results for S in result.sets)
+    assert np.median([result.best_value / min(result.values[:10]) for result in results]) < 0.2

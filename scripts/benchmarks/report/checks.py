@@ -110,7 +110,7 @@ def _swap_errors(problem: problems.Problem, result: Result) -> list[float]:
 
 
 def _advice(problem: problems.Problem, result: Result) -> list[tuple[str, bool]]:
-    found = []
+    found: list[tuple[str, bool]] = []
     for n in range(2 * ADVICE_EVERY, 2 * len(result.evaluations) // 3 + 1, ADVICE_EVERY):
         now, later = after(result, n), after(result, 3 * n // 2)
         found.append((outlook(now).verdict, _paid(problem, now, later)))

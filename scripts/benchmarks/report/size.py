@@ -41,7 +41,7 @@ def _study(path: Path, size: int, goal: dict[str, Any], n_evals: int, n_sites: i
 
 def table(n_evals: int = 2000, n_sites: int = 10_000) -> str:
     """Each time is that of a whole process. Numba's loops are compiled beforehand."""
-    rows = []
+    rows: list[Any] = []
     for name, (size, goal) in CASES.items():
         with tempfile.TemporaryDirectory() as folder:
             study = Path(folder, "study.h5")

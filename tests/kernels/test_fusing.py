@@ -1,0 +1,26 @@
+import numpy as np
+import pytest
+
+import combiset as cs
+from combiset.gp.catalogue import catalogue
+from combiset.gp.settings import FAMILIES
+from combiset.kernels.fusing import fused
+from combiset.sets import IndexedSets
+
+SITES = np.random.default_rng(0).random((30, 2))
+
+
+@pytest.mark.parametrize("families", [FAMILIES, ["identity", "location"], ["coverage"]])
+@pytest.mark.parametrize("smallest", [0, 1])
+def test_fused_embeddings_give_the_sum_of_the_single_ones(families, smallest):
+    space = cs.Subsets(SITES, (smallest, 5), features={"depth": SITES[:, 0] ** 2})
+    rng = np.random.default_rng(1)
+    weighted = [(each.embedding, rng.random()) for each in catalogue(space.layout(), families)]
+    known, new = space.layout().typical[-12:], space.layout().typical
+    parts = fused(weighted, known)
+    assert len(parts) <= 3 < len(weighted)
+    for sets in known, new, IndexedSets(new.points.copy(), new.members):
+        fast, naive = np.zeros((2, len(sets), len(known)))
+        own = sum(embedding.against(known, weight)(sets, naive) for embedding, weight in weighted)
+        assert np.allclose(sum(add(sets, fast) for add in parts), own)
+        assert np.allclose(fast, naive)
