@@ -53,7 +53,8 @@ def as_evaluation(problem: Problem, record: Record) -> Evaluation:
     if flaw:
         flaw = (
             f"evaluation {record.id} {flaw}. Its outputs are kept. If the goal is wrong, change it "
-            "with `amend`; otherwise `tell` what is missing, or mend the simulator and `retry`."
+            "with `amend`, or name the output as the objective of a new run; otherwise `tell` what "
+            "is missing, or mend the simulator and `retry`."
         )
     return Evaluation(
         record.id,
