@@ -97,31 +97,20 @@ class Run:
         owed = [r for r in finished if r.excused and r.run in ended]
         return len(finished) + len(running) - len(owed)
 
-    def settle(
-        self, outcomes: Sequence[tuple[Job, Outcome]], excused: bool = False
-    ) -> list[Evaluation]:
+    def settle(self, outcomes: Sequence[tuple[Job, Outcome]]) -> list[Evaluation]:
         """Record finished evaluations in one write, each against its own set whatever its id.
 
-        An evaluation with a ``flaw`` is saved like any other; the runner should then stop. With
-        ``excused``, the failures among them are as after ``excuse``.
+        An evaluation with a ``flaw`` is saved like any other; the runner should then stop.
         """
         told = [Told(job.set, job.id, outcome) for job, outcome in outcomes]
-        return self._ledger.tell(told, Manner(run=self.name, excused=excused))
+        return self._ledger.tell(told, Manner(run=self.name))
 
     def excuse(self, ids: Collection[int]) -> None:
         """These failures were not their sets' fault: the next run tries them again, unbudgeted."""
-        self._mark(ids, excused=True)
-
-    def blame(self, ids: Collection[int]) -> None:
-        """Undo ``excuse``: these sets do fail."""
-        self._mark(ids, excused=False)
-
-    def _mark(self, ids: Collection[int], excused: bool) -> None:
         with self._ledger.editing() as (_, draft):
             for i, record in enumerate(draft.records):
-                ours = record.run == self.name and record.state == "failed"
-                if ours and record.id in ids and record.excused != excused:
-                    draft.records[i] = replace(record, excused=excused)
+                if record.run == self.name and record.state == "failed" and record.id in ids:
+                    draft.records[i] = replace(record, excused=True)
 
     def proven(self) -> Job | None:
         """A set that has worked, to tell an outage from a failing region. It is not settled.

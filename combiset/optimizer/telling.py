@@ -40,13 +40,11 @@ class Manner:
         in_bulk: they come from a table, which may be older than a correction. So what was
             withdrawn does not come back.
         run: the run that evaluated them.
-        excused: their failures are not the sets' fault.
     """
 
     replace: bool = False
     in_bulk: bool = False
     run: str = ""
-    excused: bool = False
 
 
 def _with_id(records: Sequence[Record], id: Any) -> Record | None:
@@ -280,7 +278,7 @@ class Teller:
                 note=result.note or record.note,
                 told_at=now,
                 seconds=now - record.asked_at if math.isnan(result.seconds) else result.seconds,
-                excused=self._manner.excused and result.state == "failed",
+                excused=False,
             )
         )
 

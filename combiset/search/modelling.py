@@ -66,9 +66,10 @@ class Memo:
         self._before, self._now = self._now, {}
 
     def __call__(self, key: Hashable, work_out: Callable[[], Any]) -> Any:
-        if key not in self._now:
-            self._now[key] = self._before[key] if key in self._before else work_out()
-        return self._now[key]
+        now, before = self._now, self._before  # another thread may begin a step meanwhile
+        if key not in now:
+            now[key] = before[key] if key in before else work_out()
+        return now[key]
 
 
 @dataclass(frozen=True, eq=False)

@@ -49,6 +49,10 @@ class Proposer:
         for study in self.earlier:
             study.check(space)
 
+    def __getstate__(self) -> dict[str, object]:
+        """Without the fitted models, which hold closures and only save time."""
+        return {name: value for name, value in self.__dict__.items() if name != "_guide"}
+
     @cached_property
     def _guide(self) -> "Guide":
         from combiset.search.guided import Guide  # loads SciPy and Numba

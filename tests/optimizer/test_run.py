@@ -78,8 +78,8 @@ def test_excused_failures_are_tried_by_the_next_run_at_no_cost(new):
     opt = new()
     with Run.start(opt, ["simulte", "my deck"]) as run:
         lost = run.take(3, 3)
-        run.settle([(job, as_outcome(None, "not found")) for job in lost], excused=True)
-        run.blame([lost[0].id])
+        run.settle([(job, as_outcome(None, "not found")) for job in lost])
+        run.excuse([job.id for job in lost[1:]])
         assert "budget" in run.take(1, 3)
     assert opt.result().n_failed == 3
     queued = opt.queue(tuple("fgh"))

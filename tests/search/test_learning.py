@@ -1,6 +1,7 @@
 """Whole runs under each kind of goal, and with each kind of help."""
 
 import itertools
+import pickle
 
 import moocore
 import numpy as np
@@ -119,6 +120,11 @@ def test_members_values_find_in_twenty_runs_what_totals_cannot():
     by_member = cs.minimize(lambda s: own[list(s)], space, 20)
     by_total = cs.minimize(lambda s: own[list(s)].sum(), space, 20)
     assert by_member.best_value < 1.6 * np.sort(own)[:10].sum() < by_total.best_value
+
+
+def test_a_result_that_learned_from_members_survives_pickling():
+    result = cs.minimize(lambda s: WEIGHTS[list(s)], cs.Subsets(SITES, 4), 12)
+    assert pickle.loads(pickle.dumps(result)).best_set == result.best_set
 
 
 def test_members_values_that_mislead_do_no_harm():
