@@ -17,6 +17,7 @@ from combiset.kernels.embeddings import (
     Pooled,
     Total,
     View,
+    Worst,
 )
 from combiset.kernels.radial import to_squared_distances
 from combiset.sets import IndexedSets
@@ -92,6 +93,7 @@ def _offers(layout: Layout) -> Iterator[tuple[Embedding, float]]:
                 features["coverage"] += pooled(place, how, [0], _COARSE_LANDMARKS)
         totalled = pooled(place, "max", TOTAL_COVERAGE_RANGES, _TOTAL_LANDMARKS)
         features["coverage"] += map(Total, totalled)
+        features["coverage"] += [Worst(each) for each in totalled if not each.reach]
         shapes = _SITE_PAIRS if layout.finite else _POINT_PAIRS
         features["pairs"] += [
             Displacements(d, *shape) for shape in (shapes if d == 2 else _PLAIN_PAIRS)

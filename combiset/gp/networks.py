@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from combiset.kernels.embeddings import Embedding, Explicit, Tabled, TabledPairs, Total
+from combiset.kernels.embeddings import Embedding, Explicit, Tabled, TabledPairs, Total, Worst
 
 # Ranges are quantiles of the distances, since a network has no dimension to scale them by: about a
 # site's close neighbours, and its part of the network.
@@ -31,7 +31,9 @@ def offers(distances: np.ndarray) -> Iterator[tuple[Embedding, float]]:
     if not to_all.any():
         return
     reaches = np.quantile(to_all[to_all > 0], _QUANTILES)
-    yield Explicit("coverage", Total(Tabled(-to_all, largest=True))), 1.0
+    nearest = Tabled(-to_all, largest=True)
+    yield Explicit("coverage", Total(nearest)), 1.0
+    yield Explicit("coverage", Worst(nearest)), 1.0
     yield Explicit("coverage", Tabled(-to_some, largest=True)), 1.0
     for reach in reaches:
         yield Explicit("coverage", Total(Tabled(np.exp(-to_all / reach), largest=True))), 1.0

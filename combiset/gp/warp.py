@@ -34,6 +34,13 @@ class Warp:
         spread = math.sqrt(h.dot(h) / len(h)) or 1.0
         return Warp(self.origin, self.unit, self.side, centre, spread)
 
+    def bent(self, bend: float, y: np.ndarray) -> "Warp":
+        """The same logarithm with its pole ``bend`` units beyond the extreme of ``y``."""
+        if not self.side:
+            return self
+        edge = float(y.min() if self.side > 0 else y.max())
+        return Warp(edge - self.side * bend * self.unit, self.unit, self.side).standardising(y)
+
     def log_slope(self, y: np.ndarray) -> np.ndarray:
         """``log dz/dy``, which makes likelihoods under different warps comparable."""
         stretch = np.abs(y - self.origin) if self.side else np.full(len(y), self.unit)

@@ -156,9 +156,22 @@ class Total:
 
     features: Features
 
+    def combined(self, features: np.ndarray) -> np.ndarray:
+        return features @ np.full(features.shape[1], 1 / features.shape[1])
+
     def __call__(self, sets: IndexedSets) -> np.ndarray:
-        features = self.features(sets)
-        return features @ np.full((features.shape[1], 1), 1 / features.shape[1])
+        return self.combined(self.features(sets))[:, None]
+
+
+class Worst(Total):
+    """One feature: the mean of order 4 of some distances, which the longest of them decide.
+
+    The maximum itself predicts a worst case no better, and is flat wherever a search looks.
+    """
+
+    def combined(self, features: np.ndarray) -> np.ndarray:
+        squares = features * features
+        return (np.vecdot(squares, squares) / features.shape[1]) ** 0.25
 
 
 @dataclass(frozen=True)

@@ -31,15 +31,16 @@ def fused(weighted: Sequence[tuple[Embedding, float]], known: IndexedSets) -> li
     sums, maxima, totals, taken, rest = [], [], [], [], []
     for embedding, weight in weighted:
         features = embedding.features if isinstance(embedding, Explicit) else None
-        totalled = features.features if isinstance(features, Total) else None
         if isinstance(embedding, Identity):
             identity += weight
         elif (table := _tabled(features, "sum", sites)) is not None:
             sums.append(weight**0.5 * table)
         elif (table := _tabled(features, "max", sites)) is not None:
             maxima.append(weight**0.5 * table)
-        elif (table := _tabled(totalled, "max", sites)) is not None:
-            totals.append(weight**0.5 / table.shape[1] * table)
+        elif isinstance(features, Total) and (
+            (table := _tabled(features.features, "max", sites)) is not None
+        ):
+            totals.append((features, weight**0.5 * table))  # a total scales with its features
         else:
             rest.append(embedding.against(known, weight))
             continue
@@ -57,23 +58,17 @@ class _SiteTables:
         known: IndexedSets,
         between: np.ndarray,
         maxima: list[np.ndarray],
-        totals: list[np.ndarray],
+        totals: list[tuple[Total, np.ndarray]],
         originals: Sequence[tuple[Embedding, float]],
     ) -> None:
         self._known, self._between, self._originals = known, between, originals
         self._with_known = np.ascontiguousarray(pool(between, known.members, False).T)
-        self._wide = np.hstack([np.empty((len(between), 0)), *maxima, *totals])
-        # The first column of each feature: one a column of the maxima, then one for each total.
-        widths = [1] * sum(table.shape[1] for table in maxima) + [t.shape[1] for t in totals]
-        self._firsts = np.cumsum([0, *widths])
-        self._n_plain = len(widths) - len(totals)
+        self._wide, self._totals = np.hstack([np.empty((len(between), 0)), *maxima]), totals
         self._right = self._features(known)
 
     def _features(self, sets: IndexedSets) -> np.ndarray:
-        pooled, n = pool(self._wide, sets.members, True), self._n_plain
-        for k in range(n, len(self._firsts) - 1):
-            pooled[:, k] = pooled[:, self._firsts[k] : self._firsts[k + 1]].sum(axis=1)
-        return np.ascontiguousarray(pooled[:, : len(self._firsts) - 1])
+        totals = [total.combined(pool(table, sets.members, True)) for total, table in self._totals]
+        return np.column_stack([pool(self._wide, sets.members, True), *totals])
 
     def __call__(self, sets: IndexedSets, block: np.ndarray) -> np.ndarray:
         known = self._known

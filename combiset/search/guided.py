@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from combiset.kernels.threads import one_blas_thread
-from combiset.search import acquisitions
+from combiset.search import acquisitions, daring
 from combiset.search.beliefs import Beliefs
 from combiset.search.climbing import Shortlist, climb
 from combiset.search.earlier import Earlier
@@ -20,9 +20,6 @@ from combiset.spaces import Code, Space
 from combiset.spaces.routes import Term, Terrain
 
 _LEADERS = 8
-# A model fitted to sets near the best is too sure that what it has not tried is ordinary: the rare
-# site that changes everything is then never tried. So every other step widens its doubts this much.
-BOLD_WIDTH = 4.0
 _PATIENCE = 10  # evaluations without progress, after which random starts join in
 
 
@@ -40,9 +37,9 @@ class Guide:
         """The most promising open set, or None if the search meets none."""
         with one_blas_thread():
             beliefs = self.learner.beliefs(standings)
-            score = Scorer(beliefs, self.acquisition, self.noisy, self._width(standings))
+            score = self._scorer(beliefs)
             codes = standings.history.codes
-            if self._scanner is not None:
+            if 0 in beliefs.posteriors and self._scanner is not None:
                 return self._scanner.winner(beliefs.posteriors[0], score.reached.min(), codes)
             leaders = [codes[row] for row in beliefs.standings.leaders(_LEADERS, rng)]
             shortlist = Shortlist(self.space, blocked, self.acquisition.shortlist)
@@ -60,10 +57,12 @@ class Guide:
                 climb(route, shortlist)
             return self._chosen(beliefs, shortlist.codes(), leaders, rng)
 
-    def _width(self, standings: Standings) -> float:
+    def _scorer(self, beliefs: Beliefs) -> Scorer:
         """The paper's models and the other acquisitions are left as their authors defined them."""
-        is_default = self.acquisition.is_expected_gain and not self.learner.settings.from_paper
-        return BOLD_WIDTH if is_default and len(standings.table) % 2 else 1.0
+        if self.learner.settings.from_paper or not self.acquisition.is_expected_gain:
+            return Scorer(beliefs, self.acquisition, self.noisy)
+        width, margin = daring.width(beliefs.standings), daring.margin(beliefs.standings)
+        return Scorer(beliefs, self.acquisition, self.noisy, width, margin)
 
     def _linearised(self, beliefs: Beliefs, code: Code) -> list[Term]:
         """The first modelled quantity leads; the exact score then judges the outcome."""
@@ -85,7 +84,6 @@ class Guide:
     def _scanner(self) -> Scanner | None:
         """The exact scan bounds the plain expected improvement of one modelled output."""
         plain = not (self.noisy or self.goal.limits or self.goal.is_front)
-        modelled = self.goal.names[0] not in ("size", "cost")
-        if plain and modelled and self.acquisition is acquisitions.named("ei"):
+        if plain and self.acquisition is acquisitions.named("ei"):
             return Scanner.offered(self.space, self.learner.settings)
         return None

@@ -13,6 +13,7 @@ from combiset.gp.model import Model, has_repeats
 from combiset.gp.posterior import Kernel, Posterior
 from combiset.gp.settings import Settings
 from combiset.gp.thinning import informative
+from combiset.search import daring
 from combiset.search.goal import Quantity
 from combiset.search.standings import Standings
 from combiset.sets import IndexedSets
@@ -97,10 +98,7 @@ class Modeller:
     @cached_property
     def _failure_model(self) -> Model:
         """Failures are labels, not smooth values: they always get the default, with noise."""
-        return self.noisy_model(warp=False)
-
-    def noisy_model(self, warp: bool) -> Model:
-        settings = Settings(**SetGP(nugget="estimate", warp=warp).get_params())
+        settings = Settings(**SetGP(nugget="estimate", warp=False).get_params())
         model = Model(settings, self.model.layout)
         if settings.families == self.model.settings.families:
             model.candidates = self.model.candidates
@@ -130,7 +128,9 @@ class Modeller:
         end = int(np.flatnonzero(usable)[n - 1]) + 1
         tuned = thinned(standings.until(end), usable[:end], _MOST_TUNED)
         rows = thinned(standings, usable, MOST_KNOWN)
-        return self._fit(self.model, standings, values, tuned, rows, hints)
+        return self._fit(
+            self.model, standings, values, tuned, rows, hints, quantity.ceiling is None
+        )
 
     def fit_failure(self, standings: Standings) -> Fitted | None:
         """A model of labels that are 1 for a failure and -1 for a success."""
@@ -140,7 +140,7 @@ class Modeller:
         rows = np.flatnonzero(~history.pending)
         labels = np.where(history.failed, 1.0, -1.0)
         tuned = rows[: checkpoint(len(rows))][-_MOST_TUNED:]
-        return self._fit(self._failure_model, standings, labels, tuned, rows[-MOST_KNOWN:], [])
+        return self._fit(self._failure_model, standings, labels, tuned, rows[-MOST_KNOWN:])
 
     def _fit(
         self,
@@ -149,7 +149,8 @@ class Modeller:
         values: np.ndarray,
         tuned: np.ndarray,
         rows: np.ndarray,
-        hints: Sequence[Offer],
+        hints: Sequence[Offer] = (),
+        is_objective: bool = False,
     ) -> Fitted:
         key, sets = self.unit(standings, rows)
         y, y_tuned = values[rows], values[tuned]
@@ -166,7 +167,12 @@ class Modeller:
 
         def condition() -> Posterior:
             warps = model.warps(y, (1,))
-            return model.condition(kernel, warps[choice if choice < len(warps) else 0], sets, y)
+            warp = warps[choice if choice < len(warps) else 0]
+            if is_objective:
+                return model.condition(
+                    daring.more_additive(kernel), daring.milder(warp, y), sets, y
+                )
+            return model.condition(kernel, warp, sets, y)
 
         tuning: tuple[Any, ...] = (
             model,
@@ -175,4 +181,4 @@ class Modeller:
             *(offer.hint for offer in hints),
         )
         kernel, choice = self.memo(tuning, tune)
-        return Fitted(self.memo((tuning, key, y.tobytes()), condition), rows)
+        return Fitted(self.memo((tuning, key, y.tobytes(), is_objective), condition), rows)

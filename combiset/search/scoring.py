@@ -34,10 +34,16 @@ Gain = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 class Scorer:
     """``width`` multiplies the standard deviations of the objectives or, where those are known
-    without a model, of the limits."""
+    without a model, of the limits. One modelled objective gains only from ``margin`` below the
+    best, on its model's scale."""
 
     def __init__(
-        self, beliefs: Beliefs, acquisition: Acquisition, noisy: bool, width: float = 1.0
+        self,
+        beliefs: Beliefs,
+        acquisition: Acquisition,
+        noisy: bool,
+        width: float = 1.0,
+        margin: float = 0.0,
     ) -> None:
         self.beliefs, self._acquisition, self._noisy = beliefs, acquisition, noisy
         standings = beliefs.standings
@@ -60,27 +66,27 @@ class Scorer:
                 self._ceilings[j] = max(self._ceilings[j], nearest[j] - _STRIDE)
         if not len(self.reached) and not modelled_sides:
             self.reached = self._worst[None]
-        self._gain = self._gain_on(self.reached)
+        self._gain = self._gain_on(self.reached, margin)
 
     @property
     def _worst(self) -> np.ndarray:
         standings = self.beliefs.standings
         return self.beliefs.scaled(standings.table[standings.judged].max(axis=0))[: self._k]
 
-    def _gain_on(self, reached: np.ndarray) -> Gain:
+    def _gain_on(self, reached: np.ndarray, margin: float) -> Gain:
         if not len(reached):
             return lambda mean, std: np.zeros(len(mean))
         if self._k > 1:
             near, far = reached.min(axis=0), reached.max(axis=0)
-            margin = _BEYOND_FRONT * (far - near) + _TOWARDS_WORST * (self._worst - far).clip(0)
+            beyond = _BEYOND_FRONT * (far - near) + _TOWARDS_WORST * (self._worst - far).clip(0)
             return VolumeGain(
-                reached - _LEAST_ADVANCE * (far - near), far + np.where(margin > 0, margin, 1.0)
+                reached - _LEAST_ADVANCE * (far - near), far + np.where(beyond > 0, beyond, 1.0)
             ).log
         best = float(reached.min())
         if 0 not in self.beliefs.posteriors:
             unit = float(self._worst[0] - best) or 1.0
             return lambda mean, std: _log_certain_gain((best - mean[:, 0]) / unit)
-        return lambda mean, std: self._acquisition.worth(mean[:, 0], std[:, 0], best)
+        return lambda mean, std: self._acquisition.worth(mean[:, 0], std[:, 0], best - margin)
 
     def __call__(self, sets: IndexedSets) -> np.ndarray:
         if not len(sets):

@@ -126,8 +126,13 @@ class Standings:
         return np.array(list(dict.fromkeys(map(int, ranked))), dtype=int)
 
     def leaders(self, n: int, rng: np.random.Generator) -> list[int]:
-        """Up to ``n`` sets to search from, on both sides of the limits."""
-        good = rng.permutation(self.front) if self.goal.is_front else self.within
+        """Up to ``n`` sets to search from, on both sides of the limits.
+
+        Equals come in random order, so that the search drifts across a plateau.
+        """
+        good = rng.permutation(self.front if self.goal.is_front else self.within)
+        if not self.goal.is_front:
+            good = good[np.lexsort([self.excess[good], self.costs[good, 0]])]
         return list(islice(_alternately(self.allowed(good), self.allowed(self._tempting)), n))
 
     @property
