@@ -21,7 +21,7 @@ from combiset.gp.catalogue import Candidate, squared_distances
 from combiset.gp.descent import descend
 from combiset.gp.hints import Hint, Trend
 from combiset.gp.kriging import Kriging, cholesky, cholesky_with_least_nugget
-from combiset.gp.posterior import Correlate
+from combiset.gp.posterior import Correlate, Kernel
 from combiset.gp.warp import Warp
 from combiset.kernels.embeddings import Displacements, Explicit, Pooled
 from combiset.kernels.exponential import LOG2_E, exp2
@@ -33,6 +33,7 @@ from combiset.spaces.routes import Term
 
 ADDITIVE, ADDITIVE_SPREAD = 5.0, 1.0  # the median and the log standard deviation of its prior
 WEIGHT_SPREAD = 2.0  # standard deviation of each log weight's prior
+INHERITED_SPREAD = 1.0  # the same, round the weights that a related study has settled on
 LEAST_PAIRS_SHARE = 0.25  # below it, a rearrangement by pairs is not worth its time
 _TOTAL_WEIGHT = 0.3
 _NEGLIGIBLE = 1e-3  # a share for which an embedding is not worth computing
@@ -198,6 +199,12 @@ class Evidence:
             _NUGGET_BOUNDS,
         ]
 
+    def inherit(self, related: BlendKernel) -> None:
+        """Centre the priors on a kernel of the same candidates."""
+        k = len(related.weights)
+        self.centre[:k], self.spread[:k] = np.log(related.weights), INHERITED_SPREAD
+        self.centre[-2] = math.log(related.additive)
+
     def factor(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The Cholesky factor, and the outer kernel's slope for each pair."""
         weights, k = np.exp(x), len(self.distances)
@@ -242,14 +249,18 @@ def fit(
     options: list[Warp],
     hints: Sequence[tuple[Hint, np.ndarray]] = (),
     distances: np.ndarray | None = None,
+    related: Kernel | None = None,
 ) -> tuple[BlendKernel, Warp]:
     """Fit the weights, the nugget unless it is given, and a warp among the ``options``.
 
     Each hint comes with what it would have predicted for the sets without knowing their values.
+    ``related`` was fitted to a similar output, and stands in for what few values cannot tell.
     """
     trends = [Trend.standardising(hint, values) for hint, values in hints]
     hinted = [trend.scaled(values) for trend, (_, values) in zip(trends, hints, strict=True)]
     evidence = Evidence(candidates, sets, noisy, np.reshape(hinted, (-1, len(y))), distances)
+    if isinstance(related, BlendKernel):
+        evidence.inherit(related)
     x, bounds = evidence.centre.copy(), evidence.bounds
     if nugget is not None:
         x[-1] = evidence.centre[-1] = math.log(max(nugget, _LEAST_NUGGET))

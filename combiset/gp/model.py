@@ -58,6 +58,7 @@ class Model:
         warps: list[Warp],
         repeats: bool,
         hints: Sequence[tuple[Hint, np.ndarray]] = (),
+        related: Kernel | None = None,
     ) -> tuple[Kernel, Warp]:
         """Choose the hyperparameters and one of the warps. The paper's models take no hints."""
         settings = self.settings
@@ -67,7 +68,9 @@ class Model:
             latest = self._latest
             if latest is None or latest[0] is not sets:
                 latest = self._latest = sets, blend.pair_distances(self.candidates, sets)
-            return blend.fit(self.candidates, sets, y, nugget, noisy, warps, hints, latest[1])
+            return blend.fit(
+                self.candidates, sets, y, nugget, noisy, warps, hints, latest[1], related
+            )
         d, deep, chosen = sets.points.shape[1], settings.kernel == "de", warps[0]
         template = paper.PaperKernel(
             settings.inner,

@@ -16,6 +16,7 @@ from combiset.gp.warp import Warp
 from combiset.search.standings import Standings
 
 BOLD_WIDTH = 4.0  # times the standard deviations, on every other step
+_FOLLOWING = 20  # evaluations for which a study follows an earlier one without bold steps
 ADDITIVE_FAVOUR = 3.0  # times the fitted additive part, where sites have only labels
 MILD_BEND = 2.0  # a logarithm's pole lies this many gaps to the median below the best value
 PLATEAU_MARGIN = 0.25  # standard deviations of the values, as the ties with the best grow by e
@@ -37,9 +38,10 @@ def more_additive(kernel: Kernel) -> Kernel:
     return kernel
 
 
-def width(standings: Standings) -> float:
-    """Bold steps find the rare site that changes everything."""
-    return BOLD_WIDTH if len(standings.table) % 2 else 1.0
+def width(standings: Standings, has_earlier: bool) -> float:
+    """Bold steps find the rare site that changes everything. An earlier study has taken its own."""
+    n = len(standings.table)
+    return BOLD_WIDTH if n % 2 and not (has_earlier and n < _FOLLOWING) else 1.0
 
 
 def margin(standings: Standings) -> float:

@@ -29,6 +29,7 @@ class Guide:
     ) -> None:
         self.space, self.noisy, self.goal = space, strategy.noisy, goal
         self.acquisition = acquisitions.named(strategy.acquisition)
+        self.has_earlier = bool(earlier)
         self.learner = Learner(space, strategy, earlier)
 
     def propose(
@@ -61,8 +62,10 @@ class Guide:
         """The paper's models and the other acquisitions are left as their authors defined them."""
         if self.learner.settings.from_paper or not self.acquisition.is_expected_gain:
             return Scorer(beliefs, self.acquisition, self.noisy)
-        width, margin = daring.width(beliefs.standings), daring.margin(beliefs.standings)
-        return Scorer(beliefs, self.acquisition, self.noisy, width, margin)
+        width = daring.width(beliefs.standings, self.has_earlier)
+        return Scorer(
+            beliefs, self.acquisition, self.noisy, width, daring.margin(beliefs.standings)
+        )
 
     def _linearised(self, beliefs: Beliefs, code: Code) -> list[Term]:
         """The first modelled quantity leads; the exact score then judges the outcome."""

@@ -56,7 +56,9 @@ class Hinter:
         quantity = standings.goal.quantities[column]
         if column not in self._of_earlier:
             found = (self._from_earlier(study, quantity, column) for study in self._earlier)
-            self._of_earlier[column] = [Offer(hint) for hint in found if hint is not None]
+            self._of_earlier[column] = [
+                Offer(hint, kernel=hint.posterior.kernel) for hint in found if hint is not None
+            ]
         return self._from_members(standings, quantity) + self._of_earlier[column]
 
     def _from_earlier(self, study: Earlier, quantity: Quantity, column: int) -> EarlierHint | None:

@@ -84,10 +84,12 @@ class Fitted:
 @dataclass(frozen=True, eq=False)
 class Offer:
     """A hint. If it has learned from this study, ``blind`` holds what it predicts for each
-    evaluation without that evaluation's own outputs."""
+    evaluation without that evaluation's own outputs. If it has a model like this study's,
+    ``kernel`` is that model's."""
 
     hint: Hint
     blind: np.ndarray | None = None
+    kernel: Kernel | None = None
 
 
 class Modeller:
@@ -162,7 +164,8 @@ class Modeller:
                 (offer.hint, offer.hint(tuned_sets) if offer.blind is None else offer.blind[tuned])
                 for offer in hints
             ]
-            kernel, chosen = model.tune(tuned_sets, y_tuned, warps, repeats, guesses)
+            related = next((offer.kernel for offer in hints if offer.kernel is not None), None)
+            kernel, chosen = model.tune(tuned_sets, y_tuned, warps, repeats, guesses, related)
             return kernel, warps.index(chosen)
 
         def condition() -> Posterior:

@@ -21,7 +21,7 @@ ABLATIONS: dict[str, dict[str, Any]] = {
     "no_additive": {"combiset.gp.blend.ADDITIVE": 1e-9},
     "no_bold_steps": {"combiset.search.daring.BOLD_WIDTH": 1.0},
     "no_additive_favour": {"combiset.search.daring.ADDITIVE_FAVOUR": 1.0},
-    "no_mild_warp": {"combiset.search.daring.MILD_BEND": 0.25},
+    "no_mild_warp": {"combiset.search.daring.milder": lambda warp, y: warp},
     "no_plateau_margin": {"combiset.search.daring.PLATEAU_MARGIN": 0.0},
     "no_deep_climbs": {"combiset.spaces.moves.swaps._DEPTH": 2},
     "no_priors": {"combiset.gp.blend.WEIGHT_SPREAD": 100.0},
