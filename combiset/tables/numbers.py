@@ -85,6 +85,11 @@ def is_missing(text: str) -> bool:
     return not text or text.lower().translate(_SIGNS) in _MISSING
 
 
+def is_formula_error(text: str) -> bool:
+    """Whether a cell holds what a spreadsheet shows for a broken formula, such as ``#REF!``."""
+    return text.startswith("#") and is_missing(text)
+
+
 def reading(text: str, decimal: str) -> float | None:
     """The value of `text` if `decimal` is its decimal mark, or None if it then has none."""
     if decimal == "." and _PLAIN.fullmatch(text):

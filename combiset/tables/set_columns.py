@@ -9,7 +9,7 @@ from typing import Any
 
 from combiset.errors import InputError
 from combiset.tables.members import as_label, parse_labels, parse_points
-from combiset.tables.numbers import in_plain_digits, is_missing
+from combiset.tables.numbers import in_plain_digits, is_formula_error, is_missing
 from combiset.tables.table import Table
 from combiset.tables.trials import parameter_name
 from combiset.tables.vocabulary import is_exactly, words
@@ -142,6 +142,11 @@ def in_columns(table: Table, columns: list[int], labels: Collection[str]) -> Lay
 
     def members(i: int) -> list[str]:
         cells = [table.rows[i].cells[j] for j in columns]
+        for cell in cells:
+            if cell not in labels and is_formula_error(cell):
+                raise InputError(
+                    f"{cell!r} stands in place of a site; write the site's id, or empty the cell"
+                )
         return [
             label
             for cell in cells

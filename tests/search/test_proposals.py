@@ -204,7 +204,7 @@ def test_a_custom_model_survives_as_json_and_a_preset_as_its_name():
     assert (again.kernel, again.theta_x, again.inner) == ("de", [0.1, 0.2], "matern52")
 
 
-def test_interacting_points_are_rearranged_as_a_whole():
+def test_interacting_points_are_placed_far_better_than_by_chance():
     def shading(S):
         """Points shade each other along x and y, so the best layouts share no row or column."""
         gaps = np.abs(S[:, None] - S)[np.triu_indices(len(S), 1)]
@@ -213,4 +213,5 @@ def test_interacting_points_are_rearranged_as_a_whole():
     space = cs.PointSets(SQUARE, 8, min_distance=0.1)
     results = [cs.minimize(shading, space, 35, seed) for seed in range(5)]
     assert all(pdist(S).min() >= 0.1 for result in results for S in result.sets)
-    assert np.median([result.best_value / min(result.values[:10]) for result in results]) < 0.2
+    chance = [cs.minimize(shading, space, 35, seed, model="random") for seed in range(5)]
+    assert sum(r.best_value for r in results) < 0.5 * sum(r.best_value for r in chance)

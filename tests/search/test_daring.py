@@ -1,0 +1,88 @@
+"""What keeps the default search from stalling."""
+
+import math
+
+import numpy as np
+import pytest
+
+import combiset as cs
+from combiset.gp import warp
+from combiset.kernels.embeddings import Total
+from combiset.search import Goal, History, Strategy, daring
+from combiset.search.learning import Learner
+from combiset.search.standings import Standings
+
+SITES = np.random.default_rng(0).random((30, 2))
+SPACE = cs.Subsets(SITES, 3)
+
+
+def standings(values, space=SPACE, codes=None, goal=None):
+    rng = np.random.default_rng(1)
+    codes = codes or [space.sample(rng) for _ in values]
+    outputs = [v if isinstance(v, dict) else {"value": v} for v in values]
+    return Standings.of(space, goal or Goal(), History(codes, outputs, np.zeros(len(codes), bool)))
+
+
+def test_the_margin_grows_with_the_distinct_sets_that_tie_the_best():
+    assert daring.margin(standings([1, 2, 2, 2])) == 0
+    assert daring.margin(standings([1, 2, 1, 1])) == daring.PLATEAU_MARGIN * math.log(3)
+    assert daring.margin(standings([1, 1], codes=[np.arange(3)] * 2)) == 0
+
+
+def test_a_tie_that_breaks_a_limit_widens_no_margin():
+    goal = Goal({"value": "min"}, {"load": (None, 5)})
+    told = [{"value": 1, "load": load} for load in (4, 6, 7)]
+    assert daring.margin(standings(told, goal=goal)) == 0
+    assert daring.margin(standings(told[1:], goal=goal)) == 0
+
+
+def test_every_set_of_a_plateau_gets_to_lead_but_no_worse_one():
+    ranked = standings([1, 2, 1, 3, 1])
+    firsts = {ranked.leaders(1, np.random.default_rng(seed))[0] for seed in range(30)}
+    assert firsts == {0, 2, 4}
+
+
+@pytest.mark.parametrize(("has_earlier", "first"), [(False, 11), (True, 21)])
+def test_bold_steps_alternate_and_wait_for_an_earlier_study(has_earlier, first):
+    bold = [n for n in range(10, 26) if daring.width(standings(range(n)), has_earlier) > 1]
+    assert bold == list(range(first, 26, 2))
+
+
+def test_the_milder_warp_keeps_the_order_and_leaves_room_below_the_best():
+    y = np.exp(np.random.default_rng(0).normal(size=40))
+    linear, *_, sharp = warp.options(y, (1,))
+    mild = daring.milder(sharp, y)
+    assert mild.origin == pytest.approx(y.min() - daring.MILD_BEND * (np.median(y) - y.min()))
+    assert mild.origin < sharp.origin
+    assert (np.argsort(mild(y)) == np.argsort(y)).all()
+    assert np.allclose(mild.invert(mild(y))[0], y)
+    assert daring.milder(linear, y) is linear
+
+
+def farthest(sites):
+    return np.linalg.norm(SITES[list(sites), None] - SITES, axis=2).min(axis=0).max()
+
+
+def test_a_worst_case_is_predicted_better_with_its_own_feature(monkeypatch):
+    rng = np.random.default_rng(2)
+    sets = [SPACE.decode(SPACE.sample(rng)) for _ in range(230)]
+    y = np.array([farthest(sites) for sites in sets])
+
+    def q2():
+        return cs.SetGP().fit(sets[:30], y[:30], SPACE).score(sets[30:], y[30:])
+
+    with_it = q2()
+    monkeypatch.setattr("combiset.gp.catalogue.Worst", Total)
+    assert with_it > q2() + 0.1
+
+
+def test_a_few_values_keep_the_weights_of_an_earlier_study():
+    own = np.random.default_rng(3).random(30)
+    before = cs.minimize(lambda s: own[list(s)].sum(), SPACE, 80, model="random")
+    few = standings([0.3, 1.2, 0.8, 2.0, 1.1])
+
+    def identity_share(earlier):
+        posterior = Learner(SPACE, Strategy(0), earlier).beliefs(few).posteriors[0]
+        return posterior.kernel.shares()["identity"]
+
+    assert identity_share([]) < 0.5 < 0.8 < identity_share([before.as_earlier("before")])
