@@ -43,7 +43,7 @@ class Acquisition:
         raise NotImplementedError(f"{self.name} has a shortlist, so it needs a joint_worth")
 
     def check(self, goal: "Goal") -> None:
-        if (goal.limits or goal.is_front) and not self.is_expected_gain:
+        if not (goal.is_plain or self.is_expected_gain):
             raise InputError(
                 f"the acquisition {self.name!r} serves one objective without limits; for "
                 f"{'a front' if goal.is_front else 'limits'} use the default, 'ei'"

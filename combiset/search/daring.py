@@ -3,6 +3,9 @@
 A study's sets crowd round the best one. The model that explains them best concludes that little
 lies below the best value, and that what has not been tried is ordinary. Its expected improvement
 then favours small changes for ever.
+
+Bold steps serve every goal. The other rules serve one objective without limits: with limits or a
+front they brought no gain.
 """
 
 import math
@@ -50,6 +53,8 @@ def margin(standings: Standings) -> float:
     On a plateau, such as that of a worst case, a set that will surely tie the best still seems to
     have an even chance of a small gain. Each tie shows that it has not.
     """
+    if not standings.goal.is_plain:
+        return 0.0
     costs = standings.costs[standings.within, 0]
     tied = {standings.keys[row] for row in standings.within[costs == costs[:1]]}
     return PLATEAU_MARGIN * math.log(max(len(tied), 1))

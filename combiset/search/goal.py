@@ -60,6 +60,11 @@ class Goal:
         return tuple({**self.objectives, **self.limits})
 
     @property
+    def is_plain(self) -> bool:
+        """Whether there is one objective and no limit."""
+        return not (self.limits or self.is_front)
+
+    @property
     def is_front(self) -> bool:
         return len(self.objectives) > 1
 

@@ -86,7 +86,6 @@ class Guide:
     @cached_property
     def _scanner(self) -> Scanner | None:
         """The exact scan bounds the plain expected improvement of one modelled output."""
-        plain = not (self.noisy or self.goal.limits or self.goal.is_front)
-        if plain and self.acquisition is acquisitions.named("ei"):
+        if self.goal.is_plain and not self.noisy and self.acquisition is acquisitions.named("ei"):
             return Scanner.offered(self.space, self.learner.settings)
         return None

@@ -130,9 +130,7 @@ class Modeller:
         end = int(np.flatnonzero(usable)[n - 1]) + 1
         tuned = thinned(standings.until(end), usable[:end], _MOST_TUNED)
         rows = thinned(standings, usable, MOST_KNOWN)
-        return self._fit(
-            self.model, standings, values, tuned, rows, hints, quantity.ceiling is None
-        )
+        return self._fit(self.model, standings, values, tuned, rows, hints, standings.goal.is_plain)
 
     def fit_failure(self, standings: Standings) -> Fitted | None:
         """A model of labels that are 1 for a failure and -1 for a success."""
@@ -152,7 +150,7 @@ class Modeller:
         tuned: np.ndarray,
         rows: np.ndarray,
         hints: Sequence[Offer] = (),
-        is_objective: bool = False,
+        dares: bool = False,
     ) -> Fitted:
         key, sets = self.unit(standings, rows)
         y, y_tuned = values[rows], values[tuned]
@@ -171,7 +169,7 @@ class Modeller:
         def condition() -> Posterior:
             warps = model.warps(y, (1,))
             warp = warps[choice if choice < len(warps) else 0]
-            if is_objective:
+            if dares:
                 return model.condition(
                     daring.more_additive(kernel), daring.milder(warp, y), sets, y
                 )
@@ -184,4 +182,4 @@ class Modeller:
             *(offer.hint for offer in hints),
         )
         kernel, choice = self.memo(tuning, tune)
-        return Fitted(self.memo((tuning, key, y.tobytes(), is_objective), condition), rows)
+        return Fitted(self.memo((tuning, key, y.tobytes(), dares), condition), rows)

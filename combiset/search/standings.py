@@ -128,11 +128,12 @@ class Standings:
     def leaders(self, n: int, rng: np.random.Generator) -> list[int]:
         """Up to ``n`` sets to search from, on both sides of the limits.
 
-        Equals come in random order, so that the search drifts across a plateau.
+        Equals that no limit ranks come in random order, so that the search drifts across a plateau.
         """
-        good = rng.permutation(self.front if self.goal.is_front else self.within)
-        if not self.goal.is_front:
-            good = good[np.lexsort([self.excess[good], self.costs[good, 0]])]
+        good = rng.permutation(self.front) if self.goal.is_front else self.within
+        if self.goal.is_plain:
+            good = rng.permutation(good)
+            good = good[np.argsort(self.costs[good, 0], kind="stable")]
         return list(islice(_alternately(self.allowed(good), self.allowed(self._tempting)), n))
 
     @property

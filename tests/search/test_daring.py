@@ -29,11 +29,11 @@ def test_the_margin_grows_with_the_distinct_sets_that_tie_the_best():
     assert daring.margin(standings([1, 1], codes=[np.arange(3)] * 2)) == 0
 
 
-def test_a_tie_that_breaks_a_limit_widens_no_margin():
+def test_under_a_limit_ties_give_no_margin_and_the_most_room_leads():
     goal = Goal({"value": "min"}, {"load": (None, 5)})
-    told = [{"value": 1, "load": load} for load in (4, 6, 7)]
-    assert daring.margin(standings(told, goal=goal)) == 0
-    assert daring.margin(standings(told[1:], goal=goal)) == 0
+    ranked = standings([{"value": 1, "load": load} for load in (4, 2, 3)], goal=goal)
+    assert daring.margin(ranked) == 0
+    assert ranked.leaders(3, np.random.default_rng(0)) == [1, 2, 0]
 
 
 def test_every_set_of_a_plateau_gets_to_lead_but_no_worse_one():

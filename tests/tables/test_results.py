@@ -47,7 +47,7 @@ def test_layouts_of_points(saved, text):
 @pytest.mark.parametrize("error", ["#DIV/0!", "#REF!", "#N/A"])
 def test_a_broken_formula_is_not_taken_for_a_smaller_set(saved, error):
     text = "site1,site2,site3,value\n1,2,3,1.5\n2,{},4,2.5\n"
-    with pytest.raises(InputError, match="line 3.*in place of a site"):
+    with pytest.raises(InputError, match=r"line 3.*in place of a site"):
         pairs(saved(text.format(error)), labels=[*"1234"])
     assert pairs(saved(text.format("")), labels=[*"1234"])[1] == ([*"24"], 2.5)
 
