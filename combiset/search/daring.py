@@ -5,7 +5,7 @@ lies below the best value, and that what has not been tried is ordinary. Its exp
 then favours small changes for ever.
 
 Bold steps serve every goal. The other rules serve one objective without limits: with limits or a
-front they brought no gain.
+front they showed no gain.
 """
 
 import math
