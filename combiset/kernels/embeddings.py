@@ -166,7 +166,7 @@ class Total:
 class Worst(Total):
     """One feature: the mean of order 4 of some distances, which the longest of them decide.
 
-    The maximum itself predicts a worst case no better, and is flat wherever a search looks.
+    The maximum itself guides a search less well, because most swaps leave it as it is.
     """
 
     def combined(self, features: np.ndarray) -> np.ndarray:
