@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from combiset.tables.sites import read_sites
     from combiset.tables.table import Dialect
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Combined",
