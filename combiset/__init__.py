@@ -14,11 +14,11 @@ from combiset.errors import (
 
 if TYPE_CHECKING:
     from combiset import kernels, precompute, problems, report
-    from combiset.gp import SetGP
     from combiset.optimizer import Optimizer, Result
     from combiset.runner import maximize, minimize, pareto
     from combiset.spaces import Combined, PointSets, Pool, Subsets
     from combiset.spec import read_spec
+    from combiset.surrogates import SetGP
     from combiset.tables.distances import read_distances
     from combiset.tables.regions import read_region
     from combiset.tables.sites import read_sites
@@ -62,7 +62,7 @@ _HOMES = {
     "PointSets": "spaces",
     "Pool": "spaces",
     "Subsets": "spaces",
-    "SetGP": "gp",
+    "SetGP": "surrogates",
     "maximize": "runner",
     "minimize": "runner",
     "pareto": "runner",

@@ -8,8 +8,8 @@
 """
 
 from combiset.kernels.finite import de_gram, ds_gram, embedding_distances, indicator_matrix
-from combiset.runner.exhaustive import exhaustive_search
-from combiset.runner.ground_truth import GroundTruth
+from combiset.runner.exhaustive.ground_truth import GroundTruth
+from combiset.runner.exhaustive.search import exhaustive_search
 from combiset.sets import rank_subsets, subsets, unrank_subsets
 
 __all__ = [

@@ -9,7 +9,7 @@ from benchmarks.script import run_script
 from combiset.errors import InputError
 from combiset.precompute import exhaustive_search
 from combiset.problems.pools import inclusion_stresses
-from combiset.problems.records import SHIPPED
+from combiset.problems.reference.records import SHIPPED
 from combiset.problems.suite import build, record, recorded_names
 
 

@@ -7,19 +7,19 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from combiset.cli import (
-    amending,
+from combiset.cli.commands import (
+    amend,
     corrections,
-    evaluating,
     exhaustive,
     experiments,
-    ledger,
-    reporting,
-    setup,
-    surrogate,
-    telling,
+    fit,
+    init,
+    report,
+    run,
+    status,
+    tell,
 )
-from combiset.cli.flags import with_groups
+from combiset.cli.flags.shared import with_groups
 from combiset.cli.printing import note, say
 from combiset.errors import CombisetError
 
@@ -27,20 +27,20 @@ __all__ = ["main"]
 
 _COMMANDS: tuple[Callable[..., None], ...] = (
     experiments.wells,
-    setup.sites,
-    setup.init,
-    ledger.ask,
-    telling.tell,
-    evaluating.run,
-    ledger.status,
+    init.sites,
+    init.init,
+    status.ask,
+    tell.tell,
+    run.run,
+    status.status,
     corrections.drop,
     corrections.retry,
     corrections.queue,
-    amending.amend,
-    ledger.export,
-    reporting.report,
-    surrogate.fit,
-    surrogate.predict,
+    amend.amend,
+    status.export,
+    report.report,
+    fit.fit,
+    fit.predict,
     exhaustive.exhaustive,
     experiments.conditioning,
 )
@@ -69,7 +69,7 @@ def _app(words: Sequence[str]) -> typer.Typer:
     app.callback(no_args_is_help=True)(_root)
     for command in [c for c in _COMMANDS if c.__name__ in words[:1]] or _COMMANDS:
         # A negative value looks like an option, and must reach `tell` all the same.
-        settings = {"ignore_unknown_options": command is telling.tell}
+        settings = {"ignore_unknown_options": command is tell.tell}
         app.command(context_settings=settings)(with_groups(command))
     return app
 

@@ -14,8 +14,8 @@ if TYPE_CHECKING:
     from combiset.optimizer import Optimizer
     from combiset.search import Goal
     from combiset.spaces import Space
-    from combiset.tables.results import Record
-    from combiset.tables.set_columns import Compound
+    from combiset.tables.results.reader import ResultRow
+    from combiset.tables.results.set_columns import Compound
     from combiset.tables.table import Dialect
 
 _LONGEST_ID = 18  # digits: any longer is no id, and converting it could be slow
@@ -26,7 +26,7 @@ def open_to_search(study: Path, feasible: str | None) -> "Optimizer":
     from combiset.optimizer import Optimizer
 
     opt = Optimizer.open(study, load_predicate(feasible))
-    if opt.ledger.problem.lacks_predicate:
+    if opt.study_state.problem.lacks_predicate:
         raise InputError(f"{study} has a rule in Python; name it with --feasible FILE.py:NAME")
     return opt
 
@@ -65,7 +65,7 @@ def told_outputs(space: "Space", goal: "Goal") -> list[str]:
 
 def _compound(space: "Space") -> "Compound | None":
     from combiset.optimizer import set_text
-    from combiset.tables.set_columns import Compound
+    from combiset.tables.results.set_columns import Compound
 
     if not set_text.is_compound(space):
         return None
@@ -83,10 +83,10 @@ def read_records(
     value_column: str | bool,
     outputs: Sequence[str] = ("value",),
     any_size: bool = False,
-) -> "list[Record]":
+) -> "list[ResultRow]":
     """A table's rows, each with a set of this space. `any_size`: its size says nothing yet."""
     from combiset.optimizer.set_text import site_labels
-    from combiset.tables.results import read_results
+    from combiset.tables.results.reader import read_results
 
     found = read_results(
         path,
@@ -114,7 +114,7 @@ def read_records(
 def write_table(output: Path | None, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     """To standard output as CSV, or to a file in the format that its suffix names."""
     from combiset.optimizer.export import Sheet, write_sheet
-    from combiset.tables.writing import write_csv
+    from combiset.tables.tabular.writing import write_csv
 
     if output is not None:
         write_sheet(output, Sheet(list(header), [list(row) for row in rows]))

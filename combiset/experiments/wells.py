@@ -37,7 +37,7 @@ class Trial:
 
 
 @dataclass(frozen=True)
-class Selection:
+class WellSelection:
     """Trials of one method beside the optimum of all `n_subsets` subsets.
 
     `best_set`, `best_value` and `rank` are those of the first trial, so that asking for more
@@ -76,7 +76,7 @@ def select_wells(
     trials: int = 1,
     n_jobs: int = 1,
     callback: Callable[[int, int], None] | None = None,
-) -> Selection:
+) -> WellSelection:
     """Run `trials` optimisations of `n_evals` evaluations, with seeds `seed`, `seed + 1`, ...
 
     The search never sees the ground truth. `callback(done, total)` counts evaluations for one
@@ -112,7 +112,7 @@ def select_wells(
 
     judged = tuple(judge(seed, *run) for seed, run in zip(seeds, runs, strict=True))
     assert truth.best_value is not None  # every set of wells has a value
-    return Selection(method, tuple(truth.best_set), float(truth.best_value), n_subsets, judged)
+    return WellSelection(method, tuple(truth.best_set), float(truth.best_value), n_subsets, judged)
 
 
 def _run(
@@ -122,7 +122,7 @@ def _run(
     return [float(value) for value in result.values], tuple(result.best_set)
 
 
-def plot_selection(problem: WellProblem, selection: Selection) -> Figure:
+def plot_selection(problem: WellProblem, selection: WellSelection) -> Figure:
     """The chosen and the optimal wells on a map, beside the progress of the trials."""
     from matplotlib.figure import Figure
     from matplotlib.ticker import MaxNLocator

@@ -7,7 +7,7 @@ import numpy as np
 from combiset.errors import InputError
 from combiset.kernels import grid
 from combiset.kernels.finite import gaussian_of
-from combiset.kernels.inner import inner_index, ranges
+from combiset.kernels.inner import inner_index, lengthscales
 from combiset.kernels.pairs import pair_block, self_products
 from combiset.kernels.radial import to_squared_distances
 from combiset.kernels.threads import available_threads
@@ -24,7 +24,7 @@ def _checked(A: Any, B: Any, theta_x: Any) -> tuple[SetBatch, SetBatch | None, n
             f"set 0 of B has points of dimension {B.points.shape[1]} but those of A have "
             f"dimension {d}; all sets must share one dimension"
         )
-    return A, B, ranges(theta_x, d)
+    return A, B, lengthscales(theta_x, d)
 
 
 def _grid_is_faster(A: SetBatch, B: SetBatch | None, extent: np.ndarray) -> bool:

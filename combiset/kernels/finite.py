@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from combiset.errors import InputError
-from combiset.kernels.inner import ranges
+from combiset.kernels.inner import lengthscales
 from combiset.kernels.radial import to_squared_distances
 
 
@@ -71,7 +71,7 @@ def _self_products(K_X: np.ndarray, U: Any) -> np.ndarray:
 
 def gaussian_of(squared: np.ndarray, theta_h: float) -> np.ndarray:
     """Overwrite squared embedding distances by the deep-embedding kernel."""
-    squared *= -0.5 / ranges(theta_h, 1, "theta_h")[0] ** 2
+    squared *= -0.5 / lengthscales(theta_h, 1, "theta_h")[0] ** 2
     return np.exp(squared, out=squared)
 
 

@@ -16,7 +16,7 @@ def inner_index(inner: str) -> int:
     return INNER_KERNELS.index(inner)
 
 
-def ranges(theta: Any, d: int, name: str = "theta_x") -> np.ndarray:
+def lengthscales(theta: Any, d: int, name: str = "theta_x") -> np.ndarray:
     """One positive range, or one for each of ``d`` axes, as a 1-D array."""
     try:
         values = np.atleast_1d(np.asarray(theta, dtype=np.float64))
@@ -62,5 +62,5 @@ def inner_kernel(X: Any, Y: Any = None, theta_x: Any = 0.3, inner: str = "gaussi
     Y = X if Y is None else as_points(Y, "Y")
     if X.shape[1] != Y.shape[1]:
         raise InputError(f"X has dimension {X.shape[1]} but Y has {Y.shape[1]}; they must agree")
-    theta = ranges(theta_x, X.shape[1])
+    theta = lengthscales(theta_x, X.shape[1])
     return profile(squared_distances((X - X[0]) / theta, (Y - X[0]) / theta), inner)[0]

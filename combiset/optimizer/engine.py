@@ -7,16 +7,16 @@ from typing import Any, Self
 import numpy as np
 
 from combiset.errors import InputError, SpaceExhaustedError, StorageError
-from combiset.optimizer import corrections
-from combiset.optimizer.amending import Amendment, amend
+from combiset.goals.outcome import as_outcome
 from combiset.optimizer.arguments import PathLike, check_count, check_space, real_path
-from combiset.optimizer.earlier import as_earlier
-from combiset.optimizer.ledger import Ledger, new_contents
-from combiset.optimizer.outcome import as_outcome
-from combiset.optimizer.problem import Limits, Problem, as_goal, as_units
+from combiset.optimizer.problem import Limits, StudyProblem, as_goal, as_units
 from combiset.optimizer.result import Evaluation, Result, as_evaluation
-from combiset.optimizer.resuming import resume
-from combiset.optimizer.telling import Manner, Told, find
+from combiset.optimizer.study import corrections
+from combiset.optimizer.study.amending import Amendment, amend
+from combiset.optimizer.study.matching import Observation, TellOptions, find
+from combiset.optimizer.study.resuming import resume
+from combiset.optimizer.study.state import StudyState, new_contents
+from combiset.optimizer.study.transfer import as_earlier
 from combiset.search import Goal, Strategy
 from combiset.spaces import Space
 from combiset.store.study import FileStudy
@@ -44,7 +44,7 @@ class Optimizer:
     3
     """
 
-    ledger: Ledger
+    study_state: StudyState
     """The study underneath, which ``Run`` and the corrections share."""
 
     def __init__(
@@ -70,24 +70,24 @@ class Optimizer:
             seed=seed, n_init=n_init, model=model, acquisition=acquisition, noisy=noisy
         )
         goal = as_goal(objective, objectives, limits, bool(maximize))
-        problem = Problem(space, strategy, goal, as_units(units), title=str(title))
+        problem = StudyProblem(space, strategy, goal, as_units(units), title=str(title))
         if study is None:
-            self.ledger = Ledger.in_memory(problem.after(as_earlier(earlier)))
+            self.study_state = StudyState.in_memory(problem.after(as_earlier(earlier)))
         else:
-            self.ledger = resume(real_path(study), problem, earlier)
+            self.study_state = resume(real_path(study), problem, earlier)
 
     @classmethod
     def create(cls, path: PathLike, space: Space, **settings: Any) -> Self:
         """Make a new study with the constructor's settings. An existing file is refused."""
         self = cls(space, **settings)
-        problem = self.ledger.problem
+        problem = self.study_state.problem
         text = problem.to_text()
         if not FileStudy.create(real_path(path), new_contents(text)):
             raise StorageError(
                 f"{path} already exists; go on with it, change it with `amend`, or choose another "
                 "name"
             )
-        self.ledger = Ledger(FileStudy(real_path(path)), text, problem)
+        self.study_state = StudyState(FileStudy(real_path(path)), text, problem)
         return self
 
     @classmethod
@@ -97,28 +97,28 @@ class Optimizer:
         A file cannot hold a Python predicate: if the space had one, asking needs ``feasible``.
         """
         self = cls.__new__(cls)
-        self.ledger = Ledger.open(real_path(path), feasible)
+        self.study_state = StudyState.open(real_path(path), feasible)
         return self
 
     @property
     def space(self) -> Space:
-        return self.ledger.problem.space
+        return self.study_state.problem.space
 
     @property
     def strategy(self) -> Strategy:
-        return self.ledger.problem.strategy
+        return self.study_state.problem.strategy
 
     @property
     def goal(self) -> Goal:
-        return self.ledger.problem.goal
+        return self.study_state.problem.goal
 
     @property
     def maximize(self) -> bool:
-        return self.ledger.problem.maximize
+        return self.study_state.problem.maximize
 
     @property
     def study(self) -> Path | None:
-        return self.ledger.path
+        return self.study_state.path
 
     def ask(self, n: int | None = None) -> Any:
         """The next set to evaluate, or with ``n`` a list of distinct ones. Queued sets come first.
@@ -131,12 +131,12 @@ class Optimizer:
     def ask_evaluations(self, n: int = 1) -> list[Evaluation]:
         """As ``ask(n)``, with the ids that ``tell_id`` takes."""
         n = check_count("the number of sets to ask", n, least=0)
-        ledger = self.ledger
-        with ledger.store.asking():
-            problem, taken = ledger.take_waiting(n, run="")
+        study_state = self.study_state
+        with study_state.store.asking():
+            problem, taken = study_state.take_waiting(n, run="")
             asked = [as_evaluation(problem, record) for record in taken]
             try:
-                problem, taken = ledger.take_new(n - len(asked), run="")
+                problem, taken = study_state.take_new(n - len(asked), run="")
             except SpaceExhaustedError:
                 if not asked:
                     raise
@@ -152,17 +152,19 @@ class Optimizer:
         to those. Members may come in any order, and coordinates rounded. A second, different value
         of a set is kept beside the first, unless ``replace`` is given.
         """
-        return self._tell([Told(a_set, None, as_outcome(value, reason, a_set))], Manner(replace))[0]
+        return self._tell(
+            [Observation(a_set, None, as_outcome(value, reason, a_set))], TellOptions(replace)
+        )[0]
 
     def tell_failed(self, a_set: Any, reason: str = "") -> Evaluation:
         """Record that a set could not be evaluated, so that it is not proposed again."""
-        return self._tell([Told(a_set, None, as_outcome(None, reason))], Manner())[0]
+        return self._tell([Observation(a_set, None, as_outcome(None, reason))], TellOptions())[0]
 
     def tell_id(
         self, id: int, value: Any, reason: str = "", *, replace: bool = False
     ) -> Evaluation:
         """As ``tell``, by id. A value replaces a failure; the reverse needs ``replace``."""
-        return self._tell([self._as_told((None, value, reason, id))], Manner(replace))[0]
+        return self._tell([self._as_told((None, value, reason, id))], TellOptions(replace))[0]
 
     def tell_many(self, results: Iterable[Any], *, replace: bool = False) -> list[Evaluation]:
         """Record ``(set, value)`` or ``(set or None, value, reason, id or None)`` rows.
@@ -170,9 +172,9 @@ class Optimizer:
         It is all or none. A row that repeats a withdrawn result does not bring it back.
         """
         rows = results.items() if isinstance(results, Mapping) else results
-        return self._tell([self._as_told(row) for row in rows], Manner(replace, in_bulk=True))
+        return self._tell([self._as_told(row) for row in rows], TellOptions(replace, in_bulk=True))
 
-    def _as_told(self, row: Any) -> Told:
+    def _as_told(self, row: Any) -> Observation:
         match tuple(row) if np.iterable(row) else row:
             case [a_set, value]:
                 reason, id = "", None
@@ -187,12 +189,12 @@ class Optimizer:
                 )
         if a_set is None and hasattr(value, "keys"):
             # Its members' numbers may come by label, and only the set can say so.
-            problem, contents = self.ledger.read()
+            problem, contents = self.study_state.read()
             a_set = problem.space.decode(find(contents.records, id).code)
-        return Told(a_set, id, as_outcome(value, reason, a_set))
+        return Observation(a_set, id, as_outcome(value, reason, a_set))
 
-    def _tell(self, told: list[Told], manner: Manner) -> list[Evaluation]:
-        evaluations = self.ledger.tell(told, manner)
+    def _tell(self, told: list[Observation], options: TellOptions) -> list[Evaluation]:
+        evaluations = self.study_state.tell(told, options)
         if flaws := [evaluation.flaw for evaluation in evaluations if evaluation.flaw]:
             others = f" So it is with {len(flaws) - 1} more." if len(flaws) > 1 else ""
             raise InputError(flaws[0] + others)
@@ -200,15 +202,15 @@ class Optimizer:
 
     def drop(self, ids: int | Iterable[int], reason: str = "") -> list[Evaluation]:
         """Withdraw results, asks or queued sets. They stay on record and no longer count."""
-        return corrections.drop(self.ledger, ids, reason)
+        return corrections.drop(self.study_state, ids, reason)
 
     def retry(self, ids: int | Iterable[int] | None = None) -> list[Evaluation]:
         """Withdraw failures, by default all, and queue their sets; give the queued evaluations."""
-        return corrections.retry(self.ledger, ids)
+        return corrections.retry(self.study_state, ids)
 
     def queue(self, a_set: Any) -> Evaluation:
         """Have this set evaluated next, by ``ask`` or by a run."""
-        return corrections.queue(self.ledger, [a_set])[0]
+        return corrections.queue(self.study_state, [a_set])[0]
 
     def amend(self, space: Space | None = None, **changes: Any) -> list[str]:
         """Change the problem and keep every evaluation; give the changes in words.
@@ -224,8 +226,8 @@ class Optimizer:
             objective, objectives, maximize, acquisition, noisy, earlier, title: as when creating.
             limits, units, marks, totals, group_limits: changes by name; None lifts a limit.
         """
-        return amend(self.ledger, Amendment.of(space, changes))
+        return amend(self.study_state, Amendment.of(space, changes))
 
     def result(self) -> Result:
         """Where things stand now, including what other processes have told the study."""
-        return Result(*self.ledger.read(), self.study)
+        return Result(*self.study_state.read(), self.study)

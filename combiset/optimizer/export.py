@@ -12,10 +12,10 @@ import numpy as np
 from combiset.errors import InputError
 from combiset.optimizer import set_text
 from combiset.spaces import Space
-from combiset.tables.geo_writing import GIS_SUFFIXES, write_members
-from combiset.tables.output_columns import column_name, list_text
-from combiset.tables.reference import Reference
-from combiset.tables.writing import write_csv
+from combiset.tables.gis.crs import Reference
+from combiset.tables.gis.writing import GIS_SUFFIXES, write_members
+from combiset.tables.results.output_columns import column_name, list_text
+from combiset.tables.tabular.writing import write_csv
 
 if TYPE_CHECKING:
     from combiset.optimizer.result import Evaluation, Result

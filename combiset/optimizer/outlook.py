@@ -9,8 +9,8 @@ from typing import Literal
 
 import numpy as np
 
+from combiset.goals.ranking import Ranking
 from combiset.optimizer.result import Result
-from combiset.search.standings import Standings
 
 Verdict = Literal["early", "likely", "possible", "unlikely", "exhausted"]
 
@@ -33,17 +33,17 @@ class Outlook:
     text: str
 
 
-def gains(standings: Standings, n_init: int) -> np.ndarray:
+def gains(ranking: Ranking, n_init: int) -> np.ndarray:
     """The gain over a typical first set after each finished evaluation, 0 while none is allowed.
 
     For a front it is the volume that the sets found so far beat, between them and that typical set.
     """
-    rows, front = standings.judged, standings.costs[standings.front]
+    rows, front = ranking.complete, ranking.costs[ranking.front]
     gained = np.zeros(len(rows))
     if not len(front):
         return gained
-    within = np.sort(standings.within)
-    typical = np.median(standings.costs[within[: max(n_init, 1)]], axis=0)
+    within = np.sort(ranking.feasible)
+    typical = np.median(ranking.costs[within[: max(n_init, 1)]], axis=0)
     reference = np.maximum(typical, front.max(axis=0) + _MARGIN * np.ptp(front, axis=0))
     extent = reference - front.min(axis=0)
     # Where nothing beats the typical set, reaching it is the whole gain.
@@ -53,10 +53,10 @@ def gains(standings: Standings, n_init: int) -> np.ndarray:
     )
     kept = np.empty((0, front.shape[1]))
     for row in within.tolist():
-        point = (standings.costs[row] - reference) / extent
+        point = (ranking.costs[row] - reference) / extent
         if (point >= 0).any() or (kept <= point).all(axis=1).any():
             continue
-        if standings.space.violation(standings.history.codes[row]) is None:
+        if ranking.space.violation(ranking.history.codes[row]) is None:
             kept = np.vstack([kept[~(point <= kept).all(axis=1)], point])
             gained[rows.searchsorted(row) :] = _volume(kept)
     return gained
@@ -77,16 +77,16 @@ def outlook(result: Result) -> Outlook:
     >>> outlook(Optimizer(Subsets(None, 2, labels=list("abcde"))).result()).verdict
     'early'
     """
-    standings = Standings.of(result.space, result.goal, result.history)
-    n = len(standings.judged)
+    ranking = Ranking.of(result.space, result.goal, result.history)
+    n = len(ranking.complete)
     if _is_exhausted(result):
         return Outlook("exhausted", "Cannot pay. Every set that keeps the rules has been tried.")
     if n < (enough := result.strategy.n_init + _FEWEST_GUIDED):
         return Outlook("early", f"Too early to judge: go on to at least {enough} evaluations.")
     recent = max(math.ceil(_RECENT * n), min(_PATIENCE, n // 2))
-    if not len(standings.front):
-        return _without_answer(standings, recent)
-    gained = gains(standings, result.strategy.n_init)
+    if not len(ranking.front):
+        return _without_answer(ranking, recent)
+    gained = gains(ranking, result.strategy.n_init)
     share = 1 - gained[n - recent - 1] / gained[-1] if gained[-1] else 0.0
     what = "the front" if result.goal.is_front else "the best value"
     if share >= WORTHWHILE:
@@ -109,10 +109,10 @@ def outlook(result: Result) -> Outlook:
     return Outlook("unlikely", f"Unlikely to pay. {reason}")
 
 
-def _without_answer(standings: Standings, recent: int) -> Outlook:
-    if len(standings.within):
+def _without_answer(ranking: Ranking, recent: int) -> Outlook:
+    if len(ranking.feasible):
         return Outlook("possible", "May pay. No set so far keeps both the rules and the limits.")
-    if standings.misses[0] >= standings.judged[-recent]:
+    if ranking.infeasible[0] >= ranking.complete[-recent]:
         return Outlook(
             "possible", "May pay. No set meets the limits yet, but the nearest miss is recent."
         )

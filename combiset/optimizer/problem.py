@@ -10,7 +10,7 @@ import numpy as np
 
 from combiset import spaces
 from combiset.errors import InputError
-from combiset.search import Earlier, Goal, History, Proposer, Strategy
+from combiset.search import Goal, History, Proposer, SourceStudy, Strategy
 from combiset.spaces import Space
 from combiset.store.records import WITHDRAWN, Outputs, Record
 
@@ -18,14 +18,14 @@ Limits = Mapping[str, tuple[float | None, float | None]]
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class StudyProblem:
     """``lacks_predicate``: the study was made with a ``feasible`` function, which is not here."""
 
     space: Space
     strategy: Strategy
     goal: Goal
     units: dict[str, str] = field(default_factory=dict)
-    earlier: tuple[Earlier, ...] = ()
+    earlier: tuple[SourceStudy, ...] = ()
     title: str = ""
     lacks_predicate: bool = False
     proposer: Proposer = field(init=False, repr=False)
@@ -35,7 +35,7 @@ class Problem:
         proposer = Proposer(self.space, self.strategy, self.goal, self.earlier)
         object.__setattr__(self, "proposer", proposer)
 
-    def after(self, earlier: tuple[Earlier, ...]) -> "Problem":
+    def after(self, earlier: tuple[SourceStudy, ...]) -> "StudyProblem":
         return replace(self, earlier=earlier)
 
     @property
@@ -64,7 +64,7 @@ class Problem:
         )
 
     @classmethod
-    def from_text(cls, text: str, feasible: Callable[[Any], bool] | None = None) -> "Problem":
+    def from_text(cls, text: str, feasible: Callable[[Any], bool] | None = None) -> "StudyProblem":
         stored = json.loads(text)
         if "goal" in stored:
             goal = Goal.from_dict(stored["goal"])
@@ -75,7 +75,7 @@ class Problem:
             Strategy.from_dict(stored["strategy"]),
             goal,
             stored.get("units", {}),
-            tuple(map(Earlier.from_dict, stored.get("earlier", ()))),
+            tuple(map(SourceStudy.from_dict, stored.get("earlier", ()))),
             stored.get("title", ""),
             lacks_predicate=stored["space"]["has_predicate"] and feasible is None,
         )

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from combiset.optimizer.arguments import PathLike
-from combiset.optimizer.members import in_set_order
-from combiset.optimizer.problem import Problem
+from combiset.optimizer.problem import StudyProblem
+from combiset.optimizer.study.member_order import in_set_order
 from combiset.optimizer.wording import goal_text
-from combiset.search import Earlier, Goal, History, Recommendation, Strategy
+from combiset.search import Goal, History, Recommendation, SourceStudy, Strategy
 from combiset.spaces import Space
 from combiset.store.records import Contents, Correction, Outputs, Record, RunNote, State
 
@@ -48,7 +48,7 @@ class Evaluation:
     excused: bool = False
 
 
-def as_evaluation(problem: Problem, record: Record) -> Evaluation:
+def as_evaluation(problem: StudyProblem, record: Record) -> Evaluation:
     space, flaw = problem.space, problem.flaw(record)
     if flaw:
         flaw = (
@@ -83,7 +83,7 @@ class Result:
             the objective went into checking that cache.
     """
 
-    _problem: Problem
+    _problem: StudyProblem
     _contents: Contents
     study: Path | None = None
     stop_reason: str = ""
@@ -116,7 +116,7 @@ class Result:
         return self._problem.title
 
     @property
-    def earlier(self) -> tuple[Earlier, ...]:
+    def earlier(self) -> tuple[SourceStudy, ...]:
         """What the study keeps of the earlier studies that it learns from."""
         return self._problem.earlier
 
@@ -245,11 +245,11 @@ class Result:
 
         return export(self, Path(path).expanduser(), best)
 
-    def as_earlier(self, name: str) -> Earlier:
+    def as_earlier(self, name: str) -> SourceStudy:
         """What another study keeps of this one: all finished evaluations, flawed ones too."""
         done = [record for record in self._contents.records if record.state == "done"]
         outputs = [self._problem.usable(record) for record in done]
-        return Earlier(name, self.space, self.goal, [record.code for record in done], outputs)
+        return SourceStudy(name, self.space, self.goal, [record.code for record in done], outputs)
 
     @cached_property
     def _recommended(self) -> Recommendation | None:

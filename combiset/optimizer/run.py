@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from combiset.errors import CombisetError, InputError, SpaceExhaustedError
+from combiset.goals.outcome import Outcome
 from combiset.optimizer.engine import Optimizer
-from combiset.optimizer.ledger import Ledger, own_version
-from combiset.optimizer.outcome import Outcome
-from combiset.optimizer.problem import Problem
+from combiset.optimizer.problem import StudyProblem
 from combiset.optimizer.result import Evaluation, Result
-from combiset.optimizer.telling import Manner, Told, storable
+from combiset.optimizer.study.matching import Observation, TellOptions, storable
+from combiset.optimizer.study.state import StudyState, own_version
 from combiset.spaces import Code, Space
 from combiset.store.records import Record, RunNote
 
@@ -47,12 +47,12 @@ class Run:
     def start(cls, opt: Optimizer, command: str | Sequence[str] = "") -> Iterator["Run"]:
         """``command`` is what the run calls. The study notes it with the run's first set."""
         text = command if isinstance(command, str) else shlex.join(map(str, command))
-        with opt.ledger.store.running() as name:
+        with opt.study_state.store.running() as name:
             yield cls(opt, name, RunNote(name, time.time(), storable(text), own_version()))
 
     @property
-    def _ledger(self) -> Ledger:
-        return self.opt.ledger
+    def _study_state(self) -> StudyState:
+        return self.opt.study_state
 
     def result(self) -> Result:
         return self.opt.result()
@@ -68,30 +68,30 @@ class Run:
         Finished evaluations and those of live runs use up the budget. Sets that were asked by hand
         are somebody's work in the field: they are neither taken nor counted until they are told.
         """
-        ledger = self._ledger
-        with ledger.store.asking():
-            problem, contents = ledger.read()
+        study_state = self._study_state
+        with study_state.store.asking():
+            problem, contents = study_state.read()
             reached = target is not None and _is_reached(problem, contents.records, target)
             n = min(n, budget - self._spent(contents.records))
-            problem, taken = ledger.take_waiting(n, self.name, excused=retry)
+            problem, taken = study_state.take_waiting(n, self.name, excused=retry)
             if not taken:
                 if reached:
                     return f"target of {target:g} reached"
                 if n <= 0:
                     return f"budget of {budget} evaluations reached"
                 try:
-                    problem, taken = ledger.take_new(n, self.name)
+                    problem, taken = study_state.take_new(n, self.name)
                 except SpaceExhaustedError as error:
-                    problem, taken = ledger.take_waiting(n, self.name)
+                    problem, taken = study_state.take_waiting(n, self.name)
                     if not taken:
                         return f"space exhausted: {error}"
         if self.note not in contents.runs:
-            with ledger.editing() as (_, draft):
+            with study_state.editing() as (_, draft):
                 draft.runs.append(self.note)
         return [Job(record.id, record.code, problem.space) for record in taken]
 
     def _spent(self, records: Sequence[Record]) -> int:
-        ended = self._ledger.ended_runs(records, self.name)
+        ended = self._study_state.ended_runs(records, self.name)
         finished = [r for r in records if r.state in ("done", "failed")]
         running = [r for r in records if r.state == "pending" and r.run and r.run not in ended]
         owed = [r for r in finished if r.excused and r.run in ended]
@@ -102,22 +102,22 @@ class Run:
 
         An evaluation with a ``flaw`` is saved like any other; the runner should then stop.
         """
-        told = [Told(job.set, job.id, outcome) for job, outcome in outcomes]
-        return self._ledger.tell(told, Manner(run=self.name))
+        told = [Observation(job.set, job.id, outcome) for job, outcome in outcomes]
+        return self._study_state.tell(told, TellOptions(run=self.name))
 
     def excuse(self, ids: Collection[int]) -> None:
         """These failures were not their sets' fault: the next run tries them again, unbudgeted."""
-        with self._ledger.editing() as (_, draft):
+        with self._study_state.editing() as (_, draft):
             for i, record in enumerate(draft.records):
                 if record.run == self.name and record.state == "failed" and record.id in ids:
                     draft.records[i] = replace(record, excused=True)
 
-    def proven(self) -> Job | None:
+    def known_good_job(self) -> Job | None:
         """A set that has worked, to tell an outage from a failing region. It is not settled.
 
         It is the quickest of those that a run evaluated, else one that was told by hand.
         """
-        problem, contents = self._ledger.read()
+        problem, contents = self._study_state.read()
         done = [r for r in contents.records if r.state == "done"]
         for record in sorted(done, key=lambda r: r.seconds if r.run else float("inf")):
             if problem.space.violation(record.code) is None:
@@ -126,7 +126,7 @@ class Run:
 
     def rehearse(self) -> None:
         """Choose a set on made-up values and drop it, so that the model is loaded when needed."""
-        problem, contents = self._ledger.read()
+        problem, contents = self._study_state.read()
         records = problem.counted(contents.records)
         if not _FEWEST_TO_FIT <= len(records) <= problem.strategy.n_init:
             return
@@ -139,7 +139,7 @@ class Run:
             eager.proposer.propose(eager.history([*made_up, records[-1]]))
 
 
-def _is_reached(problem: Problem, records: Sequence[Record], target: float) -> bool:
+def _is_reached(problem: StudyProblem, records: Sequence[Record], target: float) -> bool:
     if problem.goal.is_front:
         raise InputError(
             "a target needs a single objective; leave it out, or make the others limits"

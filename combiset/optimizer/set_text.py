@@ -7,8 +7,8 @@ from typing import Any
 
 from combiset.errors import InputError
 from combiset.spaces import Space
-from combiset.tables.members import EMPTY_SETS, format_set, parse_labels, parse_points
-from combiset.tables.numbers import is_number, parse_number
+from combiset.tables.results.set_cells import EMPTY_SETS, format_set, parse_labels, parse_points
+from combiset.tables.tabular.numbers import is_number, parse_number
 
 
 def site_labels(space: Space) -> dict[str, None] | None:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from combiset.goals.goal import Quantity
 from combiset.search import Goal
-from combiset.search.goal import Quantity
 from combiset.store.records import Outputs
 
 
@@ -27,8 +27,8 @@ class Summary:
 
 def summaries(goal: Goal, told: Sequence[Outputs]) -> list[Summary]:
     """``told`` shows which outputs have one number a member."""
-    found = {aim.name: aim for aim in goal.aims}
-    for side in goal.sides:
+    found = {aim.name: aim for aim in goal.objective_terms}
+    for side in goal.constraint_terms:
         title = side.name
         if any(isinstance(outputs.get(side.name), np.ndarray) for outputs in told):
             title = f"{'highest' if side.sign > 0 else 'lowest'} {side.name}"

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from combiset.optimizer import Optimizer, Result
-from combiset.optimizer.ledger import own_version
+from combiset.optimizer.study.state import own_version
 from combiset.problems.objectives import SiteObjective
-from combiset.problems.records import Record
+from combiset.problems.reference.records import ReferenceRecord
 from combiset.spaces import Subsets
 
 
@@ -28,7 +28,9 @@ class EarlierStudy:
     def result(self) -> Result:
         """The study, for ``earlier=``. Its search runs once, and is kept in the user's cache."""
         identity = f"{self.n_evals} evaluations of {self.objective.instance}, seed {self.seed}"
-        searched = Record("earlier", f"{identity}, combiset {own_version()}", self._search).get()
+        searched = ReferenceRecord(
+            "earlier", f"{identity}, combiset {own_version()}", self._search
+        ).get()
         study = Optimizer(self.space, seed=self.seed)
         for code in searched.astype(np.int64).reshape(self.n_evals, -1):
             recorded = self.space.decode(np.sort(self.recorded_as[code]))

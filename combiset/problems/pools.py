@@ -8,7 +8,7 @@ import numpy as np
 from combiset.errors import InputError
 from combiset.problems.objectives import Formula, PointObjective, check_seed, digest
 from combiset.problems.problem import Problem
-from combiset.problems.records import Record
+from combiset.problems.reference.records import ReferenceRecord
 from combiset.spaces import Pool
 
 _SUMMARIES: dict[str, Callable[..., np.ndarray]] = {"max": np.max, "mean": np.mean, "min": np.min}
@@ -66,13 +66,13 @@ def inclusion_patterns(radius: float) -> np.ndarray:
     return patterns
 
 
-def inclusion_stresses() -> tuple[np.ndarray, Record]:
+def inclusion_stresses() -> tuple[np.ndarray, ReferenceRecord]:
     """The patterns, and the record of their stresses."""
     from combiset.problems.plate import Plate
 
     plate = Plate()
     patterns = inclusion_patterns(plate.radius)
-    return patterns, Record(
+    return patterns, ReferenceRecord(
         "inclusions_stand_in",
         f"stand-in for CASTEM: {plate!r}, patterns {digest(patterns)}",
         lambda: np.array([plate.stress(pattern) for pattern in patterns]),

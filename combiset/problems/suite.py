@@ -8,24 +8,22 @@ from functools import partial
 import numpy as np
 
 from combiset.errors import InputError
-from combiset.problems import (
-    generated_goals,
-    generated_points,
-    generated_sites,
+from combiset.problems import waterflood
+from combiset.problems.generated import goals, points, sites
+from combiset.problems.objectives import NoisyObjective, SiteObjective, check_seed
+from combiset.problems.problem import Problem
+from combiset.problems.published import (
     maxsat,
     net3_goals,
     networks,
     p_median,
-    waterflood,
     well_files,
     wind_farm,
 )
-from combiset.problems.data_files import Folder
-from combiset.problems.objectives import NoisyObjective, SiteObjective, check_seed
-from combiset.problems.problem import Problem
-from combiset.problems.records import Record
-from combiset.problems.reference_fronts import best_front, with_front
-from combiset.problems.reference_search import reference, with_reference
+from combiset.problems.published.data_files import Folder
+from combiset.problems.reference.fronts import best_front, with_front
+from combiset.problems.reference.records import ReferenceRecord
+from combiset.problems.reference.search import reference, with_reference
 from combiset.problems.well_selection import wells
 from combiset.spaces import Subsets
 
@@ -72,8 +70,8 @@ _OUTSIDE: dict[str, _Reader] = {
 _NET3_GOALS: dict[str, _Reader] = {reader.__name__: reader for reader in net3_goals.READERS}
 _FROM_DATA = _CORE_FROM_DATA | _OUTSIDE | _NET3_GOALS
 
-_CORE_GENERATED = {b.__name__: b for b in (*generated_sites.BUILDERS, *generated_points.BUILDERS)}
-_GENERATED_GOALS = {builder.__name__: builder for builder in generated_goals.BUILDERS}
+_CORE_GENERATED = {b.__name__: b for b in (*sites.BUILDERS, *points.BUILDERS)}
+_GENERATED_GOALS = {builder.__name__: builder for builder in goals.BUILDERS}
 _GENERATED = _CORE_GENERATED | _GENERATED_GOALS
 
 # Problems that tell the optimiser more about another: that one's name, and what is added.
@@ -114,7 +112,7 @@ def suite_names(with_data: bool = True, family: str = "core") -> tuple[str, ...]
 
 def is_held_out(name: str) -> bool:
     """Whether a problem of any family is kept out of the tuning."""
-    return name in (*HELD_OUT, *generated_goals.HELD_OUT, *waterflood.HELD_OUT)
+    return name in (*HELD_OUT, *goals.HELD_OUT, *waterflood.HELD_OUT)
 
 
 def build(name: str, data: Folder | None) -> Problem:
@@ -137,7 +135,7 @@ def recorded_names(with_data: bool = True) -> tuple[str, ...]:
     return tuple(name for name in suite_names(with_data, "all") if name in searched)
 
 
-def record(problem: Problem) -> Record:
+def record(problem: Problem) -> ReferenceRecord:
     """The search behind a built problem's best known results."""
     if problem.name == "net3_sizes":
         return net3_goals.optima_by_size(problem)

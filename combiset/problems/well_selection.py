@@ -14,15 +14,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from combiset.errors import InputError, StorageError
-from combiset.problems import well_files
-from combiset.problems.data_files import Folder
 from combiset.problems.objectives import SiteObjective, digest
 from combiset.problems.problem import Problem
-from combiset.problems.records import places
-from combiset.problems.reference_search import reference, with_reference
-from combiset.runner.caching import ValueCache, has_table
-from combiset.runner.exhaustive import search_all
-from combiset.runner.ground_truth import GroundTruth
+from combiset.problems.published import well_files
+from combiset.problems.published.data_files import Folder
+from combiset.problems.reference.records import places
+from combiset.problems.reference.search import reference, with_reference
+from combiset.runner.cache.value_cache import ValueCache, has_table
+from combiset.runner.exhaustive.ground_truth import GroundTruth
+from combiset.runner.exhaustive.search import search_all
 from combiset.search import Goal
 from combiset.spaces import Subsets
 from combiset.tables.matrix import read_matrix

@@ -5,9 +5,9 @@ them with `figure.savefig(path)`. Where there is nothing to draw, the figure say
 """
 
 from combiset.optimizer.outlook import outlook
-from combiset.report.charts import plot_progress, plot_swaps, plot_validation
-from combiset.report.maps import plot_map
-from combiset.report.page import html_report, write_report
+from combiset.report.html.page import html_report, write_report
+from combiset.report.plots.charts import plot_progress, plot_swaps, plot_validation
+from combiset.report.plots.maps import plot_map
 
 __all__ = [
     "html_report",

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from combiset.errors import InputError
+from combiset.goals.goal import Quantity, tolerated
 from combiset.optimizer.problem import as_units
 from combiset.report import text
-from combiset.report.members import Member
-from combiset.report.ranking import Ranking
-from combiset.search.goal import Quantity, tolerated
+from combiset.report.analysis.members import Member
+from combiset.report.analysis.ranked_study import RankedStudy
 from combiset.spaces import Subsets
-from combiset.tables.reference import Reference
+from combiset.tables.gis.crs import Reference
 
 # The last digit shown is worth at most this share of the range that a number takes.
 _OF_OUTPUT = 1 / 100
@@ -25,15 +25,15 @@ _NEGLIGIBLE = 1e-4  # of a last digit
 
 
 class Notation:
-    def __init__(self, ranking: Ranking, units: Mapping[str, str] | None = None) -> None:
-        self.ground, space = ranking.ground, ranking.space
-        told = [outputs for outputs in ranking.history.outputs if outputs is not None]
-        names = [*ranking.goal.names, *(name for outputs in told for name in outputs)]
+    def __init__(self, ranked_study: RankedStudy, units: Mapping[str, str] | None = None) -> None:
+        self.ground, space = ranked_study.ground, ranked_study.space
+        told = [outputs for outputs in ranked_study.history.outputs if outputs is not None]
+        names = [*ranked_study.goal.names, *(name for outputs in told for name in outputs)]
         self.outputs = list(dict.fromkeys(names))
         self._values = {
             name: [outputs[name] for outputs in told if name in outputs] for name in self.outputs
         }
-        self._limits = ranking.goal.limits
+        self._limits = ranked_study.goal.limits
         self._steps: dict[tuple[str, bool], float] = {}
         self._whole = {
             name
@@ -51,7 +51,7 @@ class Notation:
                     f"a unit is given for {name!r}, which this study does not have; it has "
                     f"{', '.join(known)}"
                 )
-        self.units = ranking.result.units | as_units(units)
+        self.units = ranked_study.result.units | as_units(units)
         self.length_unit = self._length_unit(Reference.of(space))
         if not self.ground.geographic and self.ground.is_uniform:
             self.units = dict.fromkeys(self.ground.axes, self.length_unit) | self.units
@@ -106,8 +106,8 @@ class Notation:
     def score(self, quantity: Quantity, score: float) -> str:
         """In the user's sign, and with the digits that keep it on its own side of a limit."""
         value = quantity.sign * score
-        shown = self.number(quantity.name, value, summed=quantity.ceiling is None)
-        if quantity.ceiling is None or not math.isfinite(score):
+        shown = self.number(quantity.name, value, summed=quantity.upper_bound is None)
+        if quantity.upper_bound is None or not math.isfinite(score):
             return shown
         ceiling = tolerated(quantity)
         for digits in range(4, 17):

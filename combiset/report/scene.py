@@ -11,10 +11,10 @@ import numpy as np
 import shapely
 
 from combiset.errors import InputError
-from combiset.report.geometry import METRES_A_DEGREE
-from combiset.report.members import Member, axes_of
+from combiset.report.analysis.geometry import METRES_A_DEGREE
+from combiset.report.analysis.members import Member, axes_of
+from combiset.report.analysis.ranked_study import RankedStudy
 from combiset.report.notation import Notation
-from combiset.report.ranking import Ranking
 from combiset.spaces import Space, Subsets
 
 N_SYMBOLS = 7
@@ -46,7 +46,7 @@ def read_layers(background: Any, space: Space) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Frame:
+class MapFrame:
     """``box`` is ``(2, 2)``, a row an axis. ``height`` is the picture's, for a width of 1."""
 
     box: np.ndarray
@@ -61,10 +61,16 @@ class Scene:
     """
 
     def __init__(
-        self, ranking: Ranking, notation: Notation, layers: np.ndarray, shown: Sequence[Member]
+        self,
+        ranked_study: RankedStudy,
+        notation: Notation,
+        layers: np.ndarray,
+        shown: Sequence[Member],
     ) -> None:
-        self.ranking, self.notation, self.ground = ranking, notation, ranking.ground
-        self.parts: dict[str, Any] = {k: p for k, p in ranking.space.parts.items() if axes_of(p)}
+        self.ranked_study, self.notation, self.ground = ranked_study, notation, ranked_study.ground
+        self.parts: dict[str, Any] = {
+            k: p for k, p in ranked_study.space.parts.items() if axes_of(p)
+        }
         corners = np.pad(self.ground.box.T, ((0, 0), (0, 1)))[:, :2]
         places = np.vstack([corners, *(self.flat([m.place]) for m in shown if m.place)])
         box = np.column_stack([places.min(axis=0), places.max(axis=0)])
@@ -103,21 +109,21 @@ class Scene:
             both if np.ptp(both, axis=1).max() <= _MOST_WIDENED * np.ptp(box, axis=1).max() else box
         )
 
-    def _framed(self, box: np.ndarray, *, is_mapped: bool) -> Frame:
+    def _framed(self, box: np.ndarray, *, is_mapped: bool) -> MapFrame:
         """A short side is filled with room, so that neither axis is stretched."""
         middle, extent = box.mean(axis=1), np.ptp(box, axis=1)
         spaced = any(
-            getattr(s, "min_distance", 0) for s in [self.ranking.space, *self.parts.values()]
+            getattr(s, "min_distance", 0) for s in [self.ranked_study.space, *self.parts.values()]
         )
         if np.ptp(self.ground.scale[:2]) and not (is_mapped or spaced or self.notation.length_unit):
             sides = np.where(extent > 0, extent, 1) * (1 + 2 * _MARGIN)
-            return Frame(middle[:, None] + np.outer(sides, [-0.5, 0.5]), 0.7, to_scale=False)
+            return MapFrame(middle[:, None] + np.outer(sides, [-0.5, 0.5]), 0.7, to_scale=False)
         stretch = np.array([self._east_west(middle[1]), 1])
         sides = extent * stretch
         sides = sides + 2 * _MARGIN * sides.max() if sides.any() else np.ones(2)
         height = float(np.clip(sides[1] / sides[0], *_SHAPES))
         sides = max(sides[0], sides[1] / height) * np.array([1, height]) / stretch
-        return Frame(middle[:, None] + np.outer(sides, [-0.5, 0.5]), height, to_scale=True)
+        return MapFrame(middle[:, None] + np.outer(sides, [-0.5, 0.5]), height, to_scale=True)
 
     def _east_west(self, latitude: float) -> float:
         """How long a unit of the first axis is, for 1 of the second."""
@@ -159,8 +165,8 @@ class Scene:
     @cached_property
     def dots(self) -> dict[str, np.ndarray]:
         """The ``(m, 2)`` places of the sites and of the points tried, by what they are called."""
-        space = self.ranking.space
-        tried = [space.split(code) for code in self.ranking.history.codes]
+        space = self.ranked_study.space
+        tried = [space.split(code) for code in self.ranked_study.history.codes]
         found: dict[str, list[np.ndarray]] = {}
         for kind, part in self.parts.items():
             if isinstance(part, Subsets):
@@ -181,14 +187,18 @@ class Scene:
     @cached_property
     def _text_mark(self) -> str | None:
         """In a space of one kind, a mark such as ``type`` gives the symbols."""
-        marks = self.ranking.space.marks.items() if len(self.ranking.space.parts) == 1 else ()
+        marks = (
+            self.ranked_study.space.marks.items() if len(self.ranked_study.space.parts) == 1 else ()
+        )
         return next((name for name, values in marks if isinstance(values[0], str)), None)
 
     @cached_property
     def groups(self) -> list[str]:
         """What each symbol stands for; one empty name if all members are alike."""
         if self._text_mark:
-            return [f"{self._text_mark} {v}" for v in self.ranking.space.marks[self._text_mark]]
+            return [
+                f"{self._text_mark} {v}" for v in self.ranked_study.space.marks[self._text_mark]
+            ]
         return list(self.parts)
 
     def group(self, member: Member) -> int:

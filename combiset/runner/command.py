@@ -13,13 +13,13 @@ from combiset.errors import EvaluationError, InputError
 from combiset.optimizer import Optimizer, Result
 from combiset.optimizer.arguments import PathLike
 from combiset.optimizer.run import Job
-from combiset.runner.clashes import SharedFolder
-from combiset.runner.executors import Borrowed
-from combiset.runner.loop import Callback, Setup, drive
+from combiset.runner.loop import Callback, Setup, run_loop
 from combiset.runner.plan import Duration, Plan, as_time_limit
-from combiset.runner.request import Request
-from combiset.runner.simulator import Simulator, stop_simulators
-from combiset.runner.workers import count_jobs
+from combiset.runner.simulator.call import Simulator, stop_simulators
+from combiset.runner.simulator.clashes import SharedFolder
+from combiset.runner.simulator.request import Request
+from combiset.runner.workers.executors import ExecutorWorkers
+from combiset.runner.workers.pools import count_jobs
 
 _CONNECT_SECONDS = 10
 
@@ -84,9 +84,9 @@ def run_command(
         else:
             executor = stack.enter_context(_connect(scheduler))
             stop = partial(_stop_on_cluster, executor, simulator.owner)
-        workers = Borrowed(simulator, executor, n_jobs, stop=stop)
+        workers = ExecutorWorkers(simulator, executor, n_jobs, stop=stop)
         setup = Setup(workers, _request, list(map(str, argv)), shared_folder=shared_folder)
-        return drive(opt, plan, setup, callback)
+        return run_loop(opt, plan, setup, callback)
 
 
 def check_side_by_side(simulator: Simulator) -> None:

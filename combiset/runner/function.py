@@ -9,15 +9,15 @@ from pathlib import Path
 from typing import Any
 
 from combiset.errors import EvaluationError, InputError
+from combiset.goals.outcome import Outcome, as_outcome
 from combiset.optimizer import Optimizer, Result
 from combiset.optimizer.arguments import PathLike, check_space
-from combiset.optimizer.outcome import Outcome, as_outcome
 from combiset.optimizer.run import Job
-from combiset.runner.caching import open_cache
-from combiset.runner.executors import Borrowed
-from combiset.runner.loop import Callback, Setup, drive
+from combiset.runner.cache.value_cache import open_cache
+from combiset.runner.loop import Callback, Setup, run_loop
 from combiset.runner.plan import Duration, Plan, as_time_limit
-from combiset.runner.workers import Workers, start_workers
+from combiset.runner.workers.executors import ExecutorWorkers
+from combiset.runner.workers.pools import Workers, start_workers
 from combiset.spaces import Space
 
 Objective = Callable[[Any], Any]
@@ -207,7 +207,7 @@ def _optimize(
     if executor is None:
         workers = start_workers(task, n_jobs, seconds)
     else:
-        workers = Borrowed(task, executor, n_jobs, seconds)
+        workers = ExecutorWorkers(task, executor, n_jobs, seconds)
     check_space(space)
     # In memory first, so that every argument is checked before a study is made.
     opt = Optimizer(space, **settings)
@@ -215,7 +215,7 @@ def _optimize(
     values = None if settings["noisy"] else open_cache(cache, f, space, opt.goal)
     if study is not None:
         opt = Optimizer(space, study=study, **settings)
-    return drive(opt, plan, Setup(workers, _set_of, _name_of(f), values), callback)
+    return run_loop(opt, plan, Setup(workers, _set_of, _name_of(f), values), callback)
 
 
 def _set_of(job: Job, _is_check: bool) -> Any:

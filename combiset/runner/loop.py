@@ -12,17 +12,17 @@ from typing import Any
 import numpy as np
 
 from combiset.errors import CombisetError, EvaluationError, StorageError
+from combiset.goals.outcome import Outcome
 from combiset.optimizer import Evaluation, Optimizer, Result
-from combiset.optimizer.outcome import Outcome
 from combiset.optimizer.run import Job, Run
-from combiset.runner.caching import ValueCache
-from combiset.runner.clashes import SharedFolder
-from combiset.runner.outages import Streak
+from combiset.runner.cache.value_cache import ValueCache
+from combiset.runner.circuit_breaker import CircuitBreaker
 from combiset.runner.plan import Plan
 from combiset.runner.recorder import Call, Recorder
 from combiset.runner.signals import Interrupts
-from combiset.runner.simulator import Answer
-from combiset.runner.workers import (
+from combiset.runner.simulator.call import Answer
+from combiset.runner.simulator.clashes import SharedFolder
+from combiset.runner.workers.pools import (
     CallLostError,
     InProcess,
     WorkerDiedError,
@@ -53,7 +53,7 @@ class Setup:
     shared_folder: SharedFolder | None = None
 
 
-def drive(opt: Optimizer, plan: Plan, setup: Setup, callback: Callback | None) -> Result:
+def run_loop(opt: Optimizer, plan: Plan, setup: Setup, callback: Callback | None) -> Result:
     """Run the plan. Whatever ends it, the values that are in are recorded first."""
     cache = setup.cache
     try:
@@ -89,8 +89,8 @@ class _Loop:
     interrupts: Interrupts
     recorder: Recorder
     waiting: deque[Job] = field(default_factory=deque)
-    flying: dict[Future[Any], Call] = field(default_factory=dict)
-    streak: Streak = field(default_factory=Streak)
+    in_flight: dict[Future[Any], Call] = field(default_factory=dict)
+    breaker: CircuitBreaker = field(default_factory=CircuitBreaker)
     durations: list[float] = field(default_factory=list)
     signalled_once: set[int] = field(default_factory=set)
     remarked: set[str] = field(default_factory=set)
@@ -113,7 +113,7 @@ class _Loop:
                 self._save()
                 if self._start_one():
                     continue
-                if not self.flying:
+                if not self.in_flight:
                     break
                 self._wait()
             except Exception as error:
@@ -124,8 +124,8 @@ class _Loop:
 
     def _halted(self) -> str:
         # There was no time for a check, so the next run finds out whose fault these were.
-        if self.streak.wants_check(n_jobs=1, is_at_end=True):
-            self.run.excuse(self.streak.ids)
+        if self.breaker.wants_check(n_jobs=1, is_at_end=True):
+            self.run.excuse(self.breaker.ids)
         elif (result := self.run.result()).n_done + result.n_failed >= self.plan.n_evals:
             return f"{self.halt_reason}; budget of {self.plan.n_evals} evaluations reached"
         return self.halt_reason
@@ -136,22 +136,22 @@ class _Loop:
             self._say_why_waiting(error)
 
     def _say_why_waiting(self, error: Exception) -> None:
-        if self.flying:
+        if self.in_flight:
             _log.warning(
                 f"{str(error).rstrip('.') or type(error).__name__}. The run stops once the "
-                f"evaluations that are running ({len(self.flying)}) are in; Ctrl-C ends them now"
+                f"evaluations that are running ({len(self.in_flight)}) are in; Ctrl-C ends them now"
             )
 
     def _verdict(self) -> EvaluationError | None:
-        return self.streak.verdict(can_check=self._proven() is not None)
+        return self.breaker.verdict(can_check=self._proven() is not None)
 
     def _proven(self) -> Job | None:
-        return self.run.proven() if self.streak.ids else None
+        return self.run.known_good_job() if self.breaker.ids else None
 
     def _wait(self) -> None:
         patience = _POLL_SECONDS if self.has_rehearsed else _FIRST_WAIT_SECONDS
         with self.interrupts.allowed():
-            finished = wait(self.flying, patience, FIRST_COMPLETED).done
+            finished = wait(self.in_flight, patience, FIRST_COMPLETED).done
             # Loading the model takes seconds, which cost nothing while every worker is busy.
             if not finished and not self.has_rehearsed:
                 self.has_rehearsed = True
@@ -164,12 +164,12 @@ class _Loop:
             return False
         folder = self.setup.shared_folder
         if folder is not None and folder.suspect:
-            if self.flying:
+            if self.in_flight:
                 return False
             if folder.settle(self.run, self._evaluate_now):
-                self.streak = Streak()
+                self.breaker = CircuitBreaker()
         capacity = 1 if folder and folder.is_unsafe else self.setup.workers.capacity()
-        if len(self.flying) >= capacity:
+        if len(self.in_flight) >= capacity:
             return self._ask_ahead(capacity)
         if late := self.plan.why_too_late(self.durations):
             self.halt_reason = late
@@ -177,20 +177,20 @@ class _Loop:
         proven = self._proven()
         if self._start_check(proven, capacity, is_at_end=False):
             return True
-        if self.streak.bars_new_sets(capacity, can_check=proven is not None):
+        if self.breaker.bars_new_sets(capacity, can_check=proven is not None):
             return False
         if not self.waiting:
             # While no set is known to work, old failures must not keep the run from new sets.
-            self._refill(retry=proven is not None or not self.streak.ids)
+            self._refill(retry=proven is not None or not self.breaker.ids)
         if self.waiting:
             self.is_one_ahead = False
             self._launch(self.waiting.popleft())
             return True
-        return not self.flying and self._start_check(proven, capacity, is_at_end=True)
+        return not self.in_flight and self._start_check(proven, capacity, is_at_end=True)
 
     def _ask_ahead(self, capacity: int) -> bool:
         """Choose the next set while all workers are busy, if waiting for it would cost much."""
-        is_wanted = not (self.waiting or self.stop_reason or self.halt_reason or self.streak.ids)
+        is_wanted = not (self.waiting or self.stop_reason or self.halt_reason or self.breaker.ids)
         if is_wanted and self.plan.pays_to_ask_ahead(capacity, self.ask_seconds, self.durations):
             self._refill(retry=True)
             self.is_one_ahead = bool(self.waiting)
@@ -198,8 +198,8 @@ class _Loop:
         return False
 
     def _start_check(self, proven: Job | None, capacity: int, is_at_end: bool) -> bool:
-        is_checking = any(call.is_check for call in self.flying.values())
-        if proven is None or is_checking or not self.streak.wants_check(capacity, is_at_end):
+        is_checking = any(call.is_check for call in self.in_flight.values())
+        if proven is None or is_checking or not self.breaker.wants_check(capacity, is_at_end):
             return False
         self._remark(
             "check",
@@ -211,7 +211,7 @@ class _Loop:
 
     def _refill(self, retry: bool) -> None:
         plan = self.plan
-        if plan.batch and self.flying:
+        if plan.batch and self.in_flight:
             return
         start = time.monotonic()
         with self.interrupts.allowed():
@@ -236,7 +236,7 @@ class _Loop:
         argument = self.setup.argument(job, is_check)
         with self.interrupts.allowed() if isinstance(workers, InProcess) else nullcontext():
             future = workers.submit(argument)
-        self.flying[future] = call
+        self.in_flight[future] = call
         return future
 
     def _evaluate_now(self, job: Job) -> Outcome:
@@ -246,7 +246,7 @@ class _Loop:
             self._wait()
             self._gather(but=future)
             self._save()
-        del self.flying[future]
+        del self.in_flight[future]
         try:
             return self._collect(future)
         except CallLostError:
@@ -259,11 +259,11 @@ class _Loop:
             return Answer(reason=str(error), was_signalled=isinstance(error, WorkerSignalledError))
 
     def _gather(self, but: Future[Any] | None = None) -> None:
-        running = {call.job.id for call in self.flying.values()}
+        running = {call.job.id for call in self.in_flight.values()}
         n_unsaved = len(self.recorder.unsaved)
-        done = [future for future in self.flying if future.done() and future is not but]
+        done = [future for future in self.in_flight if future.done() and future is not but]
         for future in done:
-            call = self.flying.pop(future)
+            call = self.in_flight.pop(future)
             try:
                 self._receive(call, self._collect(future))
             except CallLostError:
@@ -282,9 +282,9 @@ class _Loop:
             self._remark(kind, remark)
         if call.is_check:
             if outcome.failed or not self._is_finite(outcome):
-                self.streak.check_failed(outcome.reason or "its outputs are not finite")
+                self.breaker.check_failed(outcome.reason or "its outputs are not finite")
             else:
-                self.streak.worked(call.started_at)
+                self.breaker.worked(call.started_at)
         elif answer.was_signalled and call.job.id not in self.signalled_once:
             self.signalled_once.add(call.job.id)
             self.waiting.appendleft(call.job)
@@ -309,9 +309,9 @@ class _Loop:
             self._say_why_waiting(self.recorder.error)
         for call, evaluation in saved:
             if evaluation.state == "failed":
-                self.streak.failed(evaluation.id, evaluation.reason, time.monotonic())
+                self.breaker.failed(evaluation.id, evaluation.reason, time.monotonic())
             elif not evaluation.flaw:
-                self.streak.worked(call.started_at)
+                self.breaker.worked(call.started_at)
         self._report([evaluation for _, evaluation in saved])
 
     def _report(self, evaluations: list[Evaluation]) -> None:
@@ -337,13 +337,13 @@ class _Loop:
         self._save_values()
         if self.recorder.unsaved and self.recorder.error is not None:
             raise self.recorder.error from cause
-        if self.streak.ids:
+        if self.breaker.ids:
             with suppress(StorageError):
-                self.run.excuse(self.streak.ids)
+                self.run.excuse(self.breaker.ids)
 
     def _save_values(self) -> None:
-        for future in [future for future in self.flying if future.done()]:
-            call = self.flying.pop(future)
+        for future in [future for future in self.in_flight if future.done()]:
+            call = self.in_flight.pop(future)
             if not (call.is_check or future.cancelled() or future.exception()):
                 self.recorder.add(call, future.result())
         self.recorder.forget_failures()

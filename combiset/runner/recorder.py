@@ -5,10 +5,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from combiset.goals.outcome import Outcome
 from combiset.optimizer import Evaluation
-from combiset.optimizer.outcome import Outcome
 from combiset.optimizer.run import Job, Run
-from combiset.runner.caching import ValueCache
+from combiset.runner.cache.value_cache import ValueCache
 
 _log = logging.getLogger("combiset")
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
-from combiset.runner.workers import count_jobs
+from combiset.runner.workers.pools import count_jobs
 
 A = TypeVar("A")
 R = TypeVar("R")

@@ -5,27 +5,28 @@ from functools import cached_property
 
 import numpy as np
 
+from combiset.acquisition import base as acquisitions
+from combiset.acquisition import exploration
+from combiset.acquisition.constrained import ConstrainedAcquisition
+from combiset.acquisition.optimize.exact_scan import Scanner
+from combiset.acquisition.optimize.local_search import Shortlist, climb
+from combiset.acquisition.posteriors import MultiOutputPosterior
+from combiset.goals.goal import Goal
+from combiset.goals.ranking import Ranking
 from combiset.kernels.threads import one_blas_thread
-from combiset.search import acquisitions, daring
-from combiset.search.beliefs import Beliefs
-from combiset.search.climbing import Shortlist, climb
-from combiset.search.earlier import Earlier
-from combiset.search.goal import Goal
 from combiset.search.learning import Learner
-from combiset.search.scan import Scanner
-from combiset.search.scoring import Scorer
-from combiset.search.standings import Standings
 from combiset.search.strategy import Strategy
+from combiset.search.transfer import SourceStudy
 from combiset.spaces import Code, Space
-from combiset.spaces.routes import Term, Terrain
+from combiset.spaces.moves.context import SearchContext, Term
 
-_LEADERS = 8
+_INCUMBENTS = 8
 _PATIENCE = 10  # evaluations without progress, after which random starts join in
 
 
 class Guide:
     def __init__(
-        self, space: Space, strategy: Strategy, goal: Goal, earlier: Sequence[Earlier]
+        self, space: Space, strategy: Strategy, goal: Goal, earlier: Sequence[SourceStudy]
     ) -> None:
         self.space, self.noisy, self.goal = space, strategy.noisy, goal
         self.acquisition = acquisitions.named(strategy.acquisition)
@@ -33,54 +34,62 @@ class Guide:
         self.learner = Learner(space, strategy, earlier)
 
     def propose(
-        self, standings: Standings, blocked: Collection[bytes], rng: np.random.Generator
+        self, ranking: Ranking, blocked: Collection[bytes], rng: np.random.Generator
     ) -> Code | None:
         """The most promising open set, or None if the search meets none."""
         with one_blas_thread():
-            beliefs = self.learner.beliefs(standings)
+            beliefs = self.learner.beliefs(ranking)
             score = self._scorer(beliefs)
-            codes = standings.history.codes
+            codes = ranking.history.codes
             if 0 in beliefs.posteriors and self._scanner is not None:
                 return self._scanner.winner(beliefs.posteriors[0], score.reached.min(), codes)
-            leaders = [codes[row] for row in beliefs.standings.leaders(_LEADERS, rng)]
+            incumbents = [codes[row] for row in beliefs.ranking.incumbents(_INCUMBENTS, rng)]
             shortlist = Shortlist(self.space, blocked, self.acquisition.shortlist)
-            if self.noisy and leaders:
-                shortlist.offer(score(self.space.unit(leaders)), leaders.__getitem__)
-            terrain = Terrain(
+            if self.noisy and incumbents:
+                shortlist.offer(score(self.space.normalize(incumbents)), incumbents.__getitem__)
+            context = SearchContext(
                 score,
-                leaders,
+                incumbents,
                 rng,
-                stalled=standings.idle >= _PATIENCE,
+                stalled=ranking.idle >= _PATIENCE,
                 thorough=self.learner.settings.from_paper,
                 linearised=lambda code: self._linearised(beliefs, code),
             )
-            for route in self.space.routes(terrain):
+            for route in self.space.local_searches(context):
                 climb(route, shortlist)
-            return self._chosen(beliefs, shortlist.codes(), leaders, rng)
+            return self._chosen(beliefs, shortlist.codes(), incumbents, rng)
 
-    def _scorer(self, beliefs: Beliefs) -> Scorer:
+    def _scorer(self, beliefs: MultiOutputPosterior) -> ConstrainedAcquisition:
         """The paper's models and the other acquisitions are left as their authors defined them."""
         if self.learner.settings.from_paper or not self.acquisition.is_expected_gain:
-            return Scorer(beliefs, self.acquisition, self.noisy)
-        width = daring.width(beliefs.standings, self.has_earlier)
-        return Scorer(
-            beliefs, self.acquisition, self.noisy, width, daring.margin(beliefs.standings)
+            return ConstrainedAcquisition(beliefs, self.acquisition, self.noisy)
+        std_inflation = exploration.std_inflation(beliefs.ranking, self.has_earlier)
+        return ConstrainedAcquisition(
+            beliefs,
+            self.acquisition,
+            self.noisy,
+            std_inflation,
+            exploration.margin(beliefs.ranking),
         )
 
-    def _linearised(self, beliefs: Beliefs, code: Code) -> list[Term]:
+    def _linearised(self, beliefs: MultiOutputPosterior, code: Code) -> list[Term]:
         """The first modelled quantity leads; the exact score then judges the outcome."""
         for posterior in beliefs.posteriors.values():
-            return posterior.linearised(self.space.unit([code]))
+            return posterior.linearised(self.space.normalize([code]))
         return []
 
     def _chosen(
-        self, beliefs: Beliefs, codes: list[Code], leaders: list[Code], rng: np.random.Generator
+        self,
+        beliefs: MultiOutputPosterior,
+        codes: list[Code],
+        incumbents: list[Code],
+        rng: np.random.Generator,
     ) -> Code | None:
         if len(codes) < 2 or 0 not in beliefs.posteriors:
             return codes[0] if codes else None
         posterior = beliefs.posteriors[0]
-        mean, covariance = posterior.joint(self.space.unit(codes + leaders))
-        worth = self.acquisition.joint_worth(mean, covariance, posterior.noise_variance, rng)
+        mean, covariance = posterior.joint(self.space.normalize(codes + incumbents))
+        worth = self.acquisition.evaluate_jointly(mean, covariance, posterior.noise_variance, rng)
         return codes[int(worth[: len(codes)].argmax())]
 
     @cached_property

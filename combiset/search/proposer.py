@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from combiset.acquisition import base as acquisitions
 from combiset.errors import SpaceExhaustedError
-from combiset.search import acquisitions
-from combiset.search.earlier import Earlier
-from combiset.search.goal import Goal
-from combiset.search.history import History
-from combiset.search.standings import Standings
+from combiset.goals.goal import Goal
+from combiset.goals.history import History
+from combiset.goals.ranking import Ranking
 from combiset.search.strategy import Strategy
+from combiset.search.transfer import SourceStudy
 from combiset.spaces import Code, Space
 
 if TYPE_CHECKING:
@@ -41,7 +41,7 @@ class Proposer:
         space: Space,
         strategy: Strategy,
         goal: Goal | None = None,
-        earlier: Sequence[Earlier] = (),
+        earlier: Sequence[SourceStudy] = (),
     ) -> None:
         self.space, self.strategy, self.earlier = space, strategy, tuple(earlier)
         self.goal = goal or Goal()
@@ -62,13 +62,13 @@ class Proposer:
     def propose(self, history: History) -> Code:
         """A feasible set that is not in the history; a noisy run may repeat a finished one."""
         rng = np.random.default_rng([self.strategy.seed, len(history.codes)])
-        standings = Standings.of(self.space, self.goal, history)
-        keys = standings.keys
+        ranking = Ranking.of(self.space, self.goal, history)
+        keys = ranking.keys
         taken = blocked = set(keys)
         if self.strategy.noisy:
             blocked = {keys[i] for i in np.flatnonzero(~history.finished)}
-        if self._is_guided(standings):
-            found = self._guide.propose(standings, blocked, rng)
+        if self._is_guided(ranking):
+            found = self._guide.propose(ranking, blocked, rng)
         else:
             found = next((c for c in self._opening if self.space.key(c) not in taken), None)
         if found is not None:
@@ -85,51 +85,51 @@ class Proposer:
         """The best set of each earlier study, where this space allows it."""
         if self.strategy.model == "random":
             return []
-        leaders = (study.leader(self.space) for study in self.earlier)
-        return [code for code in leaders if code is not None]
+        incumbents = (study.leader(self.space) for study in self.earlier)
+        return [code for code in incumbents if code is not None]
 
-    def _is_guided(self, standings: Standings) -> bool:
+    def _is_guided(self, ranking: Ranking) -> bool:
         """The initial design lasts until the model has values that it can compare."""
-        history, n_init = standings.history, self.strategy.n_init
+        history, n_init = ranking.history, self.strategy.n_init
         if self._opening:
             n_init = (n_init + 1) // 2  # the earlier studies stand in for the other half
         enough = len(history.done) + int(history.pending.sum()) >= n_init
-        return self.strategy.model != "random" and enough and _varies(standings)
+        return self.strategy.model != "random" and enough and _varies(ranking)
 
-    def standings(self, history: History) -> Standings:
+    def ranking(self, history: History) -> Ranking:
         """How the evaluations rank; under noise, by their posterior means."""
-        standings = Standings.of(self.space, self.goal, history)
-        if self.strategy.noisy and _varies(standings):
-            return self._guide.learner.denoised(standings)
-        return standings
+        ranking = Ranking.of(self.space, self.goal, history)
+        if self.strategy.noisy and _varies(ranking):
+            return self._guide.learner.denoised(ranking)
+        return ranking
 
     def recommend(self, history: History) -> Recommendation | None:
         """The best evaluation, or the nearest miss; None if none has all that the goal needs.
 
         A told set that breaks the rules teaches the model, but is named only if all do.
         """
-        standings = self.standings(history)
-        order = np.append(standings.within, standings.misses)
+        ranking = self.ranking(history)
+        order = np.append(ranking.feasible, ranking.infeasible)
         if not len(order):
             return None
-        allowed = next(standings.allowed(order), None)
+        allowed = next(ranking.allowed(order), None)
         row = int(order[0]) if allowed is None else allowed
-        value = self.goal.aims[0].sign * float(standings.costs[row, 0]) + 0.0
-        return Recommendation(row, value, bool(standings.excess[row] <= 0), allowed is not None)
+        value = self.goal.objective_terms[0].sign * float(ranking.costs[row, 0]) + 0.0
+        return Recommendation(row, value, bool(ranking.excess[row] <= 0), allowed is not None)
 
     def front(self, history: History) -> list[int]:
         """The positions of the sets that no other beats, in the order of the first objective."""
-        return self.standings(history).front.tolist()
+        return self.ranking(history).front.tolist()
 
     def trust(self, history: History) -> dict[str, float]:
         """For each earlier study, the share of this one's variation that it was used to explain."""
-        standings = Standings.of(self.space, self.goal, history)
+        ranking = Ranking.of(self.space, self.goal, history)
         shares = {}
-        if self.earlier and _varies(standings):
-            shares = self._guide.learner.trust(standings)
+        if self.earlier and _varies(ranking):
+            shares = self._guide.learner.trust(ranking)
         return {study.name: shares.get(study, 0.0) for study in self.earlier}
 
 
-def _varies(standings: Standings) -> bool:
-    table = standings.table[standings.judged]
+def _varies(ranking: Ranking) -> bool:
+    table = ranking.table[ranking.complete]
     return bool((table != table[:1]).any())

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from combiset.acquisition import base as acquisitions
 from combiset.errors import InputError
-from combiset.search import acquisitions
 
 if TYPE_CHECKING:
-    from combiset.gp import SetGP
+    from combiset.surrogates import SetGP
 
 MODELS = ("default", "de", "ds", "random")
 
@@ -37,7 +37,7 @@ class Strategy:
 
     def regressor(self) -> "SetGP":
         """The unfitted model; random search gets the default one, for reports."""
-        from combiset.gp import SetGP
+        from combiset.surrogates import SetGP
 
         if isinstance(self.model, dict):
             gp = SetGP(**self.model)
@@ -65,8 +65,8 @@ def _plain_model(model: Any) -> str | dict[str, Any]:
         return "default"
     if isinstance(model, dict) or (isinstance(model, str) and model in MODELS):
         return model
-    from combiset.gp import SetGP
-    from combiset.gp.settings import Settings
+    from combiset.surrogates import SetGP
+    from combiset.surrogates.settings import Settings
 
     if not isinstance(model, SetGP):
         raise InputError(f"unknown model {model!r}; give a SetGP or one of {', '.join(MODELS)}")

@@ -4,13 +4,13 @@ from collections.abc import Callable
 from typing import Any
 
 from combiset.errors import InputError
-from combiset.spaces import distances
+from combiset.spaces.base import Code, Space
 from combiset.spaces.combined import Combined
-from combiset.spaces.outline import Outline, is_polygon_text
+from combiset.spaces.constraints.outline import Outline, is_polygon_text
+from combiset.spaces.inputs import distances
+from combiset.spaces.inputs.sources import Stored
 from combiset.spaces.point_sets import PointSets
 from combiset.spaces.pool import Pool
-from combiset.spaces.sources import Stored
-from combiset.spaces.space import Code, Space
 from combiset.spaces.subsets import Subsets
 
 __all__ = ["Code", "Combined", "PointSets", "Pool", "Space", "Subsets", "from_dict", "identity"]

@@ -9,10 +9,10 @@ import numpy as np
 
 from combiset.errors import InputError
 from combiset.sets import canonical
-from combiset.spaces.assembled import Assembled
-from combiset.spaces.assembly import Assembly, Part, as_block
-from combiset.spaces.sources import shared_system
-from combiset.spaces.space import MAX_SIZE, Code, Space, amount, predicate, verdict
+from combiset.spaces.base import MAX_SIZE, Code, Space, amount, predicate, verdict
+from combiset.spaces.composite import CompositeSpace
+from combiset.spaces.inputs.sources import shared_system
+from combiset.spaces.part_list import Part, PartList, as_block
 
 _OWN_NAMES = ("kind", "id")
 
@@ -32,7 +32,7 @@ class _AllPredicates:
         return self.of_whole is None or verdict(self.of_whole, a_set, members.copy)
 
 
-class Combined(Assembled):
+class Combined(CompositeSpace):
     """Choose a set from each of several named parts. The objective gets ``{name: set}``.
 
     Args:
@@ -59,21 +59,21 @@ class Combined(Assembled):
         self._parts = _checked(parts)
         self.min_distance = amount(min_distance, "min_distance")
         self.share_sites = bool(share_sites)
-        self.assembly = Assembly(self._parts, self.min_distance or 0.0, self.share_sites)
-        self.assembly.check()
-        each = self.assembly.parts
+        self.part_list = PartList(self._parts, self.min_distance or 0.0, self.share_sites)
+        self.part_list.check()
+        each = self.part_list.parts
         self.size = sum(part.size[0] for part in each), sum(part.size[1] for part in each)
         if self.size[1] > MAX_SIZE:
             raise InputError(
                 f"the parts hold up to {self.size[1]:,} members, above the limit of {MAX_SIZE:,}; "
                 "group members, or lower the sizes"
             )
-        self.geographic = self.assembly.geographic
+        self.geographic = self.part_list.geographic
         self.crs = shared_system(self._parts)
         self.marks = {name: values for part in each for name, values in part.marks.items()}
         axes = [name for part in each for name in part.columns[: part.dimension]]
         others = [_column(name) for part in each for name in part.columns]
-        own = _OWN_NAMES if self.assembly.lists else _OWN_NAMES[:1]
+        own = _OWN_NAMES if self.part_list.lists else _OWN_NAMES[:1]
         self.columns = tuple(dict.fromkeys([*own, *axes, *others]))
         self.width = 1 + max(part.width for part in each)
         self.feasible = predicate(feasible)
@@ -85,7 +85,7 @@ class Combined(Assembled):
         return f"Combined({self.summary()})"
 
     def summary(self) -> str:
-        return self.assembly.summary()
+        return self.part_list.summary()
 
     @property
     def parts(self) -> Mapping[str, Space]:
@@ -94,10 +94,10 @@ class Combined(Assembled):
     @property
     def count(self) -> int | None:
         """How many sets there are before the rules; None if infinitely many."""
-        return self.assembly.count
+        return self.part_list.count
 
     def blocks(self, code: Code) -> list[np.ndarray]:
-        parts = enumerate(self.assembly.parts)
+        parts = enumerate(self.part_list.parts)
         return [code[code[:, 0] == k, 1 : 1 + part.width] for k, part in parts]
 
     def join(self, blocks: Sequence[np.ndarray]) -> Code:
@@ -179,7 +179,7 @@ class Combined(Assembled):
         for name, part, own in self._each(code):
             if broken := part.broken_rule(own):
                 return f"in part {name}, {broken}"
-        conflict = self.assembly.violation(self.blocks(code))
+        conflict = self.part_list.violation(self.blocks(code))
         return conflict or (None if self.accepts(code) else "feasible refuses it")
 
     def to_dict(self) -> dict[str, Any]:

@@ -8,19 +8,19 @@ import numpy as np
 
 from combiset.errors import InputError
 from combiset.sets import canonical
-from combiset.spaces.assembled import Assembled
-from combiset.spaces.assembly import Assembly
+from combiset.spaces.base import Code, read_number, short
+from combiset.spaces.composite import CompositeSpace
+from combiset.spaces.part_list import PartList
 from combiset.spaces.rounding import is_rounding
-from combiset.spaces.space import Code, read_number, short
 from combiset.spaces.subsets import Subsets
 
 
-class MarkedSubsets(Assembled, Subsets):  # type: ignore[misc]
+class MarkedSubsets(CompositeSpace, Subsets):  # type: ignore[misc]
     """A code has one row a site: its index, and then its marks."""
 
     @cached_property
-    def assembly(self) -> Assembly:  # type: ignore[override]
-        return Assembly({"": self})
+    def part_list(self) -> PartList:  # type: ignore[override]
+        return PartList({"": self})
 
     def blocks(self, code: Code) -> list[np.ndarray]:
         return [code]
@@ -93,7 +93,7 @@ class MarkedSubsets(Assembled, Subsets):  # type: ignore[misc]
 
     def is_rounding_of(self, told: Code, asked: Code) -> bool:
         same_sites = np.array_equal(told[:, 0], asked[:, 0])
-        return same_sites and is_rounding(told, asked, np.append(0, self.marking.reach))
+        return same_sites and is_rounding(told, asked, np.append(0, self.marking.extents))
 
     def broken_rule(self, code: Code) -> str | None:
         return super().broken_rule(code) or self.marking.violation(code[:, 1:])

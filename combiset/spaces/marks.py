@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from combiset.errors import InputError
-from combiset.spaces.space import plain, read_number
-from combiset.spaces.totals import Total, parse_ends
+from combiset.spaces.base import plain, read_number
+from combiset.spaces.constraints.totals import MarkTotal, parse_ends
 
 
 @dataclass(frozen=True)
@@ -92,12 +92,12 @@ class Marks:
         self.attributes = tuple(mark.n_texts for mark in self.each)
         self.box = np.array([[mark.low, mark.high] for mark in self.each]).reshape(-1, 2)
         # How far each mark can move by small steps: not at all if it is a choice.
-        self.reach = np.array([0.0 if m.choices else m.high - m.low for m in self.each])
+        self.extents = np.array([0.0 if m.choices else m.high - m.low for m in self.each])
 
     def __len__(self) -> int:
         return len(self.each)
 
-    def _total(self, name: str) -> tuple[int, Total]:
+    def _total(self, name: str) -> tuple[int, MarkTotal]:
         if name not in self.given:
             raise InputError(
                 f"totals names {name!r}, which is no mark; "
@@ -108,7 +108,7 @@ class Marks:
         if mark.n_texts:
             raise InputError(f"mark {name} holds texts, which have no total; drop it from totals")
         ends = -math.inf if low is None else low, math.inf if high is None else high
-        return column, Total(name, *ends, mark.low, mark.high, np.sort(mark.levels))
+        return column, MarkTotal(name, *ends, mark.low, mark.high, np.sort(mark.levels))
 
     def sizes(self, wanted: Sequence[int], pinned: np.ndarray) -> list[int]:
         """Those of the ``wanted`` sizes at which every total can be met; an error if none."""
@@ -118,8 +118,8 @@ class Marks:
             kept = [p for p in sizes if total.can_complete(known.sum(), p - len(known))]
             if not kept:
                 few, many = sizes[0], sizes[-1]
-                reach = np.outer([few - len(known), many - len(known)], [total.least, total.most])
-                ways = f"{known.sum() + reach.min():g} to {known.sum() + reach.max():g}"
+                extents = np.outer([few - len(known), many - len(known)], [total.least, total.most])
+                ways = f"{known.sum() + extents.min():g} to {known.sum() + extents.max():g}"
                 raise InputError(
                     f"{total.name} must add up to {total} (totals), but "
                     f"{few if few == many else f'{few} to {many}'} members"
@@ -178,7 +178,7 @@ class Marks:
             if self.violation(values) is None:
                 yield values
 
-    def unit(self, values: np.ndarray) -> np.ndarray:
+    def normalize(self, values: np.ndarray) -> np.ndarray:
         """Numbers scaled to [0, 1]; text choices stay indices."""
         extent = np.ptp(self.box, axis=1)
         scaled = (values - self.box[:, 0]) / np.where(extent > 0, extent, 1)

@@ -8,17 +8,19 @@ import numpy as np
 
 from combiset.errors import InputError, SpaceExhaustedError
 from combiset.sets import IndexedSets, SetBatch, as_points, canonical, check_enumerable
-from combiset.spaces import containers, geometry, packing, sources
-from combiset.spaces import fixed as fixed_points
-from combiset.spaces.layout import Layout, layout_rng, typical_sets
+from combiset.spaces import geometry
+from combiset.spaces.base import Code, Space, amount, predicate, read_cells, size_range
+from combiset.spaces.constraints import fixed as fixed_points
+from combiset.spaces.constraints.outline import Outline
+from combiset.spaces.encoding.schema import InputSchema, schema_rng, typical_sets
+from combiset.spaces.inputs import containers, sources
 from combiset.spaces.marks import Mark, Marks
-from combiset.spaces.outline import Outline
+from combiset.spaces.moves.context import LocalSearch, SearchContext
 from combiset.spaces.rounding import is_rounding
-from combiset.spaces.routes import Route, Terrain
-from combiset.spaces.space import Code, Space, amount, predicate, read_cells, size_range
+from combiset.spaces.sampling import packing
 
 if TYPE_CHECKING:
-    from combiset.spaces.region import Region
+    from combiset.spaces.constraints.region import SamplingArea
 
 _PREDICATE_TRIES = 50_000
 _REPEATS = 1_000  # draws of tried sets, after which few others can be left
@@ -88,7 +90,7 @@ class PointSets(Space):
         if len(set(self.columns)) < self.width:
             raise InputError(f"a mark has the name of an axis, among {self.columns}; rename it")
         self._box = np.vstack([self.bounds, self.marking.box])
-        self.reach = np.append(np.ptp(self.bounds, axis=1), self.marking.reach)
+        self.extents = np.append(np.ptp(self.bounds, axis=1), self.marking.extents)
         self._outline = self._checked_region(region)
         self._barred = self._kept_out(keep_out)
         if containers.is_frame(fixed) and not set(axes) <= set(fixed.columns):
@@ -105,10 +107,12 @@ class PointSets(Space):
             raise InputError("region needs two or more axes; in one dimension use bounds")
         if isinstance(given, str):
             return Outline(given)
-        from combiset.spaces.region import Region, polygon
+        from combiset.spaces.constraints.region import SamplingArea, polygon
 
         outline = Outline.of(polygon(given))
-        Region(outline.shape, self.bounds[:2], self.geographic)  # refuses one out of bounds now
+        SamplingArea(
+            outline.shape, self.bounds[:2], self.geographic
+        )  # refuses one out of bounds now
         return outline
 
     def _kept_out(self, given: Any) -> Outline | None:
@@ -118,7 +122,7 @@ class PointSets(Space):
             raise InputError("keep_out needs two or more axes; in one dimension use feasible")
         if isinstance(given, Outline):
             return given
-        from combiset.spaces import keep_out
+        from combiset.spaces.constraints import keep_out
 
         area = keep_out.area(sources.keep_out(given, self))
         keep_out.cut_from(self.region, area, self.bounds[:2], self.geographic)  # or refuses now
@@ -137,7 +141,7 @@ class PointSets(Space):
                     f"the fixed point {fixed_points.shown(place)} is {misplaced}; move it, or "
                     "change that rule"
                 )
-        for pair in np.argwhere(np.triu(self.crowded(places, places), 1)):
+        for pair in np.argwhere(np.triu(self.too_close(places, places), 1)):
             raise InputError(
                 f"the fixed points {' and '.join(map(fixed_points.shown, places[pair]))} are "
                 f"closer than min_distance {self.min_distance:g}; move one, or lower min_distance"
@@ -169,16 +173,16 @@ class PointSets(Space):
         return None if self._barred is None else self._barred.shape
 
     @cached_property
-    def _area(self) -> "Region | None":
+    def _area(self) -> "SamplingArea | None":
         if self.region is None and self.keep_out is None:
             return None
-        from combiset.spaces import keep_out
-        from combiset.spaces.region import Region
+        from combiset.spaces.constraints import keep_out
+        from combiset.spaces.constraints.region import SamplingArea
 
         room = self.region
         if self.keep_out is not None:
             room = keep_out.cut_from(room, self.keep_out, self.bounds[:2], self.geographic)
-        return Region(room, self.bounds[:2], self.geographic)
+        return SamplingArea(room, self.bounds[:2], self.geographic)
 
     @property
     def count(self) -> int | None:
@@ -220,27 +224,29 @@ class PointSets(Space):
         return np.array(rows, dtype=np.float64).reshape(-1, self.width)
 
     def is_rounding_of(self, told: Code, asked: Code) -> bool:
-        return is_rounding(told, asked, self.reach)
+        return is_rounding(told, asked, self.extents)
 
-    def unit_points(self, points: np.ndarray) -> np.ndarray:
+    def normalize_points(self, points: np.ndarray) -> np.ndarray:
         text = np.array([0] * self.dimension + list(self.attributes)) > 0
         return np.where(text, points, geometry.to_unit(points, self._box))
 
-    def unit(self, codes: Sequence[Code]) -> IndexedSets:
+    def normalize(self, codes: Sequence[Code]) -> IndexedSets:
         sets = SetBatch.of(codes).indexed()
-        return IndexedSets(self.unit_points(sets.points), sets.members)
+        return IndexedSets(self.normalize_points(sets.points), sets.members)
 
-    def layout(self) -> Layout:
-        rng = layout_rng()
-        typical = typical_sets(self.unit_points(self.scatter(rng, _COVERING)), self.size, rng)
-        return Layout(self.dimension, self.attributes, typical, finite=False)
+    def input_schema(self) -> InputSchema:
+        rng = schema_rng()
+        typical = typical_sets(
+            self.normalize_points(self.sample_members(rng, _COVERING)), self.size, rng
+        )
+        return InputSchema(self.dimension, self.attributes, typical, finite=False)
 
-    def routes(self, terrain: Terrain) -> Sequence[Route]:
+    def local_searches(self, context: SearchContext) -> Sequence[LocalSearch]:
         from combiset.spaces.moves import points
 
-        return points.routes(self, terrain)
+        return points.local_searches(self, context)
 
-    def crowded(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    def too_close(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
         """``(len(a), len(b))``: which pairs of points are too near each other."""
         if not self.min_distance:
             return np.zeros((len(a), len(b)), dtype=bool)
@@ -257,7 +263,7 @@ class PointSets(Space):
         return inside if self._area is None else inside & self._area.holds(points)
 
     def is_spaced(self, points: np.ndarray) -> bool:
-        return not np.triu(self.crowded(points, points), 1).any()
+        return not np.triu(self.too_close(points, points), 1).any()
 
     def _misplaced(self, points: np.ndarray) -> str | None:
         if self._barred and self._barred.holds(points, self.geographic, edge=False).any():
@@ -284,18 +290,18 @@ class PointSets(Space):
     def violation(self, code: Code) -> str | None:
         return self.broken_rule(code) or (None if self.accepts(code) else "feasible refuses it")
 
-    def scatter(self, rng: np.random.Generator, m: int) -> np.ndarray:
+    def sample_members(self, rng: np.random.Generator, m: int) -> np.ndarray:
         """``m`` independent uniform points with their marks."""
         points = rng.uniform(self.bounds[:, 0], self.bounds[:, 1], (m, self.dimension))
         if self._area is not None:
             points[:, :2] = self._area.sample(rng, m)
         return np.column_stack([points, self.marking.sample(rng, m)])
 
-    def pull_in(self, points: np.ndarray) -> np.ndarray:
+    def project(self, points: np.ndarray) -> np.ndarray:
         """Move points to the nearest place within the bounds and the region."""
         points = np.clip(points, *self._box.T)
         if self._area is not None:
-            points[:, :2] = self._area.pull_in(points[:, :2])
+            points[:, :2] = self._area.project(points[:, :2])
         return points
 
     def draw_size(self, rng: np.random.Generator, ceiling: int | None = None) -> int:
@@ -318,23 +324,23 @@ class PointSets(Space):
 
     def unspaced(self, p: int, rng: np.random.Generator) -> np.ndarray:
         """The fixed points, and then random ones."""
-        return np.vstack([self.fixed, self.scatter(rng, p - len(self.fixed))])
+        return np.vstack([self.fixed, self.sample_members(rng, p - len(self.fixed))])
 
     def restore(self, points: np.ndarray, places: np.ndarray) -> np.ndarray:
         """Move ``unspaced`` points, but for the fixed ones, as near to ``places`` as allowed."""
         loose = points[len(self.fixed) :]
         loose[:, : self.dimension] = places[len(self.fixed) :]
-        loose[:] = self.pull_in(loose)
+        loose[:] = self.project(loose)
         return self.places(points)
 
     def arranged(self, p: int, rng: np.random.Generator) -> np.ndarray | None:
         """The fixed points and others, all spaced: placed one by one, or else pushed apart."""
         if not self.min_distance:
             return self.unspaced(p, rng)
-        options = self.scatter(rng, packing.OPTIONS_A_POINT * p)
-        options = options[~self.crowded(options, self.fixed).any(axis=1)]
+        options = self.sample_members(rng, packing.OPTIONS_A_POINT * p)
+        options = options[~self.too_close(options, self.fixed).any(axis=1)]
         missing = p - len(self.fixed)
-        picked = packing.pick_apart(options, missing, lambda a, b: self.crowded(a, b)[:, 0])
+        picked = packing.pick_apart(options, missing, lambda a, b: self.too_close(a, b)[:, 0])
         if picked is not None:
             return np.vstack([self.fixed, picked])
         points, spacing = self.unspaced(p, rng), np.full((p, p), self.min_distance)

@@ -8,11 +8,11 @@ import numpy as np
 
 from combiset.errors import InputError, SpaceExhaustedError
 from combiset.sets import IndexedSets, as_batch, as_points, canonical
+from combiset.spaces.base import Code, Space
+from combiset.spaces.encoding.schema import InputSchema
 from combiset.spaces.geometry import axis_names, box, to_unit
-from combiset.spaces.layout import Layout
+from combiset.spaces.moves.context import LocalSearch, Scored, SearchContext, all_at_once
 from combiset.spaces.rounding import is_rounding
-from combiset.spaces.routes import Route, Scored, Terrain, all_at_once
-from combiset.spaces.space import Code, Space
 
 
 class Pool(Space):
@@ -65,20 +65,20 @@ class Pool(Space):
             return self.key(told) == self.key(asked)
         return is_rounding(told, asked, np.ptp(self.bounds, axis=1))
 
-    def unit(self, codes: Sequence[Code]) -> IndexedSets:
+    def normalize(self, codes: Sequence[Code]) -> IndexedSets:
         sets = as_batch(codes).indexed()
         return IndexedSets(to_unit(sets.points, self.bounds), sets.members)
 
     @cached_property
     def candidates(self) -> IndexedSets:
         """The whole pool as a model sees it."""
-        return self.unit(self._codes)
+        return self.normalize(self._codes)
 
-    def layout(self) -> Layout:
-        return Layout.of_sets(self.candidates)
+    def input_schema(self) -> InputSchema:
+        return InputSchema.of_sets(self.candidates)
 
-    def routes(self, terrain: Terrain) -> Sequence[Route]:
-        return all_at_once(Scored(terrain.score(self.candidates), self._codes.__getitem__))
+    def local_searches(self, context: SearchContext) -> Sequence[LocalSearch]:
+        return all_at_once(Scored(context.score(self.candidates), self._codes.__getitem__))
 
     def violation(self, code: Code) -> str | None:
         return None if self.key(code) in self._listed else "it is not in the pool"

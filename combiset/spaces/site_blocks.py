@@ -4,15 +4,15 @@ from functools import cached_property
 
 import numpy as np
 
+from combiset.spaces.base import Code
+from combiset.spaces.constraints.sites import SiteConstraints
 from combiset.spaces.marks import Marks
-from combiset.spaces.rules import Rules
-from combiset.spaces.space import Code
 
 
 class SiteBlocks:
     """``PointSets`` has the same methods, for rows of coordinates and marks."""
 
-    rules: Rules
+    rules: SiteConstraints
     marking: Marks
 
     @property
@@ -38,7 +38,7 @@ class SiteBlocks:
         free[:, 0] = (block[:, :1] != self.rules.include).all(axis=1)
         return free
 
-    def scatter(self, rng: np.random.Generator, m: int) -> np.ndarray:
+    def sample_members(self, rng: np.random.Generator, m: int) -> np.ndarray:
         """``m`` independent members."""
         sites = self.rules.free if len(self.rules.free) else np.arange(len(self.rules.allowed))
         return np.column_stack(

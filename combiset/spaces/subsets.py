@@ -10,18 +10,19 @@ import numpy as np
 
 from combiset.errors import InputError, SpaceExhaustedError
 from combiset.sets import IndexedSets, check_enumerable, pad
-from combiset.spaces import distances as measured
-from combiset.spaces import geometry, site_columns, sources
-from combiset.spaces.construction import draws, every_set, solve
-from combiset.spaces.containers import Order
-from combiset.spaces.layout import Layout, layout_rng, typical_sets
+from combiset.spaces import geometry
+from combiset.spaces.base import Code, Space, amount, plain, predicate, size_range
+from combiset.spaces.constraints.outline import Outline
+from combiset.spaces.constraints.sites import Quota, SiteConstraints
+from combiset.spaces.encoding.schema import InputSchema, schema_rng, typical_sets
+from combiset.spaces.inputs import distances as measured
+from combiset.spaces.inputs import site_columns, sources
+from combiset.spaces.inputs.containers import Order
 from combiset.spaces.marks import Marks
-from combiset.spaces.neighbours import neighbours
-from combiset.spaces.outline import Outline
-from combiset.spaces.routes import Route, Terrain
-from combiset.spaces.rules import Quota, Rules
+from combiset.spaces.moves.context import LocalSearch, SearchContext
+from combiset.spaces.moves.neighbours import neighbours
+from combiset.spaces.sampling.construction import draws, every_set, solve
 from combiset.spaces.site_blocks import SiteBlocks
-from combiset.spaces.space import Code, Space, amount, plain, predicate, size_range
 
 MAX_SITES = 100_000
 _LISTED_UP_TO = 200_000  # sets: below, listing them all is the surest way to a feasible one
@@ -112,7 +113,7 @@ class Subsets(SiteBlocks, Space):
         self.marking = Marks(marks, totals)
         self.marks, self.totals = self.marking.given, self.marking.given_totals
         self.width = 1 + len(self.marks)
-        self.reach = np.append(0.0, self.marking.reach)
+        self.extents = np.append(0.0, self.marking.extents)
         self._barred = self._area(keep_out)
         self.rules = self._rules(required, barred)
         axes = geometry.axis_names(self.dimension, self.geographic and self.dimension > 0)
@@ -157,7 +158,7 @@ class Subsets(SiteBlocks, Space):
             raise InputError("keep_out needs two or more coordinates a site; use exclude")
         if isinstance(given, Outline):
             return given
-        from combiset.spaces import keep_out
+        from combiset.spaces.constraints import keep_out
 
         return Outline.of(keep_out.area(sources.keep_out(given, self)))
 
@@ -175,7 +176,7 @@ class Subsets(SiteBlocks, Space):
             )
         return allowed & ~inside
 
-    def _rules(self, required: np.ndarray, barred: np.ndarray) -> Rules:
+    def _rules(self, required: np.ndarray, barred: np.ndarray) -> SiteConstraints:
         c = self.n_sites
         if self.min_distance and self.coords is None and self.distances is None:
             raise InputError("min_distance needs the sites' coordinates; give coords or distances")
@@ -187,7 +188,7 @@ class Subsets(SiteBlocks, Space):
                 raise InputError(f"no site is in group {name!r}; check groups and group_limits")
             sites = np.array(self.groups) == name
             quotas.append(Quota(repr(name), sites, least or 0, c if most is None else most))
-        rules = Rules(
+        rules = SiteConstraints(
             labels=[repr(label) for label in self.labels],
             size=self.size,
             include=required,
@@ -275,7 +276,7 @@ class Subsets(SiteBlocks, Space):
             columns.append(np.arange(self.n_sites)[:, None] * 100.0)
         return np.hstack(columns)
 
-    def unit(self, codes: Sequence[Code]) -> IndexedSets:
+    def normalize(self, codes: Sequence[Code]) -> IndexedSets:
         return IndexedSets(self.unit_sites, pad(codes))
 
     def members(self, code: Code) -> list[dict[str, Any]]:
@@ -297,21 +298,21 @@ class Subsets(SiteBlocks, Space):
     def n_ranked_sites(self) -> int | None:
         return self.n_sites
 
-    def layout(self) -> Layout:
-        return self.site_layout()
+    def input_schema(self) -> InputSchema:
+        return self.site_schema()
 
-    def site_layout(self) -> Layout:
+    def site_schema(self) -> InputSchema:
         """The sites as a model should see them, marks apart."""
         points = self.unit_sites
         dimension = 0 if self.coords is None else points.shape[1] - len(self.attributes)
-        typical = typical_sets(points, self.size, layout_rng())
+        typical = typical_sets(points, self.size, schema_rng())
         distances = None if self.distances is None else measured.to_unit(self.distances)
-        return Layout(dimension, self.attributes, typical, finite=True, distances=distances)
+        return InputSchema(dimension, self.attributes, typical, finite=True, distances=distances)
 
-    def routes(self, terrain: Terrain) -> Sequence[Route]:
+    def local_searches(self, context: SearchContext) -> Sequence[LocalSearch]:
         from combiset.spaces.moves import swaps
 
-        return swaps.routes(self, terrain)
+        return swaps.local_searches(self, context)
 
     def broken_rule(self, code: Code) -> str | None:
         """The ``violation``, the predicate apart."""

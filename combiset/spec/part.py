@@ -9,7 +9,7 @@ from typing import Any
 from combiset.errors import InputError
 from combiset.spaces import PointSets, Subsets
 from combiset.tables.distances import read_distances
-from combiset.tables.reference import Reference
+from combiset.tables.gis.crs import Reference
 from combiset.tables.regions import read_area, read_region
 from combiset.tables.sites import SiteList
 from combiset.tables.table import Dialect

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from combiset.errors import InputError
-from combiset.tables.decoding import decode, read_bytes
+from combiset.tables.tabular.decoding import decode, read_bytes
 
 
 def is_number(value: Any) -> bool:

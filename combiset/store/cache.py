@@ -18,7 +18,7 @@ Signature = dict[str, str]
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class CacheTable:
     """Outputs under sorted, distinct keys, which are byte strings of one width.
 
     Where a key does not spell out its set, ``sets`` has the set's numbers, padded with NaN.
@@ -29,7 +29,7 @@ class Table:
     sets: np.ndarray
 
     @classmethod
-    def of_values(cls, keys: np.ndarray, values: np.ndarray) -> "Table":
+    def of_values(cls, keys: np.ndarray, values: np.ndarray) -> "CacheTable":
         return cls(keys, Columns(len(keys), {"value": values}), np.empty((len(keys), 0)))
 
     def find(self, keys: np.ndarray) -> np.ndarray:
@@ -38,15 +38,15 @@ class Table:
         return np.where(self.keys[rows] == keys, rows, -1)
 
 
-def merge(tables: Sequence[Table]) -> Table:
+def merge(tables: Sequence[CacheTable]) -> CacheTable:
     """All their keys, sorted; of two rows for one key, the earlier."""
     keys, first = np.unique(np.concatenate([t.keys for t in tables]), return_index=True)
     width = max(table.sets.shape[1] for table in tables)
     sets = np.concatenate([widened(table.sets, width) for table in tables])
-    return Table(keys, joined([table.outputs for table in tables]).take(first), sets[first])
+    return CacheTable(keys, joined([table.outputs for table in tables]).take(first), sets[first])
 
 
-def find(path: Path, accepts: Callable[[Signature], bool]) -> dict[str, Table]:
+def find(path: Path, accepts: Callable[[Signature], bool]) -> dict[str, CacheTable]:
     """The tables that have an accepted signature, by name, the last written first."""
     if not path.exists():
         return {}
@@ -56,7 +56,7 @@ def find(path: Path, accepts: Callable[[Signature], bool]) -> dict[str, Table]:
         return {name: _read_table(file[name]) for name in names}
 
 
-def extend(path: Path, name: str, signatures: Sequence[Signature], table: Table) -> None:
+def extend(path: Path, name: str, signatures: Sequence[Signature], table: CacheTable) -> None:
     """Add rows to the named table, keeping all that others have written meanwhile."""
     with locked(path), ExitStack() as stack:
         old = stack.enter_context(sealed.parse(sealed.read(path, "cache"))) if path.exists() else {}
@@ -83,20 +83,20 @@ def _read_signatures(group: h5py.Group) -> list[Signature]:
     return json.loads(group["signatures"][()])
 
 
-def _read_table(group: h5py.Group) -> Table:
+def _read_table(group: h5py.Group) -> CacheTable:
     rows = np.ascontiguousarray(group["keys"][()].T)
     keys = rows.view(f"S{rows.shape[1]}").ravel()
     if "values" in group:  # version 1
-        return Table.of_values(keys, group["values"][()])
+        return CacheTable.of_values(keys, group["values"][()])
     outputs = Columns(len(keys))
     for position, name in enumerate(json.loads(group["names"][()])):
         outputs.totals[name] = group[f"totals/{position}"][()]
         if f"members/{position}" in group:
             outputs.members[name] = group[f"members/{position}"][()]
-    return Table(keys, outputs, group["sets"][()])
+    return CacheTable(keys, outputs, group["sets"][()])
 
 
-def _write_table(group: h5py.Group, signatures: list[Signature], table: Table) -> None:
+def _write_table(group: h5py.Group, signatures: list[Signature], table: CacheTable) -> None:
     group.attrs["written_at"] = time.time()
     group["signatures"] = json.dumps(signatures, sort_keys=True)
     group["names"] = json.dumps(list(table.outputs.totals))

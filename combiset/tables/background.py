@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from combiset.errors import InputError
-from combiset.tables.decoding import decode, read_bytes
-from combiset.tables.documents import is_workbook
-from combiset.tables.epanet import Network, is_network
-from combiset.tables.gis_files import is_gis
-from combiset.tables.layers import EVERY_LAYER, choose_layer, read_layers, split_choice
-from combiset.tables.placing import place
-from combiset.tables.reference import Reference
+from combiset.tables.gis.crs import Reference
+from combiset.tables.gis.epanet import Network, is_network
+from combiset.tables.gis.files import is_gis
+from combiset.tables.gis.layers import EVERY_LAYER, choose_layer, read_layers, split_choice
+from combiset.tables.gis.reproject import place
 from combiset.tables.regions import read_region, wkt_shapes
 from combiset.tables.sites import read_sites
+from combiset.tables.tabular.decoding import decode, read_bytes
+from combiset.tables.tabular.documents import is_workbook
 
 
 def _shapes(path: Path, choice: str | None) -> tuple[Any, Reference, bool]:

@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 
 from combiset.errors import InputError
-from combiset.tables.decoding import decode, read_bytes
-from combiset.tables.documents import is_workbook
-from combiset.tables.epanet import Network, is_network
-from combiset.tables.gis_files import is_gis
-from combiset.tables.members import as_label
-from combiset.tables.numbers import is_number, parse_column
-from combiset.tables.splitting import Row
+from combiset.tables.gis.epanet import Network, is_network
+from combiset.tables.gis.files import is_gis
+from combiset.tables.results.set_cells import as_label
 from combiset.tables.table import Dialect, Table, read_table
-from combiset.tables.vocabulary import has_role
+from combiset.tables.tabular.decoding import decode, read_bytes
+from combiset.tables.tabular.documents import is_workbook
+from combiset.tables.tabular.numbers import is_number, parse_column
+from combiset.tables.tabular.splitting import Row
+from combiset.tables.tabular.vocabulary import has_role
 
 MAX_SITES = 10_000  # their distances fill 800 MB
 _SOURCES_AT_ONCE = 256  # bounds the memory where the network has many more nodes than sites

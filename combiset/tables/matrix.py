@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from combiset.errors import InputError
-from combiset.tables.numbers import is_number, parse_column
 from combiset.tables.table import Dialect, Table, read_table
+from combiset.tables.tabular.numbers import is_number, parse_column
 
 
 def _with_numbered_header(table: Table) -> Table:

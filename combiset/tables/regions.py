@@ -12,17 +12,17 @@ from typing import Any
 import numpy as np
 
 from combiset.errors import InputError
-from combiset.tables import placing
-from combiset.tables.coordinates import Statement, find_coordinates
-from combiset.tables.decoding import decode, read_bytes
-from combiset.tables.documents import is_workbook
-from combiset.tables.gis_files import is_gis
-from combiset.tables.layers import POLYGONS, Layer, choose_layer, read_layers, split_choice
-from combiset.tables.numbers import is_quantity
-from combiset.tables.placing import Caution
-from combiset.tables.reference import Reference, transform_shapes
+from combiset.tables.coordinates.detection import Statement, find_coordinates
+from combiset.tables.gis import reproject
+from combiset.tables.gis.crs import Reference, transform_shapes
+from combiset.tables.gis.files import is_gis
+from combiset.tables.gis.layers import POLYGONS, Layer, choose_layer, read_layers, split_choice
+from combiset.tables.gis.reproject import Caution
 from combiset.tables.table import Dialect, Table, read_table, skip
-from combiset.tables.vocabulary import has_role
+from combiset.tables.tabular.decoding import decode, read_bytes
+from combiset.tables.tabular.documents import is_workbook
+from combiset.tables.tabular.numbers import is_quantity
+from combiset.tables.tabular.vocabulary import has_role
 
 _WKT = re.compile(r"(?i)(?:MULTI)?(?:POLYGON|LINESTRING)\s*Z?\s*\((?:[-+\d\s.,()eE]*\))?")
 
@@ -214,7 +214,7 @@ def _areas(layer: Layer, path: Path, selectable: bool) -> tuple[np.ndarray, list
     parts, within = shapely.get_parts(parts, return_index=True)
     owners, dimensions, notes = owners[within], shapely.get_dimensions(parts), list(layer.notes)
     if layer.reference.geographic and np.abs(shapely.get_coordinates(parts)).max(initial=0) <= 360:
-        parts = np.array([placing.unwrapped(part) for part in parts], dtype=object)
+        parts = np.array([reproject.unwrapped(part) for part in parts], dtype=object)
     if (dimensions == POLYGONS).any():
         areas = np.array([_valid(part, path, notes) for part in parts[dimensions == POLYGONS]])
         owners = owners[dimensions == POLYGONS]
@@ -302,7 +302,7 @@ def read_region(
             raise InputError(f"{path} is out of range for degrees; give its --crs, or --planar")
         reference = Reference()
     if reference.geographic:
-        areas = placing.gathered(areas)
+        areas = reproject.gathered(areas)
         if shapely.total_bounds(areas)[2] > 180.001:
             notes.append("the region crosses the date line, so its longitudes run past 180")
     if geographic is None and crs is None:
@@ -324,7 +324,7 @@ def read_area(path: str | os.PathLike[str], like: Any, dialect: Dialect | None =
 
     dialect = replace(dialect or Dialect(), layer=None, sheet=None, header_line=None)
     areas, layer = _read_areas(path, dialect, Statement(), True, main=False)
-    areas, notes = placing.place(areas, layer.reference, like, str(path), stated=layer.stated)
+    areas, notes = reproject.place(areas, layer.reference, like, str(path), stated=layer.stated)
     target = Reference.of(like)
     geometry = shapely.union_all(
         shapely.make_valid(areas, method="structure", keep_collapsed=False)

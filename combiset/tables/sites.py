@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from combiset.errors import InputError
-from combiset.tables.coordinates import Coordinates, Statement, find_coordinates
-from combiset.tables.numbers import is_missing, is_number
-from combiset.tables.reference import Reference
-from combiset.tables.splitting import Row
+from combiset.tables.coordinates.detection import Coordinates, Statement, find_coordinates
+from combiset.tables.gis.crs import Reference
 from combiset.tables.table import Dialect, Skipped, Table, read_table, skip
-from combiset.tables.vocabulary import AXES, has_role, words
+from combiset.tables.tabular.numbers import is_missing, is_number
+from combiset.tables.tabular.splitting import Row
+from combiset.tables.tabular.vocabulary import AXES, has_role, words
 
 _NOT_SITES = {"country", "state", "region", "type", "tipo", "status", "postal", "zip", "group"}
 # Beside such a column, a site that comes again at the same place is the same site.

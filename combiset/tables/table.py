@@ -15,16 +15,29 @@ from typing import Any
 import numpy as np
 
 from combiset.errors import InputError
-from combiset.tables.decoding import decode, read_bytes
-from combiset.tables.documents import cell_text, is_json, is_workbook, json_rows, workbook_rows
-from combiset.tables.epanet import Network, is_network
-from combiset.tables.gis_files import is_gis
-from combiset.tables.layers import POINTS, Layer, choose_layer, places, read_layers, split_choice
-from combiset.tables.numbers import is_missing, is_number, is_quantity, parse_column
-from combiset.tables.reference import Reference
-from combiset.tables.splitting import SPACE, Row, split
-from combiset.tables.vocabulary import is_exactly, is_header_word, is_total
-from combiset.tables.writing import unescape
+from combiset.tables.gis.crs import Reference
+from combiset.tables.gis.epanet import Network, is_network
+from combiset.tables.gis.files import is_gis
+from combiset.tables.gis.layers import (
+    POINTS,
+    Layer,
+    choose_layer,
+    places,
+    read_layers,
+    split_choice,
+)
+from combiset.tables.tabular.decoding import decode, read_bytes
+from combiset.tables.tabular.documents import (
+    cell_text,
+    is_json,
+    is_workbook,
+    json_rows,
+    workbook_rows,
+)
+from combiset.tables.tabular.numbers import is_missing, is_number, is_quantity, parse_column
+from combiset.tables.tabular.splitting import SPACE, Row, split
+from combiset.tables.tabular.vocabulary import is_exactly, is_header_word, is_total
+from combiset.tables.tabular.writing import unescape
 
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": SPACE, "comma": ",", "semicolon": ";"}
 SAMPLE = 300

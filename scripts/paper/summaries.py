@@ -14,7 +14,7 @@ from combiset.experiments.conditioning import (
     floating_point_limits,
     four_set_example,
 )
-from combiset.tables.writing import write_csv
+from combiset.tables.tabular.writing import write_csv
 from paper import published
 from paper.cases import title
 

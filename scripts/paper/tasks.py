@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from combiset.errors import SingularGramError
-from combiset.gp import SetGP
 from combiset.runner import minimize
+from combiset.surrogates import SetGP
 from paper import cases
 from paper.plan import RESIDUAL_RATIOS, Split, Task, Trial
 

@@ -24,7 +24,7 @@ def write_model(folder, text=MODEL):
 
 
 def test_a_file_that_the_command_reads_by_itself_is_never_served_stale(cli, monkeypatch):
-    monkeypatch.setattr("combiset.runner.recheck._CHEAP_SECONDS", 600, raising=False)
+    monkeypatch.setattr("combiset.runner.cache.recheck._CHEAP_SECONDS", 600, raising=False)
     Optimizer.create("s.h5", SPACE)
     write_model(".", MODEL.replace("awk", "awk -F '[ ,]'"))
     line = "exhaustive s.h5 --cache c.h5 -- ./model.sh {file}"

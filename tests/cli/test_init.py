@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from combiset import InputError, Optimizer
-from combiset.cli.goal_flags import parse_limits, parse_objectives
+from combiset.cli.flags.goal import parse_limits, parse_objectives
 
 SITES = "init s.h5 --sites sites.csv --size 2"
 POINTS = "init s.h5 --bounds 0:100,0:50 --size 3"

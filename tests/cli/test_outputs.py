@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from combiset import Combined, Optimizer, PointSets, Subsets, read_sites
-from combiset.tables.writing import write_csv
+from combiset.tables.tabular.writing import write_csv
 
 SITES = Subsets([[0, 0], [4, 1], [8, 5], [2, 9]], (0, 2), labels=["=a", "007", "c,d", "e f"])
 MARKED = Subsets(

@@ -9,7 +9,7 @@ import pytest
 import shapely
 
 from combiset import read_sites
-from combiset.tables.writing import write_csv
+from combiset.tables.tabular.writing import write_csv
 
 INIT = "init s.h5 --sites sites.csv --size 3 --model random"
 

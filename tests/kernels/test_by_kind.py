@@ -2,9 +2,16 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 import combiset as cs
-from combiset.kernels.by_kind import Between, Nearest, Selection, Sum, Weight, Weighted
-from combiset.kernels.embeddings import Pooled, View
 from combiset.sets import IndexedSets, pad
+from combiset.surrogates.embeddings.base import Pooled, View
+from combiset.surrogates.embeddings.by_kind import (
+    Between,
+    Nearest,
+    Selection,
+    Sum,
+    Weight,
+    Weighted,
+)
 
 RNG = np.random.default_rng(0)
 POINTS = np.column_stack([RNG.random((30, 2)), np.arange(30) % 2, RNG.random(30)])
@@ -20,7 +27,9 @@ def test_pairs_between_kinds_equal_the_naive_sums():
     for by_length, by_direction, (a, b) in found:
         steps, weights = a[:, None, :2] - b[:, :2], 0.5 + 2 * a[:, 3:]
         lengths, angles = np.linalg.norm(steps, axis=2), np.arctan2(steps[..., 1], steps[..., 0])
-        near = [weights / (1 + (lengths / reach) ** 2) for reach in (0.08, 0.16, 0.32, 0.64)]
+        near = [
+            weights / (1 + (lengths / lengthscale) ** 2) for lengthscale in (0.08, 0.16, 0.32, 0.64)
+        ]
         turns = [near[2] * wave(k * angles) for k in (1, 2) for wave in (np.cos, np.sin)]
         assert np.allclose(by_length, np.sum(near, axis=(1, 2)))
         assert np.allclose(by_direction, np.sum(turns, axis=(1, 2)))

@@ -6,8 +6,8 @@ from scipy.interpolate import BSpline
 from scipy.spatial.distance import cdist
 
 from combiset import kernels
-from combiset.kernels.embeddings import Displacements, Explicit, Identity, Pooled, View
 from combiset.sets import IndexedSets, pad
+from combiset.surrogates.embeddings.base import Displacements, Explicit, Identity, Pooled, View
 
 RNG = np.random.default_rng(0)
 SITES, VIEW = RNG.random((30, 2)), View([0, 1], [])

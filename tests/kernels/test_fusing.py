@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 import combiset as cs
-from combiset.gp.catalogue import catalogue
-from combiset.gp.settings import FAMILIES
-from combiset.kernels.fusing import fused
 from combiset.sets import IndexedSets
+from combiset.surrogates.default.catalogue import catalogue
+from combiset.surrogates.embeddings.fusing import fused
+from combiset.surrogates.settings import FAMILIES
 
 SITES = np.random.default_rng(0).random((30, 2))
 
@@ -15,8 +15,10 @@ SITES = np.random.default_rng(0).random((30, 2))
 def test_fused_embeddings_give_the_sum_of_the_single_ones(families, smallest):
     space = cs.Subsets(SITES, (smallest, 5), features={"depth": SITES[:, 0] ** 2})
     rng = np.random.default_rng(1)
-    weighted = [(each.embedding, rng.random()) for each in catalogue(space.layout(), families)]
-    known, new = space.layout().typical[-12:], space.layout().typical
+    weighted = [
+        (each.embedding, rng.random()) for each in catalogue(space.input_schema(), families)
+    ]
+    known, new = space.input_schema().typical[-12:], space.input_schema().typical
     parts = fused(weighted, known)
     assert len(parts) <= 3 < len(weighted)
     for sets in known, new, IndexedSets(new.points.copy(), new.members):

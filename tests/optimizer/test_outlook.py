@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from combiset import Optimizer, PointSets, Subsets
+from combiset.goals.ranking import Ranking
 from combiset.optimizer.outlook import gains, outlook
-from combiset.search.standings import Standings
 
 SPACE = PointSets([(0, 1)], 1)
 
@@ -60,7 +60,7 @@ def test_a_space_is_exhausted_once_all_sets_within_the_rules_are_tried():
 def test_the_gain_of_a_front_grows_just_when_the_front_does():
     costs = np.random.default_rng(0).random((60, 2)) * np.linspace(1, 0.3, 60)[:, None]
     result = run([{"a": a, "b": -b} for a, b in costs], objectives={"a": "min", "b": "max"})
-    gained = gains(Standings.of(SPACE, result.goal, result.history), n_init=10)
+    gained = gains(Ranking.of(SPACE, result.goal, result.history), n_init=10)
     beaten = np.array([(costs[:k] <= costs[k]).all(axis=1).any() for k in range(60)])
     growth = np.diff(gained, prepend=0)
     assert not growth[beaten].any()

@@ -5,7 +5,7 @@ import shutil
 import pytest
 
 from combiset import Optimizer, StorageError, Subsets, minimize
-from combiset.optimizer.outcome import as_outcome
+from combiset.goals.outcome import as_outcome
 from combiset.optimizer.run import Run
 
 
@@ -43,11 +43,11 @@ def test_a_live_run_follows_an_amendment_that_renumbers_the_sites(space, tmp_pat
     opt = Optimizer.create(tmp_path / "s.h5", space, model="random")
     with Run.start(opt) as run:
         settle(run, run.take(2, 9))
-        flying = run.take(3, 9)
+        in_flight = run.take(3, 9)
         Optimizer.open(opt.study).amend(
             Subsets(space.coords[[0, *range(8)]], 9, labels=list("zabcdefgh"))
         )
-        settle(run, flying)
+        settle(run, in_flight)
         (job,) = run.take(3, 9)
         settle(run, [job])
     assert job.set == tuple("zabcdefgh")
@@ -88,7 +88,7 @@ def test_excused_failures_are_tried_by_the_next_run_at_no_cost(new):
         assert [job.set for job in again] == [queued.set, lost[1].set, lost[2].set]
         settle(run, again)
         assert "budget" in run.take(1, 4)
-        assert run.proven().set in [job.set for job in again]
+        assert run.known_good_job().set in [job.set for job in again]
     result = opt.result()
     assert (result.n_done, result.n_failed) == (3, 1)
     assert [note.command for note in result.runs] == ["simulte 'my deck'", "simulate"]

@@ -1,7 +1,7 @@
 import pytest
 
 from combiset.errors import CombisetError
-from combiset.problems import well_files
+from combiset.problems.published import well_files
 
 
 @pytest.fixture(autouse=True)

@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 
 from combiset.errors import EvaluationError
-from combiset.problems import formulas, load, reference_fronts, suite_names
-from combiset.problems.net3_goals import least_mean_cost
+from combiset.problems import formulas, load, suite_names
+from combiset.problems.published.net3_goals import least_mean_cost
+from combiset.problems.reference import fronts as reference_fronts
 from combiset.problems.suite import build, record
 from combiset.search import Goal
 from combiset.spaces import Subsets

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from combiset.problems import load, suite_names
-from combiset.problems.net3_goals import least_mean_cost
+from combiset.problems.published.net3_goals import least_mean_cost
 
 
 def random_sets(problem, n):

@@ -7,9 +7,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from combiset.problems import load, records, reference_search, suite_names, wells
-from combiset.problems.records import SHIPPED, Record
-from combiset.problems.reference_search import reference, with_reference
+from combiset.problems import load, suite_names, wells
+from combiset.problems.reference import records
+from combiset.problems.reference import search as reference_search
+from combiset.problems.reference.records import SHIPPED, ReferenceRecord
+from combiset.problems.reference.search import reference, with_reference
 from combiset.problems.suite import build, recorded_names
 
 SCRIPT = SHIPPED.parent / "scripts" / "ground_truth.py"
@@ -63,7 +65,7 @@ def test_another_size_leaves_the_shipped_file_alone():
 
 def test_a_record_is_computed_once_and_again_if_damaged_or_different(user_cache):
     draws = iter([np.array([1.0, 2.0]), np.array([3.0]), np.array([4.0])])
-    record = Record("example", "one", lambda: next(draws))
+    record = ReferenceRecord("example", "one", lambda: next(draws))
     assert record.get().tolist() == record.get().tolist() == [1, 2]
     assert replace(record, identity="two").get().tolist() == [3]
     path = records.places("example", "one")[1]
@@ -73,7 +75,7 @@ def test_a_record_is_computed_once_and_again_if_damaged_or_different(user_cache)
 
 def test_everything_works_with_nowhere_to_write(user_cache):
     user_cache.write_text("a file, so that no folder can be made here")
-    assert Record("example", "one", lambda: np.ones(2)).get().tolist() == [1, 1]
+    assert ReferenceRecord("example", "one", lambda: np.ones(2)).get().tolist() == [1, 1]
     assert wells(size=1).ground_truth().n_evaluated == 25
 
 

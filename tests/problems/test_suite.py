@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from combiset.problems import HELD_OUT, Problem, load, suite_names
-from combiset.problems.reference_search import best_set, reference
+from combiset.problems.reference.search import best_set, reference
 from combiset.spaces import Subsets
 
 DATA_FREE = suite_names(with_data=False)

@@ -8,7 +8,8 @@ from http.server import HTTPServer, SimpleHTTPRequestHandler
 import numpy as np
 import pytest
 
-from combiset.problems import well_files, wells
+from combiset.problems import wells
+from combiset.problems.published import well_files
 
 NAME = well_files.CASES["A2"]
 

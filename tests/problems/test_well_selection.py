@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from combiset import precompute
-from combiset.problems import well_files, wells
+from combiset.problems import wells
+from combiset.problems.published import well_files
 
 OPTIMA = {
     "A1": ((2, 3, 4, 5, 13), 1.4260250210804268),

@@ -8,10 +8,10 @@ import pytest
 import shapely
 
 from combiset.errors import InputError
-from combiset.gp import SetGP
 from combiset.optimizer import Optimizer
 from combiset.report import html_report
 from combiset.spaces import Combined, PointSets, Pool, Subsets
+from combiset.surrogates import SetGP
 
 QUIET = [
     "--disable-gpu",

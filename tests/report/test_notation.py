@@ -6,15 +6,15 @@ import shapely
 
 from combiset import Optimizer, Subsets
 from combiset.report import text
+from combiset.report.analysis.ranked_study import RankedStudy
+from combiset.report.html.plane import Plane
 from combiset.report.notation import Notation
-from combiset.report.plane import Plane
-from combiset.report.ranking import Ranking
 
 
 def notation_for(values, **settings):
     optimizer = Optimizer(Subsets(None, 1, labels=range(len(values))), **settings)
     optimizer.tell_many([((k,), value, "", None) for k, value in enumerate(values)])
-    return Notation(Ranking(optimizer.result()))
+    return Notation(RankedStudy(optimizer.result()))
 
 
 def test_the_examples_run():
@@ -43,7 +43,9 @@ def test_a_value_has_the_digits_that_tell_it_from_the_others(values, shown):
 def test_rounding_never_carries_a_value_across_its_limit(limit, value):
     optimizer = Optimizer(Subsets(None, 1, labels=range(3)), limits={"value": (None, limit)})
     optimizer.tell_many([((k,), v, "", None) for k, v in enumerate([value, 200.5, 300.5])])
-    shown = Notation(Ranking(optimizer.result())).score(optimizer.goal.sides[0], value)
+    shown = Notation(RankedStudy(optimizer.result())).score(
+        optimizer.goal.constraint_terms[0], value
+    )
     assert (float(shown) > limit) == (value > limit)
 
 

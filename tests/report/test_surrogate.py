@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from combiset.report import html_report
-from combiset.report.ranking import Ranking
-from combiset.report.surrogate import MAX_EVALUATIONS, fit_surrogates, lesson
+from combiset.report.analysis.ranked_study import RankedStudy
+from combiset.report.analysis.surrogate import MAX_EVALUATIONS, fit_surrogates, lesson
 from combiset.spaces import Subsets
 
 COORDS = np.random.default_rng(0).random((30, 2))
@@ -20,7 +20,7 @@ def by_identity(a_set):
 
 
 def fitted(result):
-    (surrogate,) = fit_surrogates(Ranking(result)).values()
+    (surrogate,) = fit_surrogates(RankedStudy(result)).values()
     return surrogate
 
 

@@ -1,26 +1,26 @@
 import numpy as np
 import pytest
 
+from combiset.report.analysis.ranked_study import RankedStudy
+from combiset.report.analysis.surrogate import fit_surrogates
+from combiset.report.analysis.swaps import MAX_CHECKED, MAX_PREDICTED, predict_swaps
 from combiset.report.notation import Notation
-from combiset.report.ranking import Ranking
-from combiset.report.surrogate import fit_surrogates
-from combiset.report.swaps import MAX_CHECKED, MAX_PREDICTED, predict_swaps
 from combiset.spaces import Subsets
 
 
 def swaps_of(result):
-    ranking = Ranking(result)
-    return predict_swaps(ranking, Notation(ranking), fit_surrogates(ranking))
+    ranked_study = RankedStudy(result)
+    return predict_swaps(ranked_study, Notation(ranked_study), fit_surrogates(ranked_study))
 
 
 def test_swaps_equal_a_naive_scan_of_the_feasible_ones(study):
     result = study("typical")
     space, best = result.space, result.best_set
-    (surrogate,) = fit_surrogates(Ranking(result)).values()
+    (surrogate,) = fit_surrogates(RankedStudy(result)).values()
     failed = [e.set for e in result.evaluations if e.state == "failed"]
 
     def median(code):
-        z = surrogate.posterior.predict(space.unit([code]))[0]
+        z = surrogate.posterior.predict(space.normalize([code]))[0]
         return surrogate.posterior.warp.invert(z)[0][0]
 
     for member, swap in zip(best, swaps_of(result), strict=True):
@@ -65,9 +65,9 @@ def test_work_is_bounded_among_ten_thousand_sites(told):
     space = Subsets(
         np.random.default_rng(0).random((10_000, 2)), 8, feasible=lambda s: not checked.append(s)
     )
-    ranking = Ranking(told(space, sum, 10).result())
-    arguments = ranking, Notation(ranking), fit_surrogates(ranking)
-    assert len(ranking.best.code) == 8
+    ranked_study = RankedStudy(told(space, sum, 10).result())
+    arguments = ranked_study, Notation(ranked_study), fit_surrogates(ranked_study)
+    assert len(ranked_study.best.code) == 8
     checked.clear()
     assert sum(swap.n_tried for swap in predict_swaps(*arguments)) == len(checked) == MAX_PREDICTED
 
@@ -80,7 +80,7 @@ def test_work_is_bounded_among_ten_thousand_sites(told):
 @pytest.mark.parametrize("name", ["holes_and_marks", "field"])
 def test_the_place_on_the_page_gives_the_very_set_that_was_predicted(study, name):
     result = study(name)
-    space, notation = result.space, Notation(Ranking(result))
+    space, notation = result.space, Notation(RankedStudy(result))
     for index, swap in enumerate(swaps_of(result)):
         assert (swap.n_tried == 0) == swap.member.fixed
         if swap.n_tried:

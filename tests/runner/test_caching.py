@@ -112,7 +112,7 @@ OBJECTIVES = {
 @pytest.mark.parametrize("name", OBJECTIVES)
 def test_the_same_objective_is_served_and_a_changed_one_never(name, tmp_path, monkeypatch):
     """By inspection alone, which is what guards the sets that a check leaves out."""
-    monkeypatch.setattr("combiset.runner.recheck.Rechecker.difference", lambda *_: None)
+    monkeypatch.setattr("combiset.runner.cache.recheck.Rechecker.difference", lambda *_: None)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("HOME", str(tmp_path))
     definition, change = OBJECTIVES[name]

@@ -61,7 +61,7 @@ def test_a_wall_time_that_reaches_the_simulator_first_fails_no_set(opt, tmp_path
 
 
 def test_a_simulator_that_is_signalled_alone_runs_once_more(opt, tmp_path, monkeypatch):
-    monkeypatch.setattr("combiset.runner.simulator._SIGNAL_HOLD_SECONDS", 0, raising=False)
+    monkeypatch.setattr("combiset.runner.simulator.call._SIGNAL_HOLD_SECONDS", 0, raising=False)
     script = 'if [ $1 = 2 ] || mkdir "$0"; then kill -TERM $$; fi; echo 1'
     result = run_command(opt, ["sh", "-c", script, tmp_path / "once", "{id}"], 3)
     assert [e.state for e in result.evaluations] == ["done", "failed", "done"]

@@ -103,8 +103,8 @@ def dear(monkeypatch):
 @pytest.fixture(autouse=True)
 def cheap(monkeypatch):
     """However loaded the machine is."""
-    if "combiset.runner.recheck" in sys.modules:
-        monkeypatch.setattr("combiset.runner.recheck._CHEAP_SECONDS", 600)
+    if "combiset.runner.cache.recheck" in sys.modules:
+        monkeypatch.setattr("combiset.runner.cache.recheck._CHEAP_SECONDS", 600)
 
 
 @pytest.mark.filterwarnings("ignore:the cache")

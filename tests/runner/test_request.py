@@ -3,7 +3,7 @@ import json
 
 from combiset import Combined, Optimizer, PointSets, Subsets
 from combiset.runner import run_command
-from combiset.runner.request import Request
+from combiset.runner.simulator.request import Request
 
 SITES = Subsets([[0, 1], [2, 3]], (0, 2), labels=["a", "b"], marks={"type": ["in", "out"]})
 PUMPS = PointSets([(0, 9), (0, 9)], 1, marks={"rate": (1, 5)})

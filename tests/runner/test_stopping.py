@@ -11,7 +11,7 @@ import pytest
 
 from combiset import EvaluationError, InputError, StorageError, minimize
 from combiset.runner import run_command
-from combiset.runner.outages import Streak
+from combiset.runner.circuit_breaker import CircuitBreaker
 from combiset.runner.plan import Plan, as_seconds
 
 
@@ -72,7 +72,7 @@ def test_a_mistyped_command_on_a_study_under_way_costs_no_set(opt):
 
 
 def test_a_value_from_before_the_failures_does_not_clear_them():
-    streak = Streak()
+    streak = CircuitBreaker()
     streak.failed(2, "no licence", now=5.0)
     streak.worked(started_at=4.0)
     assert streak.ids == [2]

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import combiset as cs
+from combiset.acquisition.ehvi import ExpectedHypervolumeImprovement, box_decomposition
 from combiset.search import Goal, History, Proposer, Strategy
-from combiset.search.fronts import VolumeGain, open_boxes
-from combiset.search.modelling import checkpoint, without_cliff
+from combiset.search.modelling import clip_outliers, refit_size
 
 SITES = np.random.default_rng(0).random((20, 2))
 SPACE = cs.Subsets(SITES, 2)
@@ -86,23 +86,23 @@ def test_the_front_is_what_a_naive_comparison_of_all_pairs_leaves(k):
 def test_the_expected_volume_is_the_mean_of_sampled_hypervolumes(k):
     rng = np.random.default_rng(k)
     points, reference = rng.random((12, k)), np.full(k, 1.1)
-    lows, highs = open_boxes(points, reference)
+    lows, highs = box_decomposition(points, reference)
     before = moocore.hypervolume(points, ref=reference)
     assert (highs - lows.clip(0)).prod(axis=1).sum() == pytest.approx(1.1**k - before)
     mean, std = np.full((1, k), 0.25), np.array([[0.0] + [0.2] * (k - 1)])
     draws = mean + std * rng.standard_normal((4000, k))
     gains = [moocore.hypervolume(np.vstack([points, y]), ref=reference) - before for y in draws]
-    expected = np.exp(VolumeGain(points, reference).log(mean, std)[0])
+    expected = np.exp(ExpectedHypervolumeImprovement(points, reference).log(mean, std)[0])
     assert abs(expected - np.mean(gains)) < 4 * np.std(gains) / len(gains) ** 0.5
 
 
 def test_a_penalty_that_is_brought_down_still_breaks_its_limit():
     y = np.array([1.0, 2, 3, 4, 5, 1e12])
-    assert without_cliff(y)[-1] == 6
-    assert without_cliff(y, ceiling=50)[-1] == 51
+    assert clip_outliers(y)[-1] == 6
+    assert clip_outliers(y, upper_bound=50)[-1] == 51
 
 
 def test_hyperparameters_are_never_more_than_a_sixteenth_behind():
-    assert [checkpoint(n) for n in range(32)] == list(range(32))
-    assert all(n - n // 16 <= checkpoint(n) <= n for n in range(3000))
-    assert len({checkpoint(n) for n in range(256, 512)}) == 16
+    assert [refit_size(n) for n in range(32)] == list(range(32))
+    assert all(n - n // 16 <= refit_size(n) <= n for n in range(3000))
+    assert len({refit_size(n) for n in range(256, 512)}) == 16

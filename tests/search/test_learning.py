@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import shortest_path
 
 import combiset as cs
 from combiset.search import Goal, History, Proposer, Strategy
-from combiset.spaces.carrying import carried
+from combiset.spaces.transfer import map_set
 
 RNG = np.random.default_rng(0)
 SITES, WEIGHTS = RNG.random((24, 2)), RNG.random(24)
@@ -154,11 +154,11 @@ def test_an_earlier_study_on_overlapping_sites_is_followed_as_far_as_it_is_right
 
 def test_sets_are_carried_by_label_and_by_place_where_the_labels_are_row_numbers():
     order, code = np.arange(24)[::-1], np.array([0, 5])
-    assert carried(cs.Subsets(SITES, 2), code, cs.Subsets(SITES[order], 2)).tolist() == [18, 23]
+    assert map_set(cs.Subsets(SITES, 2), code, cs.Subsets(SITES[order], 2)).tolist() == [18, 23]
     names = [f"w{k}" for k in range(24)]
     moved = cs.Subsets(SITES[order], 2, labels=names)
-    assert carried(cs.Subsets(SITES, 2, labels=names), code, moved).tolist() == [0, 5]
-    assert carried(cs.PointSets(BOX, 2), SITES[code] + 1e-3, moved).tolist() == [18, 23]
+    assert map_set(cs.Subsets(SITES, 2, labels=names), code, moved).tolist() == [0, 5]
+    assert map_set(cs.PointSets(BOX, 2), SITES[code] + 1e-3, moved).tolist() == [18, 23]
 
 
 def test_an_earlier_study_with_nothing_in_common_is_refused():

@@ -3,7 +3,7 @@
 import numpy as np
 
 import combiset as cs
-from combiset.search import acquisitions
+from combiset.acquisition import base as acquisitions
 from combiset.sets import IndexedSets, pad
 from combiset.spaces import Space
 
@@ -14,7 +14,7 @@ class Cautious(acquisitions.Acquisition):
     name = "cautious"
     calls = 0
 
-    def worth(self, mean, std, best):
+    def evaluate(self, mean, std, best):
         self.calls += 1
         return -mean - std
 
@@ -40,7 +40,7 @@ class Shifts(Space):
     def rows(self, code):
         return code[:, None].tolist()
 
-    def unit(self, codes):
+    def normalize(self, codes):
         return IndexedSets(np.linspace(0, 1, 24)[:, None], pad(codes))
 
     def violation(self, code):

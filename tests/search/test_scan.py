@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from combiset import SetGP, Subsets
-from combiset.search.criteria import log_ei
-from combiset.search.ei_bounds import ei_bounds
-from combiset.search.scan import scan
+from combiset.acquisition.analytic import log_ei
+from combiset.acquisition.optimize.ei_bounds import ei_bounds
+from combiset.acquisition.optimize.exact_scan import scan
 from combiset.sets import IndexedSets, subsets
 
 MODELS = [

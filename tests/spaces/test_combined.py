@@ -7,7 +7,7 @@ from scipy.spatial.distance import pdist, squareform
 
 import combiset as cs
 from combiset.spaces import from_dict
-from combiset.spaces.routes import Terrain
+from combiset.spaces.moves.context import SearchContext
 
 BOX = [(0, 10), (0, 10)]
 LINE = np.array([[x, 0] for x in range(6)])
@@ -32,7 +32,7 @@ def test_members_follow_the_parts_whatever_order_they_are_told_in():
     assert FIELD.positions(told).tolist() == [1, 0, 3, 2]
     assert FIELD.describe(code) == "pump: (3, 3, 5), (7, 7, 2); gauge: b, e"
     assert FIELD.known_outputs(code) == {"size": 4, "cost": 5}
-    assert FIELD.known_output("cost", FIELD.unit([code])).tolist() == [5]
+    assert FIELD.known_output("cost", FIELD.normalize([code])).tolist() == [5]
     assert FIELD.violation(FIELD.encode({"gauge": ["a"]})).startswith("in part pump, it has 0")
     with pytest.raises(cs.InputError, match="'pumps' is no part"):
         FIELD.encode({"pumps": []})
@@ -76,7 +76,7 @@ def test_spacing_across_parts_is_in_metres_on_the_globe():
         for a, b in itertools.combinations(places, 2):
             assert Geod(ellps="WGS84").inv(*a, *b)[2] >= 25_000
     ends = [space.encode({"mast": [site]}) for site in (0, 1)]
-    assert np.allclose(space.unit(ends).points[:, 0], [0.4, 0.6])
+    assert np.allclose(space.normalize(ends).points[:, 0], [0.4, 0.6])
 
 
 def test_a_packing_of_points_among_sites_is_constructed():
@@ -147,8 +147,8 @@ def test_the_predicates_of_the_parts_and_of_the_whole_all_hold_and_can_be_passed
 def test_one_round_of_moves_exchanges_kinds_and_marks_and_converts_members():
     space = cs.Combined({"a": PUMPS, "b": PUMPS})
     code = space.encode({"a": [[1, 1, 2], [3, 3, 4]], "b": [[8, 8, 6]]})
-    terrain = Terrain(lambda sets: np.zeros(len(sets)), [code], np.random.default_rng(0))
-    move = space.routes(terrain)[0].stages[0].move
+    context = SearchContext(lambda sets: np.zeros(len(sets)), [code], np.random.default_rng(0))
+    move = space.local_searches(context)[0].stages[0].move
     rounds = [move(code) for _ in range(5)]
     met = {space.describe(s.code_of(i)) for s in rounds for i in range(len(s.scores))}
     assert met >= {

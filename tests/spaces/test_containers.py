@@ -123,7 +123,7 @@ def test_areas_are_transformed(tmp_path, system):
             assert Subsets(sites, 2, keep_out=area).rules.allowed.tolist() == [1, 0, 1, 1]
     space = PointSets(None, 3, region=path, crs=32632)
     to_degrees = pyproj.Transformer.from_crs(32632, 4326, always_xy=True)
-    points = space.scatter(np.random.default_rng(0), 200)
+    points = space.sample_members(np.random.default_rng(0), 200)
     assert shapely.contains_xy(AROUND_B[0].buffer(1e-3), *to_degrees.transform(*points.T)).all()
     assert PointSets(None, 3, region=path).geographic == (system == 4326)
 

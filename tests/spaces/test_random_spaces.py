@@ -11,7 +11,7 @@ import shapely
 
 import combiset as cs
 from combiset.spaces import from_dict
-from combiset.spaces.routes import Terrain
+from combiset.spaces.moves.context import SearchContext
 
 BOX = [(0, 100), (0, 100)]
 SITES = np.random.default_rng(0).uniform(0, 100, (24, 2))
@@ -112,12 +112,12 @@ def test_no_sample_and_no_move_breaks_a_rule(seed):
     def score(sets):
         return np.append(np.sin(3 * sets.points).sum(axis=1), 0)[sets.members].sum(axis=1)
 
-    route = space.routes(Terrain(score, codes[:1], rng))[0]
+    route = space.local_searches(SearchContext(score, codes[:1], rng))[0]
     for stage, start in itertools.product(route.stages, codes[:2]):
         if scored := stage.move(start):
             some = rng.permutation(len(scored.scores))[:25]
             moved = [scored.code_of(i) for i in some]
-            assert np.allclose(scored.scores[some], score(space.unit(moved)))
+            assert np.allclose(scored.scores[some], score(space.normalize(moved)))
             codes += moved
     assert len({space.key(code) for code in codes}) > 10
     for code in codes:

@@ -4,7 +4,7 @@ import shapely
 from scipy import stats
 
 from combiset import PointSets
-from combiset.spaces.outline import Outline
+from combiset.spaces.constraints.outline import Outline
 
 HALVES = shapely.MultiPolygon(
     [shapely.box(179.5, -17, 180, -16), shapely.box(-180, -17, -179.5, -16)]
@@ -13,7 +13,7 @@ HALVES = shapely.MultiPolygon(
 
 def scattered(bounds, region, **options):
     space = PointSets(bounds, 1, region=region, **options)
-    points = space.scatter(np.random.default_rng(0), 4000)
+    points = space.sample_members(np.random.default_rng(0), 4000)
     assert space.holds(points).all()
     return points
 

@@ -12,8 +12,8 @@ from scipy.spatial.distance import pdist, squareform
 import combiset as cs
 from combiset.predicate import load_predicate
 from combiset.spaces import from_dict, point_sets
-from combiset.spaces.construction import solve
 from combiset.spaces.marks import Marks
+from combiset.spaces.sampling.construction import solve
 
 BOX = [(0, 10), (0, 10)]
 LINE = [[x, 0] for x in range(8)]

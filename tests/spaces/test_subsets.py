@@ -8,7 +8,7 @@ from scipy.spatial.distance import pdist
 
 import combiset as cs
 from combiset.spaces import from_dict
-from combiset.spaces.construction import solve
+from combiset.spaces.sampling.construction import solve
 
 RNG = np.random.default_rng(0)
 COORDS, COSTS, GROUPS = RNG.random((12, 2)), RNG.integers(1, 9, 12), list("aaaabbbbcccc")

@@ -8,7 +8,7 @@ import pytest
 import shapely
 
 from combiset.errors import InputError
-from combiset.tables.geo_writing import write_members
+from combiset.tables.gis.writing import write_members
 from combiset.tables.sites import read_sites
 
 IDS = ["=1+1", "007", "<b>&é", 'a "b";c', "2024-01-02"]

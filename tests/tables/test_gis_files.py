@@ -16,11 +16,11 @@ from pyogrio import raw
 
 from combiset import PointSets, Subsets
 from combiset.errors import InputError
-from combiset.tables import decoding
 from combiset.tables.background import read_background
 from combiset.tables.regions import read_area, read_region
 from combiset.tables.sites import read_sites
 from combiset.tables.table import Dialect
+from combiset.tables.tabular import decoding
 
 NAMES, PLACES = ["007", "Köln", "C"], [[8.1, 50.1], [8.2, 50.3], [8.3, 50.2]]
 LEASE, LAKE = shapely.box(8, 50, 8.4, 50.4), shapely.box(8.15, 50.25, 8.25, 50.35)
@@ -144,7 +144,9 @@ def test_the_advice_on_a_polygon_inside_another_keeps_out_of_it(tmp_path):
     assert read_area(choice, region).geometry.equals(LAKE)
     with pytest.warns(UserWarning, match="lies inside"):
         space = PointSets(None, 1, region=path, keep_out=choice)
-    assert not shapely.contains_xy(LAKE, *space.scatter(np.random.default_rng(0), 500).T).any()
+    assert not shapely.contains_xy(
+        LAKE, *space.sample_members(np.random.default_rng(0), 500).T
+    ).any()
 
 
 def test_lines_enclose_a_region(tmp_path):

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from combiset.errors import InputError
-from combiset.tables.numbers import parse_angle, parse_column, parse_number
+from combiset.tables.tabular.numbers import parse_angle, parse_column, parse_number
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from combiset.errors import InputError
-from combiset.tables.results import read_results
+from combiset.tables.results.reader import read_results
 
 LETTERS, NUMBERS = [*"ABCDEFGH"], [*"123456"]
 

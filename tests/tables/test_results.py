@@ -3,9 +3,9 @@ import csv
 import pytest
 
 from combiset.errors import InputError
-from combiset.tables.members import format_set
-from combiset.tables.results import read_results
-from combiset.tables.writing import write_csv
+from combiset.tables.results.reader import read_results
+from combiset.tables.results.set_cells import format_set
+from combiset.tables.tabular.writing import write_csv
 
 AWKWARD = ["=1+1", "007", "7", "a b;c", "d,e", '<b>"f"', "'=g", "@h", "-5", "#1", "NA"]
 

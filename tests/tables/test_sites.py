@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from combiset.errors import InputError
-from combiset.tables import decoding
 from combiset.tables.sites import read_sites
 from combiset.tables.table import Dialect
+from combiset.tables.tabular import decoding
 
 PLACES = [[1.5, 40.25], [-2.75, 41.5], [3.0, 42.0]]
 PLAIN = "id,x,y\n007,1.5,40.25\nB,-2.75,41.5\nC,3,42\n"

@@ -15,9 +15,9 @@ from scipy.sparse import csr_array, vstack
 
 from combiset.compiled import compiled, use_widest_vectors
 from combiset.sets import IndexedSets, canonical
+from combiset.spaces.base import Code
+from combiset.spaces.moves.context import SearchContext, Term
 from combiset.spaces.point_sets import PointSets
-from combiset.spaces.routes import Term, Terrain
-from combiset.spaces.space import Code
 
 _SIDE = 96  # cells along each axis
 _SWEEPS = 100
@@ -75,7 +75,7 @@ _STEPS = _square(*[np.linspace(-1, 1, 2 * _SIDE - 1)] * 2)  # between any two ce
 
 def _places(space: PointSets) -> np.ndarray:
     """One point a cell. Marks are the same for all: annealing leaves them alone."""
-    places = space.scatter(np.random.default_rng(0), 1).repeat(_SIDE**2, axis=0)
+    places = space.sample_members(np.random.default_rng(0), 1).repeat(_SIDE**2, axis=0)
     places[:, :2] = _square(*(np.linspace(low, high, _SIDE) for low, high in space.bounds))
     return places
 
@@ -87,28 +87,28 @@ def _raster(space: PointSets, term: Term, places: np.ndarray) -> csr_array:
             ends = np.arange(len(_STEPS))
             sets = IndexedSets(_STEPS, np.column_stack([np.full(len(ends), len(ends) // 2), ends]))
         else:
-            sets = IndexedSets(space.unit_points(places), np.arange(_SIDE**2)[:, None])
+            sets = IndexedSets(space.normalize_points(places), np.arange(_SIDE**2)[:, None])
         parts = (term.features(sets[i : i + _CHUNK]) for i in range(0, len(sets), _CHUNK))
         raster = _rasters[term.features] = vstack(list(map(csr_array, parts)), format="csr")
     return raster
 
 
-def rearranged(space: PointSets, code: Code, terrain: Terrain) -> Code | None:
+def rearranged(space: PointSets, code: Code, context: SearchContext) -> Code | None:
     """A feasible rearrangement of ``code``; None where this does not apply or finds none."""
     loose = space.free_cells(code)[:, 0]
-    if space.dimension != 2 or not loose.any() or not (terms := terrain.linearised(code)):
+    if space.dimension != 2 or not loose.any() or not (terms := context.linearised(code)):
         return None
-    rng, places, centre = terrain.rng, _places(space), space.bounds.mean(axis=1)
+    rng, places, centre = context.rng, _places(space), space.bounds.mean(axis=1)
     field, pairs = np.zeros(_SIDE**2), np.zeros(len(_STEPS))
     for term in terms:
         table = pairs if term.paired else field
         table += _raster(space, term, places) @ term.slope
-    short = space.crowded(centre + _STEPS * space.reach[:2], centre[None])[:, 0]
+    short = space.too_close(centre + _STEPS * space.extents[:2], centre[None])[:, 0]
     if short.all() or not (spread := pairs[~short].std()):
         return None
     field = np.where(space.holds(places), field / spread, _BARRED)
     by_step = np.where(short, _BARRED, pairs / spread).reshape(2 * _SIDE - 1, -1)
-    rows_and_columns = np.clip(space.unit_points(code)[:, :2] * (_SIDE - 1), 0, _SIDE - 1)
+    rows_and_columns = np.clip(space.normalize_points(code)[:, :2] * (_SIDE - 1), 0, _SIDE - 1)
     cells = rows_and_columns.round().astype(np.int64) @ [_SIDE, 1]
     for cell in cells[~loose]:
         _shift(field, by_step, cell, 1.0)

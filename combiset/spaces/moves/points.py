@@ -3,12 +3,12 @@
 import numpy as np
 
 from combiset.sets import IndexedSets, canonical
-from combiset.spaces.assembly import Assembly
+from combiset.spaces.base import Code
 from combiset.spaces.moves.annealing import rearranged
-from combiset.spaces.moves.designs import Climber
+from combiset.spaces.moves.context import LocalSearch, Neighbourhood, Score, Scored, SearchContext
+from combiset.spaces.moves.mixed import Climber
+from combiset.spaces.part_list import PartList
 from combiset.spaces.point_sets import PointSets
-from combiset.spaces.routes import Route, Score, Scored, Stage, Terrain
-from combiset.spaces.space import Code
 
 _MOVES_A_ROUND = 256
 _ROUNDS = 3
@@ -35,17 +35,17 @@ def single_moves(space: PointSets, code: Code, rng: np.random.Generator) -> Inde
     p, m, d = len(code), _MOVES_A_ROUND, space.dimension
     n_slots = p + 1 if p < space.size[1] else p  # slot p adds a point
     slots = np.sort(rng.integers(n_slots, size=m))
-    old, fresh = code[np.minimum(slots, p - 1)], space.scatter(rng, m)
+    old, fresh = code[np.minimum(slots, p - 1)], space.sample_members(rng, m)
     lengths = np.exp(rng.uniform(np.log(_STEP_RANGE[0]), np.log(_STEP_RANGE[1]), (m, 1)))
-    near = old + lengths * space.reach * rng.standard_normal(old.shape)
+    near = old + lengths * space.extents * rng.standard_normal(old.shape)
     kind = np.where(slots == p, 0, rng.random(m))[:, None]
     is_mark = np.arange(old.shape[1]) >= d
     near = np.where(is_mark & (rng.random(old.shape) < _FRESH_MARK), fresh, near)
     near = np.where(~is_mark & (kind > _MARKS_ONLY) & is_mark.any(), old, near)
     # A jump may overshoot, so that the boundary, where optima often lie, is sampled too.
-    fresh += _OVERSHOOT * space.reach * rng.standard_normal(old.shape)
-    new = space.pull_in(np.where(kind < _JUMPS, fresh, near))
-    clashes = space.crowded(new, code) & (slots[:, None] != np.arange(p))
+    fresh += _OVERSHOOT * space.extents * rng.standard_normal(old.shape)
+    new = space.project(np.where(kind < _JUMPS, fresh, near))
+    clashes = space.too_close(new, code) & (slots[:, None] != np.arange(p))
     roomy = ~clashes.any(axis=1)
     new, slots = new[roomy], slots[roomy]
     members = _replacing(p + 1, slots)
@@ -64,13 +64,13 @@ def gradient(space: PointSets, score: Score, code: Code) -> np.ndarray:
     The nudged sets share all but one point, so the batch costs about as much as an analytic
     gradient would, and a new embedding or acquisition needs no derivative of its own.
     """
-    p, axes = len(code), np.flatnonzero(space.reach)
-    nudges = _NUDGE * np.diag(space.reach)[axes]
+    p, axes = len(code), np.flatnonzero(space.extents)
+    nudges = _NUDGE * np.diag(space.extents)[axes]
     nudged = (code[:, None, None] + np.array([1, -1])[:, None, None] * nudges).reshape(
         -1, code.shape[1]
     )
     members = _replacing(p, np.repeat(np.arange(p), 2 * len(axes)))
-    scores = score(IndexedSets(space.unit_points(np.vstack([code, nudged])), members))
+    scores = score(IndexedSets(space.normalize_points(np.vstack([code, nudged])), members))
     up, down = scores.reshape(p, 2, len(axes)).transpose(1, 0, 2)
     slope = np.zeros(code.shape)
     slope[:, axes] = (up - down) / (2 * _NUDGE)
@@ -82,15 +82,15 @@ def gradient_moves(space: PointSets, score: Score, code: Code) -> IndexedSets:
     slope = gradient(space, score, code)
     # Drop what a boundary cancels, or points that press on it would set the step of all.
     probe = 1e-4 / max(np.abs(slope).max(), 1e-300)
-    direction = space.pull_in(code + probe * slope * space.reach) - code
+    direction = space.project(code + probe * slope * space.extents) - code
     direction /= max(
-        np.abs(direction[:, space.reach > 0] / space.reach[space.reach > 0]).max(), 1e-300
+        np.abs(direction[:, space.extents > 0] / space.extents[space.extents > 0]).max(), 1e-300
     )
     moved = code + _STEP_LENGTHS[:, None, None] * direction
-    moved = space.pull_in(moved.reshape(-1, code.shape[1])).reshape(moved.shape)
+    moved = space.project(moved.reshape(-1, code.shape[1])).reshape(moved.shape)
     for points in moved:
         while (
-            stuck := (space.crowded(points, points) & ~np.eye(len(code), dtype=bool)).any(axis=1)
+            stuck := (space.too_close(points, points) & ~np.eye(len(code), dtype=bool)).any(axis=1)
         ).any():
             if (points[stuck] == code[stuck]).all():
                 break
@@ -99,38 +99,38 @@ def gradient_moves(space: PointSets, score: Score, code: Code) -> IndexedSets:
     return IndexedSets(moved.reshape(-1, code.shape[1]), members)
 
 
-def _mending_stages(space: PointSets, terrain: Terrain) -> list[Stage]:
+def _mending_stages(space: PointSets, context: SearchContext) -> list[Neighbourhood]:
     """The moves above neither mend totals, spare fixed points, nor start from the empty set."""
     return Climber(
-        Assembly({"": space}),
+        PartList({"": space}),
         lambda code: [code],
         lambda blocks: canonical(blocks[0]),
-        lambda _, rows: space.unit_points(rows),
-        terrain,
+        lambda _, rows: space.normalize_points(rows),
+        context,
     ).stages()
 
 
-def routes(space: PointSets, terrain: Terrain) -> list[Route]:
+def local_searches(space: PointSets, context: SearchContext) -> list[LocalSearch]:
     """Climbs from the best set, and from a rearrangement of it or another good one."""
-    score, leaders, rng = terrain.score, terrain.leaders, terrain.rng
+    score, incumbents, rng = context.score, context.incumbents, context.rng
 
     def scored(sets: IndexedSets) -> Scored:
         return Scored(
-            score(IndexedSets(space.unit_points(sets.points), sets.members)),
+            score(IndexedSets(space.normalize_points(sets.points), sets.members)),
             lambda i: canonical(sets.points[sets.members[i][sets.members[i] >= 0]]),
         )
 
     stages = [
-        Stage(lambda code: scored(single_moves(space, code, rng)), _ROUNDS, _LEAST_GAIN),
-        Stage(
+        Neighbourhood(lambda code: scored(single_moves(space, code, rng)), _ROUNDS, _LEAST_GAIN),
+        Neighbourhood(
             lambda code: scored(gradient_moves(space, score, code)), _GRADIENT_STEPS, _LEAST_GAIN
         ),
     ]
     if space.totals or len(space.fixed) or not space.size[0]:
-        stages = _mending_stages(space, terrain)
-    starts = [*leaders[:1], *(space.sample(rng) for _ in range(terrain.n_random_starts))]
-    if (other := rearranged(space, starts[0], terrain)) is not None:
+        stages = _mending_stages(space, context)
+    starts = [*incumbents[:1], *(space.sample(rng) for _ in range(context.n_random_starts))]
+    if (other := rearranged(space, starts[0], context)) is not None:
         starts[1:] = [other]
-    elif len(leaders) > 1:
-        starts.append(leaders[int(rng.integers(1, len(leaders)))])
-    return [Route(start, stages) for start in starts]
+    elif len(incumbents) > 1:
+        starts.append(incumbents[int(rng.integers(1, len(incumbents)))])
+    return [LocalSearch(start, stages) for start in starts]

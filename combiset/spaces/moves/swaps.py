@@ -7,8 +7,15 @@ import numpy as np
 
 from combiset.kernels.inner import squared_distances
 from combiset.sets import IndexedSets
-from combiset.spaces.routes import Route, Score, Scored, Stage, Terrain, all_at_once
-from combiset.spaces.space import Code
+from combiset.spaces.base import Code
+from combiset.spaces.moves.context import (
+    LocalSearch,
+    Neighbourhood,
+    Score,
+    Scored,
+    SearchContext,
+    all_at_once,
+)
 from combiset.spaces.subsets import Subsets
 
 _WHOLE_SPACE = 2_000  # subsets: up to here, scoring all costs no more than climbing
@@ -27,7 +34,7 @@ _THOROUGH_DEPTH = 4  # swaps a member, which no climb needs
 
 
 def _entering(
-    space: Subsets, code: Code, leaders: Sequence[Code], rng: np.random.Generator
+    space: Subsets, code: Code, incumbents: Sequence[Code], rng: np.random.Generator
 ) -> Code:
     """All free sites, or among very many: those of good sets, near ones, and a random rest."""
     free = space.rules.free
@@ -37,7 +44,7 @@ def _entering(
     priority = rng.random(space.n_sites)
     gaps = squared_distances(space.unit_sites[free], space.unit_sites[code[:_NEAR_TO]]).min(axis=1)
     priority[rng.choice(free[np.argsort(gaps, kind="stable")[: 2 * room]], room // 2)] += 1
-    if len(proven := np.concatenate(leaders)):
+    if len(proven := np.concatenate(incumbents)):
         priority[rng.choice(proven, room // 4)] += 1
     return free[np.argsort(-priority[free])[:room]]
 
@@ -86,21 +93,21 @@ def _scores(
     return scores
 
 
-def routes(space: Subsets, terrain: Terrain) -> list[Route]:
+def local_searches(space: Subsets, context: SearchContext) -> list[LocalSearch]:
     """Climbs from the best sets so far, and perhaps from random ones."""
-    score, leaders, rng = terrain.score, terrain.leaders, terrain.rng
+    score, incumbents, rng = context.score, context.incumbents, context.rng
     if space.count <= _WHOLE_SPACE:
         listed = space.listed
         scores = score(IndexedSets(space.unit_sites, listed))
         return all_at_once(Scored(scores, partial(_code, listed)))
-    n_random, depth = terrain.n_random_starts, _DEPTH
-    if terrain.thorough:
+    n_random, depth = context.n_random_starts, _DEPTH
+    if context.thorough:
         n_random, depth = n_random + _THOROUGH_STARTS, _THOROUGH_DEPTH * space.size[1]
-    starts = [*leaders[:_STARTS], *(space.sample(rng) for _ in range(n_random))]
+    starts = [*incumbents[:_STARTS], *(space.sample(rng) for _ in range(n_random))]
     visited = set()
     proven = np.concatenate(starts)
 
-    def route(start: Code) -> Route:
+    def route(start: Code) -> LocalSearch:
         hopeful: Code | None = None
 
         def swap(code: Code) -> Scored | None:
@@ -109,16 +116,16 @@ def routes(space: Subsets, terrain: Terrain) -> list[Route]:
                 return None
             visited.add(space.key(code))
             entering = (
-                _entering(space, code, leaders or starts, rng) if hopeful is None else hopeful
+                _entering(space, code, incumbents or starts, rng) if hopeful is None else hopeful
             )
             members = space.neighbours(code, entering)
             scores = _scores(space, score, code, members, rng)
             members, scores = members[scores > -np.inf], scores[scores > -np.inf]
-            if hopeful is None and not terrain.thorough:
+            if hopeful is None and not context.thorough:
                 hopeful = rng.permutation(np.union1d(_best_sites(members, scores), proven))
             return Scored(scores, partial(_code, members))
 
-        return Route(start, [Stage(swap, depth)])
+        return LocalSearch(start, [Neighbourhood(swap, depth)])
 
     return [route(start) for start in starts]
 

@@ -77,13 +77,13 @@ class BoTorchGoalSearch:
         refit = len(X) % REFIT_EVERY == 0
         gains = [
             self._model(f"gain {aim}", X, [-aim.of(o) for o in outputs], refit)
-            for aim in self._goal.aims
+            for aim in self._goal.objective_terms
             if aim.name != SIZE
         ]
         excesses = []
-        for side in self._goal.sides:
-            assert side.ceiling is not None
-            excess = [side.of(o) - side.ceiling for o in outputs]
+        for side in self._goal.constraint_terms:
+            assert side.upper_bound is not None
+            excess = [side.of(o) - side.upper_bound for o in outputs]
             excesses.append(self._model(f"excess {side}", X, excess, refit))
         if history.failed.any():
             excesses.append(self._model("failure", X, history.failed - 0.5, refit))
@@ -101,7 +101,7 @@ class BoTorchGoalSearch:
                 return torch.zeros(len(X))
             if gains:
                 return log_ei(gains[0], -best, X)
-            return (best - self._goal.aims[0].sign * X.sum(dim=-1)).clamp_min(0).log()
+            return (best - self._goal.objective_terms[0].sign * X.sum(dim=-1)).clamp_min(0).log()
 
         @torch.no_grad()
         def score(codes: Sequence[Code]) -> np.ndarray:
@@ -113,7 +113,7 @@ class BoTorchGoalSearch:
     def _hypervolume_gain(
         self, history: History, gains: list[SingleTaskGP], excesses: list[SingleTaskGP]
     ) -> Score:
-        aims = self._goal.aims
+        aims = self._goal.objective_terms
 
         def objectives(samples: torch.Tensor, X: torch.Tensor) -> torch.Tensor:
             modelled, size = iter(samples.unbind(-1)), X.sum(dim=-1).expand(samples.shape[:-1])

@@ -73,7 +73,7 @@ def fit_in_place(model: SingleTaskGP, options: dict[str, float] | None) -> None:
 def climb(
     space: moves.Movable,
     score: Score,
-    leaders: Sequence[Code],
+    incumbents: Sequence[Code],
     taken: Collection[bytes],
     rng: np.random.Generator,
     effort: Effort,
@@ -97,7 +97,7 @@ def climb(
     raw = [space.sample(rng, taken) for _ in range(RAW_SAMPLES)]
     raw_scores = score(raw)
     starts = [(raw_scores[i], raw[i]) for i in np.argsort(-raw_scores)[: effort.random_starts]]
-    starts += [(-np.inf, code) for code in leaders[: effort.best_starts]]
+    starts += [(-np.inf, code) for code in incumbents[: effort.best_starts]]
     ends = [ascend(*start) for start in starts]
     return moves.canonical(space, max(ends, key=lambda end: end[0])[1])
 

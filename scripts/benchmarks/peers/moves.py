@@ -42,7 +42,7 @@ def box(space: PointSets) -> tuple[np.ndarray, np.ndarray]:
 
 def project(space: PointSets, points: np.ndarray) -> np.ndarray:
     """The nearest allowed place for each point. Optima often lie on the boundary."""
-    points = space.pull_in(points)
+    points = space.project(points)
     for column, levels in mark_levels(space).items():
         points[:, column] = levels[np.abs(points[:, column, None] - levels).argmin(axis=1)]
     return points
@@ -57,7 +57,7 @@ def neighbours(space: Movable, code: Code, rng: np.random.Generator) -> list[Cod
     members = rng.integers(size, size=POINT_MOVES)
     steps = np.exp(rng.uniform(np.log(LEAST_STEP), np.log(MOST_STEP), size=(POINT_MOVES, 1)))
     nearby = code[members] + steps * (high - low) * rng.standard_normal((POINT_MOVES, len(low)))
-    anywhere = space.scatter(rng, POINT_MOVES)
+    anywhere = space.sample_members(rng, POINT_MOVES)
     moved = np.tile(code, (POINT_MOVES, 1, 1))
     moved[np.arange(POINT_MOVES), members] = project(
         space, np.where(rng.random((POINT_MOVES, 1)) < RELOCATED, anywhere, nearby)
@@ -66,7 +66,7 @@ def neighbours(space: Movable, code: Code, rng: np.random.Generator) -> list[Cod
     if size > space.size[0]:
         found += [np.delete(code, i, axis=0) for i in range(size)]
     if size < space.size[1]:
-        found += [np.vstack([code, point]) for point in space.scatter(rng, size)]
+        found += [np.vstack([code, point]) for point in space.sample_members(rng, size)]
     return found
 
 

@@ -108,7 +108,9 @@ class Nsga2Search:
         """The costs, then the sum of the broken limits' excesses, each relative to its limit."""
         if outputs is None:
             return [1e30] * (len(self._goal.objectives) + 1)
-        sides = [(side.of(outputs), side.ceiling or 0.0) for side in self._goal.sides]
+        sides = [
+            (side.of(outputs), side.upper_bound or 0.0) for side in self._goal.constraint_terms
+        ]
         excess = sum(max(value - ceiling, 0) / (abs(ceiling) or 1) for value, ceiling in sides)
         return [*self._goal.costs(outputs), excess]
 

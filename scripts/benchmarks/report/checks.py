@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from combiset import Optimizer, Result, problems
+from combiset.goals.ranking import Ranking
 from combiset.optimizer.outlook import WORTHWHILE, gains, outlook
+from combiset.report.analysis.ranked_study import RankedStudy
+from combiset.report.analysis.surrogate import Surrogate, fit_surrogates
+from combiset.report.analysis.swaps import predict_swaps, score_range
 from combiset.report.notation import Notation
-from combiset.report.ranking import Ranking
-from combiset.report.surrogate import Surrogate, fit_surrogates
-from combiset.report.swaps import predict_swaps, score_range
-from combiset.search.standings import Standings
 
 # The widths of the ranges and the thresholds of the advice were set on these and on waterflood_1
 # and waterflood_2, with seeds from 1000.
@@ -92,9 +92,12 @@ def _swap_errors(problem: problems.Problem, result: Result) -> list[float]:
     """Of every swap that a report gives a range for. A measured swap has none, and is left out."""
     errors = []
     for n in range(SWAPS_EVERY, len(result.evaluations) + 1, SWAPS_EVERY):
-        ranking = Ranking(after(result, n))
-        surrogates = fit_surrogates(ranking)
-        swaps, best = predict_swaps(ranking, Notation(ranking), surrogates), ranking.best
+        ranked_study = RankedStudy(after(result, n))
+        surrogates = fit_surrogates(ranked_study)
+        swaps, best = (
+            predict_swaps(ranked_study, Notation(ranked_study), surrogates),
+            ranked_study.best,
+        )
         if isinstance(swaps, str) or best is None:
             continue
         model = next(iter(surrogates.values()))
@@ -103,7 +106,7 @@ def _swap_errors(problem: problems.Problem, result: Result) -> list[float]:
         for swap in swaps:
             if swap.code is not None and not swap.measured:
                 cost = model.quantity.of(_truth(problem, problem.space.decode(swap.code))) - before
-                scores = score_range(ranking, model, best, swap.code, _DEVIATIONS.tolist())
+                scores = score_range(ranked_study, model, best, swap.code, _DEVIATIONS.tolist())
                 costs = scores - best.scores[model.quantity]
                 errors.append(float(np.interp(cost, costs, _DEVIATIONS)))
     return errors
@@ -121,10 +124,10 @@ def _paid(problem: problems.Problem, now: Result, later: Result) -> bool:
     """Under noise, by the true values of the two sets that were recommended."""
     n_init = now.strategy.n_init
     if problem.noisy:
-        aim = now.goal.aims[0]
+        aim = now.goal.objective_terms[0]
         typical = np.median([aim.of(_truth(problem, a_set)) for a_set in now.sets[:n_init]])
         before, then = (typical - aim.of(_truth(problem, r.best_set)) for r in (now, later))
     else:
-        gained = gains(Standings.of(later.space, later.goal, later.history), n_init)
+        gained = gains(Ranking.of(later.space, later.goal, later.history), n_init)
         before, then = gained[now.n_done - 1], gained[-1]
     return bool(then > before and then - before >= WORTHWHILE * before)

@@ -6,7 +6,7 @@ import numpy as np
 
 from benchmarks.markdown import markdown_table
 from benchmarks.report.checks import Checked
-from combiset.report.swaps import BETTER, WORSE
+from combiset.report.analysis.swaps import BETTER, WORSE
 
 _NORMAL = 1.96
 

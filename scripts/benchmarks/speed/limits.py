@@ -11,15 +11,16 @@ from benchmarks.measure import best_seconds
 from benchmarks.speed.gram import SET_SIZE, THETA_X, n_blocks
 from benchmarks.speed.scan import scan_state
 from benchmarks.speed.steps import facility_problem
-from combiset.gp import SetGP, blend
-from combiset.gp.model import Model
-from combiset.gp.settings import Settings
+from combiset.acquisition.optimize.exact_scan import scan
 from combiset.kernels import double_sum, grid
-from combiset.kernels.embeddings import Explicit
 from combiset.kernels.pairs import FLOPS_PER_PAIR
-from combiset.search.scan import scan
 from combiset.sets import IndexedSets
 from combiset.spaces import Subsets
+from combiset.surrogates import SetGP
+from combiset.surrogates.default import kernel
+from combiset.surrogates.embeddings.base import Explicit
+from combiset.surrogates.model import Model
+from combiset.surrogates.settings import Settings
 
 # By name: the call, the operations that are counted, and their number.
 Loops = dict[str, tuple[Callable[[], object], str, float]]
@@ -54,10 +55,13 @@ def _default(n: int) -> Loops:
     space = problem.space
     assert isinstance(space, Subsets)
     codes = [space.sample(rng) for _ in range(n)]
-    sets, y = space.unit(codes), np.array([problem.objective(space.decode(c)) for c in codes])
-    model = Model(Settings(**SetGP().get_params()), space.layout())
-    posterior, evidence = model.fit(sets, y), blend.Evidence(model.candidates, sets, noisy=False)
-    assert isinstance(posterior.kernel, blend.BlendKernel)
+    sets, y = space.normalize(codes), np.array([problem.objective(space.decode(c)) for c in codes])
+    model = Model(Settings(**SetGP().get_params()), space.input_schema())
+    posterior, evidence = (
+        model.fit(sets, y),
+        kernel.NegativeLogPosterior(model.components, sets, noisy=False),
+    )
+    assert isinstance(posterior.kernel, kernel.DefaultKernel)
     embeddings = [candidate.embedding for candidate, _ in posterior.kernel.active()]
     features = sum(e.of_known(sets).shape[1] for e in embeddings if isinstance(e, Explicit))
     swaps = IndexedSets(space.unit_sites, space.neighbours(codes[0], np.arange(100)))
@@ -65,7 +69,7 @@ def _default(n: int) -> Loops:
         f"likelihood and gradient, n = {n}": (
             partial(evidence, evidence.centre, posterior.kriging.z),
             "`n³`, and `2n²` an embedding",
-            n**3 + 2 * len(model.candidates) * n**2,
+            n**3 + 2 * len(model.components) * n**2,
         ),
         f"scoring swaps, 20 of 500, n = {n}": (
             partial(posterior.predict, swaps),

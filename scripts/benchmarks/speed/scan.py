@@ -12,16 +12,16 @@ from scipy.special import ndtr
 from benchmarks.markdown import markdown_table
 from benchmarks.measure import best_seconds
 from benchmarks.speed.steps import load_wells, states
-from combiset.gp import SetGP
-from combiset.gp.model import Model
-from combiset.gp.paper import PaperKernel
-from combiset.gp.posterior import Posterior
-from combiset.gp.settings import Settings
+from combiset.acquisition.optimize.exact_scan import scan
 from combiset.kernels.finite import indicator_matrix
 from combiset.problems import Problem
-from combiset.search.scan import scan
 from combiset.sets import rank_subsets, subsets
 from combiset.spaces import Subsets
+from combiset.surrogates import SetGP
+from combiset.surrogates.model import Model
+from combiset.surrogates.paper.kernel import PaperKernel
+from combiset.surrogates.posterior import Posterior
+from combiset.surrogates.settings import Settings
 
 # Candidates at a time: blocks that stay in the cache are faster than one large array.
 BLOCK = 1024
@@ -68,10 +68,10 @@ def scan_state(data: Path | None, seed: int, n_known: int) -> tuple[Problem, Pos
     (history,) = states(problem, "de", seed, [n_known])
     order = np.argsort(history.values)
     codes = [history.codes[i] for i in order]
-    model = Model(Settings(**SetGP.paper_de().get_params()), space.layout())
+    model = Model(Settings(**SetGP.paper_de().get_params()), space.input_schema())
     is_open = np.ones(space.count, dtype=bool)
     is_open[rank_subsets(codes, space.n_sites)] = False
-    return problem, model.fit(space.unit(codes), history.values[order]), is_open
+    return problem, model.fit(space.normalize(codes), history.values[order]), is_open
 
 
 def scan_report(data: Path | None, repeats: int, n_states: int = 6, n_known: int = 50) -> str:

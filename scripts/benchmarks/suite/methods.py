@@ -5,9 +5,9 @@ from importlib.util import find_spec
 from typing import Any, Protocol
 
 from combiset.errors import InputError
-from combiset.gp.settings import FAMILIES
 from combiset.search import ACQUISITIONS, MODELS, History, Proposer, Strategy
 from combiset.spaces import Code, Space
+from combiset.surrogates.settings import FAMILIES
 
 
 def _without(family: str) -> dict[str, Any]:
@@ -18,16 +18,16 @@ def _without(family: str) -> dict[str, Any]:
 ABLATIONS: dict[str, dict[str, Any]] = {
     **{f"no_{family}": _without(family) for family in FAMILIES},
     "no_warp": {"warp": False},
-    "no_additive": {"combiset.gp.blend.ADDITIVE": 1e-9},
-    "no_bold_steps": {"combiset.search.daring.BOLD_WIDTH": 1.0},
-    "no_additive_favour": {"combiset.search.daring.ADDITIVE_FAVOUR": 1.0},
-    "no_mild_warp": {"combiset.search.daring.milder": lambda warp, y: warp},
-    "no_plateau_margin": {"combiset.search.daring.PLATEAU_MARGIN": 0.0},
+    "no_additive": {"combiset.surrogates.default.kernel.ADDITIVE": 1e-9},
+    "no_bold_steps": {"combiset.acquisition.exploration.STD_INFLATION": 1.0},
+    "no_additive_favour": {"combiset.acquisition.exploration.ADDITIVE_FAVOUR": 1.0},
+    "no_mild_warp": {"combiset.acquisition.exploration.soften_warp": lambda warp, y: warp},
+    "no_plateau_margin": {"combiset.acquisition.exploration.PLATEAU_MARGIN": 0.0},
     "no_deep_climbs": {"combiset.spaces.moves.swaps._DEPTH": 2},
-    "no_priors": {"combiset.gp.blend.WEIGHT_SPREAD": 100.0},
-    "no_axis_ranges": {"combiset.gp.catalogue.ELONGATED_RANGES": []},
-    "no_total_coverage": {"combiset.gp.catalogue.TOTAL_COVERAGE_RANGES": []},
-    "no_annealing": {"combiset.gp.blend.LEAST_PAIRS_SHARE": 2.0},
+    "no_priors": {"combiset.surrogates.default.kernel.WEIGHT_SPREAD": 100.0},
+    "no_axis_ranges": {"combiset.surrogates.default.catalogue.ELONGATED_LENGTHSCALES": []},
+    "no_total_coverage": {"combiset.surrogates.default.catalogue.TOTAL_COVERAGE_LENGTHSCALES": []},
+    "no_annealing": {"combiset.surrogates.default.kernel.LEAST_PAIRS_SHARE": 2.0},
 }
 
 _OTHER_ACQUISITIONS = ACQUISITIONS[1:]

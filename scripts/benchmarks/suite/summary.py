@@ -12,7 +12,7 @@ from benchmarks.markdown import markdown_table
 from benchmarks.measure import machine
 from benchmarks.suite.trial import N_INIT, Trial
 from combiset.problems import HELD_OUT
-from combiset.tables.writing import write_csv
+from combiset.tables.tabular.writing import write_csv
 
 Groups = dict[str, dict[str, list[Trial]]]
 

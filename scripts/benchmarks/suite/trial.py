@@ -13,7 +13,7 @@ from benchmarks import measure
 from benchmarks.suite import methods
 from combiset import problems
 from combiset.errors import StorageError
-from combiset.problems.reference_search import MAX_EXHAUSTIVE
+from combiset.problems.reference.search import MAX_EXHAUSTIVE
 from combiset.search import History
 from combiset.spaces import Code
 

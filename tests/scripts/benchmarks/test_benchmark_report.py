@@ -2,16 +2,18 @@ import numpy as np
 
 from benchmarks.report import checks, size, summary
 from combiset import Optimizer, problems
+from combiset.report.analysis.ranked_study import RankedStudy
+from combiset.report.analysis.surrogate import fit_surrogates
+from combiset.report.analysis.swaps import BETTER, WORSE, predict_swaps
 from combiset.report.notation import Notation
-from combiset.report.ranking import Ranking
-from combiset.report.surrogate import fit_surrogates
-from combiset.report.swaps import BETTER, WORSE, predict_swaps
 
 
 def test_an_error_is_within_the_widths_just_if_the_pages_range_holds_the_truth(tmp_path):
     found = checks.check("features_only", 1000, 30, None, tmp_path)
     problem = problems.load("features_only", seed=1000)
-    ranking = Ranking(checks.after(Optimizer.open(tmp_path / "features_only-1000.h5").result(), 20))
+    ranking = RankedStudy(
+        checks.after(Optimizer.open(tmp_path / "features_only-1000.h5").result(), 20)
+    )
     swaps = predict_swaps(ranking, Notation(ranking), fit_surrogates(ranking))
     swaps = [swap for swap in swaps if not swap.measured]
     sign, best = problem.signs[0], ranking.result.best_value

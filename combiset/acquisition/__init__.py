@@ -1,0 +1,1 @@
+"""Acquisition functions: what evaluating a set is worth, given the surrogates."""

@@ -1,0 +1,1 @@
+"""Finding the set with the highest acquisition value."""

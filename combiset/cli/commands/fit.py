@@ -1,0 +1,195 @@
+"""A model without a search: `fit` and `predict`. The saved model is a study, refitted on use."""
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from combiset.cli import exchange
+from combiset.cli.flags.goal import GoalFlags
+from combiset.cli.flags.shared import (
+    ColumnFlags,
+    FileFlags,
+    Json,
+    Maximize,
+    Model,
+    Noisy,
+    Output,
+    SetColumn,
+    Study,
+    ValueColumn,
+)
+from combiset.cli.flags.space import RuleFlags, SpaceFlags, build_space
+from combiset.cli.printing import check_output, is_hdf5, note, say, say_json, say_table
+from combiset.errors import InputError
+
+if TYPE_CHECKING:
+    from combiset.optimizer import Result
+    from combiset.optimizer.summaries import Summary
+    from combiset.spaces import Space
+
+_FEWEST = 3
+
+
+def _modelled(result: "Result", names: list[str] | None) -> "list[Summary]":
+    """The outputs that were named, or else those of the goal that have to be evaluated."""
+    from combiset.goals.goal import Quantity
+    from combiset.optimizer.summaries import Summary, summaries
+
+    told = [e.outputs for e in result.evaluations if e.state == "done"]
+    if not names:
+        needed = exchange.told_outputs(result.space, result.goal) or result.goal.names
+        return [summary for summary in summaries(result.goal, told) if summary.name in needed]
+    there = dict.fromkeys(name for outputs in told for name in outputs)
+    if told and (unknown := [name for name in names if name not in there]):
+        raise InputError(f"the study has no output {unknown[0]!r}; it has {', '.join(there)}")
+    return [Summary(name, Quantity(name, 1.0)) for name in dict.fromkeys(names)]
+
+
+def _fitted(result: "Result", summary: "Summary") -> tuple[Any, int]:
+    """The model of one output, and the number of sets that gave it."""
+    pairs = [(e.set, summary.of(e.outputs)) for e in result.evaluations if e.state == "done"]
+    pairs = [(a_set, value) for a_set, value in pairs if math.isfinite(value)]
+    if len(pairs) < _FEWEST:
+        of = "" if summary.name == "value" else f" of {summary.name}"
+        raise InputError(
+            f"a model needs {_FEWEST} values{of}, and there are {len(pairs)}; add some"
+        )
+    sets, values = map(list, zip(*pairs, strict=True))
+    return result.strategy.regressor().fit(sets, values, space=result.space), len(pairs)
+
+
+def _validation(result: "Result", summary: "Summary") -> dict[str, Any]:
+    import numpy as np
+
+    gp, n_sets = _fitted(result, summary)
+    check = gp.leave_one_out()
+    rmse = float(np.sqrt(np.mean((check.observed - check.mean) ** 2)))
+    facts = {"n_sets": n_sets, "q2": check.q2, "rmse": rmse}
+    return facts | {"noise_std": gp.noise_std_, "shares": gp.shares_}
+
+
+def _say_validation(title: str, facts: dict[str, Any]) -> None:
+    lines = [] if title == "value" else [("Output", title)]
+    lines += [("Sets", str(facts["n_sets"])), ("Leave-one-out Q²", f"{facts['q2']:.3f}")]
+    lines += [
+        ("Leave-one-out RMSE", f"{facts['rmse']:.4g}"),
+        ("Noise", f"{facts['noise_std']:.4g}"),
+    ]
+    shares = [(f"Share of {name}", f"{share:.0%}") for name, share in facts["shares"].items()]
+    say_table(lines + shares)
+
+
+def _sized(space: "Space", sets: list[Any], source: Path) -> "Space":
+    """The space with the range of sizes that the table has."""
+    from combiset import spaces
+
+    if any(a_set is None for a_set in sets):
+        raise InputError(f"{source} has ids but no sets; give --set-column")
+    sizes = [len(a_set) for a_set in sets]
+    return spaces.from_dict(space.to_dict() | {"size": [min(sizes), max(sizes)]})
+
+
+def fit(
+    source: Annotated[
+        Path, Argument(metavar="TABLE|STUDY", help="A table of sets and values, or a study.")
+    ],
+    where: SpaceFlags,
+    columns: ColumnFlags,
+    file: FileFlags,
+    goal: GoalFlags,
+    output: Annotated[
+        Path | None, Option("--output", "-o", metavar="STUDY", help="Save the model for predict.")
+    ] = None,
+    set_column: SetColumn = None,
+    value_column: ValueColumn = None,
+    model: Model = "default",
+    noisy: Noisy = False,
+    maximize: Maximize = False,
+    as_json: Json = False,
+) -> None:
+    """Fit a model and say how well it predicts."""
+    from combiset.optimizer import Optimizer
+
+    if is_hdf5(source):
+        has_settings = where != SpaceFlags() or model != "default" or noisy or maximize
+        if output or has_settings or goal.limit or goal.unit:
+            raise InputError(f"{source} is a study, with its own space and model; give it alone")
+        result = Optimizer.open(source).result()
+        modelled = _modelled(result, goal.objective)
+    else:
+        space = build_space(where, RuleFlags(), columns, file.dialect(), (1, 1))
+        settings: dict[str, Any] = goal.settings(maximize) | {"model": model, "noisy": noisy}
+        needed = exchange.told_outputs(space, Optimizer(space, **settings).goal)
+        table = exchange.read_records(
+            source, space, file.dialect(), set_column, value_column or True, needed, any_size=True
+        )
+        space = _sized(space, [record.members for record in table], source)
+        rows = [(record.members, record.outputs or None, record.reason) for record in table]
+        opt = Optimizer(space, **settings)
+        opt.tell_many(rows)
+        modelled = _modelled(result := opt.result(), None)
+    checks = {summary.title: _validation(result, summary) for summary in modelled}
+    if output:
+        Optimizer.create(output, space, **settings).tell_many(rows)
+        note(f"Wrote {output}")
+    if as_json:
+        say_json(checks[modelled[0].title] | {"outputs": checks})
+        return
+    for i, (title, facts) in enumerate(checks.items()):
+        if i:
+            say("")
+        _say_validation(title, facts)
+
+
+def predict(
+    study: Study,
+    file: FileFlags,
+    table: Annotated[Path | None, Argument(metavar="TABLE", help="A table of sets.")] = None,
+    typed: Annotated[
+        list[str] | None, Option("--set", metavar="A,B,C", help="One set. Repeatable.")
+    ] = None,
+    set_column: SetColumn = None,
+    objective: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="An output to predict, if not the goal's. Repeatable."),
+    ] = None,
+    output: Output = None,
+    as_json: Json = False,
+) -> None:
+    """Predict the values of sets, as CSV."""
+    from combiset.optimizer import Optimizer
+
+    check_output(output, study, table)
+    if as_json and output:
+        raise InputError("--json prints to standard output; drop -o and redirect it")
+    result = Optimizer.open(study).result()
+    space = result.space
+    given = [exchange.from_text(space, text) for text in typed or []]
+    if table:
+        records = exchange.read_records(table, space, file.dialect(), set_column, False)
+        given += [record.members for record in records]
+    if not given:
+        raise InputError("say which sets to predict: a TABLE, or --set A,B,C")
+    sets = [space.decode(space.encode(a_set)) for a_set in given]
+    predicted = {
+        summary.title: _fitted(result, summary)[0].predict(sets, return_std=True)
+        for summary in _modelled(result, objective)
+    }
+    if as_json:
+        say_json([_prediction(space, a_set, predicted, i) for i, a_set in enumerate(sets)])
+        return
+    header = ["mean", "std"]
+    if len(predicted) > 1:
+        header = [f"{title} {moment}" for title in predicted for moment in header]
+    moments = [column for pair in predicted.values() for column in pair]
+    cells = zip((exchange.as_text(space, a_set) for a_set in sets), *moments, strict=True)
+    exchange.write_table(output, ["set", *header], cells)
+
+
+def _prediction(space: "Space", a_set: Any, predicted: dict[str, Any], i: int) -> dict[str, Any]:
+    """``mean`` and ``std`` are those of the first output."""
+    outputs = {title: {"mean": mean[i], "std": std[i]} for title, (mean, std) in predicted.items()}
+    first = next(iter(outputs.values()))
+    return {"set": exchange.members(space, a_set), **first, "outputs": outputs}

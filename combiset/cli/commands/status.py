@@ -1,0 +1,198 @@
+"""The commands that read a study and take sets from it: ask, status and export."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from combiset.cli import exchange
+from combiset.cli.flags.shared import Feasible, Json, Output, Study
+from combiset.cli.printing import check_output, note, note_reading, say, say_json, say_table
+from combiset.errors import InputError
+
+if TYPE_CHECKING:
+    from combiset.optimizer import Evaluation, Result
+    from combiset.spaces import Space
+
+_MAX_ASKED = 10_000
+
+
+def _result(study: Path) -> "Result":
+    from combiset.optimizer import Optimizer
+
+    return Optimizer.open(study).result()
+
+
+def describe(space: "Space", evaluation: "Evaluation") -> str:
+    from combiset.optimizer.wording import outputs_text
+
+    if evaluation.state == "failed":
+        outcome = f"failed: {evaluation.reason}"
+    elif evaluation.state == "done":
+        outcome = f"= {outputs_text(evaluation.outputs)}"
+    else:
+        outcome = f"({evaluation.state})"
+    return f"{evaluation.id}: {exchange.as_text(space, evaluation.set)} {outcome}"
+
+
+def _status_facts(result: "Result") -> dict[str, Any]:
+    def brief(e: "Evaluation") -> dict[str, Any]:
+        return {"id": e.id, "set": exchange.members(result.space, e.set)}
+
+    best, miss = result.best, result.nearest_miss
+    keys = ("n_done", "n_pending", "n_failed", "best_set", "best_value", "maximize")
+    return {key: getattr(result, key) for key in keys} | {
+        "best_set": best and exchange.members(result.space, best.set),
+        "pending": [brief(e) for e in result.evaluations if e.state == "pending"],
+        "stop_reason": result.stop_reason or None,
+        "queued": [brief(e) for e in result.evaluations if e.state == "queued"],
+        "goal": {"objectives": result.goal.objectives, "limits": result.goal.limits},
+        "best_outputs": best and best.outputs,
+        "front": [brief(e) | {"outputs": e.outputs} for e in result.front],
+        "nearest_miss": miss
+        and brief(miss) | {"outputs": miss.outputs, "why": result.shortfall(miss)},
+    }
+
+
+def _counts(result: "Result") -> str:
+    from combiset.store.records import WITHDRAWN
+
+    counts = f"{result.n_done} done, {result.n_pending} pending, {result.n_failed} failed"
+    withdrawn = sum(e.state in WITHDRAWN for e in result.evaluations)
+    more = [(result.n_queued, "queued"), (withdrawn, "withdrawn")]
+    return counts + "".join(f", {count} {state}" for count, state in more if count)
+
+
+def _answer_rows(result: "Result") -> list[tuple[str, str]]:
+    from combiset.optimizer.wording import outputs_text
+
+    space, best, miss = result.space, result.best, result.nearest_miss
+    if miss is not None:
+        return [
+            ("Best set", "none yet"),
+            ("Nearest miss", describe(space, miss)),
+            ("", f"It {result.shortfall(miss)}. Evaluate more, or loosen that with `amend`."),
+        ]
+    if best is None:
+        return []
+    if result.goal.is_front:
+        return [("Front", f"{len(result.front)} sets, listed below")]
+    kind = "highest" if result.maximize else "lowest"
+    (name,) = result.goal.objectives
+    if name != "value":
+        kind += f" {name}"
+    if result.strategy.noisy:
+        kind += ", estimated"
+    value = f"{result.best_value:.10g} {result.units.get(name, '')}".rstrip()
+    rows = [("Best set", exchange.as_text(space, best.set)), ("Best value", f"{value} ({kind})")]
+    if list(best.outputs) != [name]:
+        rows.append(("Its outputs", outputs_text(best.outputs)))
+    return rows
+
+
+def _trouble_rows(result: "Result") -> list[tuple[str, str]]:
+    rows = []
+    failed = [e for e in result.evaluations if e.state == "failed"]
+    if failed:
+        rows.append(("Last failure", describe(result.space, failed[-1])))
+    if n_excused := sum(e.excused for e in failed):
+        rows.append(("", f"The next run tries {n_excused} of the failed sets again."))
+    if len(failed) > n_excused:
+        rows.append(("", "If a failure was not the set's fault, `retry` frees the set."))
+    if flawed := [e for e in result.evaluations if e.flaw]:
+        rows.append(("Not usable", f"{len(flawed)} of those done: {flawed[-1].flaw}"))
+    return rows
+
+
+def _say_front(result: "Result") -> None:
+    """A member's limit is shown by its worst member, and an objective by its sum."""
+    from combiset.optimizer.summaries import summaries
+
+    shown = summaries(result.goal, [e.outputs for e in result.front])
+    units = [result.units.get(summary.name) for summary in shown]
+    titles = [f"{s.title} ({u})" if u else s.title for s, u in zip(shown, units, strict=True)]
+    rows = [
+        [e.id, *(s.of(e.outputs) for s in shown), exchange.as_text(result.space, e.set)]
+        for e in result.front
+    ]
+    say("")
+    say_table([["id", *titles, "set"], *rows])
+
+
+def show_status(result: "Result", as_json: bool) -> None:
+    from combiset.optimizer.outlook import outlook
+    from combiset.optimizer.wording import goal_text
+
+    advice = outlook(result)
+    if as_json:
+        say_json(_status_facts(result) | {"outlook": asdict(advice)})
+        return
+    rows = [("Evaluations", _counts(result))]
+    if result.goal.names != ("value",) or result.goal.limits:
+        rows.append(("Goal", goal_text(result.goal, result.units)))
+    rows += _answer_rows(result)
+    rows += [
+        (f"{e.state.capitalize()} {e.id}", exchange.as_text(result.space, e.set))
+        for e in result.evaluations
+        if e.state in ("pending", "queued")
+    ]
+    rows += _trouble_rows(result)
+    if result.n_done:
+        rows.append(("Going on", advice.text))
+    if result.stop_reason:
+        rows.append(("Stopped", result.stop_reason))
+    say_table(rows)
+    if result.goal.is_front and result.front:
+        _say_front(result)
+
+
+def say_sets(space: "Space", evaluations: "list[Evaluation]", as_json: bool) -> None:
+    if as_json:
+        say_json([{"id": e.id, "set": exchange.members(space, e.set)} for e in evaluations])
+    else:
+        say_table((e.id, exchange.as_text(space, e.set)) for e in evaluations)
+
+
+def ask(
+    study: Study,
+    n: Annotated[int, Option("-n", min=1, max=_MAX_ASKED, metavar="N", help="How many.")] = 1,
+    feasible: Feasible = None,
+    as_json: Json = False,
+) -> None:
+    """Print the next sets to try, each after its id."""
+    opt = exchange.open_to_search(study, feasible)
+    asked = opt.ask_evaluations(n)
+    if len(asked) < n:
+        note(f"Only {len(asked)} feasible sets were left to ask.")
+    say_sets(opt.space, asked, as_json)
+
+
+def status(study: Study, as_json: Json = False) -> None:
+    """Show where a study stands."""
+    show_status(_result(study), as_json)
+
+
+def export(
+    study: Study,
+    output: Output = None,
+    best: Annotated[
+        bool, Option("--best", help="Only the answer or the front, one row a member.")
+    ] = False,
+    as_json: Json = False,
+) -> None:
+    """Write the evaluations as .csv, .xlsx, .geojson, .gpkg or .kml."""
+    from combiset.optimizer.export import chosen, fields, sheet
+
+    check_output(output, study)
+    if as_json and output:
+        raise InputError("--json prints to standard output; drop -o and redirect it")
+    result = _result(study)
+    if as_json:
+        say_json([fields(result.space, evaluation) for evaluation in chosen(result, best)])
+    elif output:
+        note_reading(result.export(output, best=best))
+        note(f"Wrote {output}")
+    else:
+        table = sheet(result, best)
+        exchange.write_table(None, table.header, table.rows)

@@ -1,0 +1,207 @@
+"""From flags to a space."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from combiset.cli.flags.goal import parse_limits
+from combiset.cli.flags.shared import ColumnFlags, Feasible
+from combiset.cli.printing import note, note_reading
+from combiset.errors import InputError
+from combiset.predicate import load_predicate
+
+if TYPE_CHECKING:
+    from combiset.spaces import Space
+    from combiset.tables.sites import SiteList
+    from combiset.tables.table import Dialect
+
+Many = list[str] | None
+_FLAGS = {"features": "--feature", "totals": "--total", "group_limits": "--at-least or --at-most"}
+
+
+@dataclass(frozen=True)
+class SpaceFlags:
+    sites: Annotated[Path | None, Option(metavar="FILE", help="Choose among these sites.")] = None
+    feature: Annotated[
+        Many, Option(metavar="COLUMN", help="A column that describes the sites. Repeatable.")
+    ] = None
+    bounds: Annotated[
+        Many, Option(metavar="LO:HI,LO:HI", help="Place free points; one range an axis.")
+    ] = None
+    region: Annotated[
+        Path | None, Option(metavar="FILE", help="A polygon that holds every member.")
+    ] = None
+    mark: Annotated[
+        Many,
+        Option(metavar="NAME=LO:HI|NAME=A,B", help="Also choose this for each member. Repeatable."),
+    ] = None
+    distances: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Between the sites: a matrix, a list of edges or a network."),
+    ] = None
+
+
+@dataclass(frozen=True)
+class RuleFlags:
+    include: Annotated[Many, Option(metavar="A,B", help="Sites that must be chosen.")] = None
+    exclude: Annotated[Many, Option(metavar="A,B", help="Sites that must not be chosen.")] = None
+    min_distance: Annotated[
+        float | None,
+        Option(metavar="D", help="Least spacing, in the coordinates' units; metres for degrees."),
+    ] = None
+    cost: Annotated[str | None, Option(metavar="COLUMN", help="Each site's cost.")] = None
+    max_cost: Annotated[float | None, Option(metavar="SUM", help="The most a set may cost.")] = None
+    group: Annotated[str | None, Option(metavar="COLUMN", help="Each site's group.")] = None
+    at_least: Annotated[
+        Many, Option(metavar="[GROUP=]N", help="Fewest from that group, or from each. Repeatable.")
+    ] = None
+    at_most: Annotated[
+        Many, Option(metavar="[GROUP=]N", help="Most from that group, or from each. Repeatable.")
+    ] = None
+    keep_out: Annotated[
+        list[Path] | None, Option(metavar="FILE", help="Polygons that hold no member. Repeatable.")
+    ] = None
+    fixed: Annotated[
+        Many, Option(metavar="X,Y", help="A free point that every set holds. Repeatable.")
+    ] = None
+    total: Annotated[
+        Many, Option(metavar="'MARK<=X'", help="Bounds a mark's sum, with <=, >= or =. Repeatable.")
+    ] = None
+    feasible: Feasible = None
+
+
+def parse_size(text: str) -> tuple[int, int]:
+    found = re.fullmatch(r"([0-9]{1,9})(?:(?:[-:,]|\.\.)([0-9]{1,9}))?", text.strip())
+    if not found:
+        raise InputError(f"--size takes a number such as 5 or a range such as 3:6, not {text!r}")
+    return int(found[1]), int(found[2] or found[1])
+
+
+def parse_bounds(texts: list[str]) -> list[tuple[float, float]]:
+    from combiset.tables.tabular.numbers import parse_number
+
+    text = " ".join(texts)
+    parts = re.findall(r"[^\s,:;()\[\]]+", text)
+    # With colons present, each must have one range: this catches decimal commas.
+    if not parts or len(parts) % 2 or 2 * text.count(":") not in (0, len(parts)):
+        raise InputError(f"--bounds takes one LO:HI an axis, such as 0:100,-5:5.5, not {text!r}")
+    numbers = [parse_number(part) for part in parts]
+    return list(zip(numbers[::2], numbers[1::2], strict=True))
+
+
+def parse_marks(texts: list[str]) -> dict[str, Any]:
+    from combiset.tables.tabular.numbers import parse_number, reading
+
+    marks: dict[str, Any] = {}
+    for text in texts:
+        name, _, values = text.partition("=")
+        if not name or not values or name in marks:
+            raise InputError(f"--mark takes a new NAME=LO:HI or NAME=A,B,C, not {text!r}")
+        choices = [choice.strip() for choice in values.split(",")]
+        numbers = [reading(choice, ".") for choice in choices]
+        if ":" in values:
+            marks[name] = tuple(map(parse_number, values.split(":")))
+        else:
+            marks[name] = choices if None in numbers else numbers
+    return marks
+
+
+def parse_totals(texts: list[str]) -> dict[str, tuple[float | None, float | None]]:
+    """As limits are written, and ``rate=500`` for an exact sum."""
+    exact = r"^([^<>=]+)==?([^<>=]+)$"
+    return parse_limits([re.sub(exact, r"\2<=\1<=\2", text) for text in texts], "--total")
+
+
+def parse_fixed(texts: list[str]) -> list[list[Any]]:
+    """Each point's coordinates, and then none of its marks or all, with ? for one to choose."""
+    from combiset.tables.tabular.numbers import reading
+
+    def cell(text: str) -> Any:
+        number = reading(text, ".")
+        return number if number is not None else None if text == "?" else text
+
+    points = [point for text in texts for point in text.split(";")]
+    return [[cell(part.strip()) for part in point.split(",")] for point in points]
+
+
+def group_limits(
+    at_least: Many, at_most: Many, groups: Sequence[str]
+) -> dict[str, tuple[int | None, int | None]]:
+    def limits(texts: Many) -> dict[str, int]:
+        found: dict[str, int] = {}
+        for text in sorted(texts or [], key=lambda text: "=" in text):  # a named group wins
+            name, equals, count = text.rpartition("=")
+            if not count.isdecimal():
+                raise InputError(f"a group's limit is N or GROUP=N, such as north=2, not {text!r}")
+            found |= dict.fromkeys([name] if equals else filter(None, groups), int(count))
+        return found
+
+    least, most = limits(at_least), limits(at_most)
+    return {name: (least.get(name), most.get(name)) for name in least | most}
+
+
+def describe_sites(sites: "SiteList") -> str:
+    roles = ", ".join(f"{role} from {name!r}" for role, name in sites.columns.items() if name)
+    return f"{len(sites.ids)} sites" + (f": {roles}" if roles else "")
+
+
+def as_flag(name: str) -> str:
+    """The flag for an argument of a space."""
+    return _FLAGS.get(name, f"--{name.replace('_', '-')}")
+
+
+def build_space(
+    where: SpaceFlags,
+    rules: RuleFlags,
+    columns: ColumnFlags,
+    dialect: "Dialect",
+    size: tuple[int, int],
+) -> "Space":
+    from combiset.spec.part import Part
+    from combiset.tables.results.set_cells import parse_labels
+
+    sites = columns.read(where.sites, dialect) if where.sites else None
+    if sites is not None:
+        note(f"Read {describe_sites(sites)}")
+        note_reading(sites.notes, sites.skipped)
+    known = dict.fromkeys(sites.ids if sites else ())
+
+    def labels(texts: Many) -> list[str]:
+        if sites is None:
+            return texts or []
+        return [label for text in texts or [] for label in parse_labels(text, known)]
+
+    # Without a column of groups, a limit on each group is kept under a stand-in, to be refused.
+    groups = sites.texts(rules.group) if sites and rules.group else ["each"]
+    part = Part(
+        size,
+        as_flag,
+        notes=[],
+        dialect=dialect,
+        reading=columns.region_options(),
+        sites=sites,
+        bounds=parse_bounds(where.bounds) if where.bounds else (),
+        region=where.region,
+        keep_out=rules.keep_out or (),
+        fixed=parse_fixed(rules.fixed or []),
+        marks=parse_marks(where.mark or []),
+        totals=parse_totals(rules.total or []),
+        features=where.feature or (),
+        distances=where.distances,
+        include=labels(rules.include),
+        exclude=labels(rules.exclude),
+        min_distance=rules.min_distance,
+        cost=rules.cost,
+        max_cost=rules.max_cost,
+        group=rules.group,
+        group_limits=group_limits(rules.at_least, rules.at_most, groups),
+        feasible=load_predicate(rules.feasible),
+    )
+    try:
+        return part.space()
+    finally:
+        note_reading(part.notes)

@@ -1,0 +1,190 @@
+"""What is wanted of an evaluation's outputs: objectives, and limits to keep."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from combiset.errors import InputError
+from combiset.goals.history import Outputs
+
+MOST_OBJECTIVES = 4
+_SIGNS = {"min": 1.0, "max": -1.0}
+
+Bounds = tuple[float | None, float | None]
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """One number an evaluation, of which less is better: an objective, or one side of a limit.
+
+    It is ``sign`` times the output. The members' values are summed for an objective; a limit
+    takes the worst of them, which must not be above ``upper_bound``.
+    """
+
+    name: str
+    sign: float
+    upper_bound: float | None = None
+
+    def of(self, outputs: Outputs | None) -> float:
+        """NaN if the output is missing. A limit on the members of an empty set is -inf."""
+        value = math.nan if outputs is None else outputs.get(self.name, math.nan)
+        if isinstance(value, float | int):
+            return self.sign * value
+        values = self.sign * np.asarray(value, dtype=float)
+        return float(values.sum() if self.upper_bound is None else values.max(initial=-math.inf))
+
+
+@dataclass(frozen=True)
+class Goal:
+    """``objectives`` maps an output to "min" or "max", and ``limits`` to ``(low, high)``.
+
+    >>> goal = Goal({"profit": "max"}, {"pressure": (None, 260)})
+    >>> goal.broken({"profit": 90.0, "pressure": np.array([250.0, 275.0])})
+    ['pressure is 275, above its limit of 260']
+    """
+
+    objectives: Mapping[str, str] = field(default_factory=lambda: {"value": "min"})
+    limits: Mapping[str, Bounds] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "objectives", _checked_objectives(self.objectives))
+        object.__setattr__(self, "limits", _checked_limits(self.limits))
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The outputs that it needs."""
+        return tuple({**self.objectives, **self.limits})
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether there is one objective and no limit."""
+        return not (self.limits or self.is_front)
+
+    @property
+    def is_front(self) -> bool:
+        return len(self.objectives) > 1
+
+    @property
+    def objective_terms(self) -> list[Quantity]:
+        """The objectives, each to be minimised."""
+        return [Quantity(name, _SIGNS[sense]) for name, sense in self.objectives.items()]
+
+    @property
+    def constraint_terms(self) -> list[Quantity]:
+        """The limits, each bound as a ceiling."""
+        return [
+            Quantity(name, sign, sign * bound)
+            for name, (low, high) in self.limits.items()
+            for sign, bound in ((1.0, high), (-1.0, low))
+            if bound is not None
+        ]
+
+    @property
+    def quantities(self) -> list[Quantity]:
+        return self.objective_terms + self.constraint_terms
+
+    def costs(self, outputs: Outputs) -> np.ndarray:
+        """One number an objective, negated where it is maximised; NaN if it is missing."""
+        return np.array([aim.of(outputs) for aim in self.objective_terms])
+
+    def margins(self, outputs: Outputs) -> dict[str, float]:
+        """The room left at each limit's nearer bound; negative if broken, NaN if missing."""
+        margins: dict[str, float] = {}
+        for side in self.constraint_terms:
+            margin = tolerated(side) - side.of(outputs)
+            if margin >= 0:
+                margin = max((side.upper_bound or 0.0) - side.of(outputs), 0.0)
+            margins[side.name] = float(np.minimum(margin, margins.get(side.name, math.inf)))
+        return margins
+
+    def broken(self, outputs: Outputs) -> list[str]:
+        """In words, each limit that these outputs do not meet."""
+        found = []
+        for side in self.constraint_terms:
+            if math.isnan(value := side.of(outputs)):
+                found.append(f"{side.name} was not given")
+            elif value > tolerated(side):
+                where = "above" if side.sign > 0 else "below"
+                shown, bound = _told_apart(side.sign * value, side.sign * (side.upper_bound or 0.0))
+                found.append(f"{side.name} is {shown}, {where} its limit of {bound}")
+        return list(dict.fromkeys(found))
+
+    def to_dict(self) -> dict[str, Any]:
+        """As JSON values; lists, because the objectives' order matters."""
+        return {
+            "objectives": [list(pair) for pair in self.objectives.items()],
+            "limits": [[name, *bounds] for name, bounds in sorted(self.limits.items())],
+        }
+
+    @classmethod
+    def from_dict(cls, description: dict[str, Any]) -> "Goal":
+        limits = {name: (low, high) for name, low, high in description["limits"]}
+        return cls(dict(description["objectives"]), limits)
+
+
+def tolerated(side: Quantity) -> float:
+    """A limit's ceiling with room for rounding, so that costs of 0.1 and 0.2 fit under 0.3."""
+    assert side.upper_bound is not None
+    return side.upper_bound + 4 * math.ulp(side.upper_bound)
+
+
+def _told_apart(value: float, bound: float) -> tuple[str, str]:
+    """Both with as many digits as show that they differ."""
+    digits = next((k for k in range(6, 17) if f"{value:.{k}g}" != f"{bound:.{k}g}"), 17)
+    return f"{value + 0.0:.{digits}g}", f"{bound + 0.0:.{digits}g}"
+
+
+def _check_name(name: Any) -> None:
+    if not isinstance(name, str) or not name.strip():
+        raise InputError(f"an output is named by a text, such as 'value', not by {name!r}")
+
+
+def _checked_objectives(objectives: Any) -> dict[str, str]:
+    if not isinstance(objectives, Mapping) or not objectives:
+        raise InputError(
+            f"objectives must map each output to 'min' or 'max', as in {{'cost': 'min', "
+            f"'energy': 'max'}}; got {objectives!r}"
+        )
+    if len(objectives) > MOST_OBJECTIVES:
+        raise InputError(
+            f"{len(objectives)} objectives are above the limit of {MOST_OBJECTIVES}; "
+            "state some of them as limits"
+        )
+    for name, sense in objectives.items():
+        _check_name(name)
+        if not isinstance(sense, str) or sense not in _SIGNS:
+            raise InputError(f"the objective {name} must be 'min' or 'max', not {sense!r}")
+    return dict(objectives)
+
+
+def _checked_limits(limits: Any) -> dict[str, Bounds]:
+    if limits is None:
+        return {}
+    if not isinstance(limits, Mapping):
+        raise InputError(
+            f"limits must map each output to (low, high), as in {{'mass': (None, 50_000)}}; "
+            f"got {limits!r}"
+        )
+    return {name: _checked_bounds(name, pair) for name, pair in limits.items()}
+
+
+def _checked_bounds(name: Any, pair: Any) -> Bounds:
+    _check_name(name)
+    given = tuple(pair) if np.iterable(pair) and not isinstance(pair, str | set) else ()
+    numeric = all(b is None or (isinstance(b, Real) and not math.isnan(b)) for b in given)
+    if len(given) != 2 or not numeric:
+        raise InputError(
+            f"the limit on {name} must be (low, high), with None for no bound, as in "
+            f"(None, 260) for at most 260; got {pair!r}"
+        )
+    low = -math.inf if given[0] is None else float(given[0])
+    high = math.inf if given[1] is None else float(given[1])
+    if low > high or low == math.inf or high == -math.inf:
+        raise InputError(f"nothing meets the limit on {name}, {low:g} to {high:g}; give low first")
+    if math.isinf(low) and math.isinf(high):
+        raise InputError(f"the limit on {name} has no bound; give one, or drop the limit")
+    return None if math.isinf(low) else low, None if math.isinf(high) else high

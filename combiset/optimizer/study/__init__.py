@@ -1,0 +1,1 @@
+"""What can happen to a study: it is begun, told results, corrected and amended."""

@@ -1,0 +1,324 @@
+"""Which record a told result belongs to. Telling the same thing again changes nothing."""
+
+import math
+import operator
+import time
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from combiset.errors import InputError
+from combiset.goals.outcome import Outcome
+from combiset.optimizer.problem import StudyProblem
+from combiset.optimizer.study.member_order import in_asked_order, in_code_order
+from combiset.optimizer.wording import outputs_text
+from combiset.store.records import WITHDRAWN, Correction, Draft, Outputs, Record
+
+_LONGEST_REASON = 2000
+_AWAITED = ("pending", "queued")
+
+
+@dataclass(frozen=True, eq=False)
+class Observation:
+    """An outcome, and the set as its teller wrote it, or the id, or both."""
+
+    a_set: Any
+    id: int | None
+    outcome: Outcome
+
+
+@dataclass(frozen=True)
+class TellOptions:
+    """How outcomes are told.
+
+    Attributes:
+        replace: they take the place of what is recorded.
+        in_bulk: they come from a table, which may be older than a correction. So what was
+            withdrawn does not come back.
+        run: the run that evaluated them.
+    """
+
+    replace: bool = False
+    in_bulk: bool = False
+    run: str = ""
+
+
+def _with_id(records: Sequence[Record], id: Any) -> Record | None:
+    try:
+        position = operator.index(id) - 1
+    except TypeError:
+        return None
+    return records[position] if 0 <= position < len(records) else None
+
+
+def find(records: Sequence[Record], id: Any) -> Record:
+    if (record := _with_id(records, id)) is None:
+        known = f"ids run from 1 to {len(records)}" if records else "ask for one first"
+        raise InputError(f"there is no evaluation with id {id!r}; {known}")
+    return record
+
+
+def storable(text: Any) -> str:
+    """HDF5 text is UTF-8 without NULs, and a simulator's last words can be anything."""
+    return str(text).replace("\0", " ").encode(errors="replace").decode()[:_LONGEST_REASON]
+
+
+class ResultMatcher:
+    """Enters outcomes into a study's draft."""
+
+    def __init__(self, problem: StudyProblem, draft: Draft, options: TellOptions) -> None:
+        self._problem, self._draft, self._options = problem, draft, options
+        self._space, self._records = problem.space, draft.records
+
+    def tell(self, told: Observation) -> Record:
+        """By id, unless a set is given that is not that id's: then the id is another study's."""
+        space, outcome = self._space, told.outcome
+        if told.a_set is None:
+            code = find(self._records, told.id).code
+            a_set = space.decode(code)
+        else:
+            code, a_set = space.encode(told.a_set), told.a_set
+        outputs = in_code_order(space, a_set, outcome.outputs)
+        if not self._options.run:
+            self._check_lengths(outputs, len(code))
+        if not len(code) and space.size[0] and told.id is None:
+            raise InputError(
+                "the set is empty; name its members, or `amend` the size to start at 0"
+            )
+        reason = self._problem.failure(outputs) if outputs else outcome.reason or "it failed"
+        result = Record(
+            0,
+            code,
+            "failed" if reason else "done",
+            outputs,
+            seconds=outcome.seconds,
+            reason=storable(reason),
+            note=storable(outcome.note),
+        )
+        record = _with_id(self._records, told.id)
+        if record is not None and self._stands_for(result, record):
+            return self._tell_record(record, _as_asked(result, record))
+        return self._tell_set(result)
+
+    def _check_lengths(self, outputs: Outputs, size: int) -> None:
+        for name in self._problem.goal.names:
+            if isinstance(given := outputs.get(name), np.ndarray) and len(given) != size:
+                raise InputError(
+                    f"{name!r} must be one real number, or one for each of the set's {size} "
+                    f"members; {len(given)} were given"
+                )
+
+    @cached_property
+    def _positions(self) -> dict[bytes, list[int]]:
+        positions = defaultdict(list)
+        for position, record in enumerate(self._records):
+            positions[self._space.key(record.code)].append(position)
+        return positions
+
+    def _same_set(self, record: Record) -> list[Record]:
+        return [self._records[i] for i in self._positions[self._space.key(record.code)]]
+
+    def _stands_for(self, result: Record, record: Record) -> bool:
+        space, told, asked = self._space, result.code, record.code
+        if space.key(told) == space.key(asked):
+            return True
+        return not self._options.run and space.is_rounding_of(told, asked)  # a run rounds nothing
+
+    def _tell_record(self, record: Record, result: Record) -> Record:
+        if record.state in _AWAITED:
+            return self._settle(record, result)
+        if record.state in WITHDRAWN:
+            return self._tell_withdrawn(record, result)
+        if self._options.replace:
+            return self._replace(record, result)
+        if result.state == "failed":
+            return record
+        if (withdrawn := self._withdrawn_twin(result, [record])) is not None:
+            return withdrawn
+        if record.state == "failed":
+            return self._settle(record, result)
+        for other in (record, *self._same_set(record)):
+            if _agrees(other, result):
+                return self._complete(other, result)
+        return self._append(result)
+
+    def _tell_withdrawn(self, record: Record, result: Record) -> Record:
+        run = self._options.run
+        if run and record.run == run and math.isnan(record.told_at):
+            # It was dropped while it ran: what was paid for is kept, and does not count.
+            settled = self._settle(record, result)
+            return self._put(replace(settled, state=record.state, note=record.note, excused=False))
+        if self._options.in_bulk and _repeats(record, result):
+            return record
+        return self._tell_set(result)
+
+    def _withdrawn_twin(self, result: Record, counting: list[Record]) -> Record | None:
+        """The withdrawn record that a row of an outdated table would bring back."""
+        if not self._options.in_bulk or self._options.replace:
+            return None
+        same = self._same_set(result)
+        if any(r.state not in WITHDRAWN and _repeats(r, result) for r in (*counting, *same)):
+            return None
+        return next((r for r in same if r.state in WITHDRAWN and _repeats(r, result)), None)
+
+    def _tell_set(self, result: Record) -> Record:
+        same = self._same_set(result)
+        if self._options.replace and (old := self._to_replace(result)):
+            corrected = self._replace(old[0], _as_asked(result, old[0]))
+            for record in old[1:]:
+                self._supersede(record, corrected)
+            return corrected
+        for record in same:
+            if record.state == "pending":
+                return self._settle(record, result)
+        if (withdrawn := self._withdrawn_twin(result, [])) is not None:
+            return withdrawn
+        for record in same:
+            if record.state == "queued":
+                return self._settle(record, result)
+        if (repeated := self._repeated(same, result)) is not None:
+            return repeated
+        for record in self._records:
+            if record.state in _AWAITED and self._stands_for(result, record):
+                return self._settle(record, _as_asked(result, record))
+        if result.state == "done" and not self._problem.strategy.noisy:
+            for record in self._records:
+                # Comparing the numbers first spares most of the dearer tests for rounding.
+                is_twin = _shares_numbers(record, result) and self._stands_for(result, record)
+                if is_twin and _agrees(record, aligned := _as_asked(result, record)):
+                    return self._complete(record, aligned)
+        return self._append(result)
+
+    def _repeated(self, same: list[Record], result: Record) -> Record | None:
+        for record in same:
+            if result.state == record.state == "failed":
+                return record
+            # Two equal readings of a noisy objective are two observations, not one told twice.
+            is_new = self._problem.strategy.noisy and not self._problem.flaw(record)
+            if _agrees(record, result) and not is_new:
+                return self._complete(record, result)
+        return None
+
+    def _to_replace(self, result: Record) -> list[Record]:
+        finished = [r for r in self._records if r.state in ("done", "failed")]
+        old = [r for r in self._same_set(result) if r.state in ("done", "failed")]
+        exact = bool(old)
+        old = old or [r for r in finished if self._stands_for(result, r)]
+        if len(old) > 1 and (self._problem.strategy.noisy or not exact):
+            ids = ", ".join(str(record.id) for record in old)
+            raise InputError(f"the set has several results ({ids}); replace one by its id")
+        return old
+
+    def _replace(self, record: Record, result: Record) -> Record:
+        """The id goes on to name the right result; the wrong one moves to the end, marked."""
+        if result.state == record.state and _repeats(record, result):
+            return self._complete(record, result)
+        if result.state == "done" and record.outputs:
+            self._check_names(record, result)
+            outputs = record.outputs | result.outputs
+            reason = self._problem.failure(outputs)
+            result = replace(
+                result, outputs=outputs, reason=reason, state="failed" if reason else "done"
+            )
+        if not self._problem.strategy.noisy:
+            for other in self._same_set(record):
+                if other.id != record.id and _agrees(other, result):
+                    self._supersede(other, record)
+        note = f"the earlier result of {record.id}"
+        self._add(replace(record, state="replaced", note=note, excused=False))
+        self._log(f"{record.id}: {_said(record)} was replaced by {_said(result)}")
+        return self._put(replace(self._settle(record, result), seconds=record.seconds))
+
+    def _check_names(self, record: Record, result: Record) -> None:
+        names = [*record.outputs, *self._problem.goal.names]
+        unknown = [name for name in result.outputs if name not in names]
+        if unknown and record.outputs.keys().isdisjoint(result.outputs):
+            raise InputError(
+                f"{record.id} has no output {unknown[0]!r} to replace; it has "
+                f"{', '.join(record.outputs)}"
+            )
+
+    def _supersede(self, record: Record, by: Record) -> None:
+        self._put(replace(record, state="replaced", note=f"replaced by {by.id}", excused=False))
+        self._log(f"{record.id}: {_said(record)} gave way to {by.id}")
+
+    def _log(self, text: str) -> None:
+        self._draft.corrections.append(Correction(time.time(), "replace", text))
+
+    def _complete(self, record: Record, result: Record) -> Record:
+        """Add the outputs that the record does not have yet."""
+        if result.state == "failed" or result.outputs.keys() <= record.outputs.keys():
+            return record
+        return self._put(replace(record, outputs=record.outputs | result.outputs))
+
+    def _put(self, record: Record) -> Record:
+        self._records[record.id - 1] = record
+        return record
+
+    def _add(self, record: Record) -> Record:
+        self._positions[self._space.key(record.code)].append(len(self._records))
+        self._records.append(replace(record, id=len(self._records) + 1))
+        return self._records[-1]
+
+    def _append(self, result: Record) -> Record:
+        return self._settle(self._add(Record(0, result.code.copy(), run=self._options.run)), result)
+
+    def _settle(self, record: Record, result: Record) -> Record:
+        now = time.time()
+        return self._put(
+            replace(
+                record,
+                state=result.state,
+                outputs=result.outputs,
+                reason=result.reason,
+                note=result.note or record.note,
+                told_at=now,
+                seconds=now - record.asked_at if math.isnan(result.seconds) else result.seconds,
+                excused=False,
+            )
+        )
+
+
+def _as_asked(result: Record, record: Record) -> Record:
+    outputs = in_asked_order(result.code, record.code, result.outputs)
+    return replace(result, code=record.code, outputs=outputs)
+
+
+def _same_numbers(a: Outputs, b: Outputs) -> bool:
+    """Whether the outputs that both have are equal. One member's number is that of its set."""
+    return all(
+        np.array_equal(np.ravel(a[name]), np.ravel(b[name]), equal_nan=True)
+        for name in a.keys() & b.keys()
+    )
+
+
+def _shares_numbers(record: Record, result: Record) -> bool:
+    """Whether they have outputs in common, which are equal but for the members' order."""
+    names = record.outputs.keys() & result.outputs.keys()
+    for name in names:
+        a, b = record.outputs[name], result.outputs[name]
+        if isinstance(a, float) and isinstance(b, float):
+            if a != b and not math.isnan(a):
+                return False
+        elif not np.array_equal(np.sort(a, None), np.sort(b, None), equal_nan=True):
+            return False
+    return bool(names)
+
+
+def _agrees(record: Record, result: Record) -> bool:
+    return record.state == result.state == "done" and _same_numbers(record.outputs, result.outputs)
+
+
+def _repeats(record: Record, result: Record) -> bool:
+    """Whether a record, withdrawn or not, already says what is told."""
+    if result.state == "failed":
+        return bool(record.reason)
+    return _shares_numbers(record, result) and _same_numbers(record.outputs, result.outputs)
+
+
+def _said(record: Record) -> str:
+    return "a failure" if record.state == "failed" else outputs_text(record.outputs)

@@ -1,0 +1,1 @@
+"""Problems from public data and published benchmarks."""

@@ -1,0 +1,1 @@
+"""The best known results of each problem, and the searches that find them."""

@@ -1,0 +1,129 @@
+"""What a set achieves: its gain over a baseline, and the room that it leaves at each limit."""
+
+import math
+from dataclasses import dataclass
+from decimal import Decimal
+
+import numpy as np
+
+from combiset.goals.goal import Quantity, tolerated
+from combiset.report import text
+from combiset.report.analysis.ranked_study import RankedSet, RankedStudy
+from combiset.report.notation import Notation
+
+_LONGEST_CHANGE = 20  # characters, beyond which an exponent reads better
+
+
+@dataclass(frozen=True)
+class Margin:
+    """One bound of a limit. ``member`` names the worst one, if each has a value of its own.
+
+    ``room`` gives the margin with its unit and its share of the limit, and ``gap`` without.
+    """
+
+    side: Quantity
+    bound: str
+    value: str
+    member: str
+    is_met: bool
+    room: str
+    gap: str
+    n_met: int
+
+
+def margins(ranked_study: RankedStudy, notation: Notation, entry: RankedSet) -> list[Margin]:
+    found = []
+    for side in ranked_study.goal.constraint_terms:
+        assert side.upper_bound is not None
+        score, output, name = entry.scores[side], entry.outputs[side.name], side.name
+        limit = side.sign * side.upper_bound
+        bound = text.between(*((None, limit) if side.sign > 0 else (limit, None)))
+        is_met, gap = score <= tolerated(side), abs(side.upper_bound - score)
+        number = notation.change(name, gap, signed=False)
+        share = f" ({text.percent(gap / abs(limit))})" if limit and name != "size" else ""
+        if not math.isfinite(gap):
+            words = "no member to limit"
+        elif not is_met:
+            words = "over by {}" if side.sign > 0 else "short by {}"
+        else:
+            words = "{} to spare" if score < side.upper_bound else "just met"
+        by_member = isinstance(output, np.ndarray) and len(output) > 0
+        found.append(
+            Margin(
+                side,
+                notation.with_unit(bound, name),
+                notation.with_unit(notation.score(side, score), name),
+                entry.members[int(np.argmax(side.sign * output))].name if by_member else "",
+                is_met,
+                words.format(notation.with_unit(number, name) + share),
+                words.format(number),
+                int((ranked_study.column(side) <= tolerated(side)).sum()),
+            )
+        )
+    return found
+
+
+def shortfall(ranked_study: RankedStudy, notation: Notation, entry: RankedSet) -> str:
+    """Why it cannot be the answer, with the page's digits and units."""
+    broken = [margin for margin in margins(ranked_study, notation, entry) if not margin.is_met]
+    if not broken or not ranked_study.keeps_rules[entry.row]:
+        return entry.shortfall
+    told = (f"{m.side.name} is {m.value} and must be {m.bound}" for m in broken)
+    return f"breaks a limit: {'; '.join(told)}"
+
+
+def difference(notation: Notation, name: str, value: float, reference: float) -> tuple[str, str]:
+    """Such as ``+12 M$`` and ``+15%``. The share is empty unless both values are positive."""
+    if value == reference:
+        return "none", ""
+    # Of the values as they are shown, so that the reader's own subtraction agrees.
+    shown = [Decimal(notation.number(name, x).replace(",", "")) for x in (value, reference)]
+    change = f"{shown[0] - shown[1]:+,f}"
+    if shown[0] == shown[1] or len(change) > _LONGEST_CHANGE:
+        change = notation.change(name, value - reference)
+    share = "+" * (value > reference) + text.percent(value / reference - 1) if reference else ""
+    return notation.with_unit(change, name), share if min(value, reference) > 0 else ""
+
+
+def compared(
+    ranked_study: RankedStudy, notation: Notation, entries: list[RankedSet]
+) -> list[list[str]]:
+    """A row an output: its name and its value in each entry; for two, their difference too.
+
+    Members' values are summed for an objective, and the worst is taken for a limit.
+    """
+    rows = []
+    for quantity in _distinct(ranked_study, entries):
+        by_member = any(isinstance(e.outputs[quantity.name], np.ndarray) for e in entries)
+        extreme = "highest" if quantity.sign > 0 else "lowest"
+        how = f", {'total' if quantity.upper_bound is None else extreme}" * by_member
+        cells = [notation.score(quantity, entry.scores[quantity]) for entry in entries]
+        values = [entry.value(quantity) for entry in entries]
+        rows.append(_row(notation, quantity.name, how, cells, values))
+    for name in notation.outputs:
+        outputs = [entry.outputs.get(name) for entry in entries]
+        if name not in ranked_study.goal.names and any(output is not None for output in outputs):
+            cells = [notation.output(name, output) for output in outputs]
+            values = [output if isinstance(output, float) else math.nan for output in outputs]
+            rows.append(_row(notation, name, "", cells, values))
+    return rows
+
+
+def _distinct(ranked_study: RankedStudy, entries: list[RankedSet]) -> list[Quantity]:
+    """The goal's quantities, each plain output once although it has two bounds."""
+    first: dict[object, Quantity] = {}
+    for quantity in ranked_study.quantities:
+        by_member = any(isinstance(e.outputs[quantity.name], np.ndarray) for e in entries)
+        first.setdefault(quantity if by_member else quantity.name, quantity)
+    return list(first.values())
+
+
+def _row(
+    notation: Notation, name: str, how: str, cells: list[str], values: list[float]
+) -> list[str]:
+    row = [notation.heading(name) + how, *cells]
+    if len(values) == 2:
+        known = np.isfinite(values).all()
+        change, share = difference(notation, name, *values) if known else ("–", "")
+        row.append(f"{change} ({share})" if share else change)
+    return row

@@ -1,0 +1,51 @@
+"""What each further member buys, in a study whose sets differ in size."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from combiset.goals.goal import Quantity, tolerated
+from combiset.report.analysis.ranked_study import RankedStudy
+
+
+@dataclass(frozen=True)
+class Step:
+    """The best ``score`` among the ``n_tried`` sets of one size, at ``row`` of the history."""
+
+    size: int
+    n_tried: int
+    row: int
+    score: float
+
+
+@dataclass(frozen=True)
+class BySize:
+    """``sizes`` and ``scores`` are those of every set that was compared."""
+
+    quantity: Quantity
+    steps: list[Step]
+    sizes: np.ndarray
+    scores: np.ndarray
+
+
+def by_size(ranked_study: RankedStudy) -> BySize | None:
+    """The first modelled quantity against the size; None unless there are two sizes to compare.
+
+    Sets are compared if they keep the rules and meet the limits on the other modelled outputs.
+    """
+    if not ranked_study.modelled:
+        return None
+    quantity = ranked_study.modelled[0]
+    scores = ranked_study.column(quantity)
+    compared = np.isfinite(scores) & ranked_study.keeps_rules
+    for side in ranked_study.modelled:
+        if side.upper_bound is not None and side != quantity:
+            compared &= ranked_study.column(side) <= tolerated(side)
+    rows = np.flatnonzero(compared)
+    sizes = np.array([len(ranked_study.history.codes[row]) for row in rows.tolist()], dtype=int)
+    steps: list[Step] = []
+    for size in np.unique(sizes).tolist():
+        alike = rows[sizes == size]
+        row = int(alike[scores[alike].argmin()])
+        steps.append(Step(size, len(alike), row, float(scores[row])))
+    return BySize(quantity, steps, sizes, scores[rows]) if len(steps) > 1 else None

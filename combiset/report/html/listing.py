@@ -1,0 +1,84 @@
+"""Every evaluation as a row of a table, and the failures by their reason."""
+
+import math
+from dataclasses import dataclass
+
+from combiset.optimizer import Evaluation
+from combiset.report import text
+from combiset.report.analysis.members import members_of, noun_for
+from combiset.report.analysis.ranked_study import RankedStudy
+from combiset.report.notation import Notation
+
+MOST_ROWS = 5000
+MOST_OUTPUTS = 6
+MOST_REASONS = 20
+_MOST_LETTERS = 1_000_000  # that all sets together may take
+_LONGEST_REASON = 3000
+
+
+@dataclass(frozen=True)
+class EvaluationRow:
+    id: int
+    state: str
+    outputs: list[str]
+    members: str
+    remark: str
+    seconds: str
+    told_at: str
+
+
+def rows(ranked_study: RankedStudy, notation: Notation) -> list[EvaluationRow]:
+    """Of a very long study, the last ones. Where sets would swell the page, their sizes only."""
+    space, listed = ranked_study.space, ranked_study.result.evaluations[-MOST_ROWS:]
+    codes = [space.encode(evaluation.set) for evaluation in listed]
+    sets, letters = [], 0
+    for code in codes:
+        sets.append("; ".join(map(notation.member, members_of(space, code))) or "the empty set")
+        if (letters := letters + len(sets[-1].encode())) > _MOST_LETTERS:
+            sets = [text.counted(len(code), noun_for(space)) for code in codes]
+            break
+    names = notation.outputs[:MOST_OUTPUTS]
+    return [
+        EvaluationRow(
+            e.id,
+            e.state,
+            [_output(ranked_study, notation, e, name) for name in names],
+            members,
+            text.caption(_remark(ranked_study, e), 200),
+            text.rounded(e.seconds, digits=2) if math.isfinite(e.seconds) else "",
+            text.moment(e.told_at),
+        )
+        for e, members in zip(listed, sets, strict=True)
+    ]
+
+
+def _output(
+    ranked_study: RankedStudy, notation: Notation, evaluation: Evaluation, name: str
+) -> str:
+    if name not in evaluation.outputs:
+        return ""
+    # Aims come first, so an output that is both is given as the objective.
+    if quantity := next((q for q in ranked_study.quantities if q.name == name), None):
+        two_sided = quantity.upper_bound is not None and None not in ranked_study.goal.limits[name]
+        if not two_sided:
+            return notation.score(quantity, quantity.of(evaluation.outputs))
+    return notation.output(name, evaluation.outputs[name])
+
+
+def _remark(ranked_study: RankedStudy, evaluation: Evaluation) -> str:
+    if evaluation.state != "done":
+        return ": ".join(filter(None, [evaluation.state, evaluation.note]))
+    shortfall = ranked_study.result.shortfall(evaluation)
+    return "breaks a limit" if shortfall.startswith("breaks a limit") else shortfall
+
+
+def failures(ranked_study: RankedStudy) -> list[tuple[str, list[int]]]:
+    """Each reason with its evaluations, the most frequent first."""
+    found: dict[str, list[int]] = {}
+    for evaluation in ranked_study.result.evaluations:
+        if evaluation.state == "failed":
+            reason = evaluation.reason
+            if len(reason) > _LONGEST_REASON:
+                reason = f"{reason[: _LONGEST_REASON // 2]}\n…\n{reason[-_LONGEST_REASON // 2 :]}"
+            found.setdefault(reason, []).append(evaluation.id)
+    return sorted(found.items(), key=lambda item: -len(item[1]))

@@ -1,0 +1,191 @@
+"""The report: one HTML page that needs no other file, no network and no JavaScript."""
+
+import base64
+import io
+import math
+import os
+import threading
+import warnings
+from collections.abc import Callable, Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import matplotlib
+import numpy as np
+from matplotlib.figure import Figure
+
+from combiset.optimizer import Result
+from combiset.optimizer.outlook import outlook
+from combiset.report import text
+from combiset.report.analysis import alternatives, answer
+from combiset.report.analysis.changes import in_words, paired
+from combiset.report.analysis.members import noun_for
+from combiset.report.analysis.ranked_study import RankedSet, RankedStudy
+from combiset.report.analysis.sizes import by_size
+from combiset.report.analysis.surrogate import Surrogate, fit_surrogates, lesson
+from combiset.report.analysis.swaps import predict_swaps
+from combiset.report.html import brief, front, listing
+from combiset.report.html.drawing import Drawing
+from combiset.report.html.plane import GRID
+from combiset.report.html.writing import check_report_path, save_page
+from combiset.report.notation import Notation
+from combiset.report.plots import charts
+from combiset.report.plots.maps import draw_uses
+from combiset.report.scene import Scene, read_layers
+
+_RENDERING = threading.Lock()  # matplotlib's settings and the warning filters are process-wide
+
+
+def html_report(
+    result: Result,
+    *,
+    title: str | None = None,
+    units: Mapping[str, str] | None = None,
+    baseline: Any = None,
+    background: Any = None,
+) -> str:
+    """The study as a complete HTML document. Save it as UTF-8, or use `write_report`.
+
+    Args:
+        title: the heading; by default the study's own, or one made from its goal.
+        units: ``{name: unit}`` for outputs, marks and coordinates, on top of the study's own.
+        baseline: a finished evaluation to compare with: its id, itself, or its set.
+        background: what to draw behind the maps: a GIS file or an EPANET network, a shapely
+            geometry in the study's coordinates, or a list of such.
+
+    A study file cannot hold a `feasible` predicate: the swaps obey it only if the study was
+    opened with it.
+
+    >>> page = html_report(result, title="Sensors", units={"value": "h"})  # doctest: +SKIP
+    """
+    ranked_study = RankedStudy(result)
+    notation = Notation(ranked_study, units)
+    reference = None if baseline is None else ranked_study.baseline(baseline)
+    layers = read_layers(background, result.space)
+    template = _environment(ranked_study, notation).get_template("page.html")
+    page = template.render(
+        title=title or result.title or brief.default_title(ranked_study),
+        **_question(ranked_study, notation),
+        **_sets(ranked_study, notation, reference, layers),
+        **_evidence(ranked_study, notation),
+    )
+    return page.lstrip()
+
+
+def write_report(result: Result, path: str | os.PathLike[str], **options: Any) -> None:
+    """Save `html_report` of the result, with its options. A name such as `a.pdf` is refused."""
+    check_report_path(Path(path))
+    save_page(html_report(result, **options), Path(path))
+
+
+def _question(ranked_study: RankedStudy, notation: Notation) -> dict[str, Any]:
+    return {
+        "result": ranked_study.result,
+        "noisy": ranked_study.result.strategy.noisy,
+        "noun": noun_for(ranked_study.space),
+        "goal": brief.goal(ranked_study, notation),
+        "rules": brief.rules(ranked_study, notation),
+        "provenance": brief.provenance(ranked_study.result),
+    }
+
+
+def _sets(
+    ranked_study: RankedStudy, notation: Notation, baseline: RankedSet | None, layers: np.ndarray
+) -> dict[str, Any]:
+    """The answer, and the other sets that the reader can put on the map."""
+    best, is_front = ranked_study.best, ranked_study.goal.is_front
+    on_front = front.front_entries(ranked_study) if is_front else []
+    others = alternatives.alternatives(ranked_study, best) if best and not is_front else []
+    choices = [*on_front, *(other.entry for other in others)]
+    if best and baseline and all(entry.row != baseline.row for entry in choices):
+        choices.append(baseline)
+    drawing = None
+    if ranked_study.ground.axes:
+        shown = [m for entry in (ranked_study.shown, *choices) if entry for m in entry.members]
+        drawing = Drawing(Scene(ranked_study, notation, layers, shown))
+    return {
+        "best": best,
+        "shown": ranked_study.shown,
+        "baseline": baseline,
+        "sharing": best and alternatives.sharing(ranked_study, best),
+        "good_margin": best and alternatives.good_margin(ranked_study, best),
+        "alternatives": others,
+        "front": on_front,
+        "front_charts": front.front_charts(ranked_study, notation, choices) if on_front else [],
+        "n_beating": front.beating(ranked_study, baseline) if on_front and baseline else 0,
+        "choices": choices,
+        "drawing": drawing,
+        "draw_uses": partial(draw_uses, ranked_study),
+    }
+
+
+def _evidence(ranked_study: RankedStudy, notation: Notation) -> dict[str, Any]:
+    surrogates = fit_surrogates(ranked_study)
+    models = [model for model in surrogates.values() if isinstance(model, Surrogate)]
+    sizes = by_size(ranked_study)
+    return {
+        "outlook": outlook(ranked_study.result),
+        "draw_progress": partial(charts.draw_progress, ranked_study, notation),
+        "sizes": sizes,
+        "draw_sizes": sizes and partial(charts.draw_sizes, sizes, ranked_study, notation),
+        "surrogates": surrogates,
+        "model": models[0] if models else None,
+        "draw_validation": models and partial(charts.draw_validation, models[0], notation),
+        "lesson": models and lesson(models[0]),
+        "swaps": predict_swaps(ranked_study, notation, surrogates),
+        "trust": ranked_study.proposer.trust(ranked_study.history),
+        "failures": listing.failures(ranked_study),
+        "rows": listing.rows(ranked_study, notation),
+    }
+
+
+def _environment(ranked_study: RankedStudy, notation: Notation) -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("combiset.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+    )
+    environment.globals.update(
+        ranked_study=ranked_study,
+        notation=notation,
+        listing=listing,
+        GRID=GRID,
+        margins=partial(answer.margins, ranked_study, notation),
+        shortfall=partial(answer.shortfall, ranked_study, notation),
+        compared=partial(answer.compared, ranked_study, notation),
+        difference=partial(answer.difference, notation),
+        paired=partial(paired, ranked_study.space, ranked_study.ground),
+        in_words=partial(in_words, notation=notation),
+        is_by_member=partial(brief.is_by_member, ranked_study),
+    )
+    environment.filters.update(
+        counted=text.counted,
+        listed=text.listed,
+        moment=text.moment,
+        percent=text.percent,
+        rounded=text.rounded,
+        stated=text.stated,
+        images=_images,
+    )
+    environment.tests.update(finite=math.isfinite, array=lambda x: isinstance(x, np.ndarray))
+    return environment
+
+
+def _images(draw: Callable[[float], Figure]) -> list[str]:
+    """Data URLs of a wide and a narrow figure as SVG, whose text the browser sets itself."""
+    settings: Any = {"svg.fonttype": "none", "svg.hashsalt": "combiset"}
+    urls = []
+    for width in (charts.WIDE, charts.NARROW):
+        buffer = io.BytesIO()
+        with _RENDERING, matplotlib.rc_context(settings), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
+            figure = draw(width)
+            for line in (line for axes in figure.axes for line in axes.lines):
+                line.set_rasterized(
+                    line.get_linestyle() == "None" and np.size(line.get_xdata()) > 300
+                )
+            figure.savefig(buffer, format="svg", dpi=200, metadata={"Date": None})
+        urls.append("data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode())
+    return urls

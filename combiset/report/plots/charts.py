@@ -1,0 +1,222 @@
+"""Progress, validation, sizes and swap costs as figures."""
+
+import textwrap
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
+
+from combiset.goals.goal import Quantity
+from combiset.optimizer import Result
+from combiset.optimizer.outlook import gains
+from combiset.report import text
+from combiset.report.analysis.members import noun_for
+from combiset.report.analysis.ranked_study import RankedStudy
+from combiset.report.analysis.sizes import BySize
+from combiset.report.analysis.surrogate import Surrogate, fit_surrogates
+from combiset.report.analysis.swaps import Swap, predict_swaps
+from combiset.report.notation import Notation
+
+# From Okabe and Ito's palette, which colour-blind readers can tell apart.
+BEST, TRIED, MUTED = "#d55e00", "#0072b2", "#c3c8cf"
+WIDE, NARROW = 8.6, 4.0  # inches: for a desk and for a phone
+_MAX_BARS = 30
+_MANY = 300  # evaluations, beyond which dots are small
+
+
+def canvas(height: float, columns: int = 1, width: float = WIDE) -> tuple[Figure, list[Axes]]:
+    """Panels side by side, or on a narrow figure one above the other."""
+    shape = (1, columns) if width == WIDE else (columns, 1)
+    figure = Figure(figsize=(width, height * shape[0] ** 0.85), layout="constrained")
+    panels = [figure.add_subplot(*shape, i + 1) for i in range(columns)]
+    for axes in panels:
+        axes.spines[["top", "right"]].set_visible(False)
+    return figure, panels
+
+
+def key(figure: Figure, axes: Axes) -> None:
+    handles, labels = axes.get_legend_handles_labels()
+    if handles:
+        columns = 5 if figure.get_figwidth() == WIDE else 2
+        legend = figure.legend(
+            handles, labels, loc="outside lower center", ncols=columns, frameon=False
+        )
+        for label in legend.get_texts():
+            label.set_parse_math(False)
+
+
+def _with_commas() -> FuncFormatter:
+    return FuncFormatter(lambda value, _: text.stated(float(f"{value:.12g}")))
+
+
+def _label_values(axes: Axes, notation: Notation, quantity: Quantity) -> None:
+    better = "lower" if quantity.sign > 0 else "higher"
+    axes.set_ylabel(
+        f"{text.caption(notation.heading(quantity.name), 30)}, {better} is better", parse_math=False
+    )
+    axes.yaxis.set_major_formatter(_with_commas())
+    axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
+    if quantity.name == "size":
+        axes.yaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
+
+
+def _wild(scores: np.ndarray) -> np.ndarray:
+    """The few that are so bad that they would flatten all the others."""
+    bulk = np.percentile(scores, 90, method="lower")
+    return (scores > bulk + 10 * (bulk - scores.min())) & (bulk > scores.min())
+
+
+def plot_progress(result: Result) -> Figure:
+    """Every value against its evaluation's id, the best so far, and the failures.
+
+    For a front, it shows how much of the present front was known after each evaluation.
+
+    >>> plot_progress(result).savefig("progress.png")  # doctest: +SKIP
+    """
+    ranked_study = RankedStudy(result)
+    return draw_progress(ranked_study, Notation(ranked_study))
+
+
+def draw_progress(ranked_study: RankedStudy, notation: Notation, width: float = WIDE) -> Figure:
+    rows, aim = ranked_study.ranking.complete, ranked_study.goal.objective_terms[0]
+    if not len(rows):
+        return _notice("No evaluation has given a value yet.")
+    ids = np.array([ranked_study.evaluations[row].id for row in rows])
+    figure, (axes,) = canvas(3.3, width=width)
+    wild = np.zeros(len(rows), dtype=bool)
+    if ranked_study.goal.is_front and ranked_study.best:
+        gained = gains(ranked_study.ranking, ranked_study.result.strategy.n_init)
+        axes.step(ids, gained / (gained[-1] or 1), where="post", color=BEST, lw=2)
+        axes.set(ylabel="share of the present front", ylim=(0, 1.05))
+        axes.yaxis.set_major_formatter(PercentFormatter(1))
+        axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
+    else:
+        scores = ranked_study.measured(aim)[rows]
+        wild = _wild(scores)
+        _draw_values(axes, ranked_study, ids, scores, wild)
+        _label_values(axes, notation, aim)
+    failed = [e.id for e in ranked_study.evaluations if e.state == "failed"]
+    at_top = aim.sign > 0 and not (ranked_study.goal.is_front and ranked_study.best)
+    worst = "^" if at_top else "v"
+    for label, where, marker in (("off the scale", ids[wild], worst), ("failed", failed, "x")):
+        if len(where):
+            edge, frame = np.full(len(where), float(at_top)), axes.get_xaxis_transform()
+            axes.plot(where, edge, marker, c="0.2", transform=frame, clip_on=False, label=label)
+    axes.set_xlabel("evaluation")
+    key(figure, axes)
+    return figure
+
+
+def _draw_values(
+    axes: Axes, ranked_study: RankedStudy, ids: np.ndarray, scores: np.ndarray, wild: np.ndarray
+) -> None:
+    rows, sign = ranked_study.ranking.complete, ranked_study.goal.objective_terms[0].sign
+    allowed = ranked_study.keeps_rules[rows] & (ranked_study.ranking.excess[rows] <= 0)
+    size, values = 3 if len(rows) > _MANY else 7, sign * scores
+    good, bad = allowed & ~wild, ~allowed & ~wild
+    if good.any():
+        axes.plot(ids[good], values[good], ".", ms=size, c=TRIED, alpha=0.7, label="evaluation")
+    if bad.any():
+        name = (
+            "breaks a limit" if ranked_study.keeps_rules[rows].all() else "breaks a rule or limit"
+        )
+        axes.plot(ids[bad], values[bad], "o", ms=0.6 * size, c="0.5", mfc="none", label=name)
+    axes.set_ylim(axes.get_ylim())
+    if allowed.any():
+        best = sign * np.fmin.accumulate(np.where(allowed, scores, np.nan))
+        name = "best observed (noisy)" if ranked_study.result.strategy.noisy else "best so far"
+        axes.step(ids, best, where="post", color=BEST, lw=2, label=name)
+
+
+def draw_sizes(
+    found: BySize, ranked_study: RankedStudy, notation: Notation, width: float = WIDE
+) -> Figure:
+    figure, (axes,) = canvas(3.3, width=width)
+    quantity, best = found.quantity, [step.score for step in found.steps]
+    # Poor sets would flatten the curve, which is what matters here.
+    tame = found.scores <= max(best) + np.ptp(best)
+    sign, size = quantity.sign, 3 if len(found.sizes) > _MANY else 7
+    dots = found.sizes[tame], sign * found.scores[tame]
+    axes.plot(*dots, ".", ms=size, color=TRIED, alpha=0.5, label="evaluation")
+    bests = np.array([(step.size, sign * step.score) for step in found.steps])
+    axes.plot(*bests.T, "o-", color=BEST, ms=5, label="best of its size")
+    if quantity.upper_bound is not None:
+        axes.axhline(sign * quantity.upper_bound, color="0.2", ls="--", lw=1, label="limit")
+    _label_values(axes, notation, quantity)
+    axes.set_xlabel(f"number of {noun_for(ranked_study.space)}s")
+    key(figure, axes)
+    return figure
+
+
+def plot_validation(result: Result) -> Figure:
+    """Leave-one-out: each value against its prediction from the others, and the best sets enlarged.
+
+    With several outputs it shows the first one that the goal needs a model of.
+
+    >>> plot_validation(result).savefig("validation.png")  # doctest: +SKIP
+    """
+    ranked_study = RankedStudy(result)
+    surrogate = next(iter(fit_surrogates(ranked_study).values()), "The goal needs no model.")
+    if isinstance(surrogate, str):
+        return _notice(surrogate)
+    return draw_validation(surrogate, Notation(ranked_study))
+
+
+def draw_validation(surrogate: Surrogate, notation: Notation, width: float = WIDE) -> Figure:
+    check, quantity, k = surrogate.validation, surrogate.quantity, surrogate.n_near
+    observed, predicted = quantity.sign * check.observed, quantity.sign * check.mean
+    figure, (whole, near) = canvas(3.5, 2, width)
+    name = text.caption(notation.heading(quantity.name), 28)
+    for axes, n, title in ((whole, len(observed), "All sets"), (near, k, f"The best {k}")):
+        ends = (observed[:n].min(), observed[:n].max())
+        axes.plot(ends, ends, color="0.4", lw=1, label="perfect prediction")
+        axes.plot(observed[:n], predicted[:n], ".", color=TRIED, label="evaluation")
+        axes.plot(observed[:k], predicted[:k], ".", color=BEST, label="among the best")
+        axes.set_title(title, size=10)
+        axes.set_xlabel(f"measured {name}", parse_math=False)
+        axes.set_ylabel("predicted from the others")
+        axes.xaxis.set_major_locator(MaxNLocator(4))
+        axes.xaxis.set_major_formatter(_with_commas())
+        axes.yaxis.set_major_formatter(_with_commas())
+    key(figure, whole)
+    return figure
+
+
+def plot_swaps(result: Result) -> Figure:
+    """The predicted cost of replacing each member of the best set, within the rules.
+
+    >>> plot_swaps(result).savefig("swaps.png")  # doctest: +SKIP
+    """
+    ranked_study = RankedStudy(result)
+    swaps = predict_swaps(ranked_study, Notation(ranked_study), fit_surrogates(ranked_study))
+    return _notice(swaps) if isinstance(swaps, str) else _draw_swaps(swaps)
+
+
+def _draw_swaps(swaps: list[Swap]) -> Figure:
+    shown = sorted((s for s in swaps if s.n_tried), key=lambda s: -s.cost)[:_MAX_BARS]
+    if not shown:
+        return _notice("No member has a feasible replacement.")
+    figure, (axes,) = canvas(1.3 + 0.28 * len(shown))
+    rows = range(len(shown))
+    axes.barh(rows, [s.median_cost for s in shown], 0.7, color=MUTED, label="typical replacement")
+    axes.errorbar(
+        [s.cost for s in shown],
+        rows,
+        xerr=np.maximum([[s.cost - s.low for s in shown], [s.high - s.cost for s in shown]], 0),
+        fmt="o",
+        color=BEST,
+        label="best replacement, with 95% error bar",
+    )
+    axes.axvline(0, color="0.2", lw=1)
+    axes.set_yticks(rows, [text.caption(s.member.tag) for s in shown], parse_math=False)
+    axes.set(ylim=(len(shown) - 0.4, -0.6), xlabel="predicted cost (to the right is worse)")
+    axes.set_ylabel("taken out")
+    key(figure, axes)
+    return figure
+
+
+def _notice(message: str) -> Figure:
+    figure = Figure(figsize=(WIDE, 1.2))
+    figure.text(0.5, 0.5, textwrap.fill(message, 90), ha="center", va="center", parse_math=False)
+    return figure

@@ -1,0 +1,1 @@
+"""Outputs that runs share, and the checks that they still hold."""

@@ -1,0 +1,221 @@
+"""Serving and saving the outputs of one objective on one space."""
+
+import json
+import logging
+import uuid
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from combiset.errors import StorageError
+from combiset.goals.goal import Goal
+from combiset.goals.outcome import Outcome
+from combiset.optimizer.arguments import PathLike, real_path
+from combiset.runner.cache.file_states import digest
+from combiset.runner.cache.fingerprint import PINNED, OpaqueError, fingerprint, own_attribute
+from combiset.runner.cache.recheck import Evaluate, Rechecker
+from combiset.runner.cache.set_keys import Codes, as_table, chosen, own_copies, set_keys
+from combiset.runner.exhaustive.grading import has_all
+from combiset.spaces import Code, Space, identity
+from combiset.store import cache, sealed
+from combiset.store.cache import CacheTable, Signature
+from combiset.store.columns import Columns, fitting
+
+_WANTED_SHOWN = 1000  # of the sets about to be served, so many are offered to the check
+
+
+def open_cache(
+    path: PathLike | None, f: Any, space: Space, goal: Goal | None = None
+) -> "ValueCache | None":
+    if path is None:
+        return None
+    try:
+        return ValueCache(real_path(path), f, space, goal or Goal())
+    except OpaqueError as error:
+        warnings.warn(
+            f"the cache is not used: the objective depends on {error}, whose content cannot be "
+            "checked. Set f.identity to a text that changes whenever its values would.",
+            stacklevel=3,
+        )
+        return None
+
+
+def has_table(path: Path, f: Any, space: Space) -> bool:
+    """Whether the file holds a table that is signed for this objective and space."""
+    return bool(cache.find(path, _Signer(f, space).fits))
+
+
+class ValueCache:
+    """The tables of a cache file that belong to this objective and space.
+
+    A table must have a signature that fits. Unless the objective names itself, the table is also
+    in doubt until some of its sets have been evaluated again, which happens when it is first
+    needed. A table in doubt is neither served nor added to.
+    """
+
+    def __init__(self, path: Path, f: Any, space: Space, goal: Goal) -> None:
+        self.path, self.space, self.n_served = path, space, 0
+        self._goal, self._signer = goal, _Signer(f, space)
+        self._rechecker = Rechecker(space, goal)
+        found = cache.find(path, self._signer.fits)
+        is_named = isinstance(own_attribute(f, "identity"), str)
+        if is_named and not getattr(f, "identity_is_partial", False):
+            self._trusted, self._doubted, self._new_name = found, {}, self._signer.name
+        else:
+            self._trusted, self._doubted, self._new_name = {}, found, uuid.uuid4().hex
+        self._written_name: str | None = None
+        self._unsaved: list[CacheTable] = []
+        self._is_writable = self._has_warned = False
+        if not found:
+            self._check_writable()
+
+    @property
+    def n_checked(self) -> int:
+        """How many calls of the objective went into checking the cache."""
+        return len(self._rechecker.fresh)
+
+    def _check_writable(self) -> None:
+        """Before the first new evaluation: a read-only file that has every set is of use."""
+        if not self._is_writable:
+            sealed.check_writable(self.path)
+            self._is_writable = True
+
+    def lookup(self, codes: Codes, evaluate: Evaluate) -> tuple[np.ndarray, Columns]:
+        """Which of these sets are served, and the outputs of all, with NaN for the others."""
+        keys = set_keys(self.space, codes)
+        needed = set(self._goal.names) - self.space.known_outputs(codes[0]).keys()
+        is_served, outputs = np.zeros(len(keys), bool), Columns(len(keys))
+        for name, table in (self._trusted | self._doubted).items():
+            rows = table.find(keys)
+            hits = np.flatnonzero((rows >= 0) & ~is_served)
+            hits = hits[has_all(table.outputs.take(rows[hits]), needed)]
+            if len(hits) and name in self._doubted:
+                some = hits[:_WANTED_SHOWN]
+                sets = own_copies(self.space, chosen(codes, some))
+                self._settle_doubt(
+                    name, dict(zip(rows[some].tolist(), sets, strict=True)), evaluate
+                )
+            if len(hits) and name in self._trusted:
+                outputs.put(hits, table.outputs.take(rows[hits]))
+                is_served[hits] = True
+        if not is_served.all():
+            self._check_writable()
+        self.n_served += int(is_served.sum())
+        return is_served, outputs
+
+    def serve(self, code: Code, evaluate: Evaluate) -> Outcome | None:
+        """The stored outcome of a set. ``evaluate`` may be called for other sets, as a check."""
+        is_served, outputs = self.lookup([code], evaluate)
+        return Outcome(outputs.row(0, len(code)), seconds=0.0) if is_served[0] else None
+
+    def _settle_doubt(self, name: str, wanted: dict[int, Code], evaluate: Evaluate) -> None:
+        n_before = self.n_checked
+        difference = self._rechecker.difference(self._doubted[name], wanted, evaluate)
+        table = self._doubted.pop(name)
+        if difference is None:
+            self._trusted[name] = table
+        elif self.n_checked > n_before:
+            if not self._trusted:
+                warnings.warn(
+                    f"the cache {self.path} holds values of another problem, which are not "
+                    f"served: {difference}. If the objective has not changed, its values vary "
+                    "from call to call, and a cache is of no use.",
+                    stacklevel=2,
+                )
+            self._note(*zip(*list(self._rechecker.fresh.values())[n_before:], strict=True))
+
+    def keep(self, codes: Sequence[Code], outcomes: Sequence[Outcome]) -> None:
+        """Add new outcomes, and write them."""
+        self._note(codes, outcomes)
+        self._signer.watch()
+        self.save()
+
+    def _note(self, codes: Sequence[Code], outcomes: Sequence[Outcome]) -> None:
+        rows = [
+            fitting(outcome.outputs, len(code))
+            for code, outcome in zip(codes, outcomes, strict=True)
+        ]
+        self._append(list(codes), Columns.of(rows))
+
+    def add(self, codes: Codes, outputs: Columns) -> None:
+        """Add new outputs, to be written by ``save``."""
+        self._append(codes, outputs)
+        self._signer.watch()
+
+    def _append(self, codes: Codes, outputs: Columns) -> None:
+        # Failures are left out: they may not happen again.
+        if len(good := np.flatnonzero(has_all(outputs, ()))):
+            self._unsaved.append(as_table(self.space, chosen(codes, good), outputs.take(good)))
+
+    def save(self) -> None:
+        """Write what was added. A file that fails now is not worth stopping the run for."""
+        if not self._unsaved:
+            return
+        name = self._written_name or next(iter(self._trusted), self._new_name)
+        try:
+            cache.extend(self.path, name, self._signer.signatures(), cache.merge(self._unsaved))
+        except StorageError as error:
+            if not self._has_warned:
+                self._has_warned = True
+                warnings.warn(f"{error} The run goes on without caching.", stacklevel=2)
+        else:
+            self._unsaved, self._written_name = [], name
+
+    def report(self) -> None:
+        """Say how many values were served."""
+        served = "1 value" if self.n_served == 1 else f"{self.n_served:,} values"
+        checks = f"; {self.n_checked} evaluated again to check it" if self.n_checked else ""
+        logging.getLogger("combiset").warning(
+            "combiset: %s served from the cache %s%s", served, self.path.name, checks
+        )
+
+
+class _Signer:
+    """The signatures of an objective, which may change itself as it runs.
+
+    A part of it that changes with the first evaluation and again later is a tally or a log, and is
+    left out. One that changes only with the first was set up on first use, so both its states are
+    signed. Any other part is data.
+    """
+
+    def __init__(self, f: Any, space: Space) -> None:
+        # Constraints written in Python choose among sets, and change no set's value.
+        described = {k: v for k, v in identity(space).items() if k != "has_predicate"}
+        self._f, self._space = f, digest(json.dumps(described, sort_keys=True).encode())
+        self._states = [self._look()]
+        self.name = digest(json.dumps(self._states[0], sort_keys=True).encode())
+        self._tallies: set[str] = set()
+        self._n_watches = 0
+
+    def _look(self) -> Signature:
+        return {**fingerprint(self._f), "space": self._space}
+
+    def fits(self, signature: Signature) -> bool:
+        # A part that has gone shows as a change in the part that held it.
+        now = self._states[0]
+        return "space" in signature and all(now.get(k, v) == v for k, v in signature.items())
+
+    def watch(self) -> None:
+        """Call after evaluations. It looks ever more rarely, as the data may be large."""
+        self._n_watches += 1
+        if self._n_watches.bit_count() > 1:
+            return
+        try:
+            now = self._look()
+        except OpaqueError:
+            return
+        if self._n_watches == 1:
+            self._states.append(now)
+        elif len(self._states) == 2:
+            before, first = self._states
+            self._tallies |= {
+                part
+                for part, state in first.items()
+                if before.get(part) != state != now.get(part) and not part.endswith(PINNED)
+            }
+
+    def signatures(self) -> list[Signature]:
+        return [{k: v for k, v in s.items() if k not in self._tallies} for s in self._states]

@@ -1,0 +1,1 @@
+"""Evaluating every set of a finite space."""

@@ -1,0 +1,107 @@
+"""What an exhaustive search found."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from combiset.errors import InputError
+from combiset.goals.goal import Goal
+from combiset.runner.cache.set_keys import Codes, chosen, own_copies, set_keys
+from combiset.runner.exhaustive.grading import Grades
+from combiset.spaces import Space
+from combiset.store.columns import Columns
+from combiset.store.records import Outputs
+
+
+@dataclass(frozen=True, eq=False)
+class FrontEntry:
+    """One set with its outputs. ``value`` is the first objective."""
+
+    set: Any
+    value: float
+    outputs: Outputs
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class GroundTruth:
+    """The outcome of an exhaustive search.
+
+    Arrays have one entry for each feasible set, and NaN where the objective failed. Subsets come by
+    size, then in lexicographic order; a pool's sets in its own order. Of those sets, ``n_served``
+    were read from the cache and ``n_evaluated`` computed. ``n_checked`` counts the further calls
+    that checked the cache. ``best_set`` is the best in the first objective of those that meet the
+    limits, and None if none does.
+    """
+
+    space: Space
+    goal: Goal
+    n_evaluated: int
+    n_served: int
+    n_checked: int
+    _blocks: list[Codes] = field(repr=False)
+    _outputs: Columns = field(repr=False)
+    best_set: Any = None
+    best_value: float | None = None
+
+    @property
+    def maximize(self) -> bool:
+        return next(iter(self.goal.objectives.values())) == "max"
+
+    @property
+    def values(self) -> np.ndarray:
+        """The first objective of each set, summed over its members."""
+        return self._outputs.totals[self.goal.names[0]]
+
+    @property
+    def outputs(self) -> dict[str, np.ndarray]:
+        """Every output: of shape (n,), or with one number a member (n, p), padded with NaN."""
+        return self._outputs.totals | self._outputs.members
+
+    @property
+    def n_failed(self) -> int:
+        return int(np.isnan(self.values).sum())
+
+    @property
+    def n_within_limits(self) -> int:
+        return int(self._grades.within.sum())
+
+    @cached_property
+    def front(self) -> list[FrontEntry]:
+        """The sets within the limits that no other beats; with one objective, just the best."""
+        return [self._entry(row) for row in self._grades.front().tolist()]
+
+    def rank(self, a_set: Any) -> int:
+        """One more than the number of sets within the limits that beat it: the best has rank 1."""
+        code = self.space.encode(a_set)
+        if cause := self.space.violation(code):
+            raise InputError(f"that set has no rank: {cause}")
+        rows = np.flatnonzero(self._keys == set_keys(self.space, [code])[0])
+        if not len(rows) or np.isnan(self.values[rows[0]]):
+            raise InputError("that set has no rank: the search has no value for it")
+        if broken := self.goal.broken(self._entry(rows[0]).outputs):
+            raise InputError(f"that set has no rank: {'; '.join(broken)}")
+        return 1 + self._grades.n_better(rows[0])
+
+    @cached_property
+    def _grades(self) -> Grades:
+        return Grades.of(self.goal, self._outputs)
+
+    @cached_property
+    def _keys(self) -> np.ndarray:
+        return np.concatenate([set_keys(self.space, block) for block in self._blocks])
+
+    def _entry(self, row: int) -> FrontEntry:
+        position = row
+        for block in self._blocks:
+            if position < len(block):
+                break
+            position -= len(block)
+        code = own_copies(self.space, chosen(block, np.array([position])))[0]
+        outputs = self._outputs.row(row, len(code))
+        return FrontEntry(self.space.decode(code), float(self.values[row]), outputs)
+
+    def __repr__(self) -> str:
+        names = ("best_set", "best_value", "n_evaluated", "n_served", "n_failed")
+        return f"GroundTruth({', '.join(f'{name}={getattr(self, name)!r}' for name in names)})"

@@ -1,0 +1,92 @@
+"""The outputs of every feasible set of a finite space."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from combiset.errors import InputError
+from combiset.optimizer.arguments import PathLike, check_space
+from combiset.optimizer.problem import Limits, as_goal
+from combiset.runner.cache.set_keys import Codes, own_copies
+from combiset.runner.cache.value_cache import ValueCache, open_cache
+from combiset.runner.exhaustive.grading import has_all
+from combiset.runner.exhaustive.ground_truth import GroundTruth
+from combiset.runner.exhaustive.sweep import Progress, Sweep
+from combiset.runner.function import Objective, check_objective
+from combiset.search import Goal
+from combiset.spaces import Space
+from combiset.store.columns import Columns
+
+
+def exhaustive_search(
+    f: Objective,
+    space: Space,
+    cache: PathLike | None = None,
+    n_jobs: int = 1,
+    callback: Progress | None = None,
+    *,
+    maximize: bool = False,
+    objective: str | None = None,
+    objectives: Mapping[str, str] | None = None,
+    limits: Limits | None = None,
+) -> GroundTruth:
+    """Evaluate ``f`` on every feasible set of a finite space.
+
+    ``objective``, ``objectives`` and ``limits`` state the goal, as for ``Optimizer``. With
+    ``cache``, a path, outputs are saved as they come: an interrupted search resumes, and a finished
+    one evaluates only the sets that failed and those that check the cache. ``callback(done,
+    total)`` reports progress. On ``Subsets``, a method ``f.batch`` from (m, p) site indices to (m,)
+    values is used if there is one. A space too large to enumerate is refused at once.
+
+    >>> from combiset import Subsets
+    >>> truth = exhaustive_search(sum, Subsets([[0.0], [1.0], [2.0], [3.0]], size=2))
+    >>> truth.best_set, truth.rank((0, 2))
+    ((0, 1), 2)
+    """
+    check_objective(f)
+    check_space(space)
+    goal = as_goal(objective, objectives, limits, maximize)
+    values = open_cache(cache, f, space, goal)
+    truth = search_all(f, space, goal, values, n_jobs, callback)
+    if values is not None:
+        values.report()
+    return truth
+
+
+def search_all(
+    f: Objective,
+    space: Space,
+    goal: Goal,
+    cache: ValueCache | None = None,
+    n_jobs: int = 1,
+    callback: Progress | None = None,
+) -> GroundTruth:
+    blocks = [_compact(space, block) for block in space.enumerate() if len(block)]
+    if not blocks:
+        space.sample(np.random.default_rng(0))  # raises with the constraints that clash
+        raise InputError("no set meets the constraints; relax them")
+    sweep = Sweep(f, space, goal, blocks, cache, n_jobs, callback)
+    sweep.run()
+    _add_known(space, goal, blocks, sweep.outputs)
+    n_checked = 0 if cache is None else cache.n_checked
+    counts = sweep.n_evaluated, sweep.n_served, n_checked
+    truth = GroundTruth(space, goal, *counts, blocks, sweep.outputs)
+    if not truth.front:
+        return truth
+    return replace(truth, best_set=truth.front[0].set, best_value=truth.front[0].value)
+
+
+def _compact(space: Space, block: Codes) -> Codes:
+    if space.n_ranked_sites is None:
+        return block
+    return np.asarray(block, np.min_scalar_type(space.n_ranked_sites))
+
+
+def _add_known(space: Space, goal: Goal, blocks: list[Codes], outputs: Columns) -> None:
+    """Give each set that did not fail its size or cost, if the goal names them."""
+    is_done = has_all(outputs, ())
+    for name in space.known_outputs(blocks[0][0]).keys() & goal.names:
+        column = [space.known_outputs(code)[name] for b in blocks for code in own_copies(space, b)]
+        outputs.totals[name] = np.where(is_done, column, np.nan)
+        outputs.members.pop(name, None)

@@ -1,0 +1,222 @@
+"""Evaluating very many sets, in chunks that grow until each takes a fraction of a second."""
+
+import math
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from combiset.errors import EvaluationError, InputError
+from combiset.goals.outcome import Outcome
+from combiset.optimizer.problem import StudyProblem
+from combiset.runner.cache.fingerprint import own_attribute
+from combiset.runner.cache.set_keys import Codes, chosen, own_copies
+from combiset.runner.cache.value_cache import ValueCache
+from combiset.runner.circuit_breaker import hopeless
+from combiset.runner.exhaustive.grading import has_all
+from combiset.runner.function import evaluate
+from combiset.runner.signals import Interrupts
+from combiset.runner.workers.pools import WorkerDiedError, start_workers
+from combiset.search import Goal, Strategy
+from combiset.spaces import Code, Space
+from combiset.store.columns import Columns, fitting
+from combiset.store.records import Record
+
+_CHUNK_SECONDS = 0.25
+_LARGEST_CHUNK = 16384
+# The search gives up if this many random sets all fail. Most sets may fail in a sound problem.
+_PROBES = 32
+# Saving rewrites the file, so it is held to this share of the time.
+_SAVING_SHARE = 0.1
+
+Chunk = tuple[int, np.ndarray]  # a block, and positions in it
+Progress = Callable[[int, int], Any]
+
+
+@dataclass(frozen=True)
+class _Answer:
+    """The outputs of a chunk's first sets, the reason of its first failure, and what ends all."""
+
+    outputs: Columns
+    reason: str
+    seconds: float
+    stop: BaseException | None = None
+
+
+def _evaluate_chunk(f: Any, space: Space, goal: Goal, codes: Codes) -> _Answer:
+    start = time.perf_counter()
+    if (values := _by_batch(f, space, goal, codes)) is not None:
+        outputs = Columns(len(values), {"value": values})
+        return _Answer(outputs, "the value is not finite", time.perf_counter() - start)
+    problem, wants_value = StudyProblem(space, Strategy(), goal), goal.names == ("value",)
+    rows, reason = [], ""
+    stop: BaseException | None = None
+    try:
+        for code in own_copies(space, codes):
+            outcome = evaluate(f, space.decode(code))
+            given = outcome.outputs
+            rows.append(fitting(given, len(code)))
+            reason = reason or outcome.reason
+            # Judging costs more than a cheap objective, and one plain number is finite already.
+            is_plain = wants_value and len(given) == 1 and isinstance(given.get("value"), float)
+            if given and not is_plain:
+                reason = reason or problem.failure(given)
+                if flaw := problem.flaw(Record(0, code, "done", outputs=given)):
+                    raise EvaluationError(f"the set {space.describe(code):.200} {flaw}")
+            # Dear sets may follow cheap ones, and must not wait unsaved for a long chunk.
+            if time.perf_counter() - start > 2 * _CHUNK_SECONDS:
+                break
+    except (KeyboardInterrupt, EvaluationError) as error:
+        stop = error
+    return _Answer(Columns.of(rows), reason, time.perf_counter() - start, stop)
+
+
+def _by_batch(f: Any, space: Space, goal: Goal, codes: Codes) -> np.ndarray | None:
+    batch = own_attribute(f, "batch")
+    needed = set(goal.names) - space.known_outputs(codes[0]).keys()
+    if space.n_ranked_sites is None or not callable(batch) or needed != {"value"}:
+        return None
+    try:
+        given: Any = np.ma.array(batch(own_copies(space, codes)), float)
+    except Exception:
+        return None  # one by one, only the guilty sets fail
+    values = given.filled(math.nan)
+    if values.shape != (len(codes),):
+        raise InputError(f"f.batch gave shape {values.shape} for {len(codes)} sets; give one each")
+    return np.where(np.isfinite(values), values, math.nan)
+
+
+class Sweep:
+    """Fills ``outputs``, which has a row for each set of the blocks, from the cache or afresh."""
+
+    def __init__(
+        self,
+        f: Any,
+        space: Space,
+        goal: Goal,
+        blocks: list[Codes],
+        cache: ValueCache | None,
+        n_jobs: int,
+        callback: Progress | None,
+    ) -> None:
+        self._space, self._blocks, self._cache, self._callback = space, blocks, cache, callback
+        self._workers = start_workers(partial(_evaluate_chunk, f, space, goal), n_jobs)
+        self._needed = set(goal.names) - space.known_outputs(blocks[0][0]).keys()
+        self._starts = np.cumsum([0, *map(len, blocks)])
+        self.outputs = Columns(int(self._starts[-1]))
+        self.n_served = self.n_evaluated = 0
+        self._has_value, self._reason = False, ""
+        self._size, self._next_save = 1, 0.0
+        self._again: deque[Chunk] = deque()
+
+    def run(self) -> None:
+        with Interrupts() as interrupts:
+            try:
+                with interrupts.allowed():
+                    self._evaluate_all(self._chunks(self._serve()))
+            finally:
+                self._workers.close()
+                if self._cache:
+                    self._cache.save()
+        if not self._has_value:
+            raise hopeless(self.n_evaluated, self._reason)
+
+    def _serve(self) -> list[np.ndarray]:
+        """Take what the cache has, and give each block's other positions."""
+        if self._cache is None:
+            return [np.arange(len(block), dtype=np.int32) for block in self._blocks]
+        missing = []
+        for block, start in zip(self._blocks, self._starts, strict=False):
+            is_served, outputs = self._cache.lookup(block, self._evaluate_one)
+            self.outputs.put(start + np.arange(len(block)), outputs)
+            self.n_served += int(is_served.sum())
+            missing.append(np.flatnonzero(~is_served))
+        self._has_value = self.n_served > 0
+        return missing
+
+    def _evaluate_one(self, code: Code) -> Outcome:
+        future = self._workers.submit(code[None])
+        wait([future])
+        try:
+            answer = self._workers.collect(future)
+        except WorkerDiedError as error:
+            return Outcome(reason=str(error))
+        if answer.stop is not None:
+            raise answer.stop
+        return Outcome(answer.outputs.row(0, len(code)), answer.reason, answer.seconds)
+
+    def _chunks(self, missing: list[np.ndarray]) -> Iterator[Chunk]:
+        # Neighbours in the enumeration fail together, so the first few are taken from all over.
+        if not self._has_value:
+            total = self.outputs.n
+            for at in np.random.default_rng(0).choice(total, min(total, _PROBES), replace=False):
+                block = int(np.searchsorted(self._starts, at, side="right")) - 1
+                position = at - self._starts[block]
+                missing[block] = missing[block][missing[block] != position]
+                yield block, np.array([position])
+            self._size = 1
+        for block, positions in enumerate(missing):
+            while len(positions):
+                chunk, positions = positions[: self._size], positions[self._size :]
+                yield block, chunk
+
+    def _codes(self, chunk: Chunk) -> Codes:
+        return chosen(self._blocks[chunk[0]], chunk[1])
+
+    def _evaluate_all(self, chunks: Iterator[Chunk]) -> None:
+        in_flight: dict[Future[Any], Chunk] = {}
+        self._progress()
+        while True:
+            while len(in_flight) < self._workers.capacity() and not self._is_hopeless():
+                chunk = self._again.popleft() if self._again else next(chunks, None)
+                if chunk is None:
+                    break
+                in_flight[self._workers.submit(self._codes(chunk))] = chunk
+            if not in_flight:
+                return
+            for future in wait(in_flight, return_when=FIRST_COMPLETED).done:
+                self._collect(future, in_flight.pop(future))
+
+    def _is_hopeless(self) -> bool:
+        return not self._has_value and self.n_evaluated >= _PROBES
+
+    def _collect(self, future: Future[Any], chunk: Chunk) -> None:
+        block, positions = chunk
+        try:
+            answer = self._workers.collect(future)
+        except WorkerDiedError as error:
+            if len(positions) > 1:
+                self._again.extend((block, half) for half in np.array_split(positions, 2))
+                return
+            answer = _Answer(Columns(1), str(error), math.inf)
+        count = answer.outputs.n
+        if count:
+            self._keep((block, positions[:count]), answer)
+        if answer.stop is not None:
+            raise answer.stop
+        affordable = int(count * _CHUNK_SECONDS / max(answer.seconds, 1e-6))
+        self._size = max(1, min(affordable, 2 * self._size, _LARGEST_CHUNK))
+        rest = range(count, len(positions), self._size)
+        self._again.extend((block, positions[start : start + self._size]) for start in rest)
+
+    def _keep(self, chunk: Chunk, answer: _Answer) -> None:
+        done = np.flatnonzero(has_all(answer.outputs, self._needed))
+        self.outputs.put(self._starts[chunk[0]] + chunk[1][done], answer.outputs.take(done))
+        self.n_evaluated += answer.outputs.n
+        self._has_value |= len(done) > 0
+        self._reason = self._reason or answer.reason
+        if self._cache:
+            self._cache.add(self._codes(chunk), answer.outputs)
+            if (start := time.monotonic()) >= self._next_save:
+                self._cache.save()
+                self._next_save = start + (time.monotonic() - start) / _SAVING_SHARE
+        self._progress()
+
+    def _progress(self) -> None:
+        if self._callback is not None:
+            self._callback(self.n_served + self.n_evaluated, self.outputs.n)

@@ -1,0 +1,150 @@
+"""A simulator's outputs, from the end of what it printed or from its result file."""
+
+import codecs
+import json
+import math
+import re
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from combiset.errors import InputError
+from combiset.tables.tabular.numbers import parse_number
+
+# Room for a JSON object with several outputs for each of 1,000 members.
+_TAIL_BYTES = 1 << 20
+_LARGEST_RESULT_BYTES = 1 << 26
+_NAME = r"[^\W\d][\w.\-]*"
+_ASSIGNED = re.compile(rf"(?:^|(?<=[\s,;]))({_NAME})\s*=")
+_COMMENT = re.compile(r"(^|\s)(#|!|--\s|//).*")
+
+
+def last_lines(path: Path, n_bytes: int = _TAIL_BYTES) -> list[str]:
+    """The lines at the end of a file that are not empty, without a terminal's colours."""
+    with path.open("rb") as file:
+        # PowerShell writes UTF-16, in which a character starts at every second byte.
+        is_wide = file.read(2) == codecs.BOM_UTF16_LE
+        file.seek(max(0, path.stat().st_size - n_bytes) // 2 * 2)
+        text = file.read().decode("utf-16-le" if is_wide else "utf-8", errors="replace")
+    lines = re.sub(r"\x1b\[[0-9;?]*[A-Za-z]|\ufeff", "", text).splitlines()
+    return [line.strip() for line in lines if line.strip()]
+
+
+@dataclass
+class Reader:
+    """Gives a number or a mapping of outputs, or raises ``InputError`` with why there is none.
+
+    ``notes`` collects, under the kind of doubt, how something doubtful was read.
+
+    >>> Reader().printed(["solving", "npv = 1.5D+01", "bhp = 250, 261.5"])
+    {'npv': 15.0, 'bhp': [250.0, 261.5]}
+    """
+
+    notes: dict[str, str] = field(default_factory=dict)
+
+    def printed(self, lines: list[str]) -> Any:
+        """The number or JSON value, or the run of ``name = value`` lines, that ends the output."""
+        last = lines[-1]
+        if last.endswith(("}", "]")) and (found := _closing_json(lines)) is not None:
+            return self._from_json(found)
+        outputs: dict[str, Any] = {}
+        for line in reversed(lines):
+            pairs = self._pairs(line)
+            if not pairs or pairs.keys() & outputs.keys():
+                break
+            outputs = pairs | outputs
+        return outputs or self._number(last)
+
+    def file(self, path: Path) -> Any:
+        """One JSON value, or all its ``name = value`` lines and a number on its last."""
+        lines = last_lines(path, _LARGEST_RESULT_BYTES)
+        if not lines:
+            raise InputError("it is empty")
+        if lines[-1].endswith(("}", "]")) and (found := _closing_json(lines)) is not None:
+            return self._from_json(found)
+        if lines[0].startswith("{"):
+            raise InputError("it begins as JSON but is none; look for a stray comma or a cut end")
+        lines = [bare for line in lines if (bare := _COMMENT.sub("", line).strip())] or lines
+        outputs: dict[str, Any] = {}
+        for line in lines:
+            pairs = self._pairs(line)
+            for name in pairs.keys() & outputs.keys():
+                self.notes["repeat"] = f"{path.name} gives {name} several times; the last counts"
+            outputs |= pairs
+        try:
+            value = self._number(lines[-1])
+        except InputError:
+            if not outputs:
+                raise
+            return outputs
+        if not outputs and len(lines) > 1:
+            self.notes["lines"] = f"{path.name} has several lines; the last is taken as the value"
+        return {"value": value} | outputs
+
+    def _pairs(self, line: str) -> dict[str, Any]:
+        """The numbers of ``a = 1`` or ``a=1 b=2``. A name that is given a text is no output."""
+        before, *rest = _ASSIGNED.split(_COMMENT.sub("", line))
+        if before.strip():
+            return {}
+        pairs = {}
+        for name, text in zip(rest[::2], rest[1::2], strict=True):
+            try:
+                pairs[name] = self._numbers(text.strip().rstrip(",;"))
+            except InputError as error:
+                self.notes[f"text {name}"] = f"{name} is not taken as an output: {error}"
+        return pairs
+
+    def _numbers(self, text: str) -> float | list[float]:
+        if text.startswith("[") and text.endswith("]"):
+            return [self._number(word) for word in re.split(r"[\s,;]+", text[1:-1]) if word]
+        words = re.split(r"\s*;\s*|,?\s+", text)
+        if len(words) > 1:
+            return [self._number(word) for word in words]
+        try:
+            return self._number(text)
+        except InputError:
+            # One comma without a point may be a decimal comma, which is not to be guessed.
+            if "," not in text or (text.count(",") == 1 and "." not in text):
+                raise
+            return [self._number(word) for word in text.split(",")]
+
+    def _number(self, text: str) -> float:
+        value = parse_number(text)
+        if re.search(r"[,()']", text):
+            self.notes["spelling"] = (
+                f"the simulator's {text!r} was read as {value!r}; if it means something else, "
+                "have it write plain numbers such as -1234.5, and lists in square brackets"
+            )
+        return value
+
+    def _from_json(self, found: Any) -> Any:
+        if not isinstance(found, dict):
+            return found
+        outputs = {}
+        for name, value in found.items():
+            try:
+                is_list = isinstance(value, list)
+                outputs[name] = list(map(self._entry, value)) if is_list else self._entry(value)
+            except InputError:
+                self.notes[f"text {name}"] = f"{name} is not taken as an output: it is no number"
+        if not outputs:
+            raise InputError(f"{json.dumps(found):.200} holds no number")
+        return outputs
+
+    def _entry(self, entry: Any) -> float:
+        """Shell scripts tend to put their numbers in quotes."""
+        if isinstance(entry, int | float):
+            return entry
+        return math.nan if entry is None else self._number(str(entry))
+
+
+def _closing_json(lines: list[str]) -> Any:
+    """The JSON object or list with which the lines end, on one line or spread over several."""
+    text = "\n".join(lines)
+    for opening in reversed(list(re.finditer(r"^[{\[]", text, re.MULTILINE))):
+        with suppress(ValueError, RecursionError):
+            found, end = json.JSONDecoder().raw_decode(text, opening.start())
+            if end == len(text):
+                return found
+    return None

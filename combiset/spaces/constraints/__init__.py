@@ -1,0 +1,1 @@
+"""The rules that a set must keep."""

@@ -1,0 +1,1 @@
+"""How a space and its sets look to a surrogate."""

@@ -1,0 +1,68 @@
+"""How a space describes itself to a model, before any value is known."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from combiset.sets import IndexedSets, pad
+
+N_TYPICAL = 48  # sets: enough to scale each embedding to within a few percent
+SITE_TAG = 2.0**-50  # times a site's index: exact, yet too small to count in any distance
+
+
+@dataclass(frozen=True)
+class Amount:
+    """A numeric mark, such as a rate. Its ``column`` runs from 0 at ``low`` to 1 at ``high``."""
+
+    name: str
+    column: int
+    low: float
+    high: float
+
+
+@dataclass(frozen=True, eq=False)
+class Kind:
+    """One part of a space. Its members have the first ``dimension`` coordinates."""
+
+    dimension: int
+    columns: tuple[int, ...]  # of its features and marks
+    marks: tuple[int, ...]  # of its marks alone
+    amounts: tuple[Amount, ...]
+    sites: "InputSchema | None"  # its sites as a space of their own; None for free points
+
+
+@dataclass(frozen=True, eq=False)
+class InputSchema:
+    """Points in the unit box have ``dimension`` coordinates, then the ``attributes`` of a space."""
+
+    dimension: int
+    attributes: tuple[int, ...]
+    typical: IndexedSets  # ordinary sets, on a table of points that covers the domain
+    finite: bool  # whether that table is a base set, which all sets draw on
+    distances: np.ndarray | None = None  # (c, c) between the base set's sites, the longest 1
+    # If there are kinds, the first attribute is the index of a point's kind, and the last one is
+    # its site's index times SITE_TAG.
+    kinds: tuple[Kind, ...] = ()
+
+    @staticmethod
+    def sites_of(points: np.ndarray) -> np.ndarray:
+        """For points of a layout with kinds, their sites' indices in their own lists."""
+        return (points[:, -1] / SITE_TAG).astype(np.int64)
+
+    @classmethod
+    def of_sets(cls, sets: IndexedSets, finite: bool = False) -> "InputSchema":
+        return cls(sets.points.shape[1], (), sets[:: max(1, len(sets) // N_TYPICAL)], finite)
+
+
+def schema_rng() -> np.random.Generator:
+    """A layout belongs to the space, not to a run, so its draws have a fixed seed."""
+    return np.random.default_rng(0)
+
+
+def typical_sets(
+    points: np.ndarray, size: tuple[int, int], rng: np.random.Generator
+) -> IndexedSets:
+    """Random sets of the points, with an even spread of sizes."""
+    sizes = np.linspace(*size, N_TYPICAL).round().astype(int)
+    members = [np.asarray(rng.choice(len(points), p, replace=False)) for p in sizes]
+    return IndexedSets(points, pad(members))

@@ -1,0 +1,1 @@
+"""Reading what users give to a space: arrays, data frames, masks and GIS objects."""

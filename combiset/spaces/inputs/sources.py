@@ -1,0 +1,219 @@
+"""Sites and areas from what GIS users have: files, site lists, GeoDataFrames and geometries."""
+
+import os
+import re
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from combiset.errors import InputError
+from combiset.spaces.inputs.containers import Order, by_names, is_frame, is_series
+from combiset.tables.gis.crs import Reference
+from combiset.tables.tabular.vocabulary import has_role
+
+_WKT = re.compile(
+    r"(?i)\s*((MULTI)?(POLYGON|LINESTRING|POINT)|GEOMETRYCOLLECTION)[\sZM]*(\(|EMPTY)"
+)
+
+
+def _stated(geographic: bool, crs: Any) -> Reference | None:
+    """The reference system that a space's arguments state, if they do."""
+    if crs is None:
+        return Reference(geographic=True) if geographic else None
+    return Reference().overruled(geographic or None, crs)
+
+
+def _is_geo(given: Any) -> bool:
+    """Whether this is a GeoDataFrame or a GeoSeries."""
+    return hasattr(given, "iloc") and hasattr(given, "to_crs")
+
+
+def _own_reference(given: Any) -> Reference:
+    reference = Reference() if given.crs is None else Reference.named(given.crs)
+    if reference.in_grads:
+        raise InputError(f"the angles of {reference} are no degrees; use .to_crs(4326) first")
+    return reference
+
+
+@dataclass(frozen=True)
+class Sites:
+    coords: Any
+    order: Order
+    reference: Reference
+
+
+def _places(shapes: Any) -> np.ndarray:
+    from combiset.tables.gis.layers import places
+
+    shapes = np.array(list(shapes), dtype=object)
+    owners, positions, _ = places(shapes)
+    flawed = [*owners[np.isnan(positions[:, 0])], *owners[1:][np.diff(owners) == 0]]
+    if flawed:
+        raise InputError(
+            f"geometry {flawed[0]} of the sites is missing, has several points or is of another "
+            "kind than the rest; give one point or one polygon a site"
+        )
+    return positions[:, :2]
+
+
+def _from_mapping(given: Mapping[Any, Any], labels: Any) -> tuple[Any, Any]:
+    """Coordinates and labels from ``{label: position}``, or from ``{axis: its column}``."""
+    for roles in (("longitude", "latitude"), ("x", "y")):
+        axes = [key for role in roles for key in given if has_role(str(key), role)]
+        if len(axes) == len(given) == 2:
+            return np.column_stack([given[axis] for axis in axes]), labels
+    labels = list(given) if labels is None else labels
+    return Order(list(labels)).column(given, "coords"), labels
+
+
+def _unpacked(coords: Any, labels: Any, geographic: bool) -> Sites:
+    own, index, source = Reference(), None, None
+    if isinstance(coords, str | os.PathLike):
+        raise InputError("coords must hold the positions; read a file with read_sites(path) first")
+    if hasattr(coords, "ids") and hasattr(coords, "skipped") and not is_frame(coords):
+        labels = coords.ids if labels is None else labels
+        source, own, coords = coords, Reference.of(coords), coords.coords
+    elif isinstance(coords, Mapping):
+        coords, labels = _from_mapping(coords, labels)
+    elif is_frame(coords) or is_series(coords):
+        listed = labels is not None and not isinstance(labels, str) and not is_series(labels)
+        if listed and (rows := Order(list(labels)).rows(coords.index, "coords")):
+            coords = coords.iloc[rows]
+        index, source = list(coords.index), coords if is_frame(coords) else None
+        if _is_geo(coords):
+            named = all(isinstance(entry, str) for entry in index)
+            labels = index if labels is None and named else labels
+            own, coords = _own_reference(coords), list(coords.geometry)
+        else:
+            coords = by_names(coords, geographic) if is_frame(coords) else coords.tolist()
+    if isinstance(coords, list | tuple | np.ndarray) and len(coords):
+        coords = _places(coords) if hasattr(coords[0], "geom_type") else coords
+    if index is None and is_series(labels):
+        index = list(labels.index)
+    elif isinstance(labels, str) or is_series(labels):
+        labels = Order(None, index, source).column(labels, "labels")
+    if np.iterable(labels) and not isinstance(labels, str):
+        labels = list(labels)
+    return Sites(coords, Order(labels, index, source), own)
+
+
+def _settled(geographic: bool, crs: Any, own: Reference, name: str) -> Reference:
+    """What the arguments state, else the data's `own` system. Nothing is transformed here."""
+    if isinstance(crs, Stored):
+        return Reference(bool(geographic), str(crs))
+    said = _stated(geographic, crs)
+    if said is None or (crs is None and own.geographic):
+        return own
+    if own.system and said != own:
+        raise InputError(
+            f"{name} are in {own}, not in {said}; leave out crs and geographic, or transform them"
+        )
+    return said
+
+
+class Stored(str):
+    """The name of a system that was checked when a study was made. It needs no GIS library."""
+
+
+def sites(coords: Any, labels: Any, geographic: bool, crs: Any) -> Sites:
+    """What `Subsets` was given, as positions, their order and their reference system."""
+    by_crs = crs is not None and is_frame(coords) and Reference.named(crs).geographic
+    found = _unpacked(coords, labels, geographic or by_crs)
+    return replace(found, reference=_settled(geographic, crs, found.reference, "the sites"))
+
+
+def _is_path(given: Any) -> bool:
+    return isinstance(given, os.PathLike) or (isinstance(given, str) and not _WKT.match(given))
+
+
+def _caution(notes: list[str]) -> None:
+    from combiset.tables.gis.reproject import Caution
+
+    for note in notes:
+        if isinstance(note, Caution):
+            warnings.warn(note, stacklevel=4)
+
+
+def _read(given: Any, geographic: bool) -> tuple[Any, Reference, bool]:
+    """An area, its own reference system, and whether that is more than a format's default."""
+    if _is_path(given):
+        from combiset.tables.regions import read_region
+
+        given = read_region(given)
+        _caution(given.notes)
+    if _is_geo(given):
+        import shapely
+
+        return shapely.union_all(list(given.geometry)), _own_reference(given), True
+    if is_frame(given):
+        return by_names(given, geographic), Reference(), True
+    if hasattr(given, "geometry") and hasattr(given, "stated"):
+        return given.geometry, Reference.of(given), given.stated
+    if isinstance(given, Mapping) and "type" in given:
+        import shapely.geometry
+
+        try:
+            return shapely.geometry.shape(given), Reference(), True
+        except (shapely.errors.ShapelyError, LookupError, TypeError, ValueError) as error:
+            raise InputError(f"the area is no GeoJSON polygon ({error}); give one") from None
+    return given, Reference(), True
+
+
+def _placed(shape: Any, own: Reference, is_stated: bool, like: Any, name: str) -> Any:
+    if own.system is None:
+        return shape
+    import shapely
+
+    from combiset.tables.gis.reproject import place
+
+    parts, notes = place(shapely.get_parts(shape), own, like, name, stated=is_stated)
+    _caution(notes)
+    return shapely.union_all(shapely.make_valid(parts, method="structure", keep_collapsed=False))
+
+
+def keep_out(given: Any, like: Any) -> Any:
+    """Each area in the coordinates of the space `like`."""
+    if isinstance(given, list | tuple):
+        is_vertices = all(isinstance(entry, list | tuple | np.ndarray) for entry in given)
+        is_vertices |= any(isinstance(entry, int | float | np.number) for entry in given)
+        return given if is_vertices else [keep_out(entry, like) for entry in given]
+    name = str(given) if _is_path(given) else "keep_out"
+    return _placed(*_read(given, like.geographic), like, name)
+
+
+def region(given: Any, bounds: Any, geographic: bool, crs: Any) -> tuple[Any, Any, Reference]:
+    """The region, the bounds and the reference system of free points.
+
+    The system is the one that the arguments state, and else the region's own.
+    """
+    reference = _settled(geographic, crs, Reference(), "the points")
+    if given is None:
+        return None, bounds, reference
+    shape, own, is_stated = _read(given, reference.geographic)
+    # GeoJSON that names no system may be drawn on the local plane of the bounds.
+    if crs is None and (own.geographic if geographic else is_stated or bounds is None):
+        reference = own
+    elif reference.system:
+        like = SimpleNamespace(geographic=reference.geographic, crs=reference.crs)
+        shape = _placed(shape, own, is_stated, like, "the region")
+    if bounds is None:
+        from combiset.spaces.constraints.region import joined, polygon
+
+        shape = joined(polygon(shape), reference.geographic)
+        bounds = np.reshape(shape.bounds, (2, 2)).T
+    return shape, bounds, reference
+
+
+def shared_system(parts: Mapping[str, Any]) -> str | None:
+    """The reference system of a space's parts. One that names none is taken to share it."""
+    systems = {part.crs: name for name, part in parts.items() if part.crs}
+    if len(systems) > 1:
+        raise InputError(
+            f"the parts {' and '.join(systems.values())} are in different reference systems; give "
+            "the sites in one, and the same crs to parts that have a region"
+        )
+    return next(iter(systems), None)

@@ -1,0 +1,77 @@
+"""What a search tells a space, and how the space answers with the ways to move through it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from combiset.sets import IndexedSets
+
+Score = Callable[[IndexedSets], np.ndarray]
+"""What evaluating each set is worth, for sets as a model sees them. Higher is better."""
+
+
+class Scored(NamedTuple):
+    """A batch of sets that meet the rules. Only the promising ones are ever turned into codes."""
+
+    scores: np.ndarray
+    code_of: Callable[[int], np.ndarray]
+
+
+@dataclass(frozen=True)
+class Neighbourhood:
+    """Repeat ``move`` up to ``rounds`` times, while it gains more than ``least_gain``.
+
+    A move scores sets near a code, or returns None if it has nothing to try.
+    """
+
+    move: Callable[[np.ndarray], Scored | None]
+    rounds: int = 1
+    least_gain: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class LocalSearch:
+    """A climb from ``start``; each stage goes on from where the one before ended."""
+
+    start: np.ndarray
+    stages: Sequence[Neighbourhood]
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """``features(sets) @ slope``, which is a sum over the members, or if ``paired`` their pairs."""
+
+    features: Callable[[IndexedSets], np.ndarray]
+    slope: np.ndarray
+    paired: bool
+
+
+@dataclass(frozen=True, eq=False)
+class SearchContext:
+    """One step's view of the space.
+
+    Attributes:
+        leaders: the evaluated sets to search from, the best first. There may be none.
+        stalled: whether the study has gone without progress for a while.
+        thorough: whether the model wants the score's highest peak, however far from the leaders.
+        linearised: the predicted cost near a set, to first order; no terms if pairs matter little.
+    """
+
+    score: Score
+    incumbents: Sequence[np.ndarray]
+    rng: np.random.Generator
+    stalled: bool = False
+    thorough: bool = False
+    linearised: Callable[[np.ndarray], Sequence[Term]] = lambda code: ()
+
+    @property
+    def n_random_starts(self) -> int:
+        """One when the study has stalled, and one in place of missing leaders."""
+        return [self.stalled, not self.incumbents].count(True)
+
+
+def all_at_once(scored: Scored) -> list[LocalSearch]:
+    """The routes of a space that is small enough to score whole."""
+    return [LocalSearch(np.empty(0), [Neighbourhood(lambda _: scored)])]

@@ -1,0 +1,1 @@
+"""Drawing random sets that keep the rules."""

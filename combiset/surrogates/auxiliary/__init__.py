@@ -1,0 +1,1 @@
+"""Predictions from members' values and earlier studies, which a surrogate may use as a trend."""

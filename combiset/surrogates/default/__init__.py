@@ -1,0 +1,1 @@
+"""The default surrogate: a kernel on a weighted sum of embeddings."""

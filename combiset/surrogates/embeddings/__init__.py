@@ -1,0 +1,1 @@
+"""Maps from sets to a Hilbert space, among which the default surrogate chooses."""

@@ -1,0 +1,197 @@
+"""Embeddings for sets with several kinds of member: each kind alone, and one against another."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from combiset.compiled import compiled
+from combiset.kernels.pooling import pool
+from combiset.sets import IndexedSets
+from combiset.surrogates.embeddings.base import AddProducts, Embedding, Pooled
+
+_LENGTHSCALES = (
+    0.08,
+    0.16,
+    0.32,
+    0.64,
+)  # in the unit box: an octave apart, from neighbours to halfway
+_DIRECTION_REACH = 0.32
+
+
+class Selection:
+    """Keeps the members whose ``column`` holds ``kind``. Many embeddings share its work."""
+
+    def __init__(self, column: int, kind: int) -> None:
+        self.column, self.kind = column, kind
+        self._latest: dict[bool, tuple[IndexedSets, IndexedSets]] = {}
+
+    def __call__(self, sets: IndexedSets, known: bool = False) -> IndexedSets:
+        """The same object for the same sets; the ``known`` ones outlast the passing batches."""
+        found = [selected for before, selected in list(self._latest.values()) if before is sets]
+        selected = found[0] if found else self._select(sets)
+        self._latest[known] = sets, selected
+        return selected
+
+    def _select(self, sets: IndexedSets) -> IndexedSets:
+        own = np.append(sets.points[:, self.column] == self.kind, False)
+        table, rows = self.table(sets.points[own[:-1]])
+        renumbered = np.full(len(own), -1)
+        renumbered[own] = rows
+        return IndexedSets.closing_gaps(table, renumbered[sets.members])
+
+    def table(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The table that the selected sets draw on, and each of these points' row in it."""
+        return points, np.arange(len(points))
+
+
+@dataclass(frozen=True, eq=False)
+class OfKind:
+    """An embedding that sees only the selected members."""
+
+    embedding: Embedding
+    selection: Selection
+
+    @property
+    def family(self) -> str:
+        return self.embedding.family
+
+    def against(self, known: IndexedSets, weight: float) -> AddProducts:
+        add_products = self.embedding.against(self.selection(known, known=True), weight)
+        return lambda sets, block: add_products(self.selection(sets), block)
+
+
+@dataclass(frozen=True)
+class Weight:
+    """A member's amount, as ``offset + slope * point[column]``."""
+
+    column: int = 0
+    slope: float = 0.0
+    offset: float = 1.0
+
+    def __call__(self, points: np.ndarray) -> np.ndarray:
+        return self.offset + self.slope * points[:, self.column]
+
+
+@dataclass(frozen=True, eq=False)
+class Weighted:
+    """A pooled sum in which each member counts by its weight: where the rate is, not the wells."""
+
+    pooled: Pooled
+    weight: Weight
+
+    def __call__(self, sets: IndexedSets) -> np.ndarray:
+        singles = IndexedSets(sets.points, np.arange(len(sets.points))[:, None])
+        return pool(self.pooled(singles) * self.weight(sets.points)[:, None], sets.members, False)
+
+
+@dataclass(frozen=True, eq=False)
+class Sum:
+    """One feature: the sum of a kind's weights."""
+
+    selection: Selection
+    weight: Weight
+
+    def __call__(self, sets: IndexedSets) -> np.ndarray:
+        own = self.selection(sets)
+        return pool(self.weight(own.points)[:, None], own.members, False)
+
+
+@compiled
+def pair_sums(
+    places: np.ndarray,
+    weights: np.ndarray,
+    members: np.ndarray,
+    other_places: np.ndarray,
+    other_weights: np.ndarray,
+    other_members: np.ndarray,
+    directions: bool,
+) -> np.ndarray:
+    """Weighted sums over the pairs of one member from each side.
+
+    A pair adds its closeness at each of four reaches; or with ``directions``, the cosine and sine
+    of its direction in the first two axes and of twice that, fading with its length.
+    """
+    out = np.zeros((len(members), 4))
+    for i in range(len(members)):
+        for a in members[i]:
+            for b in other_members[i]:
+                if a < 0 or b < 0:
+                    break
+                squared = 0.0
+                for axis in range(places.shape[1]):
+                    squared += (places[a, axis] - other_places[b, axis]) ** 2
+                weight = weights[a] * other_weights[b]
+                if not directions:
+                    for r in range(4):
+                        out[i, r] += weight / (1 + squared / _LENGTHSCALES[r] ** 2)
+                elif squared > 0:
+                    x = places[a, 0] - other_places[b, 0]
+                    y = places[a, 1] - other_places[b, 1] if places.shape[1] > 1 else 0.0
+                    fading = weight / (1 + squared / _DIRECTION_REACH**2)
+                    once, twice = fading / math.sqrt(squared), fading / squared
+                    out[i, 0] += once * x
+                    out[i, 1] += once * y
+                    out[i, 2] += twice * (x * x - y * y)
+                    out[i, 3] += twice * 2 * x * y
+    return out
+
+
+@compiled
+def nearest_gaps(
+    places: np.ndarray, members: np.ndarray, other_places: np.ndarray, other_members: np.ndarray
+) -> np.ndarray:
+    """The mean and the largest distance from a member to the nearest one of the other side."""
+    out = np.zeros((len(members), 2))
+    for i in range(len(members)):
+        p = 0
+        for a in members[i]:
+            if a < 0:
+                break
+            least = float(places.shape[1])  # across the unit box, where the other side is empty
+            for b in other_members[i]:
+                if b < 0:
+                    break
+                squared = 0.0
+                for axis in range(places.shape[1]):
+                    squared += (places[a, axis] - other_places[b, axis]) ** 2
+                least = min(least, squared)
+            p += 1
+            out[i, 0] += math.sqrt(least)
+            out[i, 1] = max(out[i, 1], math.sqrt(least))
+        out[i, 0] /= max(p, 1)
+    return out
+
+
+def _placed(sets: IndexedSets, dimension: int) -> np.ndarray:
+    return np.ascontiguousarray(sets.points[:, :dimension])
+
+
+@dataclass(frozen=True, eq=False)
+class Between:
+    """Features of the pairs between two kinds, or within one: by length, or else by direction."""
+
+    dimension: int
+    sides: tuple[tuple[Selection, Weight], tuple[Selection, Weight]]
+    directions: bool = False
+
+    def __call__(self, sets: IndexedSets) -> np.ndarray:
+        arguments = []
+        for selection, weight in self.sides:
+            own = selection(sets)
+            arguments += [_placed(own, self.dimension), weight(own.points), own.members]
+        return pair_sums(*arguments, self.directions)
+
+
+@dataclass(frozen=True, eq=False)
+class Nearest:
+    """How far the members of each of two kinds are from the nearest one of the other."""
+
+    dimension: int
+    sides: tuple[Selection, Selection]
+
+    def __call__(self, sets: IndexedSets) -> np.ndarray:
+        one, other = (
+            (_placed(own, self.dimension), own.members) for own in (s(sets) for s in self.sides)
+        )
+        return np.hstack([nearest_gaps(*one, *other), nearest_gaps(*other, *one)])

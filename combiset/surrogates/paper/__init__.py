@@ -1,0 +1,1 @@
+"""The paper's surrogates, with the double-sum and deep-embedding kernels."""

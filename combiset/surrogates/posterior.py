@@ -1,0 +1,90 @@
+"""A fitted model: a kernel, a warp and the observations that condition them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from combiset.sets import IndexedSets
+from combiset.spaces.moves.context import Term
+from combiset.surrogates.kriging import Kriging, cholesky_with_least_nugget
+from combiset.surrogates.warp import Warp
+
+Correlate = Callable[[IndexedSets], tuple[np.ndarray, np.ndarray]]
+"""For ``m`` sets: their ``(m, n)`` correlations with ``n`` known sets, and ``(m,)`` their own."""
+
+BLOCK = 384  # sets at a time: their features then stay in the processor's cache
+
+
+class Kernel(Protocol):
+    def against(self, known: IndexedSets) -> Correlate: ...
+
+    def factorise(self, R: np.ndarray) -> tuple[np.ndarray, float]:
+        """The Cholesky factor of the Gram matrix ``R`` plus noise, and that noise's variance."""
+
+    def linearised(self, here: IndexedSets, known: IndexedSets, weights: np.ndarray) -> list[Term]:
+        """The kriging mean with these weights near one set, as far as it is a sum of terms."""
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """Predicts on the warped scale, without noise."""
+
+    kernel: Kernel
+    warp: Warp
+    known: IndexedSets
+    kriging: Kriging
+    nugget: float  # noise variance, as a share of the process variance
+
+    @classmethod
+    def given(
+        cls, kernel: Kernel, warp: Warp, known: IndexedSets, y: np.ndarray, restricted: bool
+    ) -> "Posterior":
+        correlate = kernel.against(known)
+        L, nugget = kernel.factorise(correlate(known)[0])
+        posterior = cls(kernel, warp, known, Kriging.solve(L, warp(y), restricted), nugget)
+        posterior.__dict__["correlate"] = correlate
+        return posterior
+
+    @cached_property
+    def correlate(self) -> Correlate:
+        return self.kernel.against(self.known)
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in self.__dict__.items() if name != "correlate"}
+
+    @property
+    def noise_variance(self) -> float:
+        return self.nugget * self.kriging.variance
+
+    def predict(self, sets: IndexedSets) -> tuple[np.ndarray, np.ndarray]:
+        mean, std = np.empty((2, len(sets)))
+        for start in range(0, len(sets), BLOCK):
+            rows = slice(start, start + BLOCK)
+            r, prior = self.correlate(sets[rows])
+            mean[rows], std[rows] = self.kriging.mean(r), self.kriging.std(r, prior)
+        return mean, std
+
+    def mean(self, sets: IndexedSets) -> np.ndarray:
+        blocks = (sets[start : start + BLOCK] for start in range(0, len(sets), BLOCK))
+        return np.concatenate([self.kriging.mean(self.correlate(some)[0]) for some in blocks])
+
+    def linearised(self, here: IndexedSets) -> list[Term]:
+        return self.kernel.linearised(here, self.known, self.kriging.weights)
+
+    def joint(self, sets: IndexedSets) -> tuple[np.ndarray, np.ndarray]:
+        """The ``(m,)`` mean and ``(m, m)`` covariance."""
+        r, prior = self.correlate(sets)[0], self.kernel.against(sets)(sets)[0]
+        return self.kriging.mean(r), self.kriging.covariance(r, (prior + prior.T) / 2)
+
+    def condition_on(self, sets: IndexedSets, z: np.ndarray) -> "Posterior":
+        """The same hyperparameters conditioned on other sets, with values on the warped scale."""
+        correlate = self.kernel.against(sets)
+        R = correlate(sets)[0] + self.nugget * np.eye(len(sets))
+        kriging = Kriging.solve(cholesky_with_least_nugget(R), z)
+        kriging = replace(kriging, variance=self.kriging.variance)
+        posterior = replace(self, known=sets, kriging=kriging)
+        posterior.__dict__["correlate"] = correlate
+        return posterior

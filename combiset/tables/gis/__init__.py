@@ -1,0 +1,1 @@
+"""GIS files, water networks and reference systems."""

@@ -1,0 +1,1 @@
+"""Tables of sets and their outputs, ours and those of other optimisers."""

@@ -1,0 +1,1 @@
+"""From bytes to cells and numbers, and back: text files, workbooks and JSON."""
