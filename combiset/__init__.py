@@ -5,8 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 from combiset.errors import (
     CombisetError,
+    CombisetWarning,
     EvaluationError,
+    FileFormatError,
+    InfeasibleError,
     InputError,
+    NotFittedError,
     SingularGramError,
     SpaceExhaustedError,
     StorageError,
@@ -29,9 +33,13 @@ __version__ = "0.2.0"
 __all__ = [
     "Combined",
     "CombisetError",
+    "CombisetWarning",
     "Dialect",
     "EvaluationError",
+    "FileFormatError",
+    "InfeasibleError",
     "InputError",
+    "NotFittedError",
     "Optimizer",
     "PointSets",
     "Pool",

@@ -1,4 +1,4 @@
-"""The errors that combiset raises on purpose. Each message names the cause and the remedy."""
+"""The errors and warnings that combiset gives. Each message names the cause and the remedy."""
 
 
 class CombisetError(Exception):
@@ -7,6 +7,18 @@ class CombisetError(Exception):
 
 class InputError(CombisetError, ValueError):
     """An argument or a file's content cannot be used."""
+
+
+class FileFormatError(InputError):
+    """A user's file, such as a site list or a spec, cannot be read, or has two readings."""
+
+
+class InfeasibleError(InputError):
+    """No set was found that keeps all the rules of a space."""
+
+
+class NotFittedError(InputError):
+    """A model was asked for a prediction before it was fitted."""
 
 
 class StorageError(CombisetError):
@@ -23,3 +35,7 @@ class SpaceExhaustedError(CombisetError):
 
 class SingularGramError(CombisetError):
     """A Gram matrix cannot be inverted, and the model was told not to regularise it."""
+
+
+class CombisetWarning(UserWarning):
+    """The category of every warning that combiset gives, for ``warnings.filterwarnings``."""
