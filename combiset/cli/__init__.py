@@ -20,8 +20,11 @@ from combiset.cli.commands import (
     tell,
 )
 from combiset.cli.flags.shared import with_groups
+from combiset.cli.flags.spelling import as_flags
 from combiset.cli.printing import note, say
+from combiset.cli.progress import plain_messages
 from combiset.errors import CombisetError
+from combiset.options import spelling
 
 __all__ = ["main"]
 
@@ -83,7 +86,8 @@ def main(argv: Sequence[str] | None = None) -> NoReturn:
             stream.reconfigure(errors="backslashreplace")
     try:
         try:
-            _app(words)(args=words, prog_name="combiset")
+            with spelling(as_flags), plain_messages():
+                _app(words)(args=words, prog_name="combiset")
         finally:
             sys.stdout.flush()
     except BrokenPipeError:

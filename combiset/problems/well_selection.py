@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from combiset.errors import InputError, StorageError
+from combiset.options import only_options
 from combiset.problems.objectives import SiteObjective, digest
 from combiset.problems.problem import Problem
 from combiset.problems.published import well_files
@@ -25,6 +26,7 @@ from combiset.runner.exhaustive.ground_truth import GroundTruth
 from combiset.runner.exhaustive.search import search_all
 from combiset.search import Goal
 from combiset.spaces import Subsets
+from combiset.tables.distances import SAVE_AS_CSV
 from combiset.tables.matrix import read_matrix
 from combiset.tables.sites import read_sites
 
@@ -159,7 +161,8 @@ def _numbers(given: object, what: str) -> np.ndarray:
 
 def _misfit_table(misfit: TableSource) -> np.ndarray:
     if isinstance(misfit, str | os.PathLike):
-        table, origin = read_matrix(misfit), str(misfit)
+        with only_options((), SAVE_AS_CSV):
+            table, origin = read_matrix(misfit), str(misfit)
     else:
         table, origin = _numbers(misfit, "misfit"), "misfit"
     _check_misfits(table, origin)
@@ -180,7 +183,8 @@ def _check_misfits(table: np.ndarray, origin: str) -> None:
 
 def _positions(coords: TableSource, n_wells: int) -> tuple[np.ndarray, bool]:
     if isinstance(coords, str | os.PathLike):
-        sites = read_sites(coords)
+        with only_options((), "save it as CSV with only the columns id, x and y"):
+            sites = read_sites(coords)
         positions, geographic, origin = np.asarray(sites.coords), sites.geographic, str(coords)
     else:
         positions, geographic, origin = np.atleast_1d(_numbers(coords, "coords")), False, "coords"

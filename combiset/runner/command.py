@@ -13,6 +13,7 @@ from combiset.errors import EvaluationError, InputError
 from combiset.optimizer import Optimizer, Result
 from combiset.optimizer.arguments import PathLike
 from combiset.optimizer.run import Job
+from combiset.options import option
 from combiset.runner.loop import Callback, Setup, run_loop
 from combiset.runner.plan import Duration, Plan, as_time_limit
 from combiset.runner.simulator.call import Simulator, stop_simulators
@@ -96,18 +97,18 @@ def check_side_by_side(simulator: Simulator) -> None:
     if result is not None and "{id}" not in result:
         if Path(result).is_absolute() or ".." in Path(result).parts:
             raise InputError(
-                f"several jobs would all write {result}; with --template DIR, name a file inside "
-                "the evaluation's folder, or else put {id} in the name"
+                f"several jobs would all write {result}; with {option('template', 'DIR')}, name a "
+                "file inside the evaluation's folder, or else put {id} in the name"
             )
         if not has_template:
             raise InputError(
                 f"several jobs would all write {result}; give each a folder of its own with "
-                "--template DIR (template= in Python), or put {id} in the name"
+                f"{option('template', 'DIR')}, or put {{id}} in the name"
             )
     if not has_template:
         warnings.warn(
             "several jobs share the current folder, and values go to the wrong sets if the "
-            "simulator writes files of fixed names there. --template DIR (template= in Python) "
+            f"simulator writes files of fixed names there. {option('template', 'DIR')} "
             "runs each in its own copy of DIR",
             stacklevel=3,
         )

@@ -7,8 +7,9 @@ from types import SimpleNamespace
 from typing import Any
 
 from combiset.errors import InputError
+from combiset.options import only_options, option
 from combiset.spaces import PointSets, Subsets
-from combiset.tables.distances import read_distances
+from combiset.tables.distances import SAVE_AS_CSV, read_distances
 from combiset.tables.gis.crs import Reference
 from combiset.tables.regions import read_area, read_region
 from combiset.tables.sites import SiteList
@@ -23,12 +24,11 @@ _FOR_SITES = ("features", "distances", "include", "exclude", "cost", "max_cost",
 class Part:
     """The arguments of ``Subsets`` or ``PointSets``, with files and columns in place of data.
 
-    ``reading`` holds the options of ``read_region``. ``spell`` gives a field's name as the user
-    wrote it, for messages. The readers' judgements are added to ``notes``.
+    ``reading`` holds the options of ``read_region``. The readers' judgements are
+    added to ``notes``.
     """
 
     size: tuple[int, int]
-    spell: Callable[[str], str]
     notes: list[str]
     dialect: Dialect
     reading: dict[str, Any]
@@ -52,18 +52,18 @@ class Part:
 
     def space(self) -> Subsets | PointSets:
         if self.sites is not None:
-            self._refuse(_FOR_POINTS, f"is for free points; drop it, or drop {self.spell('sites')}")
+            self._refuse(_FOR_POINTS, f"is for free points; drop it, or drop {option('sites')}")
             return self._subsets(self.sites)
         if not self.bounds and self.region is None:
-            sites, bounds, region = map(self.spell, ("sites", "bounds", "region"))
+            sites, bounds, region = map(option, ("sites", "bounds", "region"))
             raise InputError(f"say what to choose from: {sites}, {bounds} or {region}")
-        self._refuse((*_FOR_SITES, "group_limits"), f"needs {self.spell('sites')}")
+        self._refuse((*_FOR_SITES, "group_limits"), f"needs {option('sites')}")
         return self._point_sets()
 
     def _refuse(self, names: Sequence[str], remedy: str) -> None:
         for name in names:
             if getattr(self, name) not in (None, [], (), {}):
-                raise InputError(f"{self.spell(name)} {remedy}")
+                raise InputError(f"{option(name)} {remedy}")
 
     def _shared(self, like: Any) -> dict[str, Any]:
         """The arguments of both kinds of space. ``like`` gives the reference system."""
@@ -83,16 +83,17 @@ class Part:
         return area
 
     def _subsets(self, sites: SiteList) -> Subsets:
-        cost, max_cost, group = map(self.spell, ("cost", "max_cost", "group"))
+        cost, max_cost, group = map(option, ("cost", "max_cost", "group"))
         if self.max_cost is not None and self.cost is None:
             raise InputError(f"a budget needs both {cost} and {max_cost}")
         if (self.group is None) == bool(self.group_limits):
-            raise InputError(f"a group's limit needs both {group} and {self.spell('group_limits')}")
+            raise InputError(f"a group's limit needs both {group} and {option('group_limits')}")
         if sites.coords is None:
             self._refuse(("region", "keep_out"), "needs the sites' coordinates")
         distances = None
         if self.distances is not None:
-            found = read_distances(self.distances, sites.ids, Dialect(self.dialect.encoding))
+            with only_options(["encoding"], SAVE_AS_CSV):
+                found = read_distances(self.distances, sites.ids, Dialect(self.dialect.encoding))
             self.notes.extend(found.notes)
             distances = found.matrix
         return Subsets(
@@ -119,7 +120,7 @@ class Part:
             raise InputError(f"no site lies in {self.region}; check the region and its units")
         if clash := [label for label in outside if label in self.include]:
             raise InputError(
-                f"site {clash[0]!r} is in {self.spell('include')}, but outside {self.region}; "
+                f"site {clash[0]!r} is in {option('include')}, but outside {self.region}; "
                 "drop it, or widen the region"
             )
         self.notes.append(f"{len(outside)} of the sites lie outside {self.region}: excluded")
@@ -137,12 +138,12 @@ class Part:
         return PointSets(bounds, self.size, region=geometry, fixed=self.fixed, **self._shared(like))
 
 
-def check_cost_is_used(space: Any, goal_names: Sequence[str], spell: Callable[[str], str]) -> None:
+def check_cost_is_used(space: Any, goal_names: Sequence[str]) -> None:
     """Costs that neither a budget nor the goal uses mean that one of the two was forgotten."""
     for part in space.parts.values():
         has_costs = getattr(part, "costs", None) is not None
         if has_costs and part.max_cost is None and "cost" not in goal_names:
             raise InputError(
-                f"a budget needs both {spell('cost')} and {spell('max_cost')}; without a budget, "
+                f"a budget needs both {option('cost')} and {option('max_cost')}; without a budget, "
                 "make the output cost an objective or limit it"
             )

@@ -1,15 +1,16 @@
 """A whole problem from one TOML file."""
 
+import json
 import os
-import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from combiset.errors import InputError
+from combiset.errors import FileFormatError, InputError
+from combiset.options import DIALECT_OPTIONS, spelling
 from combiset.predicate import load_predicate
 from combiset.search import Goal, Strategy
 from combiset.spaces import Combined, Space
@@ -20,22 +21,25 @@ from combiset.tables.table import Dialect
 
 _RULES = ("min_distance", "keep_out", "share_sites", "feasible")
 _TOP = ("title", "space", "parts", "outputs", "settings", *_RULES)
-_DIALECT = ("encoding", "separator", "decimal", "sheet", "layer")
-_READING = ("id", "coords", "geographic", "crs", "angles", "hemisphere", "header_line", *_DIALECT)
+_READING = ("id", "coords", "geographic", "crs", "angles", "hemisphere", *DIALECT_OPTIONS)
 _PART = (
     *("size", "sites", "bounds", "region", "keep_out", "fixed", "marks", "totals", "min_distance"),
     *("features", "distances", "include", "exclude", "cost", "max_cost", "group", "group_limits"),
     *_READING,
 )
 _SETTINGS = ("seed", "n_init", "model", "acquisition", "noisy", "earlier")
-# The readers' messages name flags. In a spec, the advice must name keys.
-_FLAGS = {"planar": "geographic = false", "geographic": "geographic = true"}
-_FLAGS |= {"no-coords": "coords = false", "id none": "id = false"}
+_KEYS = {"id_column": "id", "costs": "cost", "groups": "group"}
 
 
 @dataclass(frozen=True)
 class Spec:
-    """``settings`` are keyword arguments of ``Optimizer``; ``notes`` say how files were read."""
+    """A spec is the problem that `read_spec` found in a file.
+
+    Attributes:
+        space: What may be chosen.
+        settings: The goal and the other keyword arguments of `Optimizer` that the file states.
+        notes: How the files were read, in words.
+    """
 
     space: Space
     settings: dict[str, Any]
@@ -45,22 +49,31 @@ class Spec:
 def read_spec(path: str | os.PathLike[str]) -> Spec:
     """Read a problem: its parts, rules, outputs, goal and settings.
 
-    Paths in the file are relative to it. An unknown key, or a value that cannot be used, raises
-    ``InputError`` with the key's name.
+    Args:
+        path: A TOML file. The paths in it are relative to its folder.
+
+    Returns:
+        The space and the settings, with notes on how the files were read.
+
+    Raises:
+        FileFormatError: If a file cannot be read, a key is unknown, or a value has the wrong
+            form. The message names the key.
+        InfeasibleError: If the rules clash.
+        InputError: If the keys state no usable problem in another way.
 
     >>> spec = read_spec("field.toml")  # doctest: +SKIP
     >>> opt = Optimizer.create("field.h5", spec.space, **spec.settings)  # doctest: +SKIP
     """
     path = Path(path).expanduser()
     top, notes = Section.read(path)
-    with _blaming(str(path)):
+    with spelling(_as_keys), _blaming(str(path)):
         top.allow(_TOP, _home)
         settings = _goal(top.section("outputs")) | _settings(top.section("settings"))
         if "title" in top:
             settings["title"] = top.text("title")
         space = _space(top, notes)
-        check_cost_is_used(space, [*settings["objectives"], *settings["limits"]], str)
-    return Spec(space, settings, list(map(_with_keys, notes)))
+        check_cost_is_used(space, [*settings["objectives"], *settings["limits"]])
+    return Spec(space, settings, notes)
 
 
 @contextmanager
@@ -68,16 +81,18 @@ def _blaming(place: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        said = _with_keys(str(error))
-        raise InputError(said if f"{place}." in said else f"{place}: {said}") from None
+        raise type(error)(f"{place}: {error}") from None
 
 
-def _with_keys(message: str) -> str:
-    def key(flag: re.Match[str]) -> str:
-        name = flag[1].replace("-", "_")
-        return _FLAGS.get(flag[1]) or (f"the key {name}" if name in _READING else flag[0])
+def _as_keys(values: Mapping[str, Any]) -> str:
+    """Options by their names in Python, as a spec file states them."""
 
-    return re.sub(r"(?<![\w-])--(id none|[a-z][-a-z]*)", key, message)
+    def key(name: str, value: Any) -> str:
+        if value is ...:
+            return f"the key {name}"
+        return f"{name} = {json.dumps(value, ensure_ascii=False)}"
+
+    return " and ".join(key(_KEYS.get(name, name), value) for name, value in values.items())
 
 
 def _home(key: str) -> str:
@@ -103,7 +118,9 @@ def _goal(outputs: Section) -> dict[str, Any]:
         if "unit" in output:
             units[name] = output.text("unit")
     if not objectives and outputs.values.keys() - {"value", "size", "cost"}:
-        raise InputError('outputs has no objective; give one of them goal = "min" or goal = "max"')
+        raise FileFormatError(
+            'outputs has no objective; give one of them goal = "min" or goal = "max"'
+        )
     objectives = objectives or {"value": "min"}
     with _blaming("outputs"):
         Goal(objectives, limits)
@@ -122,27 +139,26 @@ def _settings(section: Section) -> dict[str, Any]:
     if earlier := section.paths("earlier"):
         for path in earlier:
             if not path.is_file():
-                raise InputError(f"{section.name('earlier')}: there is no study at {path}")
+                raise FileFormatError(f"{section.name('earlier')}: there is no study at {path}")
         settings["earlier"] = earlier
     return settings
 
 
 def _space(top: Section, notes: list[str]) -> Space:
     if ("space" in top) == ("parts" in top):
-        raise InputError(
+        raise FileFormatError(
             "give either [space], for one kind of member, or a [parts.NAME] for each kind"
         )
     feasible = None
     if rule := top.path("feasible"):
-        with _blaming("feasible"):
-            feasible = load_predicate(str(rule), "it")
+        feasible = load_predicate(str(rule))
     keep_out, min_distance = top.paths("keep_out"), top.number("min_distance")
     if "space" in top:
         section = top.section("space")
         if "share_sites" in top:
-            raise InputError("share_sites is for several [parts]; drop it")
+            raise FileFormatError("share_sites is for several [parts]; drop it")
         if "min_distance" in top and "min_distance" in section:
-            raise InputError("min_distance and space.min_distance say the same; keep one")
+            raise FileFormatError("min_distance and space.min_distance say the same; keep one")
         own = {"min_distance": min_distance} if "min_distance" in top else {}
         return _part(section, keep_out, notes, feasible=feasible, **own)
     kinds = top.section("parts", "a table for each kind, each headed as [parts.NAME]")
@@ -159,9 +175,10 @@ def _space(top: Section, notes: list[str]) -> Space:
 
 def _part(section: Section, keep_out: list[Path], notes: list[str], **from_top: Any) -> Any:
     section.allow(_PART, _home)
+    words = [key for key in DIALECT_OPTIONS if key != "header_line"]
     dialect = Dialect(
         header_line=section.count("header_line"),
-        **{key: section.get(key, lambda v: type(v) is str, "a text") for key in _DIALECT},
+        **{key: section.get(key, lambda v: type(v) is str, "a string") for key in words},
     )
     reading = _reading(section)
     sites = _sites(section, reading, dialect, notes)
@@ -181,7 +198,6 @@ def _part(section: Section, keep_out: list[Path], notes: list[str], **from_top: 
     }
     reading["coords"] = reading["coords"] if isinstance(reading["coords"], list) else None
     part = Part(
-        spell=section.name,
         notes=notes,
         dialect=dialect,
         reading=reading,
@@ -196,11 +212,9 @@ def _reading(section: Section) -> dict[str, Any]:
     """The options of ``read_sites``."""
     reading = {key: section.text(key) for key in ("crs", "angles", "hemisphere")}
     reading["geographic"] = section.switch("geographic")
-    for key, option in (("id", "id_column"), ("coords", "coords")):
+    for key, argument in (("id", "id_column"), ("coords", "coords")):
         given = section.values.get(key, True)
-        reading[option] = given if isinstance(given, bool) else section.names(key)
-    if isinstance(ids := reading["id_column"], list) and len(ids) == 1:
-        reading["id_column"] = ids[0]
+        reading[argument] = given if isinstance(given, bool) else section.names(key)
     return reading
 
 
@@ -224,7 +238,7 @@ def _size(section: Section) -> tuple[int, int]:
 
     size = section.get("size", fits, "a whole number such as 5, or a range such as [3, 6]")
     if size is None:
-        raise InputError(f"{section.name('size')} is missing; say how many to choose")
+        raise FileFormatError(f"{section.name('size')} is missing; say how many to choose")
     return tuple(size) if isinstance(size, list) else (size, size)
 
 
@@ -232,7 +246,7 @@ def _bounds(section: Section) -> list[Ends]:
     def fits(bounds: Any) -> bool:
         return is_list(bounds, lambda axis: is_list(axis, is_number, 2) and axis[0] < axis[1])
 
-    wanted = "one [low, high] an axis, such as [[0, 100], [0, 50]]"
+    wanted = "one [low, high] per axis, such as [[0, 100], [0, 50]]"
     return [tuple(axis) for axis in section.get("bounds", fits, wanted) or []]
 
 
@@ -252,7 +266,7 @@ def _marks(section: Section) -> dict[str, Any]:
     marks: dict[str, Any] = {}
     for name, given in section.values.items():
         if is_list(given, is_number, 2):
-            raise InputError(
+            raise FileFormatError(
                 f"{section.name(name)} could be a range or two choices; write "
                 f"{{ min = {min(given)}, max = {max(given)} }} or {{ choices = {given} }}"
             )
@@ -262,11 +276,11 @@ def _marks(section: Section) -> dict[str, Any]:
         mark = section.section(name, "a range such as { min = 1, max = 9 }, or a list of choices")
         mark.allow(("min", "max", "choices"))
         if mark.values.keys() == {"choices"}:
-            marks[name] = mark.get("choices", are_choices, "a list of numbers, or of texts")
+            marks[name] = mark.get("choices", are_choices, "a list of numbers, or of strings")
         elif mark.values.keys() == {"min", "max"}:
             marks[name] = mark.ends(mark.number)
         else:
-            raise InputError(f"{section.name(name)} needs both min and max, or else choices")
+            raise FileFormatError(f"{section.name(name)} needs both min and max, or else choices")
     return marks
 
 
@@ -277,6 +291,6 @@ def _ranges(section: Section, take: Callable[[Section, str], Any]) -> dict[str, 
         entry = section.section(name, "a table such as { max = 5 }, with min, max or equal")
         entry.allow(("min", "max", "equal"))
         if not entry.values:
-            raise InputError(f"{section.name(name)} is empty; give min, max or equal")
+            raise FileFormatError(f"{section.name(name)} is empty; give min, max or equal")
         ranges[name] = entry.ends(partial(take, entry))
     return ranges

@@ -10,7 +10,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from combiset.errors import InputError
+from combiset.errors import FileFormatError
+from combiset.options import only_options
 from combiset.tables.tabular.decoding import decode, read_bytes
 
 
@@ -32,7 +33,7 @@ def is_list(value: Any, of: Callable[[Any], bool], length: int | None = None) ->
 
 @dataclass(frozen=True)
 class Section:
-    """``prefix`` is the table's name with a dot, and ``folder`` that of the file."""
+    """A section is one table. ``prefix`` is its name with a dot, and ``folder`` the file's."""
 
     values: dict[str, Any]
     prefix: str
@@ -41,7 +42,8 @@ class Section:
     @classmethod
     def read(cls, path: Path) -> tuple["Section", list[str]]:
         """The top of a file, and notes on how it was read."""
-        text, notes = decode(read_bytes(path), path, None)
+        with only_options((), "save it as UTF-8"):
+            text, notes = decode(read_bytes(path), path, None)
         try:
             values = tomllib.loads(text)
         except (ValueError, RecursionError) as error:
@@ -49,8 +51,7 @@ class Section:
             line = text.split("\n")[int(found[1]) - 1].strip() if found else ""
             hint = "; write a path with / or in 'single quotes'" if "\\" in line else ""
             shown = f": {line:.100}" if line else ""
-            raise InputError(f"{path} is not valid TOML. {error}{shown}{hint}") from None
-        notes = [note.replace("give --encoding", "save it as UTF-8") for note in notes]
+            raise FileFormatError(f"{path} is not valid TOML. {error}{shown}{hint}") from None
         return cls(values, "", path.parent), [f"{path} is {note}" for note in notes]
 
     def __contains__(self, key: str) -> bool:
@@ -62,17 +63,18 @@ class Section:
 
     def allow(self, keys: Collection[str], elsewhere: Callable[[str], str] | None = None) -> None:
         """Refuse any other key. ``elsewhere`` may say where such a key belongs."""
-        for key in [key for key in self.values if key not in keys]:
+        if unknown := [key for key in self.values if key not in keys]:
+            key = unknown[0]
             close = difflib.get_close_matches(key.lower().replace("-", "_"), keys, 1, cutoff=0.7)
             remedy = f"did you mean {close[0]}?" if close else f"known here are {', '.join(keys)}"
             home = elsewhere(key) if elsewhere else ""
-            raise InputError(f"{self.name(key)} is an unknown key; {home or remedy}")
+            raise FileFormatError(f"{self.name(key)} is an unknown key; {home or remedy}")
 
     def get(self, key: str, fits: Callable[[Any], bool], wanted: str) -> Any:
         """The value, or None if the key is absent."""
         if key in self.values and not fits(self.values[key]):
             shown = json.dumps(self.values[key], default=str, ensure_ascii=False)
-            raise InputError(f"{self.name(key)} must be {wanted}, not {shown:.80}")
+            raise FileFormatError(f"{self.name(key)} must be {wanted}, not {shown:.80}")
         return self.values.get(key)
 
     def number(self, key: str) -> Any:
@@ -85,7 +87,7 @@ class Section:
         return self.get(key, lambda value: isinstance(value, bool), "true or false")
 
     def text(self, key: str) -> Any:
-        return self.get(key, is_text, "a text in quotes")
+        return self.get(key, is_text, "a string in quotes")
 
     def choice(self, key: str, choices: Collection[str]) -> Any:
         listed = " or ".join(f'"{choice}"' for choice in choices)
@@ -97,7 +99,7 @@ class Section:
         def is_name(value: Any) -> bool:
             return is_text(value) or type(value) is int
 
-        given = self.get(key, lambda v: is_name(v) or is_list(v, is_name), "a list of texts")
+        given = self.get(key, lambda v: is_name(v) or is_list(v, is_name), "a list of strings")
         return [] if given is None else list(map(str, given if type(given) is list else [given]))
 
     def path(self, key: str) -> Path | None:
@@ -122,7 +124,7 @@ class Section:
         """``min`` and ``max``, with None for one that is absent, or ``equal`` for both."""
         low, high, equal = map(take, ("min", "max", "equal"))
         if equal is not None and (low, high) != (None, None):
-            raise InputError(f"{self.name('equal')} leaves no room for min or max; give one")
+            raise FileFormatError(f"{self.name('equal')} leaves no room for min or max; give one")
         if low is not None and high is not None and low > high:
-            raise InputError(f"{self.name('min')} is above {self.name('max')}; swap them")
+            raise FileFormatError(f"{self.name('min')} is above {self.name('max')}; swap them")
         return (low, high) if equal is None else (equal, equal)

@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from combiset.errors import InputError
+from combiset.errors import FileFormatError, InputError
+from combiset.options import only_options
 from combiset.tables.gis.crs import Reference
 from combiset.tables.gis.epanet import Network, is_network
 from combiset.tables.gis.files import is_gis
 from combiset.tables.gis.layers import EVERY_LAYER, choose_layer, read_layers, split_choice
 from combiset.tables.gis.reproject import place
-from combiset.tables.regions import read_region, wkt_shapes
+from combiset.tables.regions import SAVE_AS_GIS, read_region, wkt_shapes
 from combiset.tables.sites import read_sites
 from combiset.tables.tabular.decoding import decode, read_bytes
 from combiset.tables.tabular.documents import is_workbook
@@ -25,7 +26,7 @@ def _shapes(path: Path, choice: str | None) -> tuple[Any, Reference, bool]:
     content = read_bytes(path)
     if is_gis(content):
         layers = read_layers(content, path, None)
-        layer = choose_layer(layers, choice or EVERY_LAYER, None, path, flag=False)
+        layer = choose_layer(layers, choice or EVERY_LAYER, None, path)
         return layer.shapes, layer.reference, layer.stated
     text = "" if is_workbook(content) else decode(content, path, None)[0]
     if is_network(text):
@@ -49,9 +50,10 @@ def read_background(path: str | os.PathLike[str], like: Any) -> list[Any]:
     import shapely
 
     file, choice = split_choice(Path(path))
-    shapes, reference, stated = _shapes(file, choice)
+    with only_options((), SAVE_AS_GIS):
+        shapes, reference, stated = _shapes(file, choice)
     parts = shapely.force_2d(shapely.get_parts(shapely.get_parts(shapes)))
     parts = parts[~shapely.is_empty(parts)]
     if not len(parts):
-        raise InputError(f"{path} holds nothing to draw; give points, lines or polygons")
+        raise FileFormatError(f"{path} holds nothing to draw; give points, lines or polygons")
     return list(place(parts, reference, like, str(path), stated=stated)[0])

@@ -4,13 +4,14 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from combiset.errors import InputError
+from combiset.errors import FileFormatError, InputError
+from combiset.options import only_options
 from combiset.tables.gis.epanet import Network, is_network
 from combiset.tables.gis.files import is_gis
+from combiset.tables.gis.layers import split_choice
 from combiset.tables.results.set_cells import as_label
 from combiset.tables.table import Dialect, Table, read_table
 from combiset.tables.tabular.decoding import decode, read_bytes
@@ -19,15 +20,23 @@ from combiset.tables.tabular.numbers import is_number, parse_column
 from combiset.tables.tabular.splitting import Row
 from combiset.tables.tabular.vocabulary import has_role
 
-MAX_SITES = 10_000  # their distances fill 800 MB
+MAX_SITES = 5_000  # the matrix is part of the study file, which is rewritten with every result
 _SOURCES_AT_ONCE = 256  # bounds the memory where the network has many more nodes than sites
+_FOR_DISTANCES = ("encoding", "separator", "decimal", "sheet", "header_line")
+SAVE_AS_CSV = "save the table alone as CSV, with commas and decimal points"
 
 Edge = tuple[str, str, float]
 
 
 @dataclass(frozen=True, eq=False)
 class Distances:
-    """`matrix` is (sites, sites), in the order of the labels."""
+    """Distances are what `read_distances` found in a file.
+
+    Attributes:
+        matrix: The distances, of shape ``(sites, sites)``, in the order of the labels and in the
+            file's unit. `Subsets` takes it as its ``distances``.
+        notes: Every judgement that the reader had to make, in words.
+    """
 
     matrix: np.ndarray
     notes: list[str]
@@ -41,12 +50,12 @@ def _shortest_paths(edges: list[Edge], labels: list[str], path: Path) -> np.ndar
     lengths: dict[tuple[int, int], float] = {}
     for start, end, length in edges:
         if not 0 <= length < np.inf:
-            raise InputError(f"{path}: {start} to {end} has the length {length:g}; correct it")
+            raise FileFormatError(f"{path}: {start} to {end} has the length {length:g}; correct it")
         pair = index.setdefault(start, len(index)), index.setdefault(end, len(index))
         lengths[pair] = min(length, lengths.get(pair, np.inf))
     ends = np.array(list(lengths), dtype=np.int32).reshape(-1, 2)
     if len(absent := np.setdiff1d(np.arange(len(labels)), ends)):
-        raise InputError(
+        raise FileFormatError(
             f"{path} has no edge at site {labels[absent[0]]!r}; add one, or drop the site"
         )
     graph = csr_matrix((list(lengths.values()), tuple(ends.T)), shape=(len(index), len(index)))
@@ -56,7 +65,7 @@ def _shortest_paths(edges: list[Edge], labels: list[str], path: Path) -> np.ndar
         sources = np.arange(first, min(first + _SOURCES_AT_ONCE, n))
         matrix[sources] = dijkstra(graph, directed=False, indices=sources)[:, :n]
     if len(apart := np.flatnonzero(np.isinf(matrix[0]))):
-        raise InputError(
+        raise FileFormatError(
             f"{path} has no way from site {labels[0]!r} to {labels[apart[0]]!r}; join the "
             "network's pieces with an edge, which may be long, or drop the sites of one"
         )
@@ -78,7 +87,7 @@ def _edge_columns(table: Table, known: dict[str, int]) -> tuple[int, int, int]:
             nodes = nodes[:2]
     lengths = lengths or [i for i in table.numeric_columns() if i not in nodes and table.names[i]]
     if len(nodes) != 2 or len(lengths) != 1:
-        raise InputError(
+        raise FileFormatError(
             f"{table.path} is no matrix for the {len(known)} sites, and no clear list of edges: "
             f"its columns are {table.listing()}; give a row and a column for each site, or the "
             "columns from, to and length"
@@ -125,7 +134,8 @@ def _square(table: Table, rows: list[Row], first_column: int) -> np.ndarray | No
     if not np.triu(matrix).any() or not np.tril(matrix).any():
         matrix = matrix + matrix.T
     matrix = np.where(np.isnan(matrix), matrix.T, matrix)
-    for i, j in np.argwhere(~(np.isfinite(matrix) & (matrix >= 0)))[:1]:
+    if len(wrong := np.argwhere(~(np.isfinite(matrix) & (matrix >= 0)))):
+        i, j = wrong[0]
         raise table.error(rows[i], first_column + j, "is no distance; give a number from 0")
     return matrix
 
@@ -152,9 +162,9 @@ def _from_matrix(table: Table, known: dict[str, int]) -> Distances | None:
     if names not in counts:
         missing = next((label for label in known if label not in names), None)
         problem = f"has no row for site {missing!r}" if missing else "names a site twice"
-        raise InputError(f"{table.path} {problem}; give one row and one column for each site")
+        raise FileFormatError(f"{table.path} {problem}; give one row and one column for each site")
     if len(matrix) != len(known):
-        raise InputError(
+        raise FileFormatError(
             f"{table.path} has distances for {len(matrix)} sites, not {len(known)}; give a row "
             "and a column for each site, or put the sites' ids along its sides"
         )
@@ -170,12 +180,24 @@ def _without_empty_columns(table: Table) -> Table:
 
 
 def read_distances(
-    path: str | os.PathLike[str], labels: Sequence[Any], dialect: Dialect | None = None
+    path: str | os.PathLike[str], labels: Sequence[str | int], dialect: Dialect | None = None
 ) -> Distances:
     """Read the distances between the sites `labels`.
 
     The file is a square matrix, a list of edges (from, to, length) or an EPANET network. Edges
     and pipes give the shortest ways, which may lead through nodes that are no sites.
+
+    Args:
+        path: The file. ``FILE:LAYER`` chooses a layer of a GIS file that holds a list of edges.
+        labels: The sites' ids, as the file writes them; at most 5,000.
+        dialect: How the file is written. By default, that is detected.
+
+    Returns:
+        The distances in the order of ``labels``, with notes on how they were read.
+
+    Raises:
+        FileFormatError: If the file cannot be read, lacks a site, or has no way between two.
+        InputError: If there are too many sites.
 
     >>> along_pipes = read_distances("town.inp", sites.ids).matrix  # doctest: +SKIP
     """
@@ -185,7 +207,13 @@ def read_distances(
         raise InputError(
             f"distances are limited to {MAX_SITES:,} sites, not {len(known):,}; thin them"
         )
-    content = read_bytes(path)
+    with only_options(_FOR_DISTANCES, SAVE_AS_CSV) as completed:
+        found = _read(path, known, dialect)
+    return Distances(found.matrix, list(map(completed, found.notes)))
+
+
+def _read(path: Path, known: dict[str, int], dialect: Dialect) -> Distances:
+    content = read_bytes(split_choice(path)[0])
     if not is_workbook(content) and not is_gis(content):
         text, notes = decode(content, path, dialect.encoding)
         if is_network(text):
@@ -193,7 +221,7 @@ def read_distances(
             try:
                 edges = [(link.start, link.end, link.length) for link in network.links()]
             except InputError as error:
-                raise InputError(f"{path}: {error}") from error
+                raise FileFormatError(f"{path}: {error}") from error
             notes.append(f"distances are the shortest ways along pipes, in {network.length_unit}")
             return Distances(_shortest_paths(edges, list(known), path), notes)
     table = read_table(path, dialect).whole()

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from combiset.errors import InputError
+from combiset.errors import FileFormatError
 from combiset.tables.table import Dialect, Table, read_table
 from combiset.tables.tabular.numbers import is_number, parse_column
 
@@ -21,7 +21,7 @@ def _with_numbered_header(table: Table) -> Table:
     if cornered:
         return replace(table, names=first.cells, rows=rest, has_header=True)
     if len(names) > 3 and not all(cell.isdecimal() for cell in rest[0].cells):
-        raise InputError(
+        raise FileFormatError(
             f"{table.path}, line {first.line} may be a header or data; remove it if it is a "
             "header, and else write its numbers with a decimal point"
         )
@@ -32,14 +32,15 @@ def read_matrix(path: str | os.PathLike[str], dialect: Dialect | None = None) ->
     """Read a table of finite numbers as a (rows, columns) array.
 
     Titles, a header in words, comments and a first column of names are left out. A cell that is
-    missing or no number, or a row of another length, raises `InputError` with its line.
+    missing or no number, or a row of another length, raises `FileFormatError` with its line.
 
     >>> misfit = read_matrix("misfit.txt")  # doctest: +SKIP
     """
     table = read_table(path, dialect)
-    for skipped in table.skipped:
-        if skipped.reason.startswith("has "):
-            raise InputError(f"{path}, line {skipped.line} {skipped.reason}; repair or remove it")
+    if uneven := table.strays + table.misfits:
+        raise FileFormatError(
+            f"{path}, line {uneven[0].line} {uneven[0].reason}; repair or remove it"
+        )
     is_data = is_number(table.names[0]) or table.names[0].lower().lstrip("+-") in (
         "inf",
         "infinity",
@@ -47,7 +48,7 @@ def read_matrix(path: str | os.PathLike[str], dialect: Dialect | None = None) ->
     if not table.has_header and (dialect is None or dialect.header_line is None):
         table = _with_numbered_header(table)
     elif table.has_header and is_data and not (dialect and dialect.header_line):
-        raise InputError(
+        raise FileFormatError(
             f"{path}, line {table.rows[0].line - 1} mixes numbers and words; repair it"
         )
     named = len(table.names) > 1 and not any(map(is_number, table.cells(0)))

@@ -2,19 +2,19 @@
 
 import os
 import re
-import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import compress, groupby
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from combiset.errors import InputError
+from combiset.errors import FileFormatError
+from combiset.options import only_options, option
 from combiset.tables.coordinates.detection import Statement, find_coordinates
 from combiset.tables.gis import reproject
-from combiset.tables.gis.crs import Reference, transform_shapes
+from combiset.tables.gis.crs import CrsLike, Reference, transform_shapes
 from combiset.tables.gis.files import is_gis
 from combiset.tables.gis.layers import POLYGONS, Layer, choose_layer, read_layers, split_choice
 from combiset.tables.gis.reproject import Caution
@@ -24,18 +24,27 @@ from combiset.tables.tabular.documents import is_workbook
 from combiset.tables.tabular.numbers import is_quantity
 from combiset.tables.tabular.vocabulary import has_role
 
+if TYPE_CHECKING:
+    import shapely
+
 _WKT = re.compile(r"(?i)(?:MULTI)?(?:POLYGON|LINESTRING)\s*Z?\s*\((?:[-+\d\s.,()eE]*\))?")
+_FOR_AREAS = ("encoding", "separator", "decimal", "keep_out")
+SAVE_AS_GIS = "save it as a GIS file, or as CSV with only the columns x and y, or lon and lat"
 
 
 @dataclass(frozen=True)
 class Region:
-    """A shapely (multi)polygon, whether it is in degrees, and the reader's judgements.
+    """A region is the area that `read_region` found in a file. A space takes it as it is.
 
-    `crs` names the reference system, unless that is WGS 84 or unknown. `stated` is False where
-    degrees are only the default of the file's format.
+    Attributes:
+        geometry: The area, as a shapely polygon or multipolygon.
+        geographic: Whether its coordinates are longitude and latitude, in degrees.
+        notes: Every judgement that the reader had to make, in words.
+        crs: The reference system, such as ``"EPSG:25832"``; None if it is WGS 84 or unknown.
+        stated: False where degrees are only the default of the file's format.
     """
 
-    geometry: Any
+    geometry: "shapely.Polygon | shapely.MultiPolygon"
     geographic: bool
     notes: list[str]
     crs: str | None = None
@@ -48,7 +57,14 @@ class Region:
         return [(west, east), (south, north)]
 
     def holds(self, coords: np.ndarray) -> np.ndarray:
-        """Which of the ``(c, d)`` places lie inside or on the edge, by two coordinates."""
+        """Say which places lie inside the region or on its edge.
+
+        Args:
+            coords: The places, of shape ``(c, d)``. Only the first two coordinates count.
+
+        Returns:
+            One boolean per place, of shape ``(c,)``.
+        """
         import shapely
 
         x, y = coords[:, 0], coords[:, 1]
@@ -56,7 +72,9 @@ class Region:
         return np.any([shapely.intersects_xy(self.geometry, x + turn, y) for turn in turns], axis=0)
 
 
-def _ring_columns(table: Table, used: Sequence[int], id_column: str | bool) -> list[int]:
+def _ring_columns(
+    table: Table, used: Sequence[int], id_column: str | Sequence[str] | bool
+) -> list[int]:
     """The columns that change from one ring to the next, and only there."""
     if isinstance(id_column, bool):
         free = [i for i in range(len(table.names)) if i not in used and id_column]
@@ -75,9 +93,10 @@ def _ring_columns(table: Table, used: Sequence[int], id_column: str | bool) -> l
         elif min(runs) >= 3 or says:
             doubtful.append(i)
     if doubtful and not named:
-        raise InputError(
+        raise FileFormatError(
             f"in {table.path}, {table.listing(doubtful[:1])} could tell several polygons apart; if "
-            f"so give --id {table.flag_value(doubtful[:1])}, and if not, --id none"
+            f"so give {option('id_column', table.option_value(doubtful[:1]))}, and if not, "
+            f"{option('id_column', False)}"
         )
     return named
 
@@ -106,10 +125,12 @@ def _rings(table: Table, vertices: np.ndarray, marks: list[int]) -> list[np.ndar
         lines = np.array([table.rows[i].line for i in ring])
         gaps = np.flatnonzero(np.diff(lines) > 1) + 1
         if len(ring) < 3:
-            raise InputError(f"{table.path}, line {lines[0]}: a ring needs at least 3 vertices")
+            raise FileFormatError(
+                f"{table.path}, line {lines[0]}: a ring needs at least 3 vertices"
+            )
         is_open = (vertices[ring[0]] != vertices[ring[-1]]).any()
         if is_open and not marks and gaps.size and min(map(len, np.split(lines, gaps))) > 2:
-            raise InputError(
+            raise FileFormatError(
                 f"{table.path}: the gap above line {lines[gaps[0]]} may or may not start a new "
                 "ring; remove it, or end each ring with its first vertex"
             )
@@ -117,20 +138,20 @@ def _rings(table: Table, vertices: np.ndarray, marks: list[int]) -> list[np.ndar
 
 
 def _valid(polygon: Any, path: Path, notes: list[str]) -> Any:
-    """The polygon, mended if its flaws are too small to change its area, as digitising leaves."""
+    """The polygon, repaired if its flaws are too small to change its area, as digitising leaves."""
     import shapely
 
     if polygon.is_valid:
         return polygon
     reason = shapely.is_valid_reason(polygon)
     finite = np.isfinite(shapely.get_coordinates(polygon)).all()
-    mended = (
+    repaired = (
         shapely.make_valid(polygon, method="structure", keep_collapsed=False) if finite else None
     )
-    if not mended or abs(mended.area - polygon.area) > 1e-3 * mended.area:
-        raise InputError(f"{path} is no valid polygon: {reason}; check the order of vertices")
-    notes.append(f"mended a small flaw in {path}: {reason}")
-    return mended
+    if not repaired or abs(repaired.area - polygon.area) > 1e-3 * repaired.area:
+        raise FileFormatError(f"{path} is no valid polygon: {reason}; check the order of vertices")
+    notes.append(f"fixed a small flaw in {path}: {reason}")
+    return repaired
 
 
 def _nested(rings: Sequence[Any]) -> Any:
@@ -143,7 +164,9 @@ def _nested(rings: Sequence[Any]) -> Any:
     return area
 
 
-def _outlines(path: Path, dialect: Dialect, said: Statement, id_column: str | bool) -> Layer:
+def _outlines(
+    path: Path, dialect: Dialect, said: Statement, id_column: str | Sequence[str] | bool
+) -> Layer:
     """A table's rings, as closed lines."""
     import shapely
 
@@ -155,17 +178,18 @@ def _outlines(path: Path, dialect: Dialect, said: Statement, id_column: str | bo
         row = table.rows[i]
         if i in found.faults or any(is_quantity(row.cells[column]) for column in found.columns):
             fault = found.faults.get(i, "a coordinate is missing")
-            raise InputError(f"{path}, line {row.line}: {fault}; correct or remove the row")
+            raise FileFormatError(f"{path}, line {row.line}: {fault}; correct or remove the row")
     skipped = [*table.skipped, *(skip(row, "no vertex") for row in compress(table.rows, ~placed))]
     table = replace(table, rows=list(compress(table.rows, placed)))
     if found.values.shape[1] != 2:
-        raise InputError(f"{path} needs two columns of coordinates, such as x and y")
+        raise FileFormatError(f"{path} needs two columns of coordinates, such as x and y")
     marks = _ring_columns(table, found.used, id_column)
     rings = [shapely.LinearRing(ring) for ring in _rings(table, found.values[placed], marks)]
     notes = [*table.notes, *found.notes]
     notes += [f"skipped line {row.line}: {row.reason}" for row in skipped]
     if marks and len(rings) > 1:
-        notes.append(f"{table.listing(marks)} tells {len(rings)} rings apart; --id says otherwise")
+        remedy = f"{option('id_column')} says otherwise"
+        notes.append(f"{table.listing(marks)} tells {len(rings)} rings apart; {remedy}")
     return Layer(path.stem, np.array(rings), {}, found.reference, notes=tuple(notes))
 
 
@@ -178,7 +202,7 @@ def wkt_shapes(text: str, path: Path) -> Layer | None:
     try:
         shapes = shapely.from_wkt(found)
     except shapely.errors.ShapelyError as error:
-        raise InputError(f"{path} holds no readable polygon: {error}") from error
+        raise FileFormatError(f"{path} holds no readable polygon: {error}") from error
     srid = re.search(r"SRID=([1-9]\d*)", text)
     return Layer(path.stem, shapes, {}, Reference.named(srid[1]) if srid else Reference())
 
@@ -193,14 +217,14 @@ def _advice_on_nesting(
     if not smaller.any():
         return []
     outer, inner = owners[outer[smaller]], owners[inner[smaller]]
-    remedy = "save it in a file of its own and give that as --keep-out"
+    remedy = f"save it in a file of its own and give that to the space as {option('keep_out')}"
     if selectable:
         numbers = [str(i + 1) for i in range(len(layer.shapes))]
         for name, cells in (layer.columns | {"feature": numbers}).items():
             values = {cells[i] for i in inner}
             if len(values) == 1 and all(values) and values.isdisjoint(cells[i] for i in outer):
                 choice = f"{path}:{layer.name}:{name}={values.pop()}"
-                remedy = f"add --keep-out {shlex.quote(choice)}"
+                remedy = f"give the space {option('keep_out', choice)}"
                 break
     nested = f"polygon {inner[0] + 1} of {path} lies inside polygon {outer[0] + 1}"
     return [Caution(f"{nested}, so it adds nothing and is no hole; to keep out of it, {remedy}")]
@@ -229,7 +253,9 @@ def _areas(layer: Layer, path: Path, selectable: bool) -> tuple[np.ndarray, list
     ]
     if not outlines:
         problem = "no readable polygon" if not len(parts) else "no polygon and no closed line"
-        raise InputError(f"{path} holds {problem}; give polygons, or a table of their vertices")
+        raise FileFormatError(
+            f"{path} holds {problem}; give polygons, or a table of their vertices"
+        )
     if unclosed := closed.sum() + len(joined) - len(outlines):
         notes.append(Caution(f"{unclosed} lines of {path} are not closed, and do not count"))
     rings = [_valid(shapely.Polygon(line.coords), path, notes) for line in outlines]
@@ -254,15 +280,14 @@ def _read_areas(
     path: str | os.PathLike[str],
     dialect: Dialect,
     said: Statement,
-    id_column: str | bool,
-    main: bool,
+    id_column: str | Sequence[str] | bool,
 ) -> tuple[np.ndarray, Layer]:
     """A file's polygons, and the layer that they come from, with all notes."""
     file, choice = split_choice(Path(path))
     content = read_bytes(file)
     if selectable := is_gis(content):
         layers = read_layers(content, file, dialect.encoding, said.crs)
-        layer = choose_layer(layers, choice or dialect.layer, POLYGONS, file, flag=main)
+        layer = choose_layer(layers, choice or dialect.layer, POLYGONS, file)
     else:
         text = "" if is_workbook(content) else decode(content, file, dialect.encoding)[0]
         dialect = replace(dialect, layer=choice or dialect.layer)
@@ -278,37 +303,65 @@ def read_region(
     *,
     geographic: bool | None = None,
     dialect: Dialect | None = None,
-    crs: Any = None,
+    crs: CrsLike | None = None,
     coords: Sequence[str] | None = None,
-    id_column: str | bool = True,
+    id_column: str | Sequence[str] | bool = True,
     angles: str | None = None,
     hemisphere: str | None = None,
 ) -> Region:
     """Read the union of a file's polygons, in its own reference system unless `crs` is given.
 
-    The options are those of `read_sites`. In a table of vertices, `id_column` tells the rings
-    apart, and a ring inside another is a hole. Across the date line, longitudes run past 180.
+    Args:
+        path: A GIS file, WKT, or a table of vertices, in which a ring inside another is a hole.
+            ``FILE:LAYER`` and ``FILE:COLUMN=VALUE`` choose among a GIS file's polygons.
+        geographic: True if the coordinates are longitude and latitude, False if they lie on a
+            plane, and None to go by the file.
+        dialect: How the file is written. By default, that is detected.
+        crs: A reference system, such as ``"EPSG:25832"``. A file that names another one is
+            transformed into it, and a file that names none is taken to be in it.
+        coords: A table's two coordinate columns, by header or by number from 1 (as a string),
+            longitude or x first. None finds them.
+        id_column: A table's column, or columns, that tell its rings apart. True finds them, and
+            False uses none.
+        angles: How angles are written: ``"degrees"``, ``"ddmm"``, ``"ddmmss"``, ``"dd.mm"``,
+            ``"dd.mmss"``, or a factor from ``"1e1"`` to ``"1e9"``. None detects it.
+        hemisphere: Where numbers without a sign lie: ``"N"``, ``"S"``, ``"E"``, ``"W"``, or two
+            of them, such as ``"SW"``.
+
+    Returns:
+        The region, with notes on how it was read. Across the date line, its longitudes run
+        past 180.
+
+    Raises:
+        FileFormatError: If the file cannot be read, or has two readings. The message names the
+            arguments that choose between them.
+        InputError: If an argument is not allowed, or two contradict each other.
 
     >>> lease = read_region("lease.geojson")  # doctest: +SKIP
     """
     import shapely
 
     said = Statement(coords, geographic, crs, angles, hemisphere)
-    areas, layer = _read_areas(path, dialect or Dialect(), said, id_column, main=True)
+    areas, layer = _read_areas(path, dialect or Dialect(), said, id_column)
     reference, notes = layer.reference, list(layer.notes)
     west, south, east, north = shapely.total_bounds(areas)
     if reference.geographic and (max(-west, east) > 360 or max(-south, north) > 90):
         if layer.stated:
-            raise InputError(f"{path} is out of range for degrees; give its --crs, or --planar")
+            raise FileFormatError(
+                f"{path} is out of range for degrees; give its {option('crs')}, or "
+                f"{option('geographic', False)}"
+            )
         reference = Reference()
     if reference.geographic:
         areas = reproject.gathered(areas)
         if shapely.total_bounds(areas)[2] > 180.001:
             notes.append("the region crosses the date line, so its longitudes run past 180")
     if geographic is None and crs is None:
-        how = f"in {reference}; --crs" if reference.crs else "as planar; --geographic"
-        how = "in degrees; --planar" if reference == Reference(geographic=True) else how
-        notes.append(f"the region is taken {how} says otherwise")
+        how = "in degrees" if reference.geographic else "as planar"
+        other = option("geographic", not reference.geographic)
+        if reference.crs:
+            how, other = f"in {reference}", option("crs")
+        notes.append(f"the region is taken {how}; {other} says otherwise")
     return Region(
         shapely.union_all(areas), reference.geographic, notes, reference.crs, layer.stated
     )
@@ -323,10 +376,11 @@ def read_area(path: str | os.PathLike[str], like: Any, dialect: Dialect | None =
     import shapely
 
     dialect = replace(dialect or Dialect(), layer=None, sheet=None, header_line=None)
-    areas, layer = _read_areas(path, dialect, Statement(), True, main=False)
+    with only_options(_FOR_AREAS, SAVE_AS_GIS) as completed:
+        areas, layer = _read_areas(path, dialect, Statement(), True)
     areas, notes = reproject.place(areas, layer.reference, like, str(path), stated=layer.stated)
     target = Reference.of(like)
     geometry = shapely.union_all(
         shapely.make_valid(areas, method="structure", keep_collapsed=False)
     )
-    return Region(geometry, target.geographic, [*layer.notes, *notes], target.crs)
+    return Region(geometry, target.geographic, [*map(completed, layer.notes), *notes], target.crs)

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain
 from operator import itemgetter
-from typing import Any
 
 import numpy as np
 
-from combiset.errors import InputError
+from combiset.errors import FileFormatError
+from combiset.options import option
 from combiset.tables.coordinates.detection import Coordinates, Statement, find_coordinates
-from combiset.tables.gis.crs import Reference
+from combiset.tables.gis.crs import CrsLike, Reference
 from combiset.tables.table import Dialect, Skipped, Table, read_table, skip
 from combiset.tables.tabular.numbers import is_missing, is_number
 from combiset.tables.tabular.splitting import Row
@@ -24,13 +24,18 @@ _OCCASIONS = {"evaluation", "trial", "date", "year", "time", "timestamp"}
 
 @dataclass(frozen=True, eq=False)
 class SiteList:
-    """What `read_sites` found.
+    """A site list is what `read_sites` found in a file. `Subsets` takes it as its ``coords``.
 
-    `ids` are text, and `coords` is (sites, d) or None: longitude and latitude in degrees if
-    `geographic`, else in the file's units. `columns` maps each role (``id``, ``x``, ``y``, or
-    ``longitude``, ``latitude``) to the column that fills it. `skipped` lists the rows left out,
-    and `notes` every judgement that the reader had to make. `crs` names the reference system,
-    unless that is WGS 84 or unknown.
+    Attributes:
+        ids: Each site's id, as a string, in the file's order.
+        coords: The positions, of shape ``(sites, d)``, or None if none were read. They are
+            longitude and latitude in degrees if ``geographic``, and else in the file's units.
+        geographic: Whether the positions are longitude and latitude.
+        columns: For each role (``id``, ``x``, ``y``, ``z``, ``longitude``, ``latitude``), the
+            column that fills it. The id's is None if the sites were numbered.
+        skipped: The rows that were left out, each with its ``line``, ``text`` and ``reason``.
+        notes: Every judgement that the reader had to make, in words.
+        crs: The reference system, such as ``"EPSG:25832"``; None if it is WGS 84 or unknown.
     """
 
     ids: list[str]
@@ -43,15 +48,45 @@ class SiteList:
     crs: str | None = None
 
     def texts(self, column: str) -> list[str]:
-        """Another column, one text a site."""
+        """Read another column as strings.
+
+        Args:
+            column: The column's header, or its number from 1 as a string.
+
+        Returns:
+            One string per site.
+
+        Raises:
+            FileFormatError: If there is no such column.
+        """
         return self._table.cells(self._table.find(column))
 
     def numbers(self, column: str) -> np.ndarray:
-        """Another column, one finite number a site, such as a cost."""
+        """Read another column as numbers, such as costs.
+
+        Args:
+            column: The column's header, or its number from 1 as a string.
+
+        Returns:
+            One finite number per site, of shape ``(sites,)``.
+
+        Raises:
+            FileFormatError: If there is no such column, or a cell is no finite number.
+        """
         return self._table.numbers(self._table.find(column))
 
     def feature(self, column: str) -> np.ndarray | list[str]:
-        """Another column: numbers if most of its cells are numbers, else texts."""
+        """Read another column as numbers if most of its cells are numbers, and else as strings.
+
+        Args:
+            column: The column's header, or its number from 1 as a string.
+
+        Returns:
+            One number or one string per site.
+
+        Raises:
+            FileFormatError: If there is no such column, or a column of numbers has a gap.
+        """
         numeric = self._table.find(column) in self._table.numeric_columns()
         return self.numbers(column) if numeric else self.texts(column)
 
@@ -79,7 +114,7 @@ def _ids(table: Table, columns: Sequence[int]) -> list[str]:
 
 
 def _joint_id(table: Table, taken: Sequence[int]) -> str | None:
-    """The flag for the leading codes, numbers or names that together tell all sites apart."""
+    """The option for the leading codes, numbers or names that together tell all sites apart."""
     columns = [
         i
         for i, name in enumerate(table.names)
@@ -87,7 +122,7 @@ def _joint_id(table: Table, taken: Sequence[int]) -> str | None:
     ]
     for count in range(2, min(len(columns), 5) + 1):
         if len(set(_ids(table, columns[:count]))) == len(table.rows):
-            return f"--id {table.flag_value(columns[:count])}"
+            return option("id_column", table.option_value(columns[:count]))
     return None
 
 
@@ -104,9 +139,9 @@ def _id_fault(table: Table, columns: Sequence[int]) -> tuple[Row, str] | None:
 
 def _id_error(
     table: Table, column: int, fault: tuple[Row, str], taken: Sequence[int]
-) -> InputError:
-    flag = _joint_id(table, taken) or "--id COLUMN"
-    remedy = f"correct it, or give {flag}, or --id none to number the sites"
+) -> FileFormatError:
+    other = _joint_id(table, taken) or option("id_column", "COLUMN")
+    remedy = f"correct it, or give {other}, or {option('id_column', False)} to number the sites"
     return table.error(fault[0], column, f"{fault[1]}; {remedy}")
 
 
@@ -140,7 +175,7 @@ def _find_id(table: Table, taken: Sequence[int], notes: list[str]) -> list[int]:
         if flawed:
             notes.append(f"{table.names[column]!r} has gaps or repeats, so it is not the id")
     joint = _joint_id(table, taken)
-    remedy = f"{joint} would join several columns" if joint else "--id names one"
+    remedy = f"{joint} would join several columns" if joint else f"{option('id_column')} names one"
     notes.append(f"no column of ids, so the sites are numbered from 1; {remedy}")
     return []
 
@@ -171,18 +206,35 @@ def read_sites(
     coords: Sequence[str] | bool = True,
     geographic: bool | None = None,
     dialect: Dialect | None = None,
-    crs: Any = None,
+    crs: CrsLike | None = None,
     angles: str | None = None,
     hemisphere: str | None = None,
 ) -> SiteList:
     """Read a list of sites from text, a workbook, a GIS file or an EPANET network.
 
-    `id_column` and `coords` name columns, by header or by number from 1. True finds them; False
-    numbers the sites from 1, or reads no coordinates. Several id columns are joined with hyphens.
-    `geographic` and `crs`, a reference system such as ``"EPSG:25832"``, override what the file
-    says. `angles` says how degrees are packed, such as ``"ddmm"``, and `hemisphere` where numbers
-    without a sign lie, such as ``"SW"``. An ambiguous file raises `InputError`, which names the
-    choices.
+    Args:
+        path: The file. ``FILE:LAYER`` chooses a layer of a GIS file.
+        id_column: The column of the ids, by header or by number from 1 (as a string). Several
+            are joined with hyphens. True finds the column, and False numbers the sites from 1.
+        coords: One column per axis, named in the same way, longitude or x first. ``"deg+min"``
+            joins the parts of an angle. True finds the columns, and False reads none.
+        geographic: True if the coordinates are longitude and latitude, False if they lie on a
+            plane, and None to go by the file.
+        dialect: How the file is written. By default, that is detected.
+        crs: A reference system, such as ``"EPSG:25832"``. A file that names another one is
+            transformed into it, and a file that names none is taken to be in it.
+        angles: How angles are written: ``"degrees"``, ``"ddmm"``, ``"ddmmss"``, ``"dd.mm"``,
+            ``"dd.mmss"``, or a factor from ``"1e1"`` to ``"1e9"``. None detects it.
+        hemisphere: Where numbers without a sign lie: ``"N"``, ``"S"``, ``"E"``, ``"W"``, or two
+            of them, such as ``"SW"``.
+
+    Returns:
+        The sites, with notes on how they were read.
+
+    Raises:
+        FileFormatError: If the file cannot be read, or has two readings. The message names the
+            arguments that choose between them.
+        InputError: If an argument is not allowed, or two contradict each other.
 
     >>> sites = read_sites("stations.csv")  # doctest: +SKIP
     >>> sites.ids[0], sites.coords[0], sites.numbers("cost")[0]  # doctest: +SKIP
@@ -193,7 +245,8 @@ def read_sites(
     left_out: dict[int, str] = {}
     if coords is not False:
         names = None if coords is True else coords.split(",") if isinstance(coords, str) else coords
-        found = find_coordinates(table, Statement(names, geographic, crs, angles, hemisphere))
+        said = Statement(names, geographic, crs, angles, hemisphere, optional=True)
+        found = find_coordinates(table, said)
         notes += found.notes
         keep = ~np.isnan(found.values[:, 0])
         left_out = dict.fromkeys(np.flatnonzero(~keep).tolist(), "no coordinates") | found.faults
@@ -207,8 +260,7 @@ def read_sites(
     if isinstance(id_column, bool):
         columns = _find_id(table, taken, notes) if id_column else []
     else:
-        given = [id_column] if isinstance(id_column, str) else id_column
-        columns = [column for name in given for column in table.find_all(name)]
+        columns = table.find_all(id_column)
         if fault := _id_fault(table, columns):
             raise _id_error(table, columns[-1], fault, taken)
     reference = found.reference if found else Reference()

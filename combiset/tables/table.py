@@ -3,18 +3,18 @@
 import gc
 import os
 import re
-import shlex
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from combiset.errors import InputError
+from combiset.errors import FileFormatError, InputError
+from combiset.options import option
 from combiset.tables.gis.crs import Reference
 from combiset.tables.gis.epanet import Network, is_network
 from combiset.tables.gis.files import is_gis
@@ -41,15 +41,24 @@ from combiset.tables.tabular.writing import unescape
 
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": SPACE, "comma": ",", "semicolon": ";"}
 SAMPLE = 300
-_MISFIT = "are expected"
 
 
 @dataclass(frozen=True)
 class Dialect:
-    """How a file is written. Whatever is None is detected.
+    """A dialect says how a file is written. Whatever is None is detected.
 
-    `header_line` counts from 1, and 0 says that there is no header. `layer` chooses among the
-    layers of a GIS file.
+    Args:
+        encoding: The name of a text encoding, such as ``"utf-8"`` or ``"cp1252"``.
+        separator: The one character between cells, or ``"tab"``, ``"space"``, ``"comma"`` or
+            ``"semicolon"``.
+        decimal: The decimal mark, ``"."`` or ``","``.
+        sheet: The name of a workbook's sheet.
+        header_line: The header's line, counted from 1. 0 says that there is no header.
+        layer: The layer of a GIS file: ``LAYER``, ``all``, ``COLUMN=VALUE`` or
+            ``LAYER:COLUMN=VALUE``.
+
+    Raises:
+        InputError: If the separator or the decimal mark is not allowed.
 
     >>> german = Dialect(encoding="cp1252", separator=";", decimal=",")
     """
@@ -94,6 +103,8 @@ class Table:
     """Rows of text, all as long as `names`. Without a header the names are 1, 2, 3...
 
     A GIS file has a `reference`, and its first two columns are where the features stand.
+    Among the `skipped` rows, those of another length are `misfits` if they look like data, and
+    `strays` if they look like prose.
     """
 
     path: Path
@@ -104,6 +115,8 @@ class Table:
     reference: Reference | None = None
     notes: list[str] = field(default_factory=list)
     skipped: list[Skipped] = field(default_factory=list)
+    misfits: list[Skipped] = field(default_factory=list)
+    strays: list[Skipped] = field(default_factory=list)
 
     def cells(self, column: int) -> list[str]:
         return [row.cells[column] for row in self.rows]
@@ -114,9 +127,9 @@ class Table:
 
     def whole(self) -> "Table":
         """This table, for a reader that cannot do without any of its rows."""
-        for skipped in self.skipped:
-            if skipped.reason.endswith(_MISFIT):
-                raise InputError(f"{self.path}, line {skipped.line} {skipped.reason}; repair it")
+        if self.misfits:
+            row = self.misfits[0]
+            raise FileFormatError(f"{self.path}, line {row.line} {row.reason}; repair it")
         return self
 
     def listing(self, columns: Sequence[int] | None = None) -> str:
@@ -131,25 +144,29 @@ class Table:
             found = [i for i, other in enumerate(self.names) if fold(other) == fold(name)]
             if len(found) > 1:
                 numbers = " or ".join(str(i + 1) for i in found)
-                raise InputError(f"{self.path} has several columns {name!r}; say {numbers}")
+                raise FileFormatError(f"{self.path} has several columns {name!r}; say {numbers}")
             if found:
                 return found[0]
         if name.isdecimal() and 1 <= int(name) <= len(self.names):
             return int(name) - 1
-        raise InputError(f"{self.path} has no column {name!r}; its columns are {self.listing()}")
+        raise FileFormatError(
+            f"{self.path} has no column {name!r}; its columns are {self.listing()}"
+        )
 
-    def find_all(self, names: str) -> list[int]:
-        """The column with this name, or else those whose names it lists with commas."""
+    def find_all(self, names: str | Sequence[str]) -> list[int]:
+        """The column with this name, or else those whose names it lists, with commas or not."""
+        if not isinstance(names, str):
+            return [column for name in names for column in self.find_all(name)]
         if names.strip().casefold() in map(str.casefold, self.names):
             return [self.find(names)]
         return [self.find(name) for name in names.split(",")]
 
-    def flag_value(self, columns: Sequence[int]) -> str:
-        """These columns as a flag takes them: by number, where a name would not be found."""
+    def option_value(self, columns: Sequence[int]) -> str | list[str]:
+        """These columns as an option takes them: by number, where a name would not be found."""
         names = [self.names[i] for i in columns]
         if not all(name and "," not in name and self.names.count(name) == 1 for name in names):
             names = [str(i + 1) for i in columns]
-        return shlex.quote(",".join(names))
+        return names[0] if len(names) == 1 else names
 
     def numeric_columns(self) -> list[int]:
         return _numeric_columns(self.rows, len(self.names))
@@ -174,9 +191,9 @@ class Table:
                 raise self.error(row, column, "is not a finite number; fill it in or drop the row")
         return np.array(values, dtype=float)
 
-    def error(self, row: Row, column: int, problem: str) -> InputError:
+    def error(self, row: Row, column: int, problem: str) -> FileFormatError:
         place = f"{self.path}, line {row.line}, column {self.names[column]!r}"
-        return InputError(f"{place}: {row.cells[column][:60]!r} {problem}")
+        return FileFormatError(f"{place}: {row.cells[column][:60]!r} {problem}")
 
 
 def _numeric_columns(rows: list[Row], width: int) -> list[int]:
@@ -228,9 +245,12 @@ def _locate_header(rows: list[Row]) -> tuple[Row | None, int]:
     start = next((i for i, row in enumerate(top) if is_data(row)), len(top))
     # Lines such as "Stations: 24" look like data, so a clear header counts wherever it is.
     clear = (r for r in top if merit(r)[0] > 1 and not any(map(is_quantity, r.cells)))
+    possible, first_clear = top[:start], next(clear, None)
+    if first_clear and start < top.index(first_clear):
+        possible.append(first_clear)
     candidates = [
         row
-        for row in (*top[:start], *[r for r in [next(clear, None)] if r and start < top.index(r)])
+        for row in possible
         if sum(map(bool, row.cells)) >= min(width, 2)
         and not (row.cells[0].endswith(":") and _length(row) < width)
         and any(not is_quantity(c) and (c in "xX" or not is_missing(c)) for c in under_numbers(row))
@@ -242,13 +262,11 @@ def _locate_header(rows: list[Row]) -> tuple[Row | None, int]:
     return header, top.index(header) + 1
 
 
-def _shape(
-    path: Path, rows: list[Row], names: list[str] | None, spaced: bool
-) -> tuple[list[str], list[Row], list[Skipped]]:
+def _shape(path: Path, rows: list[Row], names: list[str] | None, spaced: bool) -> Table:
     """Set aside what is no data, and refuse a row whose cells may have slipped."""
     width = len(names) if names else Counter(len(r.cells) for r in rows).most_common(1)[0][0]
     commented = 2 * sum(row.cells[0].startswith("#") for row in rows) < len(rows)
-    kept, skipped, misfits = [], [], []
+    kept, skipped, misfits, strays = [], [], [], []
     for row in rows:
         first = next(filter(None, row.cells))
         misfit = _length(row) > width or (spaced and len(row.cells) < width)
@@ -264,17 +282,22 @@ def _shape(
         elif 2 * sum(map(is_quantity, row.cells)) < len(row.cells) and (
             sum(map(is_quantity, row.cells)) < 2
         ):
-            skipped.append(skip(row, f"has {_length(row)} cells, not {width}"))
+            strays.append(skip(row, f"has {_length(row)} cells, not {width}"))
         else:
-            misfits.append(skip(row, f"has {_length(row)} cells where {width} {_MISFIT}"))
-    # In a short table the row is better mended, and may show that the separator is wrong.
+            misfits.append(skip(row, f"has {_length(row)} cells where {width} are expected"))
+    # In a short table the row is better fixed, and may show that the separator is wrong.
     if 100 * len(misfits) > len(kept):
-        raise InputError(
+        raise FileFormatError(
             f"{path}, line {misfits[0].line} {misfits[0].reason}; complete the row, quote cells "
-            "that hold the separator, or give --separator"
+            f"that hold the separator, or give {option('separator')}"
         )
-    skipped += misfits
-    return names or [str(i + 1) for i in range(width)], kept, skipped
+    if not kept:
+        raise FileFormatError(
+            f"{path} has no row that fits its header; check {option('separator')}"
+        )
+    skipped = sorted(skipped + strays, key=lambda row: row.line) + misfits
+    columns = names or [str(i + 1) for i in range(width)]
+    return Table(path, columns, kept, bool(names), skipped=skipped, misfits=misfits, strays=strays)
 
 
 def _has_row_names(text: str, header: Row, rows: list[Row]) -> bool:
@@ -323,7 +346,9 @@ def read_table(
             layer = choose_layer(layers, choice or dialect.layer, POINTS, path)
             return _feature_table(layer, path, dialect.decimal)
     if choice or dialect.layer:
-        raise InputError(f"{path} is no GIS file, so it has no layer {choice or dialect.layer!r}")
+        raise FileFormatError(
+            f"{path} is no GIS file, so it has no layer {choice or dialect.layer!r}"
+        )
     header_line, separator = dialect.header_line, None
     text, notes = (None, []) if is_workbook(content) else decode(content, path, dialect.encoding)
     if text and is_network(text):
@@ -334,13 +359,13 @@ def read_table(
         elif is_json(text):
             rows = json_rows(text)
         elif re.match(r"\s*<(\?xml|!doctype|html)", text, re.IGNORECASE):
-            raise InputError("it is a web page or XML, not a table; save it as CSV")
+            raise FileFormatError("it is a web page or XML, not a table; save it as CSV")
         else:
             rows, separator = split(text, dialect.separator)
     except InputError as error:
-        raise InputError(f"{path}: {error}") from error
+        raise FileFormatError(f"{path}: {error}") from error
     if not (rows := [row for row in rows if any(row.cells)]):
-        raise InputError(f"{path} is empty; give a file with at least one row")
+        raise FileFormatError(f"{path} is empty; give a file with at least one row")
 
     header: Row | None
     if rows[0].line == 0:
@@ -350,19 +375,23 @@ def read_table(
     else:
         header = next((row for row in rows if row.line == header_line), None)
         if header_line and header is None:
-            raise InputError(f"line {header_line} of {path} is blank; check --header-line")
+            raise FileFormatError(
+                f"line {header_line} of {path} is blank; check {option('header_line')}"
+            )
         start = rows.index(header) + 1 if header else 0
     if start == len(rows):
-        raise InputError(f"{path} has no rows below line {rows[-1].line}; check --header-line")
+        raise FileFormatError(
+            f"{path} has no rows below line {rows[-1].line}; check {option('header_line')}"
+        )
     if titles := [row.line for row in rows[:start] if row is not header]:
-        notes.append(f"took the text up to line {titles[-1]} for a title; see --header-line")
+        notes.append(
+            f"took the text up to line {titles[-1]} for a title; see {option('header_line')}"
+        )
 
     names = None
     if header:
         names = [header.cells[0].lstrip("#% ") or header.cells[0], *header.cells[1:]]
         if separator == SPACE and _has_row_names(text or "", header, rows[start:]):
             names = ["", *names]
-    names, body, skipped = _shape(path, rows[start:], names, separator == SPACE)
-    if not body:
-        raise InputError(f"{path} has no row that fits its header; check --separator")
-    return Table(path, names, body, bool(header), dialect.decimal, None, notes, skipped)
+    table = _shape(path, rows[start:], names, separator == SPACE)
+    return replace(table, decimal=dialect.decimal, notes=notes)

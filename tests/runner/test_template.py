@@ -132,7 +132,7 @@ def test_a_script_outside_the_template_is_named(opt, model, tmp_path, monkeypatc
 
 def test_several_jobs_may_not_share_a_result_file(opt, model):
     for wrong in ({"result": "out"}, {"result": "../out", "template": model}):
-        with pytest.raises(InputError, match="--template"):
+        with pytest.raises(InputError, match="template="):
             run_command(opt, ["true"], 2, n_jobs=2, **wrong)
 
 
@@ -143,7 +143,7 @@ def here(tmp_path, monkeypatch):
 
 def test_jobs_that_overwrite_each_others_deck_are_caught_and_run_again(opt, here, caplog):
     script = 'echo "$0" | tr , + > deck; sleep 0.15; echo $(($(cat deck)))'
-    with pytest.warns(UserWarning, match="--template"):
+    with pytest.warns(UserWarning, match="template="):
         result = run_command(opt, ["sh", "-c", script, "{set}"], 6, n_jobs=2)
     assert result.n_done == 6
     assert result.values.tolist() == [sum(a_set) for a_set in result.sets]
@@ -151,14 +151,14 @@ def test_jobs_that_overwrite_each_others_deck_are_caught_and_run_again(opt, here
 
 def test_a_shared_log_and_files_named_by_id_cost_no_extra_call(opt, here, tmp_path):
     script = "echo . >> calls; echo a > $0.tmp; sleep 0.05; echo b > $0.tmp; echo $0 > $0.out"
-    with pytest.warns(UserWarning, match="--template"):
+    with pytest.warns(UserWarning, match="template="):
         result = run_command(opt, ["sh", "-c", script, "{id}"], 9, n_jobs=3, result="{id}.out")
     assert result.values.tolist() == list(range(1, 10))
     assert len((tmp_path / "calls").read_text().split()) == 9
 
 
 def test_a_harmless_shared_file_withdraws_nothing(opt, here):
-    with pytest.warns(UserWarning, match="--template"):
+    with pytest.warns(UserWarning, match="template="):
         result = run_command(opt, ["sh", "-c", "echo $0 | tee last", "{id}"], 9, n_jobs=2)
     assert [e.value for e in result.evaluations] == list(range(1, 10))
 

@@ -131,10 +131,13 @@ MISTAKES = [
     ("[[parts]]\nsize = 1", "parts must be a table for each kind"),
     ("[parts]\nsize = 1", "parts.size must be a table"),
     ("[parts.a]\nbounds = [[0, 1]]", "parts.a.size is missing"),
-    ("[parts.a]\nsize = 1", "parts.a.sites, parts.a.bounds or parts.a.region"),
+    (
+        "[parts.a]\nsize = 1",
+        "parts.a: say what to choose from: the key sites, the key bounds or the key region",
+    ),
     ("[space]\nsize = true", "space.size must be a whole number"),
     ("[space]\nsize = [3, 1]", "space.size must be"),
-    ("[space]\nsize = 1\nbounds = [0, 1]", "space.bounds must be one [low, high] an axis"),
+    ("[space]\nsize = 1\nbounds = [0, 1]", "space.bounds must be one [low, high] per axis"),
     ("[space]\nsize = 1\nbounds = [[0, inf]]", "space.bounds must be"),
     (POINTS + "min_distance = '3'", "space.min_distance must be a number"),
     (POINTS + "min_distance = -3", "space: min_distance must be"),
@@ -147,12 +150,12 @@ MISTAKES = [
     (POINTS + "totals.rate = { max = 5, equal = 4 }", "space.totals.rate.equal"),
     (POINTS + "fixed = [1, 2]", "space.fixed must be a list of points"),
     (POINTS + "fixed = [[1, 20]]", "fixed"),
-    (POINTS + "include = ['B']", "space.include needs space.sites"),
+    (POINTS + "include = ['B']", "space: the key include needs the key sites"),
     (POINTS + "keep_out = 'pond.wkt'", "pond.wkt"),
-    (LISTED + "fixed = [[1, 2]]", "space.fixed is for free points"),
+    (LISTED + "fixed = [[1, 2]]", "space: the key fixed is for free points"),
     (LISTED + "include = [7]", "include names '7', which is no site"),
-    (LISTED + "cost = 'price'", "needs both cost and max_cost"),
-    (LISTED + "group = 'zone'", "needs both space.group and space.group_limits"),
+    (LISTED + "cost = 'price'", "needs both the key cost and the key max_cost"),
+    (LISTED + "group = 'zone'", "needs both the key group and the key group_limits"),
     (LISTED + "features = ['depth']", "depth"),
     (LISTED.replace("sites.csv", "none.csv"), "space.sites: cannot read"),
     (LISTED.replace("maps/", "C:\\maps\\"), "in 'single quotes'"),
@@ -162,7 +165,7 @@ MISTAKES = [
     (POINTS + "[outputs]\n'peak load'.most = 2", 'outputs."peak load".most is an unknown key'),
     (POINTS + "[settings]\nmodel = 'best'", "settings.model: "),
     (POINTS + "[settings]\nearlier = 'none.h5'", "settings.earlier: there is no study"),
-    ("feasible = 'rules.py'\n" + POINTS, "feasible: it takes FILE.py:NAME"),
+    ("feasible = 'rules.py'\n" + POINTS, "the key feasible takes FILE.py:NAME"),
     (POINTS + "size = 3", "is not valid TOML"),
 ]
 
@@ -176,7 +179,7 @@ def test_a_mistake_is_named_with_its_file_and_key(read, text, message):
 
 def test_the_advice_of_a_reader_names_keys_and_works(read, tmp_path):
     Path(tmp_path, "maps", "sites.csv").write_text("name,a,b,c\nP,1,2,3\nQ,4,5,6\n")
-    with pytest.raises(cs.InputError, match="the key coords") as refused:
+    with pytest.raises(cs.InputError, match=r'coords = \["X", "Y"\]') as refused:
         read(LISTED)
     assert "--" not in str(refused.value)
     assert read(LISTED + "coords = ['a', 'c']").space.coords.tolist() == [[1, 3], [4, 6]]

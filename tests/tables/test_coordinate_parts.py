@@ -171,7 +171,7 @@ def test_flags_win_over_headers(saved):
     path = saved("id,lon (ddmm),lat (ddmm),x,y\nA,130,45,5,6\n")
     assert read_sites(path, angles="degrees").coords.tolist() == [[130, 45]]
     assert read_sites(path, crs=25832).coords.tolist() == [[5, 6]]
-    with pytest.raises(InputError, match="--geographic contradicts"):
+    with pytest.raises(InputError, match="geographic=True contradicts"):
         read_sites(path, crs=25832, geographic=True)
 
 
@@ -181,7 +181,7 @@ def test_a_few_impossible_rows_are_listed(saved, bad):
     found = read_sites(saved(f"{good}B,{bad}\n"))
     assert (found.ids, [row.line for row in found.skipped]) == ([*"ACD"], [5])
     path = saved(good + "".join(f"{name},25.2,-803.5\n" for name in "EFG"))
-    with pytest.raises(InputError, match=r"line 5.*skip them with --angles degrees"):
+    with pytest.raises(InputError, match=r"line 5.*skip them with angles='degrees'"):
         read_sites(path)
     assert read_sites(path, angles="degrees").ids == [*"ACD"]
 
@@ -283,7 +283,7 @@ def test_random_sites_in_random_layouts_come_back_or_are_refused(saved):
         try:
             found = read_sites(saved(content))
         except InputError as error:
-            assert "--" in str(error)
+            assert re.search("(coords|angles|hemisphere|geographic)=", str(error))
             continue
         read += 1
         assert found.geographic, content

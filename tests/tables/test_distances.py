@@ -108,3 +108,8 @@ def test_net3(data):
     sites = read_sites(path)
     matrix = read_distances(path, sites.ids).matrix
     assert matrix[sites.ids.index("10"), sites.ids.index("101")] == 14200
+
+
+def test_the_reader_refuses_as_many_sites_as_a_space_does(tmp_path):
+    with pytest.raises(InputError, match="limited to 5,000 sites, not 5,001"):
+        read_distances(tmp_path / "never read.csv", range(5_001))

@@ -83,7 +83,7 @@ def test_longitudes_past_the_date_line_and_members_without_a_place(tmp_path):
 
 @pytest.mark.parametrize(
     ("name", "axes", "message"),
-    [("a.kml", "xy", "--crs"), ("a.gpkg", "x", "two coordinates"), ("a.shp", "xy", r"\.gpkg")],
+    [("a.kml", "xy", "crs="), ("a.gpkg", "x", "two coordinates"), ("a.shp", "xy", r"\.gpkg")],
 )
 def test_what_cannot_be_written_is_refused(tmp_path, name, axes, message):
     with pytest.raises(InputError, match=message):

@@ -2,7 +2,6 @@ import http.server
 import io
 import json
 import re
-import shlex
 import subprocess
 import sys
 import threading
@@ -107,7 +106,7 @@ def test_layers(tmp_path):
     write(path, [LAKE], layer="lake")
     with pytest.raises(InputError) as refusal:
         read_sites(path)
-    offers = [shlex.split(s)[0] for s in re.findall(r"--layer ('.*?'|\w+)", str(refusal.value))]
+    offers = re.findall(r"Dialect\(layer='(.*?)'\)", str(refusal.value))
     found = [read_sites(path, dialect=Dialect(layer=offer)) for offer in offers]
     assert [sites.ids for sites in found] == [NAMES, ["D"], [*NAMES, "D"]]
     assert found[2].coords[3] == pytest.approx([8.4, 50.4])
@@ -140,7 +139,7 @@ def test_untidy_kml(saved):
 def test_the_advice_on_a_polygon_inside_another_keeps_out_of_it(tmp_path):
     path = write(tmp_path / "a b.geojson", [LEASE, LAKE], kind=["lease", "lake"])
     region = read_region(path)
-    choice = shlex.split(re.search("--keep-out (.*)", region.notes[0])[1])[0]
+    choice = re.search("keep_out='(.*)'", region.notes[0])[1]
     assert read_area(choice, region).geometry.equals(LAKE)
     with pytest.warns(UserWarning, match="lies inside"):
         space = PointSets(None, 1, region=path, keep_out=choice)
@@ -186,7 +185,7 @@ def test_a_column_tells_areas_apart(saved, column, names):
     text = f"{column},x,y\n" + "".join(f"{names[i // 4]},{row}\n" for i, row in enumerate(rows))
     assert read_region(saved(text), coords=["x", "y"]).geometry.area == 32
     path = saved(text.replace(column, "height").replace("a,", "1,").replace("b,", "2,"))
-    with pytest.raises(InputError, match=r"--id height.*--id none"):
+    with pytest.raises(InputError, match=r"id_column='height'.*id_column=False"):
         read_region(path)
     assert [read_region(path, id_column=c).geometry.area for c in ("height", False)] == [
         32,
@@ -205,7 +204,7 @@ def test_backgrounds(tmp_path, saved):
     network = "[PIPES]\nP A B 5\n[COORDINATES]\nA 0 0\nB 4 0\n[VERTICES]\nP 2 1\n"
     assert [s.wkt for s in read_background(saved(network), plane)] == ["LINESTRING (0 0, 2 1, 4 0)"]
     assert read_background(saved("x,y\n0,0\n4,0\n4,4\n"), plane)[0].area == 8
-    with pytest.raises(InputError, match="--crs"):
+    with pytest.raises(InputError, match="crs="):
         read_background(path, PointSets([(4e5, 5e5), (55e5, 56e5)], 1))
 
 
@@ -300,7 +299,7 @@ def test_untidy_geojson(saved):
 
 def test_a_misspelt_name_does_not_join_two_areas(saved):
     text = "area,x,y\nWest,4,0\nwest,0,0\nwest,0,4\nwest,4,4\neast,10,4\neast,14,4\neast,14,0\n"
-    with pytest.raises(InputError, match="--id area"):
+    with pytest.raises(InputError, match="id_column='area'"):
         read_region(saved(text))
 
 

@@ -60,7 +60,7 @@ def test_the_column_settles_the_decimal_mark(cells, decimal, witnesses, values):
 
 @pytest.mark.parametrize("cells", [["1,234", "5"], ["1.234", "2,5"], ["4.475.049", "2,5"]])
 def test_an_unsettled_mark_names_the_flag(cells):
-    assert "--decimal" in parse_column(cells)[0]
+    assert "Dialect(decimal=" in parse_column(cells)[0]
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,5 @@
+import ast
 import re
-import shlex
 
 import numpy as np
 import pytest
@@ -116,7 +116,10 @@ def test_a_column_that_may_be_a_member_is_asked_about(saved, header):
     path = saved(f"{header},value\n3,4,1,120.5\n5,6,1,118\n")
     with pytest.raises(InputError) as refusal:
         read_results(path, labels=NUMBERS, size=(2, 3))
-    offers = [shlex.split(s)[0] for s in re.findall(r"--set-column (\S+)", str(refusal.value))]
+    offers = [
+        ",".join(ast.literal_eval(s))
+        for s in re.findall(r"set_column=(\[.*?\])", str(refusal.value))
+    ]
     readings = [pairs(path, labels=NUMBERS, set_column=offer)[1][0] for offer in offers]
     assert readings == [[*"56"], [*"561"]]
 

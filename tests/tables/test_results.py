@@ -68,8 +68,8 @@ def test_commas_between_ids_are_no_decimal_marks(saved):
         ("set,value\nA 7,1\n", "line 2: there is no site '7'; did you mean '007'"),
         ("s1,s2,value\nA,Z,1\n", "no site 'Z'"),
         ("set,value\nA 007,1.5 kg\n", "line 2, column 'value'"),
-        ("set,cost,time\nA 007,1,2\n", "--value-column"),
-        ("a,b\n1,2\n", "--set-column"),
+        ("set,cost,time\nA 007,1,2\n", "value_column="),
+        ("a,b\n1,2\n", "set_column="),
     ],
 )
 def test_refusals(saved, text, message):

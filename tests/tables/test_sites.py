@@ -99,7 +99,7 @@ def test_languages_and_encodings(saved, header, names, encoding):
     rows = [f"{name};{y};{x}" for name, (x, y) in zip(names.split(), PLACES, strict=True)]
     sites = read_sites(saved("\n".join([header, *rows]), encoding))
     assert (sites.ids, sites.coords.tolist(), sites.geographic) == (names.split(), PLACES, True)
-    assert any("--encoding" in note for note in sites.notes) != encoding.startswith("utf")
+    assert any("Dialect(encoding=" in note for note in sites.notes) != encoding.startswith("utf")
 
 
 @pytest.mark.parametrize(
@@ -139,19 +139,19 @@ def test_rows_without_coordinates_are_listed(saved, axes):
         (b"PK\x03\x04 cut short", "cannot be unpacked"),
         ('{"type": "Feat', "not valid JSON"),
         ("<!DOCTYPE html><p>Not found", "web page"),
-        (PLAIN + "B,5,6\n", "line 5.*also the id on line 3.*--id"),
+        (PLAIN + "B,5,6\n", "line 5.*also the id on line 3.*id_column="),
         ("Well,x,y,type\nW1,1,2,a\nW1,3,4,b\nW2,5,6,c\n", "also the id on line 2"),
         (PLAIN + ",5,6\n", "line 5.*needs an id"),
         (PLAIN + "D,5,5,6,5\n", "line 5 has 5 cells"),
         (PLAIN + "D,1.2.3,4\n", "line 5, column 'x'.*not a number"),
         (PLAIN + "D,1e999,4\n", "not a finite number"),
         (PLAIN.replace("B", '"B') + "D,4,5\n", "line 3 opens a quote"),
-        ("id;x;y\nA;1,234;2,345\nB;3,456;4,567\n", "--decimal"),
+        ("id;x;y\nA;1,234;2,345\nB;3,456;4,567\n", r"Dialect\(decimal="),
         ("id;lon;lat\nA;-37.122.567;404.238.823\n", "not a longitude"),
-        ("id,lon,lat\nA,439579,4475049\n", "out of range.*--planar"),
-        ("id,x,y,lon,lat\nA,1,2,3,4\n", "--coords lon,lat or --coords x,y"),
-        ("id,cost,depth\nA,1,2\n", "--coords.*--no-coords"),
-        ("1.5 2 3\n4 5 6\n", "--coords"),
+        ("id,lon,lat\nA,439579,4475049\n", "out of range.*geographic=False"),
+        ("id,x,y,lon,lat\nA,1,2,3,4\n", r"coords=\['lon', 'lat'\] or coords=\['x', 'y'\]"),
+        ("id,cost,depth\nA,1,2\n", "coords=.*coords=False"),
+        ("1.5 2 3\n4 5 6\n", "coords="),
     ],
 )
 def test_refusals_name_the_cause(saved, text, message):
@@ -190,7 +190,7 @@ def test_workbooks(saved):
     assert (sites.ids, sites.coords.tolist()) == (["007", "8"], [[1.234, 2.5], [3, 4]])
     book.copy_worksheet(sheet)
     book.save(content := io.BytesIO())
-    with pytest.raises(InputError, match="--sheet"):
+    with pytest.raises(InputError, match=r"Dialect\(sheet="):
         read_sites(saved(content.getvalue()))
     assert read_sites(saved(content.getvalue()), dialect=Dialect(sheet="Sites")).ids == sites.ids
 

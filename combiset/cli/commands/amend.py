@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from combiset.cli import exchange
-from combiset.cli.flags.goal import GoalFlags, Many, parse_limits, parse_objectives, parse_units
+from combiset.cli.flags.goal import GoalFlags, parse_limits, parse_objectives, parse_units
 from combiset.cli.flags.rule_changes import RuleChanges, with_other_side
-from combiset.cli.flags.shared import ColumnFlags, FileFlags, Json, Study
+from combiset.cli.flags.shared import ColumnFlags, FileFlags, Json, Many, Study
 from combiset.cli.printing import note, note_reading, say, say_json
 from combiset.errors import InputError
 from combiset.predicate import load_predicate

@@ -9,7 +9,6 @@ from combiset.cli import exchange
 from combiset.cli.commands.run import Command, ResultFile, Template, Timeout
 from combiset.cli.flags.shared import Feasible, Jobs, Json, Study
 from combiset.cli.printing import note, progress, say, say_json, say_table
-from combiset.cli.progress import plain_messages
 from combiset.errors import InputError
 
 if TYPE_CHECKING:
@@ -39,7 +38,6 @@ def exhaustive(
     opt = exchange.open_to_search(study, feasible)
     seconds, goal = as_time_limit(timeout, "--timeout"), opt.goal
     with (
-        plain_messages(),
         command_objective(
             command, opt.space, timeout=seconds, template=template, result=result_file
         ) as objective,

@@ -20,7 +20,6 @@ from combiset.cli.flags.shared import (
 from combiset.cli.flags.space import (
     RuleFlags,
     SpaceFlags,
-    as_flag,
     build_space,
     describe_sites,
     parse_size,
@@ -108,7 +107,7 @@ def init(
     else:
         settings |= goal.settings(maximize)
         space = build_space(where, rules, columns, file.dialect(), parse_size(size))
-        check_cost_is_used(space, [*settings["objectives"], *settings["limits"]], as_flag)
+        check_cost_is_used(space, [*settings["objectives"], *settings["limits"]])
     space.sample(np.random.default_rng(settings["seed"]))  # raises if no set meets the constraints
     opt = Optimizer.create(study, space, **settings)
     if spec is not None and space.feasible is not None:

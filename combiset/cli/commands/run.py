@@ -9,7 +9,7 @@ from combiset.cli import exchange
 from combiset.cli.commands.status import show_status
 from combiset.cli.flags.shared import Feasible, Json, Study
 from combiset.cli.printing import check_output
-from combiset.cli.progress import LiveReport, Progress, plain_messages, tell_user
+from combiset.cli.progress import LiveReport, Progress, tell_user
 from combiset.errors import EvaluationError
 
 if TYPE_CHECKING:
@@ -77,31 +77,30 @@ def run(
         if page is not None:
             page.refresh()
 
-    with plain_messages():
-        try:
-            result = run_command(
-                opt,
-                command,
-                evals,
-                n_jobs=jobs,
-                timeout=as_time_limit(timeout, "--timeout"),
-                scheduler=scheduler,
-                target=target,
-                callback=show,
-                template=template,
-                result=result_file,
-                keep=keep,
-                max_time=max_seconds,
-            )
-        except KeyboardInterrupt as interrupt:
-            tell_user("Interrupted. The results that were in are saved; run it again to resume.")
-            if isinstance(interrupt, Terminated):
-                raise Exit(128 + interrupt.number) from None
-            raise
-        except EvaluationError:
-            if page is not None:
-                page.write()
-            raise
+    try:
+        result = run_command(
+            opt,
+            command,
+            evals,
+            n_jobs=jobs,
+            timeout=as_time_limit(timeout, "--timeout"),
+            scheduler=scheduler,
+            target=target,
+            callback=show,
+            template=template,
+            result=result_file,
+            keep=keep,
+            max_time=max_seconds,
+        )
+    except KeyboardInterrupt as interrupt:
+        tell_user("Interrupted. The results that were in are saved; run it again to resume.")
+        if isinstance(interrupt, Terminated):
+            raise Exit(128 + interrupt.number) from None
+        raise
+    except EvaluationError:
         if page is not None:
             page.write()
+        raise
+    if page is not None:
+        page.write()
     show_status(result, as_json)

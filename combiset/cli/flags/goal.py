@@ -3,14 +3,15 @@
 import math
 import re
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from combiset.cli.flags.shared import Many
 from combiset.errors import InputError
 
-Many = list[str] | None
-Bounds = tuple[float | None, float | None]
+if TYPE_CHECKING:
+    from combiset.goals.goal import Bounds
 
 _SENSES = {
     **dict.fromkeys(("min", "minimize", "minimise"), "min"),
@@ -64,7 +65,7 @@ def parse_objectives(texts: list[str], maximize: bool = False) -> dict[str, str]
     return objectives
 
 
-def parse_limits(texts: list[str], flag: str = "--limit") -> dict[str, Bounds]:
+def parse_limits(texts: list[str], flag: str = "--limit") -> dict[str, "Bounds"]:
     """Several limits on one output must all hold."""
     ends: dict[str, tuple[float, float]] = {}
     for text in texts:
@@ -82,8 +83,8 @@ def _limit(text: str, flag: str) -> tuple[str, float, float]:
     pieces = [piece.strip() for piece in re.split(r"(<=|>=|<|>)", plain)]
     terms, signs = pieces[::2], set(pieces[1::2])
     if signs & {"<", ">"}:
-        mended = re.sub(r"([<>])(?!=)", r"\1=", plain)
-        raise InputError(f"a limit includes its bound, so write {flag} {mended!r}")
+        fixed = re.sub(r"([<>])(?!=)", r"\1=", plain)
+        raise InputError(f"a limit includes its bound, so write {flag} {fixed!r}")
     if signs == {">="}:
         terms.reverse()
     numbers = [_bound(term) for term in terms]

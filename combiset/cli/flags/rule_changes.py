@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from combiset.cli.flags import space as space_flags
-from combiset.cli.flags.shared import ColumnFlags, FileFlags
+from combiset.cli.flags.shared import ColumnFlags, FileFlags, Many
 from combiset.cli.printing import note, note_reading
 from combiset.errors import InputError
 
@@ -17,7 +17,6 @@ if TYPE_CHECKING:
     from combiset.spaces import Space, Subsets
     from combiset.tables.sites import SiteList
 
-Many = list[str] | None
 _FOR_SITES = ("add_sites", "include", "exclude", "allow", "cost", "group", "at_least", "at_most")
 # A site that is listed again is the same if it lies within this share of the sites' extent.
 _SAME_PLACE = 1e-6

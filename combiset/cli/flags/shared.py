@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from combiset.tables.sites import SiteList
     from combiset.tables.table import Dialect
 
+Many = list[str] | None  # a flag that can be repeated
 Study = Annotated[Path, Argument(metavar="STUDY", help="The study file.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON value.")]
 Seed = Annotated[int, Option(min=0, metavar="N", help="Makes a run repeatable.")]

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from combiset.cli.flags.goal import parse_limits
-from combiset.cli.flags.shared import ColumnFlags, Feasible
+from combiset.cli.flags.shared import ColumnFlags, Feasible, Many
 from combiset.cli.printing import note, note_reading
 from combiset.errors import InputError
 from combiset.predicate import load_predicate
@@ -18,9 +18,6 @@ if TYPE_CHECKING:
     from combiset.spaces import Space
     from combiset.tables.sites import SiteList
     from combiset.tables.table import Dialect
-
-Many = list[str] | None
-_FLAGS = {"features": "--feature", "totals": "--total", "group_limits": "--at-least or --at-most"}
 
 
 @dataclass(frozen=True)
@@ -149,11 +146,6 @@ def describe_sites(sites: "SiteList") -> str:
     return f"{len(sites.ids)} sites" + (f": {roles}" if roles else "")
 
 
-def as_flag(name: str) -> str:
-    """The flag for an argument of a space."""
-    return _FLAGS.get(name, f"--{name.replace('_', '-')}")
-
-
 def build_space(
     where: SpaceFlags,
     rules: RuleFlags,
@@ -179,7 +171,6 @@ def build_space(
     groups = sites.texts(rules.group) if sites and rules.group else ["each"]
     part = Part(
         size,
-        as_flag,
         notes=[],
         dialect=dialect,
         reading=columns.region_options(),

@@ -9,6 +9,7 @@ import numpy as np
 
 from combiset import spaces
 from combiset.errors import InputError
+from combiset.options import option
 from combiset.spaces import Combined, PointSets, Pool, Space, Subsets
 from combiset.spaces.base import plain
 
@@ -37,7 +38,8 @@ def _changed(old: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     if unknown := [key for key in changes if key not in known]:
         remedy = f"the space has {', '.join(known)}"
         if "parts" in old:
-            remedy = f"to change one kind, name it among {', '.join(dict(old['parts']))} (--part)"
+            kinds = ", ".join(dict(old["parts"]))
+            remedy = f"to change one kind, name it among {kinds} ({option('parts')})"
         raise InputError(f"there is no {unknown[0]} to amend; {remedy}")
     new = dict(old)
     if "parts" in changes:

@@ -19,6 +19,7 @@ import numpy as np
 from combiset.errors import InputError
 from combiset.goals.outcome import Outcome
 from combiset.optimizer.run import Job, Run
+from combiset.options import option
 
 # Looking must stay cheap in a folder of any size.
 _MOST_FILES = 2000
@@ -87,7 +88,8 @@ class SharedFolder:
         if all(same_outputs(old, evaluate_alone(job), names) for job, old in checked):
             _log.warning(
                 f"every call writes {suspect}, but {len(checked)} sets gave the same when run "
-                "alone, so the jobs go on side by side; --template DIR rules a clash out"
+                f"alone, so the jobs go on side by side; {option('template', 'DIR')} rules a "
+                "clash out"
             )
             return False
         self.is_unsafe = True
@@ -99,7 +101,7 @@ class SharedFolder:
         _log.warning(
             f"the jobs overwrote each other's {suspect}: a set gave another value when run alone. "
             f"The {len(self._finished)} results of this run are withdrawn and run again, one at a "
-            "time. To run several at once, give --template DIR"
+            f"time. To run several at once, give {option('template', 'DIR')}"
         )
         return True
 

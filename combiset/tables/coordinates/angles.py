@@ -6,14 +6,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from combiset.errors import InputError
-from combiset.tables.coordinates.dms_columns import Axis, coords_flag
+from combiset.errors import FileFormatError
+from combiset.options import option, options
+from combiset.tables.coordinates.dms_columns import Axis, coords_value
 from combiset.tables.table import Table, are_few
 from combiset.tables.tabular.numbers import NO_DATA, parse_angle
 from combiset.tables.tabular.vocabulary import AXES, GERMANIC_LONGITUDE, words
 
 STYLES = re.compile(r"degrees|ddmm|ddmmss|dd\.mm|dd\.mmss|1e[1-9]")
 _LIMITS = (360, 90)
+_OUT_OF_RANGE = [f"is out of range for a {role}" for role in AXES]
 _SAMPLE = 2000  # rows
 _DIGITS = re.compile(r"([A-Za-z]?\s*[-+]?)(\d+)(?:[.,](\d*))?(\s*[A-Za-z]?)")
 _FILLER = re.compile(r"-99[.,](99|9999)0*")
@@ -36,7 +38,7 @@ _NEAR_POLE = 80
 _STRAY_DEGREES = 60  # sparse stations on a scale of 0 to 360 may well be nearer than this
 
 
-class NotDegreesError(InputError):
+class NotDegreesError(FileFormatError):
     """The numbers are too large for degrees, and may well be metres or feet."""
 
 
@@ -138,8 +140,8 @@ def _parsed(names: Sequence[str], texts: Sequence[list[str]], style: str) -> Ang
                     faults[i] = axis, "names no hemisphere, as the other rows do"
                 values[i, axis] = value
             elif not NO_DATA.fullmatch(cell):
-                faults[i] = axis, f"is {'not' if value is None else 'out of range for'} a {role}"
-    faults |= dict.fromkeys(_strays(values[:, 0]), (0, "is out of range for a longitude"))
+                faults[i] = axis, f"is not a {role}" if value is None else _OUT_OF_RANGE[axis]
+    faults |= dict.fromkeys(_strays(values[:, 0]), (0, _OUT_OF_RANGE[0]))
     values[list(faults)] = np.nan
     values[np.isnan(values).any(axis=1)] = np.nan
     return Angles(values, faults, packed=style != "degrees")
@@ -185,9 +187,9 @@ def _settle_packing(
     readings = {s: found for s in styles if (found := _parsed(names, texts, s)).usable}
     if not readings:
         if "dd.mm" in styles and plain.usable:
-            raise InputError(
+            raise FileFormatError(
                 f"in {table.path}, the headers {names} say degrees and minutes, but the digits "
-                "do not; remove any marks of thousands, or give --angles degrees"
+                f"do not; remove any marks of thousands, or give {option('angles', 'degrees')}"
             )
         return "degrees"
     sided = sided or _shows_sides(names, texts)
@@ -199,17 +201,18 @@ def _settle_packing(
         readings["degrees"] = plain
     row = int(np.flatnonzero(~np.isnan(readings[likeliest].values[:, 0]))[0])
     ways = [
-        "--angles {} for ({:.5f}, {:.5f})".format(style, *found.values[row])
+        "{} for ({:.5f}, {:.5f})".format(option("angles", style), *found.values[row])
         for style, found in readings.items()
     ]
     start = f"{table.path}, line {table.rows[row].line}: {texts[0][row]} and {texts[1][row]}"
     if likeliest.startswith("1e"):
         # A northing of UTM or of a national grid has about the digits of degrees times 1e5.
-        planar = "--planar if they are metres or feet"
+        planar = f"{option('geographic', False)} if they are metres or feet"
         ways = [planar, *ways] if likeliest in ("1e4", "1e5") else [*ways, planar]
         raise NotDegreesError(f"{start} are out of range for degrees; give {', or '.join(ways)}")
-    west = "" if sided else "; add --hemisphere W, S or SW if the sites lie west or south"
-    raise InputError(f"{start} look like packed angles; give {' or '.join(ways)}{west}")
+    west = f"; add {option('hemisphere', 'W')}, S or SW if the sites lie west or south"
+    remedy = " or ".join(ways) + ("" if sided else west)
+    raise FileFormatError(f"{start} look like packed angles; give {remedy}")
 
 
 def _refuse_faults(
@@ -223,20 +226,20 @@ def _refuse_faults(
     if found.usable and not fits_swapped:
         return
     row, (axis, problem) = min(found.faults.items())
-    remedy = "repair it, or choose other columns with --coords"
+    remedy = f"repair it, or choose other columns with {option('coords')}"
+    same = coords_value(table, [a.columns for a in axes])
     if fits_swapped and axes[0] != axes[1]:
-        numbers = ",".join("+".join(str(i + 1) for i in a.columns) for a in axes[::-1])
-        remedy = f"if the columns are the other way round, give --coords {numbers} --geographic"
+        numbers = ["+".join(str(i + 1) for i in a.columns) for a in axes[::-1]]
+        swap = options(coords=numbers, geographic=True)
+        remedy = f"if the columns are the other way round, give {swap}"
         if found.usable:
-            same = coords_flag(table, [a.columns for a in axes])
-            remedy += f", and to skip such rows, {same} --angles {style}"
+            remedy += f", and to skip such rows, {options(coords=same, angles=style)}"
     elif found.mostly_right:
-        flags = coords_flag(table, [a.columns for a in axes]) + " " if axes[0].fractions else ""
-        remedy = (
-            f"repair the {len(found.faults)} such rows, or skip them with {flags}--angles {style}"
-        )
-    elif "range" in problem and style == "degrees":
-        remedy = "give --planar if these are metres or feet, or else check --coords"
+        skip = options(coords=same, angles=style) if axes[0].fractions else option("angles", style)
+        remedy = f"repair the {len(found.faults)} such rows, or skip them with {skip}"
+    elif problem in _OUT_OF_RANGE and style == "degrees":
+        planar, coords = option("geographic", False), option("coords")
+        remedy = f"give {planar} if these are metres or feet, or else check {coords}"
         raise NotDegreesError(
             table.error(table.rows[row], axes[axis].column, f"{problem}; {remedy}")
         )
@@ -260,7 +263,7 @@ def read_angles(
 ) -> Angles:
     """Longitudes and latitudes from their `texts`, which are empty in rows without a position.
 
-    `style` and `sides` are what the user gave as --angles and --hemisphere.
+    `style` and `sides` are what the user gave as `angles` and `hemisphere`.
     """
     names = [table.names[axis.column] for axis in axes]
     stated = style is not None
@@ -281,7 +284,7 @@ def read_angles(
         _refuse_faults(table, axes, texts, found, style or "degrees")
     notes = []
     if found.packed and not stated:
-        notes.append(f"the angles are taken as packed, {style}; --angles says otherwise")
+        notes.append(f"the angles are taken as packed, {style}; {option('angles')} says otherwise")
     for axis, name in enumerate(names):
         turned = _counted_the_other_way(name, texts[axis], axis, sides)
         found.values[turned, axis] *= -1

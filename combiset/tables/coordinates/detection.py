@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from combiset.errors import InputError
+from combiset.errors import FileFormatError, InputError
+from combiset.options import option, options
 from combiset.tables.coordinates import dms_columns
 from combiset.tables.coordinates.angles import STYLES, NotDegreesError, read_angles
 from combiset.tables.coordinates.candidates import CandidateColumn, candidates, lettered_axis
-from combiset.tables.coordinates.dms_columns import Axis, coords_flag
+from combiset.tables.coordinates.dms_columns import Axis, coords_value
 from combiset.tables.coordinates.one_cell import Positions, positions
 from combiset.tables.coordinates.zones import in_one_system
 from combiset.tables.gis.crs import Reference, transform
@@ -21,7 +22,6 @@ from combiset.tables.table import Table
 from combiset.tables.tabular.numbers import NO_DATA, is_number, reading
 from combiset.tables.tabular.vocabulary import AXES, has_role, words
 
-_FLAGS = "--coords X,Y (names or numbers, longitude first)"
 _DIGIT = re.compile(r"\d")
 _MUCH_EMPTIER = 0.8  # a second pair that fills less of the rows than this is a supplement
 
@@ -35,17 +35,23 @@ class Statement:
     crs: Any = None
     angles: str | None = None
     hemisphere: str | None = None
+    optional: bool = False  # whether the reader can do without coordinates
 
     def __post_init__(self) -> None:
         if self.angles is not None and not STYLES.fullmatch(self.angles):
             raise InputError(
-                "--angles takes degrees, ddmm, ddmmss, dd.mm, dd.mmss or a factor such as 1e6, "
-                f"not {self.angles!r}"
+                f"{option('angles')} takes degrees, ddmm, ddmmss, dd.mm, dd.mmss or a factor "
+                f"such as 1e6, not {self.angles!r}"
             )
         if not re.fullmatch("[NS]?[EW]?|[EW][NS]", self.sides):
-            raise InputError(f"--hemisphere takes N, S, E, W or two, not {self.hemisphere!r}")
+            raise InputError(
+                f"{option('hemisphere')} takes N, S, E, W or two, not {self.hemisphere!r}"
+            )
         if self.angles and self.geographic is False:
-            raise InputError("--angles is for longitude and latitude; drop it, or drop --planar")
+            raise InputError(
+                f"{option('angles')} is for longitude and latitude; drop it, or drop "
+                f"{option('geographic', False)}"
+            )
 
     @property
     def sides(self) -> str:
@@ -53,7 +59,7 @@ class Statement:
 
     @property
     def degrees(self) -> bool | None:
-        """Whether the coordinates are angles, if any flag says."""
+        """Whether the coordinates are angles, if any option says."""
         if self.crs is not None:
             return Reference().overruled(self.geographic, self.crs).geographic
         return True if self.geographic is None and self.angles else self.geographic
@@ -170,7 +176,9 @@ def _read_lengths(table: Table, axes: Sequence[Axis], said: Statement) -> Coordi
         return Coordinates(columns, columns, Reference(), values)
     values[:, :2], reference, notes = in_one_system(table, systems, values[:, :2], said.sides)
     if reference.geographic and len(columns) > 2:
-        raise InputError(f"{table.path} needs degrees, which have two axes; list two in --coords")
+        raise FileFormatError(
+            f"{table.path} needs degrees, which have two axes; list two in {option('coords')}"
+        )
     return Coordinates(columns, columns + systems, reference, values, tuple(notes))
 
 
@@ -198,6 +206,10 @@ def _read(table: Table, candidate: CandidateColumn, said: Statement) -> Coordina
     return replace(found, reference=wanted, values=values, notes=notes)
 
 
+def _any_columns() -> str:
+    return f"{option('coords', ['X', 'Y'])} (names or numbers, longitude first)"
+
+
 def _read_as(
     table: Table,
     candidate: CandidateColumn,
@@ -218,14 +230,16 @@ def _read_as(
         found = _read_lengths(table, axes, said)
     if not found.n_placed:
         listing = table.listing(candidate.columns)
-        raise InputError(f"{table.path} has no row with numbers in {listing}; give {_FLAGS}")
+        raise FileFormatError(
+            f"{table.path} has no row with numbers in {listing}; give {_any_columns()}"
+        )
     if found.reference == Reference(reference.geographic):  # the rows named none of their own
         found = replace(found, reference=reference)
     return replace(found, notes=notes + found.notes)
 
 
 def _as_degrees(table: Table, first: int, second: int) -> list[str]:
-    """The flags that read two columns as degrees, in each order that their numbers allow."""
+    """The options that read two columns as degrees, in each order that their numbers allow."""
     ways = []
     for pair, order in (((second, first), "latitude"), ((first, second), "longitude")):
         try:
@@ -233,25 +247,27 @@ def _as_degrees(table: Table, first: int, second: int) -> list[str]:
         except InputError:
             continue
         if found.n_placed:
-            flag = f"--coords {pair[0] + 1},{pair[1] + 1} --geographic"
+            given = options(coords=[str(i + 1) for i in pair], geographic=True)
             meaning = (
                 f"{table.listing([first])} is the {order}"
                 if table.has_header
                 else f"the {order} comes first"
             )
-            ways.append((len(found.faults), f"{flag} if {meaning}"))
+            ways.append((len(found.faults), f"{given} if {meaning}"))
     return [way for faults, way in ways if faults == min(ways)[0]]
 
 
-def _cannot_tell(table: Table) -> InputError:
+def _cannot_tell(table: Table, said: Statement) -> FileFormatError:
     numeric = table.numeric_columns()
     fine = [i for i in numeric if any(re.search(r"[.,]\d\d", c) for c in table.sample(i))]
     pairs = (_as_degrees(table, a, b) for a, b in pairwise(fine) if b == a + 1)
-    ways = [*next(filter(None, pairs), []), _FLAGS]
+    ways = [*next(filter(None, pairs), []), _any_columns()]
+    if said.optional:
+        ways.append(option("coords", False))
     example = "" if table.has_header else f" (the first row is {table.rows[0].cells[:12]})"
-    return InputError(
+    return FileFormatError(
         f"cannot tell which columns of {table.path} hold coordinates, among "
-        f"{table.listing()}{example}; give {', or '.join(ways)}, or --no-coords"
+        f"{table.listing()}{example}; give {', or '.join(ways)}"
     )
 
 
@@ -265,17 +281,19 @@ def _remarks(table: Table, found: Coordinates, said: Statement) -> list[str]:
     fine = np.any(np.abs(known - known.round(3)) > 1e-9)
     undecided = reference == Reference() and said.degrees is None and known.shape[1] == 2
     if undecided and fine and 1 < np.abs(known).max() <= 180:
-        ways = ["--geographic"]
+        ways = [option("geographic", True)]
         if not table.has_header and len(set(found.columns)) == 2:
             ways = _as_degrees(table, *found.columns) or ways
         notes.append(f"coordinates are taken as planar; for degrees give {', or '.join(ways)}")
     if not said.names and ("z",) in map(words, table.names) and not reference.geographic:
-        notes.append("the column z is not used; to use it, list all three in --coords")
+        notes.append(f"the column z is not used; to use it, list all three in {option('coords')}")
     if reference.crs:
         unit = f", whose unit is {reference.unit}" if reference.unit else ""
         notes.append(f"the reference system is {reference}{unit}")
     if reference.crs == "EPSG:3857":
-        notes.append("that system stretches distances; --crs can transform it into a local one")
+        notes.append(
+            f"that system stretches distances; {option('crs')} can transform it into a local one"
+        )
     lines = [str(table.rows[i].line) for i in np.flatnonzero((found.values == 0).all(axis=1))]
     if lines and (reference.geographic or reference.crs):
         rows = f"{len(lines)} rows are" if lines[1:] else "1 row is"
@@ -296,20 +314,23 @@ def _read_named(table: Table, names: Sequence[str], said: Statement) -> Coordina
     axes = [_named_axis(table, name) for name in names]
     columns = [column for axis in axes for column in axis.columns]
     if len(set(columns)) < len(columns):
-        raise InputError(f"--coords names a column twice: {table.listing(columns)}")
+        raise InputError(f"{option('coords')} names a column twice: {table.listing(columns)}")
     if len(axes) != 2 or said.geographic is False:
         return _read(table, CandidateColumn(axes, False), said)
     first, second = (table.names[axis.column] for axis in axes)
     if not (has_role(first, "latitude") and has_role(second, "longitude")):
         lettered = any(a.side is not None or lettered_axis(table, a.column) == 1 for a in axes[1:])
         return _read(table, CandidateColumn(axes, has_role(second, "latitude") or lettered), said)
-    note = f"{first!r} is taken as the longitude and {second!r} as the latitude, as --coords says"
+    note = (
+        f"{first!r} is taken as the longitude and {second!r} as the latitude, "
+        f"as {option('coords')} says"
+    )
     in_order = CandidateColumn(axes, True, (note,))
     if names[0].strip().casefold().partition("+")[0] != first.casefold():
         return _read(table, in_order, said)
     # Whoever writes "lat,lon" means what the words say, unless the numbers forbid it.
-    numbers = ",".join(str(axis.column + 1) for axis in axes)
-    note = f"{first!r} is taken as the latitude; --coords {numbers} makes it the longitude"
+    by_number = option("coords", [str(axis.column + 1) for axis in axes])
+    note = f"{first!r} is taken as the latitude; {by_number} makes it the longitude"
     try:
         return _read(table, CandidateColumn(axes[::-1], True, (note,)), said)
     except InputError as error:
@@ -320,29 +341,28 @@ def _read_named(table: Table, names: Sequence[str], said: Statement) -> Coordina
 
 
 def _find(table: Table, said: Statement) -> Coordinates:
-    options = candidates(table)
+    pairs = candidates(table)
     if said.degrees is not None:
         degrees = said.degrees or bool(said.angles)
-        options = [c for c in options if c.geographic == degrees] or options
+        pairs = [c for c in pairs if c.geographic == degrees] or pairs
     readable, errors = [], []
-    for candidate in options:
+    for candidate in pairs:
         try:
             readable.append(_read(table, candidate, said))
         except InputError as error:
             errors.append((candidate, error))
     if not readable:
-        raise errors[0][1] if errors else _cannot_tell(table)
+        raise errors[0][1] if errors else _cannot_tell(table, said)
     fullest = max(found.n_placed for found in readable)
     full = [found for found in readable if found.n_placed >= _MUCH_EMPTIER * fullest]
     # Degrees, minutes and seconds beside plain numbers are a rounded copy for people to read.
     best = [found for found in readable if found.plain] or full
     if len(best) > 1:
-        flags = [coords_flag(table, [[i] for i in dict.fromkeys(c.columns)]) for c in best[:6]]
-        raise InputError(
-            f"{table.path} has several pairs of coordinates; give {' or '.join(flags)}"
-        )
+        values = [coords_value(table, [[i] for i in dict.fromkeys(c.columns)]) for c in best[:6]]
+        ways = " or ".join(option("coords", value) for value in values)
+        raise FileFormatError(f"{table.path} has several pairs of coordinates; give {ways}")
     notes = [
-        f"{table.listing(other.columns)} could be used instead, with --coords"
+        f"{table.listing(other.columns)} could be used instead, with {option('coords')}"
         for other in readable
         if other is not best[0]
     ]

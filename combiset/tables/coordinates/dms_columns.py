@@ -2,17 +2,17 @@
 
 There is one rule. A column whose cells could be such a part is used if its header, or its lack of
 one, says so. If only its place beside the coordinate does, the user is asked. It is never passed
-over, unless a flag has settled the matter.
+over, unless an option has settled the matter.
 """
 
 import re
-import shlex
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import takewhile
 from operator import eq
 
-from combiset.errors import InputError
+from combiset.errors import FileFormatError
+from combiset.options import option, options
 from combiset.tables.table import SAMPLE, Table
 from combiset.tables.tabular.numbers import in_plain_digits, is_missing
 from combiset.tables.tabular.vocabulary import AXES, has_role, qualifiers, side_letter, words
@@ -59,13 +59,18 @@ def _extended(degrees: str, *parts: str) -> str:
     return re.sub(r"( \?)+$", "", " ".join([sign + degrees, *sizes]))
 
 
-def coords_flag(table: Table, groups: Sequence[Sequence[int]]) -> str:
-    """``--coords`` for these columns, with the parts of each coordinate joined by ``+``."""
+def coords_value(table: Table, groups: Sequence[Sequence[int]]) -> list[str]:
+    """These columns as ``coords`` takes them, with the parts of each coordinate joined by ``+``."""
     names = [[table.names[i] for i in group] for group in groups]
     flat = [name for group in names for name in group]
     if not all(re.fullmatch("[^,+]+", n) and table.names.count(n) == 1 for n in flat):
         names = [[str(i + 1) for i in group] for group in groups]
-    return "--coords " + shlex.quote(",".join(map("+".join, names)))
+    return list(map("+".join, names))
+
+
+def _as_degrees(table: Table, axes: Sequence[Axis]) -> str:
+    """The options that read these axes, with all their parts, as longitude and latitude."""
+    return options(coords=coords_value(table, [axis.columns for axis in axes]), geographic=True)
 
 
 def _mostly(
@@ -188,10 +193,9 @@ def with_fractions(table: Table, axes: Sequence[Axis]) -> list[Axis]:
         north, north_sure = north[:shared], east_sure
     found = [replace(axes[0], fractions=east), replace(axes[1], fractions=north)]
     if (east or north) and not (east_sure and north_sure):
-        raise InputError(
+        raise FileFormatError(
             f"in {table.path}, {table.listing(sorted(east + north))} could be minutes or seconds; "
-            f"if so give {coords_flag(table, [axis.columns for axis in found])} --geographic, "
-            "and if not, --angles degrees"
+            f"if so give {_as_degrees(table, found)}, and if not, {option('angles', 'degrees')}"
         )
     return found
 
@@ -224,10 +228,9 @@ def with_sides(table: Table, axes: Sequence[Axis], settled: Sequence[bool]) -> l
                 found[k] = replace(axis, side=column)
                 doubtful.append(column)
     if doubtful:
-        raise InputError(
+        raise FileFormatError(
             f"in {table.path}, {table.listing(doubtful)} could be hemispheres; if so give "
-            f"{coords_flag(table, [axis.columns for axis in found])} --geographic, and if not, "
-            "--hemisphere NE"
+            f"{_as_degrees(table, found)}, and if not, {option('hemisphere', 'NE')}"
         )
     return found
 
@@ -288,10 +291,10 @@ def system_columns(table: Table, columns: Sequence[int], settled: bool) -> tuple
         if has_role(name, "utm") or (named and lettered):
             return found
         if (beside and named) or min(zones)[0] >= _FIRST_TELLING_ZONE:
-            raise InputError(
+            raise FileFormatError(
                 f"in {table.path}, {table.listing([i])} could be each row's UTM zone; if so give "
-                f"{coords_flag(table, [(x, *found), (y,)])}, and if all rows share one plane, "
-                "--planar"
+                f"{option('coords', coords_value(table, [(x, *found), (y,)]))}, and if all rows "
+                f"share one plane, {option('geographic', False)}"
             )
     return ()
 

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from combiset.errors import InputError
+from combiset.errors import FileFormatError, InputError
+from combiset.options import option
 from combiset.tables.coordinates.dms_columns import zone
 from combiset.tables.gis.crs import Reference, transform
 from combiset.tables.table import Table
@@ -43,9 +44,10 @@ def _utm_systems(
     if "N" in hemisphere or "S" in hemisphere:
         known = {"S" in hemisphere}
     if None in sides.values() and len(known) != 1:
-        raise InputError(
+        raise FileFormatError(
             f"{table.path} has several UTM zones in {table.listing(columns)}, but does not say on "
-            "which side of the equator; give --hemisphere N or --hemisphere S"
+            f"which side of the equator; give {option('hemisphere', 'N')} or "
+            f"{option('hemisphere', 'S')}"
         )
     southern = {i: next(iter(known)) if side is None else side for i, side in sides.items()}
     return {
@@ -69,7 +71,8 @@ def in_one_system(
         try:
             references[name] = references.get(name) or Reference.named(name)
         except InputError as error:
-            problem = "is no known reference system; correct it, or give --crs for all rows"
+            remedy = f"correct it, or give {option('crs')} for all rows"
+            problem = f"is no known reference system; {remedy}"
             raise table.error(table.rows[i], columns[0], problem) from error
     if len(set(references.values())) < 2:
         return xy, next(iter(references.values()), Reference()), []

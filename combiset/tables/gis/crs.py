@@ -5,11 +5,18 @@ geographic, and for an unknown plane where they are not.
 """
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, Union
 
 import numpy as np
 
 from combiset.errors import InputError
+from combiset.options import option
+
+if TYPE_CHECKING:
+    import pyproj
+
+# A name such as "EPSG:25832", an EPSG number, WKT, a PROJ string, or the system itself.
+CrsLike = Union[str, int, "pyproj.CRS"]
 
 WGS84 = "EPSG:4326"
 # A straight edge bends when it is transformed, so it is first cut to this share of the extent.
@@ -18,6 +25,8 @@ _EDGE_SHARE = 1 / 200
 
 @dataclass(frozen=True)
 class Reference:
+    """A reference system: whether it is in degrees, and its name unless that is WGS 84."""
+
     geographic: bool = False
     crs: str | None = None
 
@@ -33,7 +42,7 @@ class Reference:
         if crs.is_engineering or crs.name.startswith("Undefined"):
             return cls()
         if not crs.is_geographic and not crs.is_projected:
-            raise InputError(f"{crs.name} is no system for maps; give --crs one like EPSG:25832")
+            raise _no_system(f"{crs.name} is no system for maps")
         if crs.equals(WGS84, ignore_axis_order=True):
             return cls(True)
         authority = crs.to_authority()
@@ -70,10 +79,14 @@ class Reference:
         if crs is not None:
             stated = Reference.named(crs)
             if geographic not in (None, stated.geographic):
-                flag = "--geographic" if geographic else "--planar"
-                raise InputError(f"{flag} contradicts the reference system {stated}; give one")
+                said = option("geographic", geographic)
+                raise InputError(f"{said} contradicts the reference system {stated}; give one")
             return stated
         return self if geographic in (None, self.geographic) else Reference(bool(geographic))
+
+
+def _no_system(problem: str) -> InputError:
+    return InputError(f"{problem}; give one like {option('crs', 'EPSG:25832')}")
 
 
 def _parsed(name: Any) -> Any:
@@ -82,9 +95,7 @@ def _parsed(name: Any) -> Any:
     try:
         return pyproj.CRS.from_user_input(name)
     except pyproj.exceptions.CRSError:
-        raise InputError(
-            f"{str(name)[:60]!r} is no known reference system; give --crs one like EPSG:25832"
-        ) from None
+        raise _no_system(f"{str(name)[:60]!r} is no known reference system") from None
 
 
 def transform(xy: np.ndarray, source: Reference, target: Reference) -> np.ndarray:
@@ -95,13 +106,17 @@ def transform(xy: np.ndarray, source: Reference, target: Reference) -> np.ndarra
     try:
         transformer = Transformer.from_crs(source.system, target.system, always_xy=True)
     except ProjError as error:
-        raise InputError(f"there is no way from {source} to {target}; check --crs") from error
+        raise InputError(
+            f"there is no way from {source} to {target}; check {option('crs')}"
+        ) from error
     moved = np.column_stack(transformer.transform(xy[:, 0].tolist(), xy[:, 1].tolist()))
     placed = ~np.isnan(xy).any(axis=1)
     lost = placed & ~np.isfinite(moved).all(axis=1)
     if lost.any():
         x, y = xy[lost][0]
-        raise InputError(f"({x:g}, {y:g}) in {source} has no place in {target}; check --crs")
+        raise InputError(
+            f"({x:g}, {y:g}) in {source} has no place in {target}; check {option('crs')}"
+        )
     return np.where(placed[:, None], moved, np.nan)
 
 

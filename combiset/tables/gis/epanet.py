@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from dataclasses import dataclass
 
-from combiset.errors import InputError
+from combiset.errors import FileFormatError, InputError
 from combiset.tables.tabular.numbers import parse_number
 from combiset.tables.tabular.splitting import Row
 
@@ -37,7 +37,7 @@ def _number(row: Row, column: int) -> float:
     try:
         return parse_number(row.cells[column])
     except (IndexError, InputError):
-        raise InputError(f"line {row.line} needs a number in column {column + 1}") from None
+        raise FileFormatError(f"line {row.line} needs a number in column {column + 1}") from None
 
 
 class Network:
@@ -76,7 +76,7 @@ class Network:
         for section in (*_WITH_LENGTH, *_WITHOUT_LENGTH):
             for row in self._sections[section]:
                 if len(row.cells) < 3:
-                    raise InputError(f"line {row.line} needs a link's id and its two nodes")
+                    raise FileFormatError(f"line {row.line} needs a link's id and its two nodes")
                 length = _number(row, 3) if section in _WITH_LENGTH else 0.0
                 found.append(Link(row.cells[0], row.cells[1], row.cells[2], length))
         return found

@@ -17,7 +17,7 @@ from typing import Any
 from xml.etree import ElementTree
 from xml.parsers import expat
 
-from combiset.errors import InputError
+from combiset.errors import FileFormatError
 from combiset.tables.tabular import decoding
 from combiset.tables.tabular.documents import is_workbook, load_json
 from combiset.tables.tabular.numbers import reading
@@ -66,10 +66,12 @@ def _shapefile(
     content: bytes, name: Path, sidecars: Sidecars, copy: Path, encoding: str | None
 ) -> Source:
     if name.suffix.lower() == ".shx":
-        raise InputError(f"it is only a shapefile's index; give {name.stem}.shp")
+        raise FileFormatError(f"it is only a shapefile's index; give {name.stem}.shp")
     parts = {suffix: sidecars(suffix) for suffix in (".shx", ".dbf", ".prj", ".cpg")}
     if parts[".shx"] is None:
-        raise InputError(f"a shapefile needs its {name.stem}.shx beside it; copy all of its files")
+        raise FileFormatError(
+            f"a shapefile needs its {name.stem}.shx beside it; copy all of its files"
+        )
     for suffix, part in (parts | {".shp": content}).items():
         if part is not None:
             copy.with_suffix(suffix).write_bytes(part)
@@ -105,10 +107,12 @@ def _kml(text: str) -> bytes:
     try:
         parser.Parse(text.lstrip(), True)
     except expat.ExpatError as error:
-        raise InputError(f"it is not valid KML ({error}); export it again") from error
+        raise FileFormatError(f"it is not valid KML ({error}); export it again") from error
     root = builder.close()
     if root.tag != "kml" or root.find(".//Placemark") is None:
-        raise InputError("it has no placemarks, and links are not followed; save the places in it")
+        raise FileFormatError(
+            "it has no placemarks, and links are not followed; save the places in it"
+        )
     for element in root.iter():
         element[:] = [child for child in element if _KML_ELEMENTS.fullmatch(child.tag)]
     root.set("xmlns", "http://www.opengis.net/kml/2.2")
@@ -135,10 +139,10 @@ def _geojson(text: str) -> tuple[bytes, str | None]:
 
     document = load_json(text, object_hook=without_crs)
     if document.get("type") in (None, "Topology"):
-        raise InputError("it is JSON but not GeoJSON; save it as GeoJSON or CSV")
+        raise FileFormatError("it is JSON but not GeoJSON; save it as GeoJSON or CSV")
     features = document.get("features", [document] if "geometry" in document else [])
     if not isinstance(features, list) or not all(isinstance(item, dict) for item in features):
-        raise InputError("its features are no list of objects; export it again")
+        raise FileFormatError("its features are no list of objects; export it again")
     for feature in features:
         feature["type"] = "Feature"  # GDAL drops any other without a word
         if "id" in feature:  # and takes a numeric id for the row's number
@@ -182,14 +186,14 @@ def _unzipped(content: bytes) -> dict[str, bytes]:
         # zipfile never unpacks more than a member's stated size, so the statement can be trusted.
         size = sum(member.file_size for member in archive.filelist)
         if size > decoding.MAX_FILE_BYTES:
-            raise InputError(
+            raise FileFormatError(
                 f"it unpacks to {size / 10**6:.0f} MB, above the limit of "
                 f"{decoding.MAX_FILE_BYTES // 10**6} MB; keep only the layer that you need"
             )
         names = [name for name in archive.namelist() if not re.search(r"(^|/)\._", name)]
         return {name: archive.read(name) for name in names}
     except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError) as error:
-        raise InputError(f"it cannot be unpacked ({error}); unpack it yourself") from error
+        raise FileFormatError(f"it cannot be unpacked ({error}); unpack it yourself") from error
 
 
 def sources(content: bytes, path: Path, folder: Path, encoding: str | None) -> Iterator[Source]:
@@ -207,7 +211,7 @@ def sources(content: bytes, path: Path, folder: Path, encoding: str | None) -> I
     names = [n for n in members if n.lower().endswith(_SUFFIXES) and _kind(members[n])]
     names = [name for name in names if not name.lower().endswith(".json")] or names
     if not names:
-        raise InputError("it is a zip without a GIS file; unpack it and give the file itself")
+        raise FileFormatError("it is a zip without a GIS file; unpack it and give the file itself")
     for number, name in enumerate(names):
 
         def in_zip(suffix: str, name: str = name) -> bytes | None:

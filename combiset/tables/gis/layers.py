@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from combiset.errors import InputError
+from combiset.errors import FileFormatError, InputError
+from combiset.options import applies, option
 from combiset.tables.gis import files
 from combiset.tables.gis.crs import Reference, transform_shapes
 from combiset.tables.tabular.documents import cell_text
@@ -57,7 +58,8 @@ def _reference(
         return Reference(geographic=True), []
     if fallback is not None:
         return Reference.named(fallback), []
-    return Reference(), ["the file names no reference system; --crs can give it"]
+    remedy = f"; {option('crs')} can give it" if applies("crs") else ""
+    return Reference(), [f"the file names no reference system{remedy}"]
 
 
 def _read(source: files.Source, crs: Any) -> Iterator[Layer]:
@@ -102,13 +104,17 @@ def read_layers(content: bytes, path: Path, encoding: str | None, crs: Any = Non
             sources = files.sources(content, path, Path(folder), encoding)
             layers = [layer for source in sources for layer in _read(source, crs)]
         except InputError as error:
-            raise InputError(f"{path}: {error}") from error
+            raise FileFormatError(f"{path}: {error}") from error
         except (UnicodeError, LookupError) as error:
-            raise InputError(f"{path} has unreadable names; give the right --encoding") from error
+            raise FileFormatError(
+                f"{path} has unreadable names; give the right {option('encoding')}"
+            ) from error
         except (DataSourceError, DataLayerError) as error:
-            raise InputError(f"{path} is damaged or of an unknown kind; export it again") from error
+            raise FileFormatError(
+                f"{path} is damaged or of an unknown kind; export it again"
+            ) from error
     if not layers:
-        raise InputError(f"{path} holds no features; export it again")
+        raise FileFormatError(f"{path} holds no features; export it again")
     return layers
 
 
@@ -124,7 +130,7 @@ def _joined(layers: Sequence[Layer]) -> Layer:
         elif layer.reference.system and first.reference.system:
             shapes.append(transform_shapes(layer.shapes, layer.reference, first.reference))
         else:
-            raise InputError(
+            raise FileFormatError(
                 f"only one of the layers {first.name!r} and {layer.name!r} has a reference "
                 "system; choose one layer"
             )
@@ -141,22 +147,22 @@ def _filtered(layer: Layer, condition: str, path: Path) -> Layer:
     column, _, value = condition.partition("=")
     columns = {"feature": [str(i + 1) for i in range(len(layer.shapes))]} | layer.columns
     if column not in columns:
-        raise InputError(f"{path} has no column {column!r}; its columns are {list(columns)}")
+        raise FileFormatError(f"{path} has no column {column!r}; its columns are {list(columns)}")
     kept = [i for i, cell in enumerate(columns[column]) if cell == value]
     if not kept:
         values = list(dict.fromkeys(columns[column]))[:20]
-        raise InputError(f"no feature of {path} has {column}={value}; the values are {values}")
+        raise FileFormatError(f"no feature of {path} has {column}={value}; the values are {values}")
     chosen = {name: [cells[i] for i in kept] for name, cells in layer.columns.items()}
     return replace(layer, shapes=layer.shapes[kept], columns=chosen)
 
 
 def choose_layer(
-    layers: list[Layer], choice: str | None, dimension: int | None, path: Path, flag: bool = True
+    layers: list[Layer], choice: str | None, dimension: int | None, path: Path
 ) -> Layer:
     """The layer that `choice` names, or else the only one with shapes of this dimension.
 
-    `choice` is ``LAYER``, ``all``, ``COLUMN=VALUE`` or ``LAYER:COLUMN=VALUE``. Where `flag` is
-    False, --layer does not apply to this file, and a message advises ``FILE:LAYER``.
+    `choice` is ``LAYER``, ``all``, ``COLUMN=VALUE`` or ``LAYER:COLUMN=VALUE``. Where the option
+    ``layer`` does not reach this file, a message advises ``FILE:LAYER``.
     """
     name, condition = choice or "", ""
     if "=" in name and all(layer.name != name for layer in layers):
@@ -170,9 +176,11 @@ def choose_layer(
         chosen = suited
     if not chosen:
         names = [*dict.fromkeys(layer.name for layer in suited[:20]), EVERY_LAYER]
-        ways = [f"--layer {shlex.quote(n)}" if flag else shlex.quote(f"{path}:{n}") for n in names]
+        ways = [
+            option("layer", n) if applies("layer") else shlex.quote(f"{path}:{n}") for n in names
+        ]
         problem = f"has no layer {name!r}" if name else "has several layers"
-        raise InputError(f"{path} {problem}; give {' or '.join(ways)}")
+        raise FileFormatError(f"{path} {problem}; give {' or '.join(ways)}")
     layer = _joined(chosen)
     if not name and len(layers) > 1:
         layer = replace(layer, notes=(*layer.notes, f"read the layer {layer.name!r} of {path}"))

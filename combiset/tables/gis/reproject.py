@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from combiset.errors import InputError
+from combiset.errors import FileFormatError
+from combiset.options import option
 from combiset.tables.gis.crs import Reference, transform_shapes
 
 # An edge this many degrees long is taken to go the short way round, across the date line.
@@ -101,12 +102,12 @@ def place(
             shapes = transform_shapes(shapes, source, target)
             notes.append(f"{name} was transformed from {source} to {target}")
     elif source.system and not _lie_near(shapes, extent):
-        raise InputError(
+        raise FileFormatError(
             f"{name} is in {source}, and as they stand its numbers lie far from the sites or "
-            "bounds, whose reference system is unknown; name that with --crs (crs= in Python)"
+            f"bounds, whose reference system is unknown; name that with {option('crs')}"
         )
     elif target.geographic and not fits_globe:
-        raise InputError(
+        raise FileFormatError(
             f"{name} is not in degrees and names no reference system; save it with one, as a "
             "GeoPackage for instance"
         )

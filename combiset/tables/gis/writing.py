@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from combiset.errors import InputError, StorageError
+from combiset.options import option
 from combiset.tables.gis.crs import Reference, transform
 from combiset.tables.tabular.writing import write_csv
 
@@ -125,7 +126,7 @@ def check_format(path: str | os.PathLike[str], axes: Sequence[str], reference: R
     if suffix == ".kml" and reference.system is None:
         raise InputError(
             "KML needs places on the globe, and the study's reference system is unknown; write "
-            ".gpkg or .geojson, or make the study with --crs"
+            f".gpkg or .geojson, or make the study with {option('crs')}"
         )
     return suffix
 

@@ -7,7 +7,8 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from combiset.errors import InputError
+from combiset.errors import FileFormatError, InputError
+from combiset.options import option
 from combiset.tables.results import other_tools
 from combiset.tables.results.output_columns import (
     OWN_COLUMNS,
@@ -77,9 +78,9 @@ def _value_column(table: Table, taken: Collection[int]) -> int:
     options = options or [i for i in free if has_role(table.names[i], "value")]
     options = options or [i for i in table.numeric_columns() if i in free] or free
     if len(options) != 1:
-        raise InputError(
+        raise FileFormatError(
             f"cannot tell which column of {table.path} holds the values, among "
-            f"{table.listing(options or None)}; give --value-column"
+            f"{table.listing(options or None)}; give {option('value_column')}"
         )
     return options[0]
 
@@ -92,7 +93,7 @@ def _gather(table: Table, records: list[ResultRow], needed: Collection[str]) -> 
         differing = [name for name, x in record.outputs.items() if first.outputs.get(name) != x]
         fails_alone = record.reason not in ("", _BLANK) and first.outputs
         if fails_alone or any(name in needed for name in differing):
-            raise InputError(
+            raise FileFormatError(
                 f"{table.path}, line {record.line}: the set has another value on line "
                 f"{first.line}; give it on the set's first row, or the same on all"
             )
@@ -137,7 +138,7 @@ def _needed_columns(
         if column is not None:
             found[name] = column
         elif name != "value":
-            raise InputError(
+            raise FileFormatError(
                 f"{table.path} has no column {name!r}, which the goal needs; its columns are "
                 f"{table.listing()}. Rename or add one, or change the goal with `amend`"
             )
@@ -230,7 +231,7 @@ def _members(table: Table, layout: SetColumns, i: int, sets: _Sets) -> Any:
         return layout.members(i) or None
     except InputError as error:
         if sum(map(bool, row.cells)) > 1 or len(table.names) == 1:
-            raise InputError(f"{table.path}, line {row.line}: {error}") from error
+            raise FileFormatError(f"{table.path}, line {row.line}: {error}") from error
         return None
 
 
@@ -264,9 +265,9 @@ def read_results(
     if id_column is None and layout and layout.point_a_row:
         layout = None
     if layout is None and (id_column is None or value_column is False):
-        raise InputError(
+        raise FileFormatError(
             f"cannot tell which columns of {table.path} hold the sets, among {table.listing()}; "
-            "give --set-column"
+            f"give {option('set_column')}"
         )
     taken = layout.columns if layout else []
     used = [*taken, *([] if id_column is None else [id_column])]
@@ -331,4 +332,4 @@ def _built(table: Table, record: ResultRow, sets: _Sets) -> ResultRow:
     try:
         return replace(record, members=sets.compound.build(record.members))
     except InputError as error:
-        raise InputError(f"{table.path}, the set from line {record.line}: {error}") from error
+        raise FileFormatError(f"{table.path}, the set from line {record.line}: {error}") from error

@@ -7,7 +7,8 @@ from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from combiset.errors import InputError
+from combiset.errors import FileFormatError, InputError
+from combiset.options import option
 from combiset.tables.results.other_tools import parameter_name
 from combiset.tables.results.set_cells import as_label, parse_labels, parse_points
 from combiset.tables.table import Table
@@ -88,7 +89,7 @@ def _by_ticks(table: Table, labels: Collection[str], free: list[int]) -> SetColu
         cells = {site: table.rows[i].cells[j] for j, site in sites.items()}
         for site, cell in cells.items():
             if _tick(cell) is None:
-                raise InputError(f"{cell[:40]!r} under site {site!r} is no tick; write 1 or 0")
+                raise FileFormatError(f"{cell[:40]!r} under site {site!r} is no tick; write 1 or 0")
         return [site for site, cell in cells.items() if _tick(cell)]
 
     return SetColumns(list(sites), members)
@@ -130,10 +131,10 @@ def _member_columns(
     if len(columns) == smallest:
         return columns
     choices = [family or columns[:-1], columns]
-    flags = " or ".join(f"--set-column {table.flag_value(choice)}" for choice in choices)
-    raise InputError(
+    ways = " or ".join(option("set_column", table.option_value(choice)) for choice in choices)
+    raise FileFormatError(
         f"in {table.path}, {table.listing(columns)} could all hold sites; name those that do, "
-        f"as in {flags}"
+        f"as in {ways}"
     )
 
 
@@ -144,7 +145,7 @@ def in_columns(table: Table, columns: list[int], labels: Collection[str]) -> Set
         cells = [table.rows[i].cells[j] for j in columns]
         for cell in cells:
             if cell not in labels and is_formula_error(cell):
-                raise InputError(
+                raise FileFormatError(
                     f"{cell!r} stands in place of a site; write the site's id, or empty the cell"
                 )
         return [
@@ -205,7 +206,7 @@ def compound_layout(table: Table, compound: Compound) -> SetColumns | None:
         filled = {name: j for name, j in found.items() if cells[j]}
         for j in filled.values():
             if j in parsed and isinstance(problem := parsed[j][i], str):
-                raise InputError(f"{cells[j]!r} in column {table.names[j]!r} {problem}")
+                raise FileFormatError(f"{cells[j]!r} in column {table.names[j]!r} {problem}")
         member = {name: parsed[j][i] if j in parsed else cells[j] for name, j in filled.items()}
         return [member] if member else []
 
@@ -237,7 +238,7 @@ def point_layout(table: Table, axes: Sequence[str]) -> SetColumns | None:
         for j in (j for columns in filled for j in columns if j in numeric):
             if isinstance(value := parsed[j][i], str) or not math.isfinite(value):
                 problem = value if isinstance(value, str) else "is not a finite number"
-                raise InputError(f"{cells[j]!r} in column {table.names[j]!r} {problem}")
+                raise FileFormatError(f"{cells[j]!r} in column {table.names[j]!r} {problem}")
         return [[parsed[j][i] for j in columns] for columns in filled]
 
     return SetColumns(flat, members, point_a_row=not numbered)

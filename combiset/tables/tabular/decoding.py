@@ -5,7 +5,8 @@ import re
 import unicodedata
 from pathlib import Path
 
-from combiset.errors import InputError
+from combiset.errors import FileFormatError, InputError
+from combiset.options import applies, option
 
 MAX_FILE_BYTES = 100_000_000
 
@@ -26,9 +27,9 @@ def read_bytes(path: Path) -> bytes:
         with path.open("rb") as file:
             content = file.read(MAX_FILE_BYTES + 1)
     except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}; check the path") from error
+        raise FileFormatError(f"cannot read {path}: {error.strerror}; check the path") from error
     if len(content) > MAX_FILE_BYTES:
-        raise InputError(
+        raise FileFormatError(
             f"{path} is above the limit of {MAX_FILE_BYTES // 10**6} MB; "
             "keep only the rows and columns that you need"
         )
@@ -70,7 +71,8 @@ def guess_encoding(content: bytes) -> tuple[str, list[str]]:
         content.decode("utf-8")
     except UnicodeDecodeError:
         encoding = _code_page(content)
-        return encoding, [f"not UTF-8, so read as {encoding}; if names look wrong, give --encoding"]
+        remedy = f"give {option('encoding')}" if applies("encoding") else "save it as UTF-8"
+        return encoding, [f"not UTF-8, so read as {encoding}; if names look wrong, {remedy}"]
     return "utf-8", []
 
 
@@ -83,8 +85,12 @@ def decode(content: bytes, path: Path, encoding: str | None) -> tuple[str, list[
     except LookupError as error:
         raise InputError(f"unknown encoding {encoding!r}; try utf-8, cp1252 or utf-16") from error
     except UnicodeError as error:
-        raise InputError(f"{path} is not {encoding} text; give the right --encoding") from error
+        raise FileFormatError(
+            f"{path} is not {encoding} text; give the right {option('encoding')}"
+        ) from error
     text = re.sub("[\ufeff\u200b]", "", text).rstrip("\x1a\0")
     if re.search("[\0-\x08]", text):
-        raise InputError(f"{path} is not a text file, a workbook or a GIS file; save it as CSV")
+        raise FileFormatError(
+            f"{path} is not a text file, a workbook or a GIS file; save it as CSV"
+        )
     return unicodedata.normalize("NFC", re.sub(r"\r+\n|\r", "\n", text)), notes

@@ -7,7 +7,8 @@ import re
 import zipfile
 from typing import Any
 
-from combiset.errors import InputError
+from combiset.errors import FileFormatError
+from combiset.options import option
 from combiset.tables.tabular.decoding import MAX_FILE_BYTES
 from combiset.tables.tabular.splitting import Row
 
@@ -50,16 +51,20 @@ def workbook_rows(content: bytes, sheet: str | None) -> tuple[list[Row], list[st
         if content.startswith(b"PK"):
             unpacked = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).filelist)
             if unpacked > 5 * MAX_FILE_BYTES:
-                raise InputError(f"it unpacks to {unpacked // 10**6} MB; save one sheet as CSV")
+                raise FileFormatError(
+                    f"it unpacks to {unpacked // 10**6} MB; save one sheet as CSV"
+                )
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         if sheet is not None and sheet not in book.sheet_names:
-            raise InputError(f"it has no sheet {sheet!r}; give --sheet one of {book.sheet_names}")
+            raise FileFormatError(
+                f"it has no sheet {sheet!r}; give {option('sheet')} one of {book.sheet_names}"
+            )
         grids = {
             name: book.get_sheet_by_name(name).to_python(skip_empty_area=False)
             for name in (book.sheet_names if sheet is None else [sheet])
         }
     except (CalamineError, zipfile.BadZipFile) as error:
-        raise InputError(f"it is not a readable workbook ({error}); save it again") from error
+        raise FileFormatError(f"it is not a readable workbook ({error}); save it again") from error
     sheets = {}
     for name, grid in grids.items():
         rows = [Row(line, list(map(cell_text, cells))) for line, cells in enumerate(grid, 1)]
@@ -71,8 +76,12 @@ def workbook_rows(content: bytes, sheet: str | None) -> tuple[list[Row], list[st
         if sum(sum(map(bool, row.cells)) > 1 for row in rows) > 1
     ] or list(sheets)
     if len(tabular) > 1:
-        raise InputError(f"it has tables on the sheets {tabular}; choose one with --sheet")
-    notes = [f"read the sheet {tabular[0]!r}; --sheet picks another"] if len(sheets) > 1 else []
+        raise FileFormatError(
+            f"it has tables on the sheets {tabular}; choose one with {option('sheet')}"
+        )
+    notes = []
+    if len(sheets) > 1:
+        notes.append(f"read the sheet {tabular[0]!r}; {option('sheet')} picks another")
     return (sheets[tabular[0]] if tabular else []), notes
 
 
@@ -80,7 +89,7 @@ def load_json(text: str, **options: Any) -> Any:
     try:
         return json.loads(text, **options)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"it is not valid JSON ({error}); export it again") from error
+        raise FileFormatError(f"it is not valid JSON ({error}); export it again") from error
 
 
 def json_rows(text: str) -> list[Row]:
@@ -89,7 +98,9 @@ def json_rows(text: str) -> list[Row]:
     if all(isinstance(item, list) for item in document):
         return [Row(n, list(map(cell_text, item))) for n, item in enumerate(document, 1)]
     if not all(isinstance(item, dict) for item in document):
-        raise InputError("it is JSON but no list of rows or records; save it as GeoJSON or CSV")
+        raise FileFormatError(
+            "it is JSON but no list of rows or records; save it as GeoJSON or CSV"
+        )
     names = list(dict.fromkeys(name for record in document for name in record))
     rows = [Row(n, [cell_text(r.get(name)) for name in names]) for n, r in enumerate(document, 1)]
     return [Row(0, names), *rows]

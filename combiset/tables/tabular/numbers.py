@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from decimal import Decimal
 
 from combiset.errors import InputError
+from combiset.options import option
 
 _MISSING = frozenset(
     [
@@ -186,13 +187,14 @@ def parse_column(
         if point is None:
             if "," in cell or "." in thousands:
                 return comma
-            return "looks mangled by a spreadsheet (if its points mark thousands, give --decimal ,)"
+            remedy = f"if its points mark thousands, give {option('decimal', ',')}"
+            return f"looks mangled by a spreadsheet ({remedy})"
         if point == comma or decimals == {"."} or (not decimals and "," not in cell):
             return point
         if decimals == {","} and ("," in cell or "." in thousands):
             return comma
         low, high = sorted((point, comma), key=abs)
-        return f"may mean {low:g} or {high:g} (give the decimal mark with --decimal)"
+        return f"may mean {low:g} or {high:g} (give the decimal mark with {option('decimal')})"
 
     return [parse(cell) for cell in cells]
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import NamedTuple
 
-from combiset.errors import InputError
+from combiset.errors import FileFormatError
 from combiset.tables.tabular.numbers import is_missing, is_quantity
 from combiset.tables.tabular.vocabulary import has_role, is_header_word
 
@@ -54,7 +54,9 @@ def _rows(text: str, separator: str, *, strict: bool = False) -> Iterator[Row]:
             and not _PRINTED_ARRAY.fullmatch(cell)
             for cell in cells
         ):
-            raise InputError(f"line {start} opens a quote that runs into the next rows; close it")
+            raise FileFormatError(
+                f"line {start} opens a quote that runs into the next rows; close it"
+            )
         if any(cells := [cell.strip() for cell in cells]):
             yield Row(start, cells)
         start = reader.line_num + 1
@@ -212,5 +214,7 @@ def split(text: str, separator: str | None) -> tuple[list[Row], str]:
     try:
         rows = list(_rows(text, separator, strict=True))
     except csv.Error as error:
-        raise InputError(f"it cannot be split into cells ({error}); check its quotes") from error
+        raise FileFormatError(
+            f"it cannot be split into cells ({error}); check its quotes"
+        ) from error
     return (_align(text, rows) if separator == SPACE else rows), separator

@@ -1,0 +1,45 @@
+"""The flag that stands for each of the library's options, for its messages."""
+
+import shlex
+from collections.abc import Mapping
+from typing import Any
+
+_FLAGS = {
+    "id_column": "--id",
+    "features": "--feature",
+    "marks": "--mark",
+    "totals": "--total",
+    "costs": "--cost",
+    "groups": "--group",
+    "group_limits": "--at-least or --at-most",
+    "parts": "--part",
+    "objectives": "--objective",
+    "limits": "--limit",
+    "n_jobs": "--jobs",
+}
+_SWITCHED_OFF = {
+    "geographic": "--planar",
+    "coords": "--no-coords",
+    "id_column": "--id none",
+    "maximize": "--minimize",
+}
+
+
+def as_flags(values: Mapping[str, Any]) -> str:
+    """Options by their names in Python, as they are typed in a shell.
+
+    >>> as_flags({"coords": ["east m", "north"], "geographic": False})
+    "--coords 'east m,north' --planar"
+    """
+    return " ".join(_as_flag(name, value) for name, value in values.items())
+
+
+def _as_flag(name: str, value: Any) -> str:
+    flag = _FLAGS.get(name, f"--{name.replace('_', '-')}")
+    if value is False:
+        return _SWITCHED_OFF[name]
+    if value is True or value is ...:
+        return flag
+    if isinstance(value, dict):
+        return " ".join(_as_flag(name, f"{key}:{word}") for key, word in value.items())
+    return f"{flag} {shlex.quote(','.join(value) if isinstance(value, list) else str(value))}"
