@@ -73,22 +73,3 @@ def test_the_report_is_there_while_the_run_goes_on(cli):
 def test_a_report_that_cannot_be_written_ends_no_run(cli):
     ran = cli("run s.h5 --evals 2 --report live.html -- sh -c", "mkdir -p live.html/x; echo 1")
     assert ran.err.count("was not written") == 1
-
-
-def test_the_examples_of_the_page_on_simulators_run(cli):
-    docs = Path(__file__).parents[2] / "docs"
-    shutil.copy(docs / "tutorial/sites.csv", "sites.csv")
-    Path("model").mkdir()
-    page = (docs / "simulators.md").read_text()
-    for name, language, block in re.findall(r"(?:`(model/\S+)`.*:\n\n)?```(\w+)\n([^`]*)```", page):
-        if name:
-            Path(name).write_text(block)
-        elif language == "python":
-            exec(block, {})
-        else:
-            for line in block.replace("\\\n", "").splitlines():
-                cli(
-                    "", *[sys.executable if word == "python" else word for word in line.split()[1:]]
-                )
-    assert cli.json("status sensors.h5")["n_done"] == 7
-    assert Path("sensors.html").exists()

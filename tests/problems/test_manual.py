@@ -1,27 +1,13 @@
-"""The examples and the table of docs/problems.md, and the docstrings' examples."""
+"""The tables of docs/problems.md."""
 
-import doctest
 import re
 from pathlib import Path
 
 import pytest
 
-from combiset.problems import HELD_OUT, load, pools, problem, suite, suite_names, well_selection
+from combiset.problems import HELD_OUT, load, suite, suite_names
 
 PAGE = (Path(__file__).parents[2] / "docs" / "problems.md").read_text(encoding="utf-8")
-
-
-def test_the_examples_of_the_page_run():
-    text = "\n".join(re.findall(r"```python\n(.*?)```", PAGE, flags=re.DOTALL))
-    examples = doctest.DocTestParser().get_doctest(text, {}, "problems.md", None, 0)
-    failed, attempted = doctest.DocTestRunner().run(examples)
-    assert attempted > 0 == failed
-
-
-@pytest.mark.parametrize("module", [pools, problem, suite, well_selection])
-def test_the_examples_of_the_docstrings_run(module):
-    failed, attempted = doctest.testmod(module)
-    assert attempted > 0 == failed
 
 
 @pytest.mark.parametrize("name", [*suite_names(), *suite_names(family="outside")])

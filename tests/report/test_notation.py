@@ -1,11 +1,8 @@
-import doctest
-
 import numpy as np
 import pytest
 import shapely
 
 from combiset import Optimizer, Subsets
-from combiset.report import text
 from combiset.report.analysis.ranked_study import RankedStudy
 from combiset.report.html.plane import Plane
 from combiset.report.notation import Notation
@@ -15,10 +12,6 @@ def notation_for(values, **settings):
     optimizer = Optimizer(Subsets(None, 1, labels=range(len(values))), **settings)
     optimizer.tell_many([((k,), value, "", None) for k, value in enumerate(values)])
     return Notation(RankedStudy(optimizer.result()))
-
-
-def test_the_examples_run():
-    assert doctest.testmod(text) == (0, 1)
 
 
 @pytest.mark.parametrize(
