@@ -24,12 +24,54 @@ def test_figures_save_and_belong_to_no_window(study, plot, name):
     assert figure.canvas.manager is None
 
 
-@pytest.mark.parametrize("name", ["front", "no_answer", "five_dimensions", "empty_set"])
-def test_the_map_and_the_progress_serve_every_kind_of_study(study, name):
-    for plot in (plot_map, plot_progress):
-        figure = plot(study(name))
-        figure.savefig(io.BytesIO(), format="png", dpi=20)
-        assert figure.axes[0].has_data()
+@pytest.mark.parametrize("name", ["front", "five_dimensions"])
+def test_the_map_puts_the_best_and_the_tried_sites_at_their_first_two_coordinates(study, name):
+    result = study(name)
+    figure = plot_map(result)
+    figure.savefig(io.BytesIO(), format="png", dpi=20)
+    place = dict(zip(result.space.labels, result.space.coords[:, :2].tolist(), strict=True))
+    tried = {label for a_set in result.sets for label in a_set}
+    for layer, labels in (("best set", result.best_set), ("site tried", tried)):
+        shown = drawn(figure, layer).get_offsets().tolist()
+        assert sorted(shown) == sorted(place[label] for label in labels)
+
+
+def test_beyond_two_dimensions_each_member_has_a_line_through_all_its_coordinates(study):
+    result = study("five_dimensions")
+    coords = result.space.coords
+    scaled = (coords - coords.min(axis=0)) / np.ptp(coords, axis=0)
+    lines = [line for line in plot_map(result).axes[1].lines if line.get_marker() == "o"]
+    np.testing.assert_allclose([line.get_ydata() for line in lines], scaled[list(result.best_set)])
+
+
+def test_without_an_answer_the_figures_show_the_nearest_miss_and_no_best_value(study):
+    result = study("no_answer")
+    figure = plot_map(result)
+    for kind, wells in result.nearest_miss.set.items():
+        shown = drawn(figure, f"nearest miss: {kind}").get_offsets()
+        np.testing.assert_array_equal(shown, wells[:, :2])
+    (dots,) = plot_progress(result).axes[0].lines
+    assert dots.get_label() == "breaks a limit"
+    np.testing.assert_array_equal(dots.get_ydata(), result.values)
+
+
+def test_an_empty_best_set_leaves_only_the_sites_on_the_map(study):
+    result = study("empty_set")
+    assert result.best_set == {}
+    figure = plot_map(result)
+    figure.savefig(io.BytesIO(), format="png", dpi=20)
+    assert figure.axes[0].get_legend_handles_labels()[1] == ["site tried"]
+    np.testing.assert_array_equal(drawn(figure, "site tried").get_offsets(), result.space.coords)
+    assert set(drawn(plot_progress(result), "best so far").get_ydata()) == {0}
+
+
+def test_the_progress_of_a_front_is_whole_once_its_last_set_is_found(study):
+    result = study("front")
+    (curve,) = plot_progress(result).axes[0].lines
+    ids, shares = curve.get_data()
+    assert list(ids) == [evaluation.id for evaluation in result.evaluations]
+    assert (np.diff(shares) >= 0).all()
+    assert ids[np.argmax(shares == 1)] == max(evaluation.id for evaluation in result.front)
 
 
 def test_the_map_has_a_symbol_a_kind_sized_by_the_mark_and_is_to_scale(study):
