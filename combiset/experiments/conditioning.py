@@ -93,9 +93,9 @@ def four_set_example(theta_x: float = 0.3, theta_h: float = 0.5) -> Comparison:
 def floating_point_limits(n_sets: int = 200, seed: int = 0) -> list[Limit]:
     """Where the DE Gram matrix of `n_sets` lattice sets loses full rank in double precision.
 
-    One quantity moves at a time from θ_X = 0.3, θ_H = 0.5: either range grows, which flattens the
+    One quantity moves at a time from θ_X = 0.3, θ_H = 0.5: a length scale grows, which flattens the
     kernel, or one set is replaced by a copy of another with one point shifted. θ_X also grows with
-    θ_H = √2, which shows whether the limit lies within the paper's bounds of √2 on both ranges.
+    θ_H = √2, which shows whether the limit lies within the paper's bounds of √2 on both.
     """
     if not 30 <= n_sets <= _MAX_SETS:
         raise InputError(f"n_sets is {n_sets}; the limits are measured on 30 to {_MAX_SETS} sets")
@@ -198,8 +198,8 @@ def _stresses(sets: np.ndarray) -> dict[str, tuple[Callable[[float], np.ndarray]
         return _de(moved)
 
     return {
-        "inner range θ_X": (lambda theta: _de(sets, theta_x=theta), 0.3, 1e6),
-        "outer range θ_H": (lambda theta: _de(sets, theta_h=theta), 0.5, 1e9),
+        "inner length scale θ_X": (lambda theta: _de(sets, theta_x=theta), 0.3, 1e6),
+        "outer length scale θ_H": (lambda theta: _de(sets, theta_h=theta), 0.5, 1e9),
         "θ_X, with θ_H at its bound √2": (lambda theta: _de(sets, theta, sqrt(2)), 0.3, 1e6),
         "shift that tells two sets apart": (with_near_copy, 0.1, 1e-12),
     }

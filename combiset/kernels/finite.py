@@ -1,23 +1,35 @@
 """Exact blocks for subsets of ``c`` sites, from the ``(c, c)`` kernel matrix ``K_X``."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Collection, Iterable, Iterator
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from combiset.errors import InputError
 from combiset.kernels.inner import lengthscales
 from combiset.kernels.radial import to_squared_distances
 
+Indicators: TypeAlias = sparse.sparray | sparse.spmatrix | np.ndarray
 
-def indicator_matrix(S: Any, c: int) -> sparse.csc_array:
-    """The sparse ``(c, n)`` matrix ``U``, whose column ``i`` holds ``1/#S_i`` at its sites.
 
-    ``S`` is an ``(n, p)`` array of site indices, or a list of index lists of any lengths.
+def indicator_matrix(S: Iterable[Collection[int]], c: int) -> sparse.csc_array:
+    """Build the matrix ``U`` that says which sites each set holds.
 
-    >>> indicator_matrix([[0, 2], [1]], 3).toarray().tolist()
-    [[0.5, 0.0], [0.0, 1.0], [0.5, 0.0]]
+    Args:
+        S: The ``n`` sets: an ``(n, p)`` array of site indices, or lists of indices of any lengths.
+        c: The number of sites, which are numbered from 0.
+
+    Returns:
+        The sparse ``(c, n)`` matrix whose column ``i`` holds ``1/#S_i`` at the sites of set ``i``.
+
+    Raises:
+        InputError: If a set is empty, repeats a site, or names one that does not exist.
+
+    Example:
+        >>> indicator_matrix([[0, 2], [1]], 3).toarray().tolist()
+        [[0.5, 0.0], [0.0, 1.0], [0.5, 0.0]]
     """
     S = list(S) if isinstance(S, Iterator) else S
     if isinstance(S, np.ndarray) and S.ndim == 2:
@@ -43,11 +55,23 @@ def indicator_matrix(S: Any, c: int) -> sparse.csc_array:
     return U
 
 
-def ds_gram(K_X: Any, U: Any, V: Any = None) -> np.ndarray:
-    """The dense ``(n, m)`` double-sum block ``Uᵀ K_X V``; ``V`` defaults to ``U``.
+def ds_gram(K_X: ArrayLike, U: Indicators, V: Indicators | None = None) -> np.ndarray:
+    """Compute the double-sum kernel ``Uᵀ K_X V`` between subsets of sites.
 
-    >>> ds_gram(np.eye(3), indicator_matrix([[0, 1], [1, 2]], 3)).tolist()
-    [[0.5, 0.25], [0.25, 0.5]]
+    Args:
+        K_X: The ``(c, c)`` kernel matrix between the sites, as from ``kernels.inner_kernel``.
+        U: The ``(c, n)`` ``indicator_matrix`` of the sets of the rows.
+        V: The ``(c, m)`` one of the sets of the columns. By default it is ``U``.
+
+    Returns:
+        The dense ``(n, m)`` block.
+
+    Raises:
+        InputError: If the numbers of sites differ, or the block would take more than 16 GB.
+
+    Example:
+        >>> ds_gram(np.eye(3), indicator_matrix([[0, 1], [1, 2]], 3)).tolist()
+        [[0.5, 0.25], [0.25, 0.5]]
     """
     K_X, V = np.asarray(K_X, dtype=np.float64), U if V is None else V
     if K_X.shape != (U.shape[0], V.shape[0]):
@@ -63,7 +87,7 @@ def ds_gram(K_X: Any, U: Any, V: Any = None) -> np.ndarray:
     return np.asarray(U.T @ (K_X @ V))
 
 
-def _self_products(K_X: np.ndarray, U: Any) -> np.ndarray:
+def _self_products(K_X: np.ndarray, U: Indicators) -> np.ndarray:
     U, step = sparse.csc_array(U), max(1, 2**22 // len(K_X))
     parts = (U[:, start : start + step].T for start in range(0, U.shape[1], step))
     return np.concatenate([part.multiply(part @ K_X).sum(axis=1) for part in parts])
@@ -75,7 +99,7 @@ def gaussian_of(squared: np.ndarray, theta_h: float) -> np.ndarray:
     return np.exp(squared, out=squared)
 
 
-def _squared_distances(K_X: Any, U: Any, V: Any) -> np.ndarray:
+def _squared_distances(K_X: ArrayLike, U: Indicators, V: Indicators | None) -> np.ndarray:
     block, K_X = ds_gram(K_X, U, V), np.asarray(K_X, dtype=np.float64)
     block = np.ascontiguousarray(block)
     rows = block.diagonal().copy() if V is None else _self_products(K_X, U)
@@ -83,20 +107,47 @@ def _squared_distances(K_X: Any, U: Any, V: Any) -> np.ndarray:
     return block
 
 
-def embedding_distances(K_X: Any, U: Any, V: Any = None) -> np.ndarray:
-    """The ``(n, m)`` distances ``d`` (not squared) between the sets' embeddings.
+def embedding_distances(K_X: ArrayLike, U: Indicators, V: Indicators | None = None) -> np.ndarray:
+    """Compute the distances between the mean embeddings of subsets of sites.
 
-    >>> embedding_distances(np.eye(2), indicator_matrix([[0], [1]], 2)).round(3).tolist()
-    [[0.0, 1.414], [1.414, 0.0]]
+    Args:
+        K_X: The ``(c, c)`` kernel matrix between the sites, as from ``kernels.inner_kernel``.
+        U: The ``(c, n)`` ``indicator_matrix`` of the sets of the rows.
+        V: The ``(c, m)`` one of the sets of the columns. By default it is ``U``.
+
+    Returns:
+        The dense ``(n, m)`` distances ``d``, not squared.
+
+    Raises:
+        InputError: If the numbers of sites differ, or the block would take more than 16 GB.
+
+    Example:
+        >>> embedding_distances(np.eye(2), indicator_matrix([[0], [1]], 2)).round(3).tolist()
+        [[0.0, 1.414], [1.414, 0.0]]
     """
     squared = _squared_distances(K_X, U, V)
     return np.sqrt(squared, out=squared)
 
 
-def de_gram(K_X: Any, U: Any, V: Any = None, theta_h: float = 0.5) -> np.ndarray:
-    """The ``(n, m)`` deep-embedding block ``exp(-d² / (2 theta_h²))``.
+def de_gram(
+    K_X: ArrayLike, U: Indicators, V: Indicators | None = None, theta_h: float = 0.5
+) -> np.ndarray:
+    """Compute the deep-embedding kernel ``exp(-d² / (2 theta_h²))`` between subsets of sites.
 
-    >>> de_gram(np.eye(2), indicator_matrix([[0], [1]], 2), theta_h=1).round(3).tolist()
-    [[1.0, 0.368], [0.368, 1.0]]
+    Args:
+        K_X: The ``(c, c)`` kernel matrix between the sites, as from ``kernels.inner_kernel``.
+        U: The ``(c, n)`` ``indicator_matrix`` of the sets of the rows.
+        V: The ``(c, m)`` one of the sets of the columns. By default it is ``U``.
+        theta_h: The outer length scale, a positive number in units of the embedding distance ``d``.
+
+    Returns:
+        The dense ``(n, m)`` block.
+
+    Raises:
+        InputError: If the numbers of sites differ, or the block would take more than 16 GB.
+
+    Example:
+        >>> de_gram(np.eye(2), indicator_matrix([[0], [1]], 2), theta_h=1).round(3).tolist()
+        [[1.0, 0.368], [0.368, 1.0]]
     """
     return gaussian_of(_squared_distances(K_X, U, V), theta_h)

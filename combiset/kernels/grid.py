@@ -1,8 +1,9 @@
 """Gaussian double sums as one matrix product of explicit features.
 
-On one axis, in ranges, ``exp(-(x - y)²/2) = sqrt(2/π) ∫ exp(-(x - z)²) exp(-(y - z)²) dz``. The
-trapezoid rule with step ``h`` has a relative error of ``2 exp(-π²/(2h²))``, 6e-15 here, and the
-tails beyond ``_MARGIN`` hold less. So each axis has features, and a point has their products.
+On one axis, with ``x`` and ``y`` in length scales,
+``exp(-(x - y)²/2) = sqrt(2/π) ∫ exp(-(x - z)²) exp(-(y - z)²) dz``.
+The trapezoid rule with step ``h`` has a relative error of ``2 exp(-π²/(2h²))``, 6e-15 here, and
+the tails beyond ``_MARGIN`` hold less. So each axis has features, and a point has their products.
 
 Rotating an axis's features to their principal directions changes no inner product, but makes most
 products tiny. A product whose square is at most ``m`` for every point adds at most ``m`` to any
@@ -22,16 +23,16 @@ from combiset.sets import SetBatch
 
 _STEP = 1 / 2.6
 _MARGIN = 3.9
-_BUMP = math.sqrt(0.5)  # the range of exp(-(x - z)²)
+_BUMP = math.sqrt(0.5)  # the length scale of exp(-(x - z)²)
 _DROPPED = 2e-14
 _POINTS = 512  # whose features are computed at a time
 _BAND = 96  # rows of the block that a thread takes at a time
-MAX_EXTENT = 60  # ranges along one axis
+MAX_EXTENT = 60  # length scales along one axis
 MAX_PRODUCTS = 40_000
 
 
 def n_products(extent: np.ndarray) -> float:
-    """About how many features a box of this extent, in ranges, keeps."""
+    """About how many features a box of this extent, in length scales, keeps."""
     return math.prod(2.6 * width + 10 for width in extent.tolist()) * 0.65 ** (len(extent) - 1)
 
 
@@ -141,7 +142,7 @@ def grid_block(
     extent: np.ndarray,
     n_threads: int,
 ) -> np.ndarray:
-    """The ``(1, n, m)`` block for points in a box from ``low`` that is ``extent`` ranges wide."""
+    """The ``(1, n, m)`` block for points in a box from ``low``, ``extent`` length scales wide."""
     with one_blas_thread(), Team(n_threads) as team:
         products = _products(_cells(extent))
         left = _features(A, low, theta, products, team)

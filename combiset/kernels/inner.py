@@ -1,13 +1,15 @@
-"""Kernels between points, as functions of the squared distance ``r2`` measured in ranges."""
+"""Kernels between points, as functions of the squared distance ``r2`` in length scales."""
 
-from typing import Any
+from typing import Literal, get_args
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from combiset.errors import InputError
 from combiset.sets import as_points
 
-INNER_KERNELS = ("gaussian", "matern32", "matern52")
+InnerKernel = Literal["gaussian", "matern32", "matern52"]
+INNER_KERNELS = get_args(InnerKernel)
 
 
 def inner_index(inner: str) -> int:
@@ -16,8 +18,8 @@ def inner_index(inner: str) -> int:
     return INNER_KERNELS.index(inner)
 
 
-def lengthscales(theta: Any, d: int, name: str = "theta_x") -> np.ndarray:
-    """One positive range, or one for each of ``d`` axes, as a 1-D array."""
+def lengthscales(theta: ArrayLike, d: int, name: str = "theta_x") -> np.ndarray:
+    """One positive length scale, or one for each of ``d`` axes, as a 1-D array."""
     try:
         values = np.atleast_1d(np.asarray(theta, dtype=np.float64))
     except (TypeError, ValueError):
@@ -29,7 +31,7 @@ def lengthscales(theta: Any, d: int, name: str = "theta_x") -> np.ndarray:
 
 
 def profile(r2: np.ndarray, inner: str) -> tuple[np.ndarray, np.ndarray]:
-    """The kernel ``k`` and its slope ``-2 dk/d(r2)``, so that ``dk/d(log range) = slope * r2``."""
+    """The kernel ``k`` and its slope ``-2 dk/d(r2)``, so that ``dk/d(log theta) = slope * r2``."""
     if inner == "gaussian":
         k = np.exp(-0.5 * r2)
         return k, k
@@ -42,20 +44,37 @@ def profile(r2: np.ndarray, inner: str) -> tuple[np.ndarray, np.ndarray]:
 
 
 def squared_distances(X: np.ndarray, Y: np.ndarray) -> np.ndarray:
-    """From differences, which stay exact for coordinates far from the origin."""
+    """Squared distances from differences, which stay exact for coordinates far from the origin."""
     out = np.zeros((len(X), len(Y)))
     for x, y in zip(X.T, Y.T, strict=True):
         out += np.subtract.outer(x, y) ** 2
     return out
 
 
-def inner_kernel(X: Any, Y: Any = None, theta_x: Any = 0.3, inner: str = "gaussian") -> np.ndarray:
-    """The ``(c, c')`` kernel matrix ``K_X`` between points ``X`` and ``Y`` (default ``X``).
+def inner_kernel(
+    X: ArrayLike,
+    Y: ArrayLike | None = None,
+    theta_x: ArrayLike = 0.3,
+    inner: InnerKernel = "gaussian",
+) -> np.ndarray:
+    """Compute the kernel matrix ``K_X`` between points.
 
-    ``theta_x`` is in the points' units: one range, or one an axis.
+    Args:
+        X: The ``(c, d)`` points of the rows.
+        Y: The ``(c', d)`` points of the columns. By default they are those of ``X``.
+        theta_x: The length scale in the points' units, or one per axis.
+        inner: The kernel: ``"gaussian"``, ``"matern32"`` or ``"matern52"``.
 
-    >>> inner_kernel([[0.0], [1.0]], theta_x=1.0).round(3).tolist()
-    [[1.0, 0.607], [0.607, 1.0]]
+    Returns:
+        The ``(c, c')`` matrix, which is 1 where two points coincide.
+
+    Raises:
+        InputError: If a point is not finite, the dimensions differ, or a length scale is not
+            positive.
+
+    Example:
+        >>> inner_kernel([[0.0], [1.0]], theta_x=1.0).round(3).tolist()
+        [[1.0, 0.607], [0.607, 1.0]]
     """
     inner_index(inner)
     X = as_points(X, "X")

@@ -1,6 +1,6 @@
 """Double sums by a loop over pairs of points: any sizes, any dimension, any inner kernel.
 
-Points arrive divided by their ranges, and the second batch transposed. The innermost loops then
+Points arrive in length scales, and the second batch transposed. The innermost loops then
 run over a tile of its points, whatever sets they are in, and so they vectorise for small and
 unequal sets alike.
 """

@@ -1,4 +1,4 @@
-"""Turn a table with one row a point into a table with one row a set."""
+"""Turn a table with one row per point into a table with one row per set."""
 
 import numpy as np
 

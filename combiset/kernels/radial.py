@@ -46,9 +46,9 @@ def from_products(block: np.ndarray, rows: np.ndarray, columns: np.ndarray, line
 
 @compiled
 def to_landmarks(
-    points: np.ndarray, landmarks: np.ndarray, n_numbers: int, reach: float
+    points: np.ndarray, landmarks: np.ndarray, n_numbers: int, lengthscale: float
 ) -> np.ndarray:
-    """``(c, m)`` Gaussians of range ``reach``, or if that is 0, negative distances.
+    """``(c, m)`` Gaussians of that ``lengthscale``, or if that is 0, negative distances.
 
     ``landmarks`` is ``(d, m)``. Columns after ``n_numbers`` are choices, which are 1 apart.
     """
@@ -61,9 +61,9 @@ def to_landmarks(
             for j in range(m):
                 squared = (x - landmarks[axis, j]) ** 2
                 out[i, j] += squared if squared < ceiling else ceiling
-        if reach:
+        if lengthscale:
             for j in range(m):  # the floor keeps products of features clear of subnormal numbers
-                out[i, j] = exp2(max(out[i, j] * (-0.5 * LOG2_E / reach**2), -100.0))
+                out[i, j] = exp2(max(out[i, j] * (-0.5 * LOG2_E / lengthscale**2), -100.0))
         else:
             for j in range(m):
                 out[i, j] = -math.sqrt(out[i, j])

@@ -2,27 +2,43 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from combiset.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)
 class Conditioning:
-    """The spectrum of an ``(n, n)`` Gram matrix, as double precision sees it."""
+    """The spectrum of an ``(n, n)`` Gram matrix, as double precision sees it.
 
-    eigenvalues: np.ndarray  # ascending
-    rank: int  # eigenvalues above n * eps * the largest; those below are rounding error
-    condition_number: float  # infinite if the rank is below n
+    Attributes:
+        eigenvalues: The ``n`` eigenvalues, in ascending order.
+        rank: How many are above ``n * eps`` times the largest. Those below are rounding error.
+        condition_number: The largest over the smallest; infinite if the rank is below ``n``.
+    """
+
+    eigenvalues: np.ndarray
+    rank: int
+    condition_number: float
 
 
-def conditioning(K: Any) -> Conditioning:
-    """Eigenvalues, numerical rank and condition number of a symmetric matrix.
+def conditioning(K: ArrayLike) -> Conditioning:
+    """Measure how near a Gram matrix is to singular.
 
-    >>> conditioning([[1, 1], [1, 1]]).rank
-    1
+    Args:
+        K: A symmetric ``(n, n)`` matrix.
+
+    Returns:
+        Its ``eigenvalues``, numerical ``rank`` and ``condition_number``.
+
+    Raises:
+        InputError: If ``K`` is not square, symmetric and finite.
+
+    Example:
+        >>> conditioning([[1, 1], [1, 1]]).rank
+        1
     """
     K = np.asarray(K, dtype=np.float64)
     square = K.ndim == 2 and K.shape[0] == K.shape[1] > 0
@@ -41,10 +57,21 @@ def jitter_weights(a: float) -> np.ndarray:
     return np.array([-math.exp(a), 1]) / math.expm1(a)
 
 
-def jitter(K: Any, a: float) -> float:
-    """The least ``δ >= 0`` for which ``K + δI`` has a condition number of at most ``exp(a)``.
+def jitter(K: ArrayLike, a: float) -> float:
+    """Find what must be added to a Gram matrix's diagonal to bound its condition number.
 
-    >>> jitter([[1, 0], [0, 1]], a=5)
-    0.0
+    Args:
+        K: A symmetric ``(n, n)`` matrix.
+        a: The natural logarithm of the bound, above 0 and below 700, such as 5.
+
+    Returns:
+        The least ``δ >= 0`` for which ``K + δI`` has a condition number of at most ``exp(a)``.
+
+    Raises:
+        InputError: If ``K`` is not square, symmetric and finite, or ``a`` is not such a number.
+
+    Example:
+        >>> jitter([[1, 0], [0, 1]], a=5)
+        0.0
     """
     return max(0.0, float(jitter_weights(a) @ conditioning(K).eigenvalues[[0, -1]]))

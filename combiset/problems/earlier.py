@@ -13,7 +13,7 @@ from combiset.spaces import Subsets
 
 @dataclass(frozen=True, eq=False)
 class EarlierStudy:
-    """``n_evals`` evaluations of ``objective``, chosen by the default search.
+    """An earlier study holds ``n_evals`` evaluations of ``objective`` by the default search.
 
     The study records site ``i`` of the space as site ``recorded_as[i]``. With a shuffle there, its
     values belong to other sets than it says, so it misleads.
@@ -26,7 +26,11 @@ class EarlierStudy:
     n_evals: int = 150
 
     def result(self) -> Result:
-        """The study, for ``earlier=``. Its search runs once, and is kept in the user's cache."""
+        """Build the study. Its search runs once, and is then kept in the user's cache folder.
+
+        Returns:
+            The finished study, to give to an optimiser in ``earlier=``.
+        """
         identity = f"{self.n_evals} evaluations of {self.objective.instance}, seed {self.seed}"
         searched = ReferenceRecord(
             "earlier", f"{identity}, combiset {own_version()}", self._search

@@ -14,7 +14,7 @@ from combiset.errors import EvaluationError, InputError
 
 # Maps m sets to m values. The sets are (m, p) site indices, or (m, p, d) points.
 Formula = Callable[[np.ndarray], np.ndarray]
-# The same with named outputs, each (m,), or (m, p) if it has one number a member.
+# The same with named outputs, each (m,), or (m, p) if it has one number per member.
 OutputsFormula = Callable[[np.ndarray], dict[str, np.ndarray]]
 
 

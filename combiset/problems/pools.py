@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Literal
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from combiset.problems.problem import Problem
 from combiset.problems.reference.records import ReferenceRecord
 from combiset.spaces import Pool
 
+Summary = Literal["max", "mean", "min"]
 _SUMMARIES: dict[str, Callable[..., np.ndarray]] = {"max": np.max, "mean": np.mean, "min": np.min}
 _N_POINTS, _N_PATTERNS = 10, 404
 # The least gap between two inclusions, or one and an edge. The mesh can resolve it.
@@ -36,13 +38,23 @@ def _branin(kind: str, sets: np.ndarray) -> np.ndarray:
     return _SUMMARIES[kind](np.sort(values, axis=1), axis=1)  # sorted, so rounding ignores order
 
 
-def branin(kind: str, n_sets: int = 1000, seed: int = 0) -> Problem:
-    """Minimise the "max", "mean" or "min" of the Branin-Hoo function over a set's points.
+def branin(kind: Summary, n_sets: int = 1000, seed: int = 0) -> Problem:
+    """Make the paper's problem of minimising a summary of the Branin-Hoo function over a set.
 
-    The pool holds ``n_sets`` uniform (10, 2) sets in the unit square, the same for each kind.
+    Args:
+        kind: The summary over the set's points: ``"max"``, ``"mean"`` or ``"min"``.
+        n_sets: The size of the pool. Each set is 10 uniform points of the unit square.
+        seed: Draws the pool, which is the same for each kind.
 
-    >>> len(branin("max", n_sets=50).space.sets)
-    50
+    Returns:
+        The problem. Its space is a ``Pool`` of ``(10, 2)`` arrays.
+
+    Raises:
+        InputError: If there is no such kind, ``n_sets`` is below 1, or the seed is negative.
+
+    Example:
+        >>> len(branin("max", n_sets=50).space.sets)
+        50
     """
     if kind not in _SUMMARIES:
         raise InputError(f"there is no Branin kind {kind!r}: choose {', '.join(_SUMMARIES)}")
@@ -91,14 +103,18 @@ def _look_up(stresses: dict[bytes, float], sets: np.ndarray) -> np.ndarray:
 
 
 def inclusions() -> Problem:
-    """A finite-element stand-in for the paper's CASTEM data, which is not public.
+    """Make a finite-element stand-in for the paper's CASTEM data, which is not public.
 
-    Minimise the mean von Mises stress in 10 stiff inclusions of a plate under unit traction, over
-    a pool of 404 (10, 2) patterns of centres. Outside a checkout, the first call solves them all,
-    which takes minutes and needs ``combiset[paper]``.
+    Minimise the mean von Mises stress in 10 stiff inclusions of a plate under unit traction.
+    Outside a checkout, the first call solves every pattern, which takes minutes and needs
+    ``combiset[paper]``.
 
-    >>> len(inclusions().space.sets)
-    404
+    Returns:
+        The problem. Its space is a ``Pool`` of 404 patterns, each a ``(10, 2)`` array of centres.
+
+    Example:
+        >>> len(inclusions().space.sets)
+        404
     """
     patterns, record = inclusion_stresses()
     stresses = dict(zip(map(_pattern_key, patterns), record.get(), strict=True))

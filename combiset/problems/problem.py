@@ -2,31 +2,46 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from combiset.errors import InputError
 from combiset.problems.earlier import EarlierStudy
 from combiset.spaces import Space
 
+NumberOrArray = TypeVar("NumberOrArray", float, np.ndarray)
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """A benchmark: ``objective`` maps a set of ``space``, in the user's form, to a number
-    or to named outputs.
+    """A benchmark: an objective, its space, and how good an answer can be.
 
-    ``budget`` is the usual number of evaluations. ``best_known`` and ``random_median``, the median
-    over random sets, are values of ``true_objective``: the objective without its noise.
+    Attributes:
+        name: The name that ``load`` takes, if the problem is in the suite.
+        objective: Maps a set of ``space``, in the user's form, to a number or to named outputs.
+        space: What may be chosen.
+        maximize: Whether a higher value is better.
+        budget: The usual number of evaluations.
+        best_known: The best value of ``true_objective`` that is known, or None.
+        random_median: The median of ``true_objective`` over random sets, or None.
+        noisy: Whether ``objective`` varies from one evaluation of a set to the next.
+        true_objective: The objective without its noise; by default ``objective`` itself.
+        description: What the objective measures, in one line.
+        objectives: ``{output: "min" or "max"}``, as ``Optimizer`` takes it.
+        limits: ``{output: (low, high)}``, as ``Optimizer`` takes it.
+        earlier: A study of a cheaper objective, or None. Give its ``result()`` as ``earlier=``.
+        front: With several objectives, the best known trade-offs: one row per set and one column
+            per objective. Otherwise None.
+        reference_point: The worst value of each objective that counts in a hypervolume, or None.
+        proven: Whether it is certain that no set beats the best known.
 
-    ``objectives`` and ``limits`` are the goal, as ``Optimizer`` takes it. With several objectives,
-    ``front`` holds the best known trade-offs, a row each and a column an objective, and
-    ``reference_point`` bounds their hypervolume. ``proven`` says that no set beats the best known.
-
-    >>> from combiset.problems import load
-    >>> problem = load("coverage")
-    >>> problem.regret(problem.best_known), problem.regret(problem.random_median)
-    (0.0, 1.0)
+    Example:
+        >>> from combiset.problems import load
+        >>> problem = load("coverage")
+        >>> problem.regret(problem.best_known), problem.regret(problem.random_median)
+        (0.0, 1.0)
     """
 
     name: str
@@ -58,8 +73,18 @@ class Problem:
         """For each objective, the factor that makes lower better."""
         return np.array([-1.0 if way == "max" else 1.0 for way in self.objectives.values()])
 
-    def share_of_front(self, values: Any) -> float:
-        """The hypervolume of ``values``, a row a set, over that of the best known front."""
+    def share_of_front(self, values: ArrayLike) -> float:
+        """Compare some sets with the best known front, by hypervolume up to ``reference_point``.
+
+        Args:
+            values: One row per set and one column per objective, in the order of ``objectives``.
+
+        Returns:
+            Their hypervolume over that of ``front``: 0 for no sets, and 1 for the front itself.
+
+        Raises:
+            InputError: If the problem has no front.
+        """
         import moocore
 
         if self.front is None or self.reference_point is None:
@@ -69,8 +94,19 @@ class Problem:
         found = moocore.hypervolume(costs, ref=corner) if len(costs) else 0.0
         return float(found / moocore.hypervolume(self.signs * self.front, ref=corner))
 
-    def regret(self, value: Any) -> Any:
-        """0 at the best known value and 1 at a typical one; ``value`` is a number or an array."""
+    def regret(self, value: NumberOrArray) -> NumberOrArray:
+        """Put values on a scale that is the same for all problems.
+
+        Args:
+            value: A value of the objective, or an array of them.
+
+        Returns:
+            ``(value - best_known) / (random_median - best_known)``, in the shape of ``value``: 0 at
+            the best known set, 1 at a typical one, and negative past the best known.
+
+        Raises:
+            InputError: If ``best_known`` or ``random_median`` is missing, or the two are equal.
+        """
         if self.best_known is None or self.random_median is None:
             raise InputError(
                 f"{self.name} has no regret: give the problem a best_known and a random_median"

@@ -4,6 +4,7 @@ import zlib
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import Literal
 
 import numpy as np
 
@@ -84,6 +85,7 @@ _INFORMED = {
     "ozone2_misled": ("ozone2", "misleading"),
 }
 
+Family = Literal["core", "outside", "informed", "goals", "waterflood", "all"]
 FAMILIES = {
     "core": (*_CORE_FROM_DATA, "aquifer", *_CORE_GENERATED),
     "outside": tuple(_OUTSIDE),
@@ -93,15 +95,25 @@ FAMILIES = {
 }
 
 
-def suite_names(with_data: bool = True, family: str = "core") -> tuple[str, ...]:
-    """The names that ``load`` takes; unless ``with_data``, only those that need no data folder.
+def suite_names(with_data: bool = True, family: Family = "core") -> tuple[str, ...]:
+    """List problems of the benchmark suite.
 
-    ``family`` is "core", "outside", "informed", "goals", "waterflood" or "all".
+    Args:
+        with_data: Whether to include the problems that need the data folder.
+        family: ``"core"``, ``"outside"``, ``"informed"``, ``"goals"``, ``"waterflood"`` or
+            ``"all"``.
 
-    >>> "ozone2" in suite_names(), "ozone2" in suite_names(with_data=False)
-    (True, False)
-    >>> suite_names(family="outside")[:3]
-    ('maxsat28', 'maxsat60', 'pmed1')
+    Returns:
+        The names, which ``load`` takes.
+
+    Raises:
+        InputError: If there is no such family.
+
+    Example:
+        >>> "ozone2" in suite_names(), "ozone2" in suite_names(with_data=False)
+        (True, False)
+        >>> suite_names(family="outside")[:3]
+        ('maxsat28', 'maxsat60', 'pmed1')
     """
     if family != "all" and family not in FAMILIES:
         raise InputError(f"there is no family {family!r}: choose all, {', '.join(FAMILIES)}")
@@ -143,13 +155,24 @@ def record(problem: Problem) -> ReferenceRecord:
 
 
 def load(name: str, data: Folder | None = None, seed: int = 0) -> Problem:
-    """A problem of the suite, with its best known value. ``data`` is the folder of public data.
+    """Load a problem of the benchmark suite.
 
-    ``seed`` shuffles the order of the sites, and draws the noise and any earlier study; the
-    instance stays the same.
+    Args:
+        name: One of ``suite_names(family="all")``.
+        data: The folder of public data, for the problems that need it.
+        seed: Shuffles the order of the sites, and draws the noise and any earlier study. The
+            instance stays the same.
 
-    >>> load("facility", seed=1).best_known == load("facility", seed=2).best_known
-    True
+    Returns:
+        The problem, with its best known value or front where there is one.
+
+    Raises:
+        InputError: If there is no such problem, the seed is negative, or a data file is missing.
+        FileFormatError: If a data file is truncated or has another shape.
+
+    Example:
+        >>> load("facility", seed=1).best_known == load("facility", seed=2).best_known
+        True
     """
     check_seed(seed)
     if name in _INFORMED:

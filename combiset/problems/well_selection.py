@@ -57,17 +57,33 @@ class _Misfit:
 
 @dataclass(frozen=True, eq=False)
 class WellProblem(Problem):
-    """A well selection. ``sources`` holds the (n_sources, 2) candidate sources, where known."""
+    """A well selection is a ``Problem`` that can also be solved exactly and mapped.
+
+    Attributes:
+        sources: The ``(n_sources, 2)`` places of the candidate sources, or None if not known.
+    """
 
     sources: np.ndarray | None = field(default=None, repr=False, kw_only=True)
 
     def discrepancy(self, a_set: Iterable[int]) -> np.ndarray:
-        """g(x, all) - g(x, S) at each candidate source: shape (n_sources,)."""
+        """Show where some wells stand badly for all of them.
+
+        Args:
+            a_set: The labels of the wells, which count from 1.
+
+        Returns:
+            ``g(x, all) - g(x, S)`` at each candidate source ``x``, with shape ``(n_sources,)``. The
+            objective is the sum of its squares.
+        """
         objective: Any = self.objective
         return objective.formula.discrepancies(objective.indices(a_set)[None])[0]
 
     def ground_truth(self) -> GroundTruth:
-        """The exhaustive search of all sets, computed once and then read from a cache."""
+        """Evaluate every set. The values are computed once, and then read from a cache.
+
+        Returns:
+            The result of the exhaustive search, with ``best_set``, ``best_value`` and ``rank``.
+        """
         objective: Any = self.objective
         space: Any = self.space
         shipped, own = places(self.name, objective.identity)
@@ -90,15 +106,31 @@ def wells(
     coords: TableSource | None = None,
     size: int = 5,
 ) -> WellProblem:
-    """Choose ``size`` wells, labelled from 1. With no data, the aquifer is a simulated one.
+    """Make the problem of choosing monitoring wells. With no data, the aquifer is a simulated one.
 
-    The paper's ``case`` (A1, A2, B1 or B2) is read from the folder ``data``, or fetched if
-    ``download``. Your own ``misfit`` is a (n_sources, n_wells) array or file of summed squared
-    misfits, and needs ``coords``: a (n_wells, d) array or a site list, in the columns' order.
+    Give at most one of ``data``, ``download`` and ``misfit``.
 
-    >>> problem = wells()
-    >>> problem.ground_truth().rank((1, 2, 3, 4, 5)) > 1
-    True
+    Args:
+        data: The folder that holds the paper's files.
+        case: The paper's case: ``"A1"``, ``"A2"``, ``"B1"`` or ``"B2"``.
+        download: Whether to fetch the paper's files into the user's cache folder.
+        misfit: Your own summed squared misfits: an ``(n_sources, n_wells)`` array, or a file of
+            one. It needs ``coords``.
+        coords: The wells' places in the order of the columns: an ``(n_wells, d)`` array, or the
+            file of a site list.
+        size: How many wells to choose.
+
+    Returns:
+        The problem, to be minimised. Its wells are labelled from 1.
+
+    Raises:
+        InputError: If the arguments clash, a file cannot be read, a misfit is negative, or the
+            numbers of wells differ.
+
+    Example:
+        >>> problem = wells()
+        >>> problem.ground_truth().rank((1, 2, 3, 4, 5)) > 1
+        True
     """
     _check_origin(data, case, download, misfit, coords)
     sources, geographic = None, False
@@ -171,7 +203,9 @@ def _misfit_table(misfit: TableSource) -> np.ndarray:
 
 def _check_misfits(table: np.ndarray, origin: str) -> None:
     if table.ndim != 2 or not table.size:
-        raise InputError(f"{origin} has shape {table.shape}: give a row a source, a column a well")
+        raise InputError(
+            f"{origin} has shape {table.shape}: give one row per source and one column per well"
+        )
     bad = np.argwhere(~(np.isfinite(table) & (table >= 0)))
     if len(bad):
         row, column = bad[0]

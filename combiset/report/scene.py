@@ -2,10 +2,10 @@
 
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import shapely
@@ -17,6 +17,9 @@ from combiset.report.analysis.ranked_study import RankedStudy
 from combiset.report.notation import Notation
 from combiset.spaces import Space, Subsets
 
+BackgroundLayer: TypeAlias = str | os.PathLike[str] | shapely.Geometry
+Background: TypeAlias = BackgroundLayer | Iterable[BackgroundLayer]
+
 N_SYMBOLS = 7
 _MOST_TRIED = 5_000  # points drawn behind the chosen ones
 _MARGIN = 0.07  # of the longer side, on each side: room for symbols and names
@@ -25,15 +28,16 @@ _MOST_WIDENED = 1.6  # times: a background up to this much larger is shown whole
 _LEAST_SIZE = 0.45  # a symbol's width at the low end of its mark, for 1 at the high end
 
 
-def read_layers(background: Any, space: Space) -> np.ndarray:
+def read_layers(background: Background | None, space: Space) -> np.ndarray:
     """Files or shapely geometries, one or several, as an array of simple geometries."""
     if background is None:
         return np.empty(0, dtype=object)
     if max(len(axes_of(part)) for part in space.parts.values()) < 2:
         raise InputError("a background needs a map, and so two coordinates a member; leave it out")
     shapes: list[Any] = []
-    single = isinstance(background, str | os.PathLike) or not np.iterable(background)
-    for layer in [background] if single else getattr(background, "geometry", background):
+    if isinstance(background, str | os.PathLike) or not np.iterable(background):
+        background = [background]
+    for layer in getattr(background, "geometry", background):  # a GeoDataFrame has that column
         if isinstance(layer, str | os.PathLike):
             from combiset.tables.background import read_background
 
@@ -47,7 +51,7 @@ def read_layers(background: Any, space: Space) -> np.ndarray:
 
 @dataclass(frozen=True)
 class MapFrame:
-    """``box`` is ``(2, 2)``, a row an axis. ``height`` is the picture's, for a width of 1."""
+    """``box`` is ``(2, 2)``, one row per axis. ``height`` is the picture's, for a width of 1."""
 
     box: np.ndarray
     height: float

@@ -1,6 +1,6 @@
 """Batches of sets as plain arrays, and the combinatorics of subsets."""
 
-from combiset.sets.batch import IndexedSets, SetBatch, as_batch, as_points, canonical, pad
+from combiset.sets.batch import IndexedSets, SetBatch, SetsLike, as_batch, as_points, canonical, pad
 from combiset.sets.combinations import (
     MAX_ENUMERATED,
     check_enumerable,
@@ -13,6 +13,7 @@ __all__ = [
     "MAX_ENUMERATED",
     "IndexedSets",
     "SetBatch",
+    "SetsLike",
     "as_batch",
     "as_points",
     "canonical",

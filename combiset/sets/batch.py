@@ -4,12 +4,12 @@ Notation, here and in the layers above: ``n`` sets of ``p`` members each, points
 coordinates, ``c`` sites in a finite base set, ``N`` points in a whole batch.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from combiset.errors import InputError
 
@@ -93,6 +93,10 @@ class IndexedSets:
         return IndexedSets(self.points[used[:-1]], renumbered[self.members])
 
 
+SetsLike = Iterable[ArrayLike] | SetBatch
+"""An ``(n, p, d)`` array, or a list of ``(p_i, d)`` arrays."""
+
+
 def pad(rows: Sequence[np.ndarray]) -> np.ndarray:
     """Index vectors of any lengths as one matrix, filled up with -1."""
     if len(set(map(len, rows))) == 1 and len(rows[0]):
@@ -108,7 +112,7 @@ def canonical(points: np.ndarray) -> np.ndarray:
     return points[np.lexsort(points.T[::-1])] + 0.0
 
 
-def as_points(a_set: Any, name: str = "the set") -> np.ndarray:
+def as_points(a_set: ArrayLike, name: str = "the set") -> np.ndarray:
     """One set as a ``(p, d)`` array of finite floats. Errors call it ``name``."""
     try:
         points = np.asarray(a_set, dtype=np.float64)
@@ -120,7 +124,7 @@ def as_points(a_set: Any, name: str = "the set") -> np.ndarray:
         raise InputError(f"{name} is empty; it needs at least one point")
     if points.ndim != 2:
         raise InputError(
-            f"{name} has shape {points.shape}; give one row a point, (p, d), "
+            f"{name} has shape {points.shape}; give one row per point, (p, d), "
             "or (p, 1) in one dimension"
         )
     if not np.isfinite(points).all():
@@ -129,15 +133,15 @@ def as_points(a_set: Any, name: str = "the set") -> np.ndarray:
     return points
 
 
-def as_batch(sets: Any, of: str = "") -> SetBatch:
+def as_batch(sets: SetsLike, of: str = "") -> SetBatch:
     """An ``(n, p, d)`` array or a list of ``(p_i, d)`` arrays, checked, as a batch."""
     if isinstance(sets, SetBatch):
         return sets
-    numeric = isinstance(sets, np.ndarray) and sets.dtype.kind in "fiu"
-    if numeric and sets.ndim == 3 and sets.size and np.isfinite(sets).all():
+    if isinstance(sets, np.ndarray) and sets.dtype.kind in "fiu" and sets.ndim == 3:
         n, p, d = sets.shape
-        points = np.ascontiguousarray(sets, dtype=np.float64).reshape(n * p, d)
-        return SetBatch(points, np.arange(n + 1) * p)
+        if sets.size and np.isfinite(sets).all():
+            points = np.ascontiguousarray(sets, dtype=np.float64).reshape(n * p, d)
+            return SetBatch(points, np.arange(n + 1) * p)
     if not np.iterable(sets):
         raise InputError(f"expected a list of sets{of}, got {type(sets).__name__}")
     arrays = [as_points(a_set, f"set {i}{of}") for i, a_set in enumerate(sets)]

@@ -3,9 +3,9 @@
 import math
 from decimal import Decimal
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from combiset.errors import InputError
 
@@ -45,10 +45,22 @@ def _tails(c: int, p: int) -> np.ndarray:
 
 
 def subsets(c: int, p: int) -> np.ndarray:
-    """All subsets of ``p`` of ``c`` sites, as a ``(C(c, p), p)`` array in lexicographic order.
+    """List all subsets of ``p`` of ``c`` sites.
 
-    >>> subsets(3, 2).tolist()
-    [[0, 1], [0, 2], [1, 2]]
+    Args:
+        c: The number of sites, which are numbered from 0.
+        p: The size of each subset, from 1 to ``c``.
+
+    Returns:
+        A ``(C(c, p), p)`` array of site indices. Each row is sorted, and the rows are in
+        lexicographic order.
+
+    Raises:
+        InputError: If ``p`` is not from 1 to ``c``, or there are over 50,000,000 subsets.
+
+    Example:
+        >>> subsets(3, 2).tolist()
+        [[0, 1], [0, 2], [1, 2]]
     """
     count = _count(c, p)
     check_enumerable(count)
@@ -59,11 +71,23 @@ def subsets(c: int, p: int) -> np.ndarray:
     return out
 
 
-def rank_subsets(S: Any, c: int) -> np.ndarray:
-    """The row of ``subsets(c, p)`` that holds each ``(..., p)`` subset, in any member order.
+def rank_subsets(S: ArrayLike, c: int) -> np.ndarray:
+    """Find the row of ``subsets(c, p)`` that holds each subset, without listing the others.
 
-    >>> rank_subsets([[2, 0], [1, 2]], 3).tolist()
-    [1, 2]
+    Args:
+        S: A ``(..., p)`` array of site indices, with the members of each subset in any order.
+        c: The number of sites, which are numbered from 0.
+
+    Returns:
+        The row numbers, counted from 0, with the shape of ``S`` less its last axis.
+
+    Raises:
+        InputError: If a subset repeats a site or names one that does not exist, or the ranks need
+            more than 64 bits.
+
+    Example:
+        >>> rank_subsets([[2, 0], [1, 2]], 3).tolist()
+        [1, 2]
     """
     S = np.array(S, ndmin=1)
     S.sort()
@@ -75,11 +99,23 @@ def rank_subsets(S: Any, c: int) -> np.ndarray:
     return math.comb(c, p) - 1 - tails[slots, S.astype(np.int64) - slots].sum(axis=-1)
 
 
-def unrank_subsets(ranks: Any, c: int, p: int) -> np.ndarray:
-    """The rows ``ranks`` of ``subsets(c, p)``, without listing the others.
+def unrank_subsets(ranks: ArrayLike, c: int, p: int) -> np.ndarray:
+    """Find some rows of ``subsets(c, p)``, without listing the others.
 
-    >>> unrank_subsets([53129], 25, 5).tolist()
-    [[20, 21, 22, 23, 24]]
+    Args:
+        ranks: Row numbers from 0 to ``C(c, p) - 1``, in an array of any shape.
+        c: The number of sites, which are numbered from 0.
+        p: The size of each subset, from 1 to ``c``.
+
+    Returns:
+        The sorted site indices, with the shape of ``ranks`` and a last axis of length ``p``.
+
+    Raises:
+        InputError: If there is no such row, or the ranks need more than 64 bits.
+
+    Example:
+        >>> unrank_subsets([53129], 25, 5).tolist()
+        [[20, 21, 22, 23, 24]]
     """
     tails = _tails(c, p)
     ranks, last = np.asarray(ranks), math.comb(c, p) - 1

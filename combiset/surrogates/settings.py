@@ -7,6 +7,7 @@ from numbers import Real
 from typing import Any
 
 from combiset.errors import InputError
+from combiset.kernels.inner import InnerKernel
 
 FAMILIES = ("location", "identity", "coverage", "pairs", "attributes")
 MAX_OBSERVATIONS = 10_000
@@ -18,7 +19,7 @@ class Settings:
     embeddings: Sequence[str] | None
     warp: bool
     nugget: float | str | None
-    inner: str
+    inner: InnerKernel
     anisotropic: bool
     theta_x: Any
     theta_h: float | None

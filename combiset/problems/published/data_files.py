@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from combiset.errors import InputError
+from combiset.errors import FileFormatError, InputError
 
 Folder = str | os.PathLike[str]
 
@@ -30,7 +30,7 @@ def locate(data: Folder | None, data_set: str, name: str) -> Path:
         raise InputError(f"cannot read {path} ({error.strerror}): make it readable") from None
     # A file cut inside its last number would otherwise have the right shape and a wrong value.
     if not content.endswith((b"\n", b"\r")):
-        raise InputError(f"{path} is truncated (its last line has no end): copy it again")
+        raise FileFormatError(f"{path} is truncated (its last line has no end): copy it again")
     return path
 
 
@@ -53,7 +53,7 @@ class DataTable:
     def expect(self, condition: bool, what: str) -> None:
         """Refuse the file unless ``condition`` holds."""
         if not condition:
-            raise InputError(f"{self.path} is truncated or misshapen: it should hold {what}")
+            raise FileFormatError(f"{self.path} is truncated or misshapen: it should hold {what}")
 
 
 def read_table(
@@ -66,7 +66,9 @@ def read_table(
         header, *body = (row for row in csv.reader(text.splitlines()) if row)
         cells = [[float(cell or "nan") for cell in row[1:]] for row in body]
     except (ValueError, csv.Error) as error:
-        raise InputError(f"{path} is not a CSV table of numbers ({error}): copy it again") from None
+        raise FileFormatError(
+            f"{path} is not a CSV table of numbers ({error}): copy it again"
+        ) from None
     whole = len(cells) == shape[0] and {len(header) - 1, *map(len, cells)} == {shape[1]}
     table = DataTable(path, [row[0] for row in body], header[1:], np.array(cells if whole else []))
     table.expect(whole, f"a header, then {shape[0]} rows of a name and {shape[1]} numbers")

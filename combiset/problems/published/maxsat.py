@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from combiset.errors import InputError
+from combiset.errors import FileFormatError
 from combiset.problems import formulas
 from combiset.problems.objectives import SiteObjective, digest
 from combiset.problems.problem import Problem
@@ -17,7 +17,7 @@ NAMES = ("maxsat28", "maxsat60")
 def _read_clauses(name: str, data: Folder | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The (variables, clauses) indicators of plain and of negated literals, and the weights."""
     path, rows = read_rows(data, "maxsat", f"{name}.wcnf")
-    misshapen = InputError(
+    misshapen = FileFormatError(
         f"{path} is truncated or misshapen: it should hold 'p wcnf VARIABLES CLAUSES', then for "
         "each clause a line of its weight, its literals and 0"
     )

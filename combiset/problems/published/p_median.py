@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from combiset.errors import InputError
+from combiset.errors import FileFormatError
 from combiset.problems import formulas
 from combiset.problems.objectives import SiteObjective, digest
 from combiset.problems.problem import Problem
@@ -21,7 +21,7 @@ def _read_graph(name: str, data: Folder | None) -> tuple[np.ndarray, int]:
     from scipy.sparse.csgraph import shortest_path
 
     path, rows = read_rows(data, "orlib_pmed", f"{name}.txt")
-    misshapen = InputError(
+    misshapen = FileFormatError(
         f"{path} is truncated or misshapen: it should hold the numbers of nodes, edges and "
         "medians, then for each edge of a connected graph a line of its two nodes and its length"
     )

@@ -1,7 +1,7 @@
 """The best known outputs of a problem with a goal, by a deterministic search.
 
 A *front* has a row for each set that meets the limits and that no such set beats in every
-objective, and a column an objective. With one objective it is a single number.
+objective, and one column per objective. With one objective it is a single number.
 """
 
 from dataclasses import replace

@@ -6,17 +6,17 @@ import math
 import os
 import threading
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict, Unpack
 
 import jinja2
 import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
-from combiset.optimizer import Result
+from combiset.optimizer import Evaluation, Result
 from combiset.optimizer.outlook import outlook
 from combiset.report import text
 from combiset.report.analysis import alternatives, answer
@@ -33,9 +33,21 @@ from combiset.report.html.writing import check_report_path, save_page
 from combiset.report.notation import Notation
 from combiset.report.plots import charts
 from combiset.report.plots.maps import draw_uses
-from combiset.report.scene import Scene, read_layers
+from combiset.report.scene import Background, Scene, read_layers
 
 _RENDERING = threading.Lock()  # matplotlib's settings and the warning filters are process-wide
+
+
+Baseline = int | Evaluation | Iterable[Any]  # an id, an evaluation, or a set
+
+
+class ReportOptions(TypedDict, total=False):
+    """The options of a report are those of `html_report`."""
+
+    title: str | None
+    units: Mapping[str, str] | None
+    baseline: Baseline | None
+    background: Background | None
 
 
 def html_report(
@@ -43,22 +55,30 @@ def html_report(
     *,
     title: str | None = None,
     units: Mapping[str, str] | None = None,
-    baseline: Any = None,
-    background: Any = None,
+    baseline: Baseline | None = None,
+    background: Background | None = None,
 ) -> str:
-    """The study as a complete HTML document. Save it as UTF-8, or use `write_report`.
-
-    Args:
-        title: the heading; by default the study's own, or one made from its goal.
-        units: ``{name: unit}`` for outputs, marks and coordinates, on top of the study's own.
-        baseline: a finished evaluation to compare with: its id, itself, or its set.
-        background: what to draw behind the maps: a GIS file or an EPANET network, a shapely
-            geometry in the study's coordinates, or a list of such.
+    """Describe a study in one HTML page.
 
     A study file cannot hold a `feasible` predicate: the swaps obey it only if the study was
     opened with it.
 
-    >>> page = html_report(result, title="Sensors", units={"value": "h"})  # doctest: +SKIP
+    Args:
+        result: The study, from ``minimize`` or ``Optimizer.result()``.
+        title: The heading; by default the study's own, or one made from its goal.
+        units: ``{name: unit}`` for outputs, marks and coordinates, on top of the study's own.
+        baseline: A finished evaluation to compare with: its id, itself, or its set.
+        background: What to draw behind the sets: a GIS file or an EPANET network, a shapely
+            geometry in the study's coordinates, or a list of such.
+
+    Returns:
+        The complete document. Save it as UTF-8, or use `write_report`.
+
+    Raises:
+        InputError: If the study has no such baseline, or the background cannot be read or placed.
+
+    Example:
+        >>> page = html_report(result, title="Sensors", units={"value": "h"})  # doctest: +SKIP
     """
     ranked_study = RankedStudy(result)
     notation = Notation(ranked_study, units)
@@ -74,8 +94,20 @@ def html_report(
     return page.lstrip()
 
 
-def write_report(result: Result, path: str | os.PathLike[str], **options: Any) -> None:
-    """Save `html_report` of the result, with its options. A name such as `a.pdf` is refused."""
+def write_report(
+    result: Result, path: str | os.PathLike[str], **options: Unpack[ReportOptions]
+) -> None:
+    """Save the page that `html_report` gives.
+
+    Args:
+        result: The study, from ``minimize`` or ``Optimizer.result()``.
+        path: The file to write, such as ``study.html``.
+        **options: ``title``, ``units``, ``baseline`` and ``background``, as for `html_report`.
+
+    Raises:
+        InputError: If the name is that of another format, such as ``a.pdf``, or an option is wrong.
+        OSError: If the file cannot be written.
+    """
     check_report_path(Path(path))
     save_page(html_report(result, **options), Path(path))
 

@@ -20,7 +20,7 @@ _FAR = 100 * GRID  # browsers draw nothing reliably beyond this
 
 @dataclass(frozen=True)
 class Plane:
-    """``box`` is ``(2, 2)``, a row an axis. ``height`` is the rectangle's, for a width of 1."""
+    """``box`` is ``(2, 2)``, one row per axis. ``height`` is the rectangle's, for a width of 1."""
 
     box: np.ndarray
     height: float

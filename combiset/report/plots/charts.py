@@ -68,11 +68,19 @@ def _wild(scores: np.ndarray) -> np.ndarray:
 
 
 def plot_progress(result: Result) -> Figure:
-    """Every value against its evaluation's id, the best so far, and the failures.
+    """Draw every value against its evaluation's id, with the best so far and the failures.
 
     For a front, it shows how much of the present front was known after each evaluation.
 
-    >>> plot_progress(result).savefig("progress.png")  # doctest: +SKIP
+    Args:
+        result: The study, from ``minimize`` or ``Optimizer.result()``.
+
+    Returns:
+        A matplotlib figure that pyplot does not know. Save it with ``savefig``. Where there is
+        nothing to draw, it says why.
+
+    Example:
+        >>> plot_progress(result).savefig("progress.png")  # doctest: +SKIP
     """
     ranked_study = RankedStudy(result)
     return draw_progress(ranked_study, Notation(ranked_study))
@@ -150,11 +158,19 @@ def draw_sizes(
 
 
 def plot_validation(result: Result) -> Figure:
-    """Leave-one-out: each value against its prediction from the others, and the best sets enlarged.
+    """Draw each value against its leave-one-out prediction, with the best sets enlarged.
 
     With several outputs it shows the first one that the goal needs a model of.
 
-    >>> plot_validation(result).savefig("validation.png")  # doctest: +SKIP
+    Args:
+        result: The study, from ``minimize`` or ``Optimizer.result()``.
+
+    Returns:
+        A matplotlib figure that pyplot does not know. Save it with ``savefig``. Where there is
+        nothing to draw, it says why.
+
+    Example:
+        >>> plot_validation(result).savefig("validation.png")  # doctest: +SKIP
     """
     ranked_study = RankedStudy(result)
     surrogate = next(iter(fit_surrogates(ranked_study).values()), "The goal needs no model.")
@@ -184,9 +200,17 @@ def draw_validation(surrogate: Surrogate, notation: Notation, width: float = WID
 
 
 def plot_swaps(result: Result) -> Figure:
-    """The predicted cost of replacing each member of the best set, within the rules.
+    """Draw the predicted cost of replacing each member of the best set, within the rules.
 
-    >>> plot_swaps(result).savefig("swaps.png")  # doctest: +SKIP
+    Args:
+        result: The study, from ``minimize`` or ``Optimizer.result()``.
+
+    Returns:
+        A matplotlib figure that pyplot does not know. Save it with ``savefig``. Where there is
+        nothing to draw, it says why.
+
+    Example:
+        >>> plot_swaps(result).savefig("swaps.png")  # doctest: +SKIP
     """
     ranked_study = RankedStudy(result)
     swaps = predict_swaps(ranked_study, Notation(ranked_study), fit_surrogates(ranked_study))

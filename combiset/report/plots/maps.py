@@ -19,7 +19,7 @@ from combiset.report.analysis.ranked_study import RankedStudy
 from combiset.report.html.drawing import MOST_NAMED
 from combiset.report.notation import Notation
 from combiset.report.plots.charts import BEST, MUTED, TRIED, WIDE, canvas, key
-from combiset.report.scene import N_SYMBOLS, Scene, read_layers
+from combiset.report.scene import N_SYMBOLS, Background, Scene, read_layers
 from combiset.report.text import caption
 
 _MARKERS = "o^sDvPX"  # and the colours: as in the page's style sheet
@@ -29,14 +29,27 @@ _MAX_PROFILED = 60  # evaluations
 
 
 def plot_map(
-    result: Result, *, background: Any = None, units: Mapping[str, str] | None = None
+    result: Result, *, background: Background | None = None, units: Mapping[str, str] | None = None
 ) -> Figure:
-    """The best set on a map of the sites, or of the points tried; options as for `html_report`.
+    """Draw the best set on a map of the sites, or of the points tried.
 
     Beyond two dimensions a second panel shows every coordinate. Sites without coordinates are
     shown by how often each was tried.
 
-    >>> plot_map(result).savefig("map.png")  # doctest: +SKIP
+    Args:
+        result: The study, from ``minimize`` or ``Optimizer.result()``.
+        background: What to draw behind the sets: a GIS file or an EPANET network, a shapely
+            geometry in the study's coordinates, or a list of such.
+        units: ``{name: unit}`` for outputs, marks and coordinates, on top of the study's own.
+
+    Returns:
+        A matplotlib figure that pyplot does not know. Save it with ``savefig``.
+
+    Raises:
+        InputError: If the background cannot be read or placed.
+
+    Example:
+        >>> plot_map(result).savefig("map.png")  # doctest: +SKIP
     """
     ranked_study = RankedStudy(result)
     notation, layers = Notation(ranked_study, units), read_layers(background, result.space)
@@ -166,7 +179,7 @@ def _draw_profiles(axes: Axes, ranked_study: RankedStudy, members: list[Member])
     names = [caption(name, 12) for name in ranked_study.ground.axes]
     axes.set_xticks(range(d), names, parse_math=False, rotation=90 * (d > 6))
     axes.set_yticks((0, 1), ("lowest", "highest"))
-    axes.set_title("Every coordinate, one line a member", size=10)
+    axes.set_title("Every coordinate, one line per member", size=10)
 
 
 def draw_uses(ranked_study: RankedStudy, width: float = WIDE) -> Figure:

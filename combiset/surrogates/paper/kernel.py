@@ -9,7 +9,7 @@ import numpy as np
 
 from combiset.errors import SingularGramError
 from combiset.kernels.blocks import double_sum
-from combiset.kernels.inner import inner_index, profile, squared_distances
+from combiset.kernels.inner import InnerKernel, inner_index, profile, squared_distances
 from combiset.kernels.pairs import pair_block, self_products
 from combiset.kernels.pooling import pool, sum_over_pairs
 from combiset.kernels.radial import gram_to_squared_distances, to_squared_distances
@@ -33,7 +33,7 @@ _REFUSED = 1e10  # the cost of hyperparameters at which the Gram matrix is singu
 class PaperKernel:
     """DE if ``theta_h`` is given, else DS. ``a`` is the jitter level, if any."""
 
-    inner: str
+    inner: InnerKernel
     theta_x: np.ndarray
     theta_h: float | None
     nugget: float

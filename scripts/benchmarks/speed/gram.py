@@ -10,10 +10,11 @@ from threadpoolctl import threadpool_limits
 from benchmarks.markdown import markdown_table
 from benchmarks.measure import best_seconds
 from combiset.kernels import double_sum
+from combiset.kernels.blocks import BlockMethod
 
 THETA_X = 0.3
 SET_SIZE = 10
-ROUTES = ("auto", "pairs", "grid")
+ROUTES: tuple[BlockMethod, ...] = ("auto", "pairs", "grid")
 
 
 def tuned_numpy(sets: np.ndarray, theta_x: float) -> np.ndarray:
