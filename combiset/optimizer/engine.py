@@ -9,8 +9,9 @@ import numpy as np
 from combiset.errors import InputError, SpaceExhaustedError, StorageError
 from combiset.goals.outcome import as_outcome
 from combiset.optimizer.arguments import PathLike, check_count, check_space, real_path
+from combiset.optimizer.evaluation import Evaluation, as_evaluation
 from combiset.optimizer.problem import Limits, StudyProblem, as_goal, as_units
-from combiset.optimizer.result import Evaluation, Result, as_evaluation
+from combiset.optimizer.result import Result
 from combiset.optimizer.study import corrections
 from combiset.optimizer.study.amending import Amendment, amend
 from combiset.optimizer.study.matching import Observation, TellOptions, find

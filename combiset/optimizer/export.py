@@ -5,22 +5,39 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from combiset.errors import InputError
+from combiset.goals.goal import Goal
 from combiset.optimizer import set_text
+from combiset.optimizer.evaluation import Evaluation
 from combiset.spaces import Space
 from combiset.tables.gis.crs import Reference
 from combiset.tables.gis.writing import GIS_SUFFIXES, write_members
 from combiset.tables.results.output_columns import column_name, list_text
 from combiset.tables.tabular.writing import write_csv
 
-if TYPE_CHECKING:
-    from combiset.optimizer.result import Evaluation, Result
-
 _PLAIN_TEXT = ("", ".txt")  # suffixes that claim no format, as that of /dev/stdout
+
+
+class Exportable(Protocol):
+    """An export reads this much of a ``Result``, whose own ``export`` method calls this module."""
+
+    @property
+    def space(self) -> Space: ...
+    @property
+    def goal(self) -> Goal: ...
+    @property
+    def study(self) -> Path | None: ...
+    @property
+    def evaluations(self) -> list[Evaluation]: ...
+    @property
+    def front(self) -> list[Evaluation]: ...
+    @property
+    def nearest_miss(self) -> Evaluation | None: ...
+    def shortfall(self, evaluation: Evaluation) -> str: ...
 
 
 @dataclass(frozen=True)
@@ -35,7 +52,7 @@ def _time(seconds: float) -> str | None:
     return datetime.fromtimestamp(seconds, UTC).isoformat(timespec="seconds")
 
 
-def fields(space: Space, evaluation: "Evaluation") -> dict[str, Any]:
+def fields(space: Space, evaluation: Evaluation) -> dict[str, Any]:
     """An evaluation as ``--json`` prints it."""
     return {
         "id": evaluation.id,
@@ -51,7 +68,7 @@ def fields(space: Space, evaluation: "Evaluation") -> dict[str, Any]:
     }
 
 
-def chosen(result: "Result", best: bool) -> list["Evaluation"]:
+def chosen(result: Exportable, best: bool) -> list[Evaluation]:
     if not best:
         return result.evaluations
     if miss := result.nearest_miss:
@@ -64,7 +81,7 @@ def chosen(result: "Result", best: bool) -> list["Evaluation"]:
     return result.front
 
 
-def _output_names(result: "Result", evaluations: Sequence["Evaluation"]) -> list[str]:
+def _output_names(result: Exportable, evaluations: Sequence[Evaluation]) -> list[str]:
     given = (name for evaluation in evaluations for name in evaluation.outputs)
     return list(dict.fromkeys([*result.goal.names, *given]))
 
@@ -73,7 +90,7 @@ def _cell(output: float | np.ndarray | None) -> Any:
     return list_text(output.tolist()) if isinstance(output, np.ndarray) else output
 
 
-def evaluation_sheet(result: "Result") -> Sheet:
+def evaluation_sheet(result: Exportable) -> Sheet:
     """One row an evaluation, which ``tell --from`` reads back."""
     evaluations = result.evaluations
     names = _output_names(result, evaluations)
@@ -91,7 +108,7 @@ def evaluation_sheet(result: "Result") -> Sheet:
     return Sheet(["id", "set", "state", *before, *own, *map(column_name, after)], rows)
 
 
-def member_sheet(result: "Result", evaluations: Sequence["Evaluation"]) -> Sheet:
+def member_sheet(result: Exportable, evaluations: Sequence[Evaluation]) -> Sheet:
     """One row a member, with its set's outputs. Of one number a member, it has its own."""
     space = result.space
     columns = ["id", *(name for name in space.columns if name != "id")]
@@ -120,7 +137,7 @@ def _share(output: float | np.ndarray | None, k: int, size: int) -> Any:
     return output[k] if is_members else _cell(output)  # type: ignore[index]
 
 
-def sheet(result: "Result", best: bool, suffix: str = "") -> Sheet:
+def sheet(result: Exportable, best: bool, suffix: str = "") -> Sheet:
     if best or suffix in GIS_SUFFIXES:
         return member_sheet(result, chosen(result, best))
     return evaluation_sheet(result)
@@ -145,7 +162,7 @@ def write_sheet(path: Path, table: Sheet, space: Space | None = None) -> list[st
     )
 
 
-def export(result: "Result", path: Path, best: bool) -> list[str]:
+def export(result: Exportable, path: Path, best: bool) -> list[str]:
     if result.study is not None and path.resolve() == result.study:
         raise InputError(f"{path} is the study itself, so it is kept; choose another name")
     table = sheet(result, best, path.suffix.lower())
@@ -155,5 +172,5 @@ def export(result: "Result", path: Path, best: bool) -> list[str]:
     return notes
 
 
-def _empty(result: "Result", best: bool) -> list[int]:
+def _empty(result: Exportable, best: bool) -> list[int]:
     return [e.id for e in chosen(result, best) if not len(result.space.encode(e.set))]

@@ -1,75 +1,21 @@
 """What an optimiser has learnt so far, in the user's terms."""
 
 import html
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from combiset.goals.ranking import Ranking
 from combiset.optimizer.arguments import PathLike
+from combiset.optimizer.evaluation import Evaluation, as_evaluation
 from combiset.optimizer.problem import StudyProblem
-from combiset.optimizer.study.member_order import in_set_order
 from combiset.optimizer.wording import goal_text
-from combiset.search import Goal, History, Recommendation, SourceStudy, Strategy
+from combiset.search import Goal, History, SourceStudy, Strategy
 from combiset.spaces import Space
-from combiset.store.records import Contents, Correction, Outputs, Record, RunNote, State
-
-
-@dataclass(frozen=True, eq=False)
-class Evaluation:
-    """One set and what became of it.
-
-    Attributes:
-        id: counts from 1.
-        state: ``"queued"``, ``"pending"``, ``"done"`` or ``"failed"``; or, if it no longer counts,
-            ``"replaced"``, ``"dropped"`` or ``"retried"``.
-        value: the objective, or the first of several; NaN if there is none.
-        reason: why it failed.
-        asked_at, told_at, seconds: Unix times, and how long it took; NaN where not known.
-        outputs: numbers by name. An array has one number a member, in the order of ``set``.
-        note: what else there is to know, such as why it was withdrawn.
-        flaw: why the goal cannot use these outputs, and what to do; empty if it can.
-        excused: it failed through no fault of the set, and the next run tries it again.
-    """
-
-    id: int
-    set: Any
-    state: State
-    value: float
-    reason: str
-    asked_at: float
-    told_at: float
-    seconds: float
-    outputs: Outputs = field(default_factory=dict)
-    note: str = ""
-    flaw: str = ""
-    excused: bool = False
-
-
-def as_evaluation(problem: StudyProblem, record: Record) -> Evaluation:
-    space, flaw = problem.space, problem.flaw(record)
-    if flaw:
-        flaw = (
-            f"evaluation {record.id} {flaw}. Its outputs are kept. If the goal is wrong, change it "
-            "with `amend`, or name the output as the objective of a new run; otherwise `tell` what "
-            "is missing, or mend the simulator and `retry`."
-        )
-    return Evaluation(
-        record.id,
-        space.decode(record.code.copy()),
-        record.state,
-        problem.value(record),
-        record.reason,
-        record.asked_at,
-        record.told_at,
-        record.seconds,
-        in_set_order(space, record.code, problem.outputs(record)),
-        record.note,
-        flaw,
-        record.excused,
-    )
+from combiset.store.records import Contents, Correction, Record, RunNote, State
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -159,6 +105,11 @@ class Result:
         """What the search sees. Row i is ``counted[i]``."""
         return self._problem.history(self._counted)
 
+    @cached_property
+    def ranking(self) -> Ranking:
+        """How the rows of ``history`` rank; under noise, by the model's estimates."""
+        return self._problem.proposer.ranking(self.history)
+
     @property
     def counted(self) -> list[Evaluation]:
         """The evaluations that are neither queued, withdrawn nor flawed."""
@@ -199,7 +150,7 @@ class Result:
 
         With ``noisy=True`` the model chooses it. Of a front, it is the best in the first objective.
         """
-        return self._leader(met=True)
+        return self._at(self.ranking.best)
 
     @property
     def best_set(self) -> Any:
@@ -209,12 +160,12 @@ class Result:
     @property
     def best_value(self) -> float | None:
         """The value of ``best_set``; with ``noisy=True``, its posterior mean."""
-        return self._recommended.value if self._recommended and self.best else None
+        return None if self.ranking.best is None else self.ranking.value(self.ranking.best)
 
     @cached_property
     def nearest_miss(self) -> Evaluation | None:
         """While there are values but no ``best``, the evaluation that comes closest."""
-        return self._leader(met=False)
+        return self._at(self.ranking.leader) if self.best is None else None
 
     @cached_property
     def front(self) -> list[Evaluation]:
@@ -222,10 +173,10 @@ class Result:
 
         They are sorted from the best in the first objective. A single objective gives ``[best]``.
         """
-        if self.best is None or not self.goal.is_front:
+        if not self.goal.is_front:
             return [] if self.best is None else [self.best]
         counted = self.counted
-        return [counted[i] for i in self._problem.proposer.front(self.history)]
+        return [counted[row] for row in self.ranking.front]
 
     def shortfall(self, evaluation: Evaluation) -> str:
         """Why a finished evaluation cannot be the answer, such as "breaks a limit: ..."."""
@@ -251,16 +202,8 @@ class Result:
         outputs = [self._problem.usable(record) for record in done]
         return SourceStudy(name, self.space, self.goal, [record.code for record in done], outputs)
 
-    @cached_property
-    def _recommended(self) -> Recommendation | None:
-        return self._problem.proposer.recommend(self.history) if self.n_done else None
-
-    def _leader(self, met: bool) -> Evaluation | None:
-        """The recommended evaluation, if it is an answer or a miss as ``met`` asks."""
-        found = self._recommended
-        if found is None or (found.meets_limits and found.keeps_rules) != met:
-            return None
-        return as_evaluation(self._problem, self._counted[found.row])
+    def _at(self, row: int | None) -> Evaluation | None:
+        return None if row is None else as_evaluation(self._problem, self._counted[row])
 
     def _summary(self) -> dict[str, Any]:
         names = ("best_set", "best_value", "n_done", "n_pending", "n_failed", "stop_reason")

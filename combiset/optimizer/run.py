@@ -10,8 +10,9 @@ from typing import Any
 from combiset.errors import CombisetError, InputError, SpaceExhaustedError
 from combiset.goals.outcome import Outcome
 from combiset.optimizer.engine import Optimizer
+from combiset.optimizer.evaluation import Evaluation
 from combiset.optimizer.problem import StudyProblem
-from combiset.optimizer.result import Evaluation, Result
+from combiset.optimizer.result import Result
 from combiset.optimizer.study.matching import Observation, TellOptions, storable
 from combiset.optimizer.study.state import StudyState, own_version
 from combiset.spaces import Code, Space

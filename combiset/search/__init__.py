@@ -3,7 +3,7 @@
 from combiset.acquisition.base import ACQUISITIONS
 from combiset.goals.goal import Goal
 from combiset.goals.history import History, Outputs
-from combiset.search.proposer import Proposer, Recommendation
+from combiset.search.proposer import Proposer
 from combiset.search.strategy import MODELS, Strategy
 from combiset.search.transfer import SourceStudy
 
@@ -14,7 +14,6 @@ __all__ = [
     "History",
     "Outputs",
     "Proposer",
-    "Recommendation",
     "SourceStudy",
     "Strategy",
 ]

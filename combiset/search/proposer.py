@@ -6,7 +6,7 @@ unbroken one.
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -21,18 +21,6 @@ from combiset.spaces import Code, Space
 
 if TYPE_CHECKING:
     from combiset.search.guided import Guide
-
-
-class Recommendation(NamedTuple):
-    """A position in the history, with its first objective in the user's sign.
-
-    It is the answer only if it ``meets_limits`` and ``keeps_rules``; else it is the nearest miss.
-    """
-
-    row: int
-    value: float
-    meets_limits: bool
-    keeps_rules: bool
 
 
 class Proposer:
@@ -102,24 +90,6 @@ class Proposer:
         if self.strategy.noisy and _varies(ranking):
             return self._guide.learner.denoised(ranking)
         return ranking
-
-    def recommend(self, history: History) -> Recommendation | None:
-        """The best evaluation, or the nearest miss; None if none has all that the goal needs.
-
-        A told set that breaks the rules teaches the model, but is named only if all do.
-        """
-        ranking = self.ranking(history)
-        order = np.append(ranking.feasible, ranking.infeasible)
-        if not len(order):
-            return None
-        allowed = next(ranking.allowed(order), None)
-        row = int(order[0]) if allowed is None else allowed
-        value = self.goal.objective_terms[0].sign * float(ranking.costs[row, 0]) + 0.0
-        return Recommendation(row, value, bool(ranking.excess[row] <= 0), allowed is not None)
-
-    def front(self, history: History) -> list[int]:
-        """The positions of the sets that no other beats, in the order of the first objective."""
-        return self.ranking(history).front.tolist()
 
     def trust(self, history: History) -> dict[str, float]:
         """For each earlier study, the share of this one's variation that it was used to explain."""

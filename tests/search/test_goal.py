@@ -62,10 +62,12 @@ def test_an_acquisition_that_cannot_serve_a_goal_says_so(name):
 def test_the_best_meets_the_limits_and_else_the_nearest_miss_is_named():
     proposer = Proposer(SPACE, Strategy(), Goal({"a": "max"}, {"b": (None, 1)}))
     outputs = [{"a": 9.0, "b": 3.0}, {"a": 7.0, "b": 2.0}, None, {"a": 99.0}]
-    assert proposer.recommend(history_of(outputs)) == (1, 7, False, True)
-    assert proposer.front(history_of(outputs)) == []
+    ranking = proposer.ranking(history_of(outputs))
+    assert (ranking.best, ranking.leader, ranking.value(1)) == (None, 1, 7)
+    assert ranking.front.tolist() == []
     outputs += [{"a": 2.0, "b": 1.0}, {"a": 1.0, "b": 0.0}]
-    assert proposer.recommend(history_of(outputs)) == (4, 2, True, True)
+    ranking = proposer.ranking(history_of(outputs))
+    assert (ranking.best, ranking.leader, ranking.value(4)) == (4, 4, 2)
 
 
 @pytest.mark.parametrize("k", [2, 3, 4])
@@ -78,7 +80,7 @@ def test_the_front_is_what_a_naive_comparison_of_all_pairs_leaves(k):
     rows = table[[1 not in code for code in history.codes]]
     points = {tuple(row[:k]) for row in rows if row[k] >= 1}
     naive = [p for p in points if not any(q != p and all(np.less_equal(q, p)) for q in points)]
-    front = Proposer(space, Strategy(), goal).front(history)
+    front = Proposer(space, Strategy(), goal).ranking(history).front
     assert [tuple(table[row, :k]) for row in front] == sorted(naive)
 
 

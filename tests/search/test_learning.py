@@ -102,7 +102,7 @@ def test_a_fresh_proposer_goes_on_alike_amid_pending_and_failed_sets(space, goal
         codes.append(code)
         by_member = {axis: np.array([m[axis] for m in space.members(code)]) for axis in "xy"}
         told.append(None if n in (1, 4) else by_member)
-    assert veteran.recommend(history).row in history.done
+    assert veteran.ranking(history).best in history.done
 
 
 def test_a_proposer_that_shares_a_fit_among_steps_goes_on_as_a_fresh_one():

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from combiset.errors import InputError
+from combiset.optimizer.evaluation import Evaluation, as_evaluation
 from combiset.optimizer.problem import StudyProblem
-from combiset.optimizer.result import Evaluation, as_evaluation
 from combiset.optimizer.study.matching import find, storable
 from combiset.optimizer.study.state import StudyState
 from combiset.optimizer.wording import outputs_text

@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 
 from combiset.errors import InputError, SpaceExhaustedError, StorageError
+from combiset.optimizer.evaluation import Evaluation, as_evaluation
 from combiset.optimizer.problem import StudyProblem
-from combiset.optimizer.result import Evaluation, as_evaluation
 from combiset.optimizer.study.matching import Observation, ResultMatcher, TellOptions
 from combiset.optimizer.wording import outputs_text
 from combiset.store.records import Contents, Draft, Record

@@ -39,16 +39,18 @@ class RankedSet:
 
 
 class RankedStudy:
+    """A result's ranking, with each evaluation in the form in which the report shows it."""
+
     def __init__(self, result: Result) -> None:
         self.result, self.space, self.goal = result, result.space, result.goal
         self.history, self.evaluations = result.history, result.counted
         self.proposer = Proposer(self.space, result.strategy, self.goal, result.earlier)
-        self.ranking = self.proposer.ranking(self.history)
-        self.quantities = self.goal.objective_terms + self.goal.constraint_terms
+        self.ranking = result.ranking
+        self.quantities = self.goal.quantities
         self.ground = Ground(self.space)
         self.rows_of: dict[bytes, list[int]] = {}
         for row in self.history.done.tolist():
-            self.rows_of.setdefault(self.space.key(self.history.codes[row]), []).append(row)
+            self.rows_of.setdefault(self.ranking.keys[row], []).append(row)
 
     def column(self, quantity: Quantity) -> np.ndarray:
         """Its score in each row of the history."""
@@ -67,21 +69,17 @@ class RankedStudy:
     @cached_property
     def keeps_rules(self) -> np.ndarray:
         """For each row of the history. A set that was told, not asked, may break them."""
-        return np.array([self.space.violation(c) is None for c in self.history.codes], dtype=bool)
+        return np.array(list(map(self.ranking.keeps_rules, range(len(self.evaluations)))), bool)
 
     @cached_property
     def acceptable(self) -> np.ndarray:
         """The rows of the distinct sets that keep the rules and the limits, the best first."""
-        rows = self.ranking.feasible[self.keeps_rules[self.ranking.feasible]].tolist()
-        first: dict[bytes, int] = {}
-        for row in rows:
-            first.setdefault(self.space.key(self.history.codes[row]), row)
-        return np.array(list(first.values()), dtype=int)
+        return np.fromiter(self.ranking.allowed(self.ranking.feasible), int)
 
     def entry(self, row: int) -> RankedSet:
         evaluation, code = self.evaluations[row], self.history.codes[row]
         # Under noise the estimates decide whether a set is acceptable, not one of its readings.
-        acceptable = self.keeps_rules[row] and self.ranking.excess[row] <= 0
+        acceptable = self.keeps_rules[row] and self.ranking.within_limits[row]
         return RankedSet(
             int(row),
             evaluation.id,
@@ -95,21 +93,20 @@ class RankedStudy:
 
     @cached_property
     def best(self) -> RankedSet | None:
-        """As ``Result.best``."""
-        return self.entry(self.ranking.front[0]) if len(self.ranking.front) else None
+        """The best set within the rules and the limits."""
+        return None if self.ranking.best is None else self.entry(self.ranking.best)
 
     @cached_property
     def shown(self) -> RankedSet | None:
         """The best set, or else the nearest miss."""
-        order = np.append(self.ranking.feasible, self.ranking.infeasible)
-        if self.best or not len(order):
+        if self.best or self.ranking.leader is None:
             return self.best
-        return self.entry(next(self.ranking.allowed(order), order[0]))
+        return self.entry(self.ranking.leader)
 
     def typical(self, quantity: Quantity) -> float:
         """The median score of the sets with which the study began."""
-        first = self.ranking.complete[: max(self.result.strategy.n_init, 1)]
-        return float(np.median(self.column(quantity)[first]))
+        medians = self.ranking.typical(self.result.strategy.n_init)
+        return float(medians[self.quantities.index(quantity)])
 
     def baseline(self, given: object) -> RankedSet:
         """The evaluation that the user names by its id, by itself or by its set."""

@@ -18,7 +18,10 @@ _ROOM = (0.07, 0.25)  # of the front's extent: on its good side, and on the side
 
 @dataclass(frozen=True)
 class Chart:
-    """``spots`` are the sets that can be chosen, in percent; ``paths`` all that lies behind."""
+    """A chart of the front in two objectives.
+
+    ``spots`` are the sets that can be chosen, in percent; ``paths`` draw all that lies behind.
+    """
 
     plane: Plane
     titles: list[str]
@@ -63,7 +66,7 @@ def _chart(
     ]
     plane = Plane(np.sort(np.transpose(ends * signs), axis=1), 0.75)
     judged, acceptable = ranked_study.ranking.complete, ranked_study.acceptable
-    within = ranked_study.ranking.feasible[ranked_study.keeps_rules[ranked_study.ranking.feasible]]
+    within = np.flatnonzero(ranked_study.ranking.within_limits & ranked_study.keeps_rules)
     paths = {
         "missed": plane.dots(signs * scores[np.setdiff1d(judged, within)]),
         "beaten": plane.dots(signs * scores[np.setdiff1d(acceptable, rows)]),
@@ -85,6 +88,4 @@ def _chart(
 
 def beating(ranked_study: RankedStudy, baseline: RankedSet) -> int:
     """How many sets of the front are better than the baseline in an aim and worse in none."""
-    front = ranked_study.ranking.costs[ranked_study.ranking.front]
-    own = ranked_study.ranking.costs[baseline.row]
-    return int(((front <= own).all(axis=1) & (front < own).any(axis=1)).sum())
+    return ranked_study.ranking.n_better(baseline.row, ranked_study.ranking.front)

@@ -67,13 +67,21 @@ class Searcher(Protocol):
         """A tuple that starts with the row of the best evaluation and its value."""
 
 
+class _Own(Proposer):
+    """combiset's own search as a ``Searcher``."""
+
+    def recommend(self, history: History) -> tuple[int, float] | None:
+        ranking = self.ranking(history)
+        return None if ranking.leader is None else (ranking.leader, ranking.value(ranking.leader))
+
+
 class _Ablated:
     """The default with one part taken out, for the length of each call only."""
 
     def __init__(self, space: Space, seed: int, noisy: bool, changes: dict[str, Any]) -> None:
         self.constants = {name: value for name, value in changes.items() if "." in name}
         arguments = {name: value for name, value in changes.items() if "." not in name}
-        self.proposer = Proposer(space, Strategy(seed, model=arguments, noisy=noisy))
+        self.proposer = _Own(space, Strategy(seed, model=arguments, noisy=noisy))
 
     def _patched(self) -> ExitStack:
         from unittest.mock import patch
@@ -124,8 +132,8 @@ def searcher(method: str, space: Space, seed: int, noisy: bool = False) -> Searc
 
         return OptunaSearch(space, seed, noisy, method.split("_")[1], "categorical" in method)
     if method in _OTHER_ACQUISITIONS:
-        return Proposer(space, Strategy(seed, acquisition=method, noisy=noisy))
+        return _Own(space, Strategy(seed, acquisition=method, noisy=noisy))
     if method in ABLATIONS:
         return _Ablated(space, seed, noisy, ABLATIONS[method])
     # Random search stays free of any model, also in what it recommends.
-    return Proposer(space, Strategy(seed, model=method, noisy=noisy and method != "random"))
+    return _Own(space, Strategy(seed, model=method, noisy=noisy and method != "random"))
