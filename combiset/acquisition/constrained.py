@@ -1,7 +1,8 @@
-"""The goal's one score: what a set may gain, times the chance that it is of use.
+"""The constrained acquisition: what a set may gain, times the chance that it is of use.
 
-The gain is the acquisition's for one objective, and the volume added to the front for several. The
-chance is that of meeting every limit and of not failing. All are logarithms, so they add.
+The gain is the acquisition's for one objective, and the expected hypervolume improvement for
+several. The chance is the probability of feasibility: of meeting every constraint (a limit, to the
+user) and of not failing. All are logarithms, so they add.
 """
 
 from collections.abc import Callable
@@ -15,6 +16,7 @@ from combiset.acquisition.ehvi import ExpectedHypervolumeImprovement
 from combiset.acquisition.posteriors import MultiOutputPosterior
 from combiset.goals.goal import tolerated
 from combiset.sets import IndexedSets
+from combiset.surrogates.exploration import Exploration
 
 # The reference point lies beyond the front's far ends, by these shares of its length and of the way
 # on to the worst value seen, so that lengthening the front is a gain as well.
@@ -24,7 +26,7 @@ _LEAST_ADVANCE = 0.02  # of the front's length: less is no gain, or near-copies 
 # nearest miss. A distant limit itself would favour whichever set is least known.
 _STRIDE = 0.3
 # What a set that ties a known objective, such as the size, is worth beside one that lowers it by 1:
-# it teaches the limits' models when no smaller set has a chance.
+# it teaches the constraints' surrogates when no smaller set has a chance.
 _TIE = 1e-20
 _STEEP = 1e4  # fall of the score below a tie, which no chance makes up for
 _LEAST_LOG_CHANCE = -1e6  # a broken known limit: finite, so that a climb can leave such a set
@@ -33,83 +35,86 @@ Gain = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 class ConstrainedAcquisition:
-    """``std_inflation`` multiplies the standard deviations of the objectives or, where those are
-    known without a model, of the limits. One modelled objective gains only from ``margin`` below
-    the best, on its model's scale."""
+    """A constrained acquisition scores sets for one step, under any goal.
+
+    The exploration's bold steps multiply the standard deviations of the objectives or, where those
+    are known without a surrogate, of the constraints. Its margin applies to one modelled objective.
+
+    Attributes:
+        baseline: ``(m, objectives)``, what a new set has to beat: the incumbent or the front, and
+            what the pending sets are believed to give.
+    """
 
     def __init__(
         self,
-        beliefs: MultiOutputPosterior,
+        posterior: MultiOutputPosterior,
         acquisition: Acquisition,
         noisy: bool,
-        std_inflation: float = 1.0,
-        margin: float = 0.0,
+        exploration: Exploration,
     ) -> None:
-        self.beliefs, self._acquisition, self._noisy = beliefs, acquisition, noisy
-        ranking = beliefs.ranking
+        self.posterior, self.base, self.noisy = posterior, acquisition, noisy
+        ranking = posterior.ranking
         self._k = k = len(ranking.goal.objectives)
-        upper_bounds = [0.0] * k + [tolerated(side) for side in ranking.goal.constraint_terms]
-        self._upper_bounds = beliefs.scaled(np.array(upper_bounds))
-        self._constraints = [j for j in (*beliefs.posteriors, *beliefs.exact) if j >= k]
+        upper_bounds = [0.0] * k + [tolerated(term) for term in ranking.goal.constraint_terms]
+        self._upper_bounds = posterior.scaled(np.array(upper_bounds))
+        self._constraints = [j for j in (*posterior.posteriors, *posterior.exact) if j >= k]
         self._std_inflations = np.ones(len(upper_bounds))
-        self._std_inflations[[j for j in beliefs.posteriors if j < k] or self._constraints] = (
-            std_inflation
-        )
-        expected = beliefs.expected
-        hopeful = (expected[:, k:] <= self._upper_bounds[k:]).all(axis=1)
-        # What a new set has to beat: the front, and what the pending sets are believed to give.
-        self.reached = np.vstack([beliefs.scaled(ranking.table[ranking.front]), expected[hopeful]])[
-            :, :k
-        ]
-        modelled_constraints = [j for j in beliefs.posteriors if j >= k]
+        inflated = [j for j in posterior.posteriors if j < k] or self._constraints
+        self._std_inflations[inflated] = exploration.std_inflation(len(ranking.table))
+        pending = posterior.pending_means
+        feasible = pending[(pending[:, k:] <= self._upper_bounds[k:]).all(axis=1)]
+        self.baseline = np.vstack([posterior.scaled(ranking.table[ranking.front]), feasible])[:, :k]
+        modelled_constraints = [j for j in posterior.posteriors if j >= k]
         if not len(ranking.feasible):
-            nearest = beliefs.scaled(ranking.table[ranking.infeasible[0]])
+            nearest = posterior.scaled(ranking.table[ranking.infeasible[0]])
             for j in modelled_constraints:
                 self._upper_bounds[j] = max(self._upper_bounds[j], nearest[j] - _STRIDE)
-        if not len(self.reached) and not modelled_constraints:
-            self.reached = self._worst[None]
-        self._gain = self._gain_on(self.reached, margin)
+        if not len(self.baseline) and not modelled_constraints:
+            self.baseline = self._worst[None]
+        self._gain = self._gain_on(self.baseline, exploration.margin(ranking))
 
     @property
     def _worst(self) -> np.ndarray:
-        ranking = self.beliefs.ranking
-        return self.beliefs.scaled(ranking.table[ranking.complete].max(axis=0))[: self._k]
+        ranking = self.posterior.ranking
+        return self.posterior.scaled(ranking.table[ranking.complete].max(axis=0))[: self._k]
 
-    def _gain_on(self, reached: np.ndarray, margin: float) -> Gain:
-        if not len(reached):
+    def _gain_on(self, baseline: np.ndarray, margin: float) -> Gain:
+        if not len(baseline):
             return lambda mean, std: np.zeros(len(mean))
         if self._k > 1:
-            near, far = reached.min(axis=0), reached.max(axis=0)
+            near, far = baseline.min(axis=0), baseline.max(axis=0)
             beyond = _BEYOND_FRONT * (far - near) + _TOWARDS_WORST * (self._worst - far).clip(0)
             return ExpectedHypervolumeImprovement(
-                reached - _LEAST_ADVANCE * (far - near), far + np.where(beyond > 0, beyond, 1.0)
+                baseline - _LEAST_ADVANCE * (far - near), far + np.where(beyond > 0, beyond, 1.0)
             ).log
-        best = float(reached.min())
-        if 0 not in self.beliefs.posteriors:
+        best = float(baseline.min())
+        if 0 not in self.posterior.posteriors:
             unit = float(self._worst[0] - best) or 1.0
             return lambda mean, std: _log_certain_gain((best - mean[:, 0]) / unit)
-        return lambda mean, std: self._acquisition.evaluate(mean[:, 0], std[:, 0], best - margin)
+        return lambda mean, std: self.base.evaluate(mean[:, 0], std[:, 0], best - margin)
 
     def __call__(self, sets: IndexedSets) -> np.ndarray:
         if not len(sets):
             return np.empty(0)
-        beliefs = self.beliefs
-        mean, std = beliefs.predict(sets)
+        posterior = self.posterior
+        mean, std = posterior.predict(sets)
         std *= self._std_inflations
         score = self._gain(mean[:, : self._k], std[:, : self._k])
         for j in self._constraints:
-            room = self._upper_bounds[j] - mean[:, j]
-            if j in beliefs.exact:
-                score += np.where(room >= 0, 0.0, _LEAST_LOG_CHANCE * (1 + np.log1p(np.abs(room))))
+            slack = self._upper_bounds[j] - mean[:, j]
+            if j in posterior.exact:
+                score += np.where(
+                    slack >= 0, 0.0, _LEAST_LOG_CHANCE * (1 + np.log1p(np.abs(slack)))
+                )
             else:
-                score += log_ndtr(room / np.maximum(std[:, j], LEAST_STD))
-        if self._noisy and self._acquisition.discounts_noise and beliefs.posteriors:
-            noises = beliefs.posteriors.items()
+                score += log_ndtr(slack / np.maximum(std[:, j], LEAST_STD))
+        if self.noisy and self.base.discounts_noise and posterior.posteriors:
+            noises = posterior.posteriors.items()
             score += np.max([log_noise_discount(std[:, j], p.noise_variance) for j, p in noises], 0)
-        if (failure := beliefs.failure) is not None:
-            label, doubt = failure.predict(sets)
-            room = failure.warp(np.zeros(1)) - label
-            score += log_ndtr(room / np.sqrt(doubt**2 + failure.noise_variance))
+        if (failure := posterior.failure) is not None:
+            label, label_std = failure.predict(sets)
+            slack = failure.warp(np.zeros(1)) - label
+            score += log_ndtr(slack / np.sqrt(label_std**2 + failure.noise_variance))
         return score
 
 

@@ -1,4 +1,4 @@
-"""Choose the next set: the goal, its score, and the climb of that score through a space."""
+"""Choose the next set: fit the surrogates, form the acquisition, and maximise it over a space."""
 
 from combiset.acquisition.base import ACQUISITIONS
 from combiset.goals.goal import Goal

@@ -1,7 +1,7 @@
 """The next set, as a pure function of the space, the goal, the strategy and the history.
 
 What is kept from one ask to the next only saves time. That is why a resumed run equals an
-unbroken one.
+unbroken one. The surrogates load SciPy and Numba, so they are imported only when a step needs them.
 """
 
 from collections.abc import Sequence
@@ -20,10 +20,16 @@ from combiset.search.transfer import SourceStudy
 from combiset.spaces import Code, Space
 
 if TYPE_CHECKING:
-    from combiset.search.guided import Guide
+    from combiset.acquisition.constrained import ConstrainedAcquisition
+    from combiset.surrogates.base import Surrogate
+    from combiset.surrogates.default.surrogate import DefaultSurrogate
+
+_PATIENCE = 10  # evaluations without progress, after which random starts join in
 
 
 class Proposer:
+    """A proposer gives the next set: from an initial design, then the acquisition's maximum."""
+
     def __init__(
         self,
         space: Space,
@@ -38,14 +44,37 @@ class Proposer:
             study.check(space)
 
     def __getstate__(self) -> dict[str, object]:
-        """Without the fitted models, which hold closures and only save time."""
-        return {name: value for name, value in self.__dict__.items() if name != "_guide"}
+        """Without the surrogates, which hold closures and only save time."""
+        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
 
     @cached_property
-    def _guide(self) -> "Guide":
-        from combiset.search.guided import Guide  # loads SciPy and Numba
+    def _surrogate(self) -> "Surrogate":
+        from combiset.surrogates.exploration import Exploration
+        from combiset.surrogates.factory import build_surrogate
 
-        return Guide(self.space, self.strategy, self.goal, self.earlier)
+        acquisition = acquisitions.named(self.strategy.acquisition)
+        return build_surrogate(
+            self.strategy.regressor().get_params(),
+            self.space.input_schema(),
+            Exploration.of(self.goal, acquisition.is_expected_gain, bool(self.earlier)),
+            [study.ranking for study in self.earlier],
+        )
+
+    @cached_property
+    def _failure_surrogate(self) -> "DefaultSurrogate":
+        from combiset.search.fitting import failure_surrogate
+
+        return failure_surrogate(self._surrogate)
+
+    def acquisition(self, ranking: Ranking) -> "ConstrainedAcquisition":
+        """Fit the surrogates, and give the function that the next set is to maximise."""
+        from combiset.acquisition.constrained import ConstrainedAcquisition
+        from combiset.search.fitting import fit_posterior
+
+        surrogate, noisy = self._surrogate, self.strategy.noisy
+        posterior = fit_posterior(surrogate, self._failure_surrogate, ranking, noisy)
+        base = acquisitions.named(self.strategy.acquisition)
+        return ConstrainedAcquisition(posterior, base, noisy, surrogate.exploration)
 
     def propose(self, history: History) -> Code:
         """A feasible set that is not in the history; a noisy run may repeat a finished one."""
@@ -55,8 +84,13 @@ class Proposer:
         taken = blocked = set(keys)
         if self.strategy.noisy:
             blocked = {keys[i] for i in np.flatnonzero(~history.finished)}
-        if self._is_guided(ranking):
-            found = self._guide.propose(ranking, blocked, rng)
+        if self._is_past_initial_design(ranking):
+            from combiset.acquisition.optimize.maximum import optimize_acquisition
+            from combiset.kernels.threads import one_blas_thread
+
+            with one_blas_thread():
+                acquisition, stalled = self.acquisition(ranking), ranking.idle >= _PATIENCE
+                found = optimize_acquisition(acquisition, self._surrogate, blocked, rng, stalled)
         else:
             found = next((c for c in self._opening if self.space.key(c) not in taken), None)
         if found is not None:
@@ -76,8 +110,8 @@ class Proposer:
         incumbents = (study.leader(self.space) for study in self.earlier)
         return [code for code in incumbents if code is not None]
 
-    def _is_guided(self, ranking: Ranking) -> bool:
-        """The initial design lasts until the model has values that it can compare."""
+    def _is_past_initial_design(self, ranking: Ranking) -> bool:
+        """The initial design lasts until the surrogate has values that it can compare."""
         history, n_init = ranking.history, self.strategy.n_init
         if self._opening:
             n_init = (n_init + 1) // 2  # the earlier studies stand in for the other half
@@ -88,7 +122,11 @@ class Proposer:
         """How the evaluations rank; under noise, by their posterior means."""
         ranking = Ranking.of(self.space, self.goal, history)
         if self.strategy.noisy and _varies(ranking):
-            return self._guide.learner.denoised(ranking)
+            from combiset.kernels.threads import one_blas_thread
+            from combiset.search.fitting import denoised, fit_quantities
+
+            with one_blas_thread():
+                return denoised(self._surrogate, ranking, fit_quantities(self._surrogate, ranking))
         return ranking
 
     def trust(self, history: History) -> dict[str, float]:
@@ -96,8 +134,14 @@ class Proposer:
         ranking = Ranking.of(self.space, self.goal, history)
         shares = {}
         if self.earlier and _varies(ranking):
-            shares = self._guide.learner.trust(ranking)
-        return {study.name: shares.get(study, 0.0) for study in self.earlier}
+            from combiset.kernels.threads import one_blas_thread
+            from combiset.search.fitting import fit_quantities
+            from combiset.surrogates.auxiliary.transfer import explained_shares
+
+            with one_blas_thread():
+                fits = fit_quantities(self._surrogate, ranking)
+                shares = explained_shares(fit.posterior for fit in fits.values())
+        return {study.name: shares.get(k, 0.0) for k, study in enumerate(self.earlier)}
 
 
 def _varies(ranking: Ranking) -> bool:

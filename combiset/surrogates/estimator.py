@@ -1,6 +1,5 @@
 """``SetGP``: the models as a regressor with scikit-learn's conventions."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any
@@ -113,9 +112,8 @@ class SetGP:
         ``sets`` is an ``(n, p, d)`` array or a list of ``(p_i, d)`` arrays in any units. With
         ``space``, they are in that space's form, such as tuples of labels, here and in ``predict``.
         """
-        from combiset.surrogates.model import Model
+        from combiset.surrogates.factory import build_surrogate
 
-        settings = Settings(**self.get_params())
         reader = _Reader(space, None if space is not None else as_batch(sets))
         unit = reader(sets)
         y = _values(y, len(unit))
@@ -126,13 +124,12 @@ class SetGP:
         with one_blas_thread():
             finite = reader.sites is not None
             schema = InputSchema.of_sets(unit, finite) if space is None else space.input_schema()
-            posterior = Model(settings, schema).fit(unit, y)
+            posterior = build_surrogate(self.get_params(), schema).fit(unit, y)
         self._reader, self._y, self._posterior = reader, y, posterior
-        self.shares_: dict[str, float] = getattr(posterior.kernel, "shares", dict)()
+        self.shares_: dict[str, float] = posterior.kernel.shares()
         self.theta_x_ = getattr(posterior.kernel, "theta_x", None)
         self.theta_h_ = getattr(posterior.kernel, "theta_h", None)
-        stretch = math.exp(-np.median(posterior.warp.log_slope(y)))
-        self.noise_std_ = math.sqrt(posterior.noise_variance) * stretch
+        self.noise_std_ = posterior.warp.noise_std(posterior.noise_variance, y)
         return self
 
     @property

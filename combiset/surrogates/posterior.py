@@ -1,8 +1,7 @@
-"""A fitted model: a kernel, a warp and the observations that condition them."""
+"""A fitted Gaussian process: a kernel, a warp and the observations that condition them."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -19,7 +18,12 @@ BLOCK = 384  # sets at a time: their features then stay in the processor's cache
 
 
 class Kernel(Protocol):
+    """A kernel gives the correlations between sets, for fixed hyperparameters."""
+
     def against(self, known: IndexedSets) -> Correlate: ...
+
+    def shares(self) -> dict[str, float]:
+        """Each family's part in the distance between sets, if it weighs several embeddings."""
 
     def factorise(self, R: np.ndarray) -> tuple[np.ndarray, float]:
         """The Cholesky factor of the Gram matrix ``R`` plus noise, and that noise's variance."""
@@ -30,13 +34,14 @@ class Kernel(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    """Predicts on the warped scale, without noise."""
+    """A posterior predicts on the warped scale, without noise."""
 
     kernel: Kernel
     warp: Warp
     known: IndexedSets
     kriging: Kriging
     nugget: float  # noise variance, as a share of the process variance
+    correlate: Correlate  # with the known sets
 
     @classmethod
     def given(
@@ -44,16 +49,7 @@ class Posterior:
     ) -> "Posterior":
         correlate = kernel.against(known)
         L, nugget = kernel.factorise(correlate(known)[0])
-        posterior = cls(kernel, warp, known, Kriging.solve(L, warp(y), restricted), nugget)
-        posterior.__dict__["correlate"] = correlate
-        return posterior
-
-    @cached_property
-    def correlate(self) -> Correlate:
-        return self.kernel.against(self.known)
-
-    def __getstate__(self) -> dict[str, object]:
-        return {name: value for name, value in self.__dict__.items() if name != "correlate"}
+        return cls(kernel, warp, known, Kriging.solve(L, warp(y), restricted), nugget, correlate)
 
     @property
     def noise_variance(self) -> float:
@@ -85,6 +81,4 @@ class Posterior:
         R = correlate(sets)[0] + self.nugget * np.eye(len(sets))
         kriging = Kriging.solve(cholesky_with_least_nugget(R), z)
         kriging = replace(kriging, variance=self.kriging.variance)
-        posterior = replace(self, known=sets, kriging=kriging)
-        posterior.__dict__["correlate"] = correlate
-        return posterior
+        return replace(self, known=sets, kriging=kriging, correlate=correlate)

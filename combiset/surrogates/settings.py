@@ -15,6 +15,8 @@ MAX_OBSERVATIONS = 10_000
 
 @dataclass(frozen=True)
 class Settings:
+    """The settings are ``SetGP``'s parameters, checked alone and against each other."""
+
     kernel: str
     embeddings: Sequence[str] | None
     warp: bool
@@ -53,9 +55,8 @@ class Settings:
                 )
 
     @property
-    def from_paper(self) -> bool:
-        """DE or DS, which take values as they are and want the highest peak of the acquisition."""
-        return self.kernel != "default"
+    def fixed_nugget(self) -> float | None:
+        return None if isinstance(self.nugget, str) else self.nugget
 
     @property
     def families(self) -> Sequence[str]:

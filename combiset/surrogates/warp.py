@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 BENDS = (1.0, 0.25)
+_CLIFF = 30  # a jump this many times the spread of all better values marks a penalty
 
 
 @dataclass(frozen=True)
 class Warp:
-    """``z = (h(u) - centre) / spread``, with ``u = (y - origin) / unit``.
+    """A warp is ``z = (h(u) - centre) / spread``, with ``u = (y - origin) / unit``.
 
     ``h(u)`` is ``u`` if ``side`` is 0, and else ``side * log(side * u)``: side 1 pulls in a long
     tail of high values, and side -1 a long tail of low ones.
@@ -45,6 +46,10 @@ class Warp:
         """``log dz/dy``, which makes likelihoods under different warps comparable."""
         stretch = np.abs(y - self.origin) if self.side else np.full(len(y), self.unit)
         return -np.log(stretch * self.spread)
+
+    def noise_std(self, noise_variance: float, y: np.ndarray) -> float:
+        """The standard deviation in the values' unit of noise on ``z``, at a typical ``y``."""
+        return math.sqrt(noise_variance) * math.exp(-np.median(self.log_slope(y)))
 
     def _lognormal_mean(self, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
         exponent = self.side * (self.centre + self.spread * mean) + 0.5 * self.spread**2 * variance
@@ -86,3 +91,15 @@ def options(y: np.ndarray, sides: tuple[int, ...]) -> list[Warp]:
         if gap > max(1e-12 * abs(edge), 1e-300 * max(-levels[0], levels[-1])):
             warps += [Warp(edge - side * bend * gap, gap, side).standardising(y) for bend in BENDS]
     return warps
+
+
+def clip_outliers(y: np.ndarray, upper_bound: float | None = None) -> np.ndarray:
+    """The values, with penalties such as 1e12 brought down to just above the others."""
+    ranked = np.sort(y)
+    spread, jump = ranked[:-1] - ranked[0], np.diff(ranked)
+    cliffs = np.flatnonzero((jump / _CLIFF > spread) & (spread > 0))
+    cliffs = cliffs[cliffs >= max(len(y) // 2 - 1, 3)]
+    if not len(cliffs):
+        return y
+    edge = ranked[cliffs[0]] if upper_bound is None else max(ranked[cliffs[0]], upper_bound)
+    return np.minimum(y, edge + spread[cliffs[0]] / 4)

@@ -3,7 +3,7 @@ import pytest
 
 from combiset import SetGP, Subsets
 from combiset.acquisition.analytic import log_ei
-from combiset.acquisition.optimize.ei_bounds import ei_bounds
+from combiset.acquisition.optimize.ei_bounds import Scalars, ei_bounds
 from combiset.acquisition.optimize.exact_scan import scan
 from combiset.sets import IndexedSets, subsets
 
@@ -49,5 +49,5 @@ def test_every_bound_is_just_above_its_naive_value(deep, c, p):
     r = np.exp(r) * 2 ** (-0.3 * own[:, None]) if deep else r
     error = (1 if deep else own) - 2 * (r * a).sum(axis=1) + quadratic
     naive = np.exp(log_ei(r @ weights, np.sqrt(2 * error), -0.5))
-    ratio = ei_bounds(table, guess, pairs, weights, p, (-0.3 * deep, -0.5, 2.0)) / naive
+    ratio = ei_bounds(table, guess, pairs, weights, p, Scalars(-0.3 * deep, -0.5, 2.0)) / naive
     assert ((ratio >= 1) & (ratio < 1.2)).all()

@@ -8,8 +8,8 @@ from combiset.surrogates.auxiliary.members import Members
 from combiset.surrogates.default import kernel
 from combiset.surrogates.default.catalogue import catalogue
 from combiset.surrogates.default.multi_output import together
-from combiset.surrogates.model import Model
-from combiset.surrogates.settings import FAMILIES, Settings
+from combiset.surrogates.factory import build_surrogate
+from combiset.surrogates.settings import FAMILIES
 
 SITES = np.random.default_rng(0).random((30, 2))
 BOX = [(0, 1), (0, 1)]
@@ -88,7 +88,7 @@ def test_twenty_sets_teach_how_members_shade_each_other():
         assert np.corrcoef(loo_predictions, combine(shade(known), axis=1))[0, 1] > 0.9
 
 
-def test_the_gradient_by_a_hints_weight_matches_finite_differences():
+def test_the_gradient_by_an_auxiliary_predictors_weight_matches_finite_differences():
     space, rng = SPACES["sites"], np.random.default_rng(0)
     candidates, sets = catalogue(space.input_schema(), FAMILIES), some_sets(space)
     log_posterior, z = (
@@ -103,7 +103,7 @@ def test_the_gradient_by_a_hints_weight_matches_finite_differences():
 
 @pytest.mark.parametrize("space", SPACES.values(), ids=SPACES)
 def test_outputs_predicted_together_are_as_predicted_alone(space):
-    model = Model(Settings(**cs.SetGP().get_params()), space.input_schema())
+    model = build_surrogate(cs.SetGP().get_params(), space.input_schema())
     known, new = some_sets(space), some_sets(space, 450, seed=1)
     posteriors = [model.fit(known, y) for y in np.random.default_rng(0).normal(size=(3, 20))]
     assert np.allclose(together(posteriors)(new), [p.predict(new) for p in posteriors], atol=1e-5)

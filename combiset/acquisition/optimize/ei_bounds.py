@@ -1,7 +1,7 @@
 """An upper bound on the expected improvement of every subset, at three dot products each.
 
 Kriging is the best unbiased linear predictor, so the error ``k - 2 a·r + aᵀRa`` of any weights
-``a`` that sum to 1 bounds its variance from above. Here ``a`` is a sum of one vector a site, so
+``a`` that sum to 1 bounds its variance from above. Here ``a`` is a sum of one vector per site, so
 ``aᵀRa`` is a sum over the subset's pairs. For DS so are ``a·r`` and the mean.
 
 For DE those two are dot products. A subset is a head and a tail of its last one or two sites, and
@@ -10,6 +10,7 @@ heads that end in the same site take the same tails, so the dot products form ma
 
 import math
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import erfcx
@@ -30,10 +31,16 @@ _Z = _Z_LOW + np.arange(1, (_Z_HIGH - _Z_LOW) * _Z_STEPS + 2) / _Z_STEPS
 _CEILINGS = np.exp(-0.5 * _Z**2) * (1 / math.sqrt(2 * math.pi) + _Z / 2 * erfcx(-_Z / math.sqrt(2)))
 
 
+class Scalars(NamedTuple):
+    """These are the numbers that the bounds of all subsets share."""
+
+    rate: float  # of DE's outer kernel, in base 2; 0 for DS
+    room: float  # the incumbent's value less the trend
+    variance: float  # of the process
+
+
 @compiled
-def _finish(
-    parts: np.ndarray, m: int, scalars: tuple[float, float, float], out: np.ndarray
-) -> None:
+def _finish(parts: np.ndarray, m: int, scalars: Scalars, out: np.ndarray) -> None:
     """The bounds, from ``m`` columns of two sums over pairs and, for DE, two dot products."""
     use_widest_vectors()
     rate, room, variance = scalars
@@ -106,7 +113,7 @@ def _fill(
     r_and_ar: np.ndarray,
     pairs: np.ndarray,
     alone: np.ndarray,
-    scalars: tuple[float, float, float],
+    scalars: Scalars,
     out: np.ndarray,
 ) -> None:
     """Bound each head with the tails from ``firsts`` on, into ``out`` from ``ranks`` on."""
@@ -120,7 +127,7 @@ def _fill(
             h += 1
         group = heads[start : start + h]
         _sum_pairs(group, pairs, ends[first:], alone[first:], parts)
-        if scalars[0]:
+        if scalars.rate:
             _head_factors(group, rows, weights, means, overlaps)
             np.dot(means[:h], r[first:].T, parts[2, : h * t].reshape(h, t))
             np.dot(overlaps[:h], r_and_ar[first:].T, parts[3, : h * t].reshape(h, t))
@@ -154,19 +161,18 @@ def ei_bounds(
     pairs: np.ndarray,
     weights: np.ndarray,
     p: int,
-    scalars: tuple[float, float, float],
+    scalars: Scalars,
 ) -> np.ndarray:
     """An upper bound on the EI of each ``p``-subset, by rank.
 
     ``table`` and ``guess`` (c, n) hold each site's part of ``r`` (for DE, its logarithm) and of
     ``a``. Sums of ``pairs`` (2, c, c) over a subset give its own double sum and ``aᵀRa``.
-    ``scalars`` are DE's rate in base 2 (0 for DS), the best value less the trend, and the variance.
     """
     c, (own, quadratic) = len(table), pairs
     error = quadratic + _ROUNDING * (np.abs(quadratic) + 1 / p**2)
     q = 2 if p > 3 and math.comb(c, 2) <= _MOST_TAILS else 1
     ends = _tails(c, q)
-    if scalars[0]:
+    if scalars.rate:
         pairs = np.array([own, error + 1 / p**2])
         table, r = np.exp(table), np.exp(pool(table, ends, False))
         r_and_ar = np.concatenate([r, pool(guess, ends, False) * r], axis=1)

@@ -3,7 +3,7 @@
 A candidate's correlations ``r`` with the ``n`` observations are a sum (DS) or, up to one factor, a
 product (DE) of one row of a table for each of its sites. Its variance would cost ``n²``, so each
 candidate gets a cheap upper bound on its EI, and only the few hundred whose bound beats the record
-are solved exactly. Memory is one number a candidate.
+are solved exactly. Memory is one number per candidate.
 """
 
 import math
@@ -14,18 +14,18 @@ import numpy as np
 from scipy.linalg import lapack
 
 from combiset.acquisition.analytic import log_ei
-from combiset.acquisition.optimize.ei_bounds import ei_bounds
+from combiset.acquisition.optimize.ei_bounds import Scalars, ei_bounds
 from combiset.kernels.pooling import pool, sum_over_pairs
 from combiset.sets import rank_subsets, unrank_subsets
 from combiset.spaces import Code, Space
 from combiset.surrogates.kriging import Kriging
-from combiset.surrogates.paper.kernel import LEAST_THETA_H, PaperKernel
+from combiset.surrogates.paper.kernel import PaperKernel
 from combiset.surrogates.posterior import Posterior
-from combiset.surrogates.settings import Settings
 
 _MOST_SCANNED, _MOST_SITES = 3_000_000, 2_000
 _MOST_ASKED = 200_000  # sets put to the user's predicate
 _PROBES = 96  # subsets on which the sites' weight vectors are fitted
+_LIKELIEST, _FIRST_CHUNK = 0.2, 64  # solved first: up to so many, above this share of the top bound
 
 
 @lru_cache(maxsize=8)
@@ -48,7 +48,7 @@ def _additive_weights(kriging: Kriging, r: np.ndarray, to_sites: np.ndarray, p: 
 def scan(posterior: Posterior, p: int, best: float, is_open: np.ndarray) -> tuple[int, float]:
     """The rank of the open ``p``-subset of the sites with the most EI on ``best``, and its log EI.
 
-    ``is_open`` has one flag a rank; the rank is -1 if none is set.
+    ``is_open`` has one flag per rank; the rank is -1 if none is set.
     """
     kernel, kriging, c = posterior.kernel, posterior.kriging, len(posterior.known.points)
     assert isinstance(kernel, PaperKernel)
@@ -67,12 +67,12 @@ def scan(posterior: Posterior, p: int, best: float, is_open: np.ndarray) -> tupl
     guess = _additive_weights(kriging, correlate(probes)[0], to_sites, p)
     whitened = guess @ kriging.L
     pairs = np.array([K_X, whitened.dot(whitened.T)])
-    scalars = rate / math.log(2), best - kriging.trend, kriging.variance
+    scalars = Scalars(rate / math.log(2), float(best - kriging.trend), kriging.variance)
     bounds = ei_bounds(table, guess, pairs, kriging.weights, p, scalars)
     bounds[~is_open] = 0
     winner, record = -1, -math.inf
     # Solve the likeliest few first: their best value is a record that rules out most of the rest.
-    ranks, step = np.flatnonzero(bounds > 0.2 * bounds.max()), 64
+    ranks, step = np.flatnonzero(bounds > _LIKELIEST * bounds.max()), _FIRST_CHUNK
     while len(ranks):
         chunk = ranks[np.argpartition(-bounds[ranks], min(step, len(ranks)) - 1)[:step]]
         r, prior = correlate(unrank_subsets(chunk, c, p))
@@ -85,7 +85,7 @@ def scan(posterior: Posterior, p: int, best: float, is_open: np.ndarray) -> tupl
 
 
 class Scanner:
-    """Keeps, for each size, which ranks of one space are feasible."""
+    """A scanner keeps, for each size, which ranks of one space are feasible."""
 
     def __init__(self, space: Space, n_sites: int, counts: dict[int, int]) -> None:
         self._n_sites = n_sites
@@ -94,11 +94,10 @@ class Scanner:
             self._feasible[sets.shape[1]][rank_subsets(sets, n_sites)] = True
 
     @classmethod
-    def offered(cls, space: Space, settings: Settings) -> "Scanner | None":
-        """A scanner, if the model has bounds and the space few enough ranks."""
+    def of(cls, space: Space) -> "Scanner | None":
+        """A scanner, if the space has few enough ranks."""
         n_sites, (low, high) = space.n_ranked_sites, space.size
-        bounded = settings.from_paper and (settings.theta_h or 1) > 0.999 * LEAST_THETA_H
-        if not bounded or n_sites is None or n_sites > _MOST_SITES or low == 0:
+        if n_sites is None or n_sites > _MOST_SITES or low == 0:
             return None
         counts = {p: math.comb(n_sites, p) for p in range(low, high + 1)}
         if sum(counts.values()) > (_MOST_ASKED if space.feasible else _MOST_SCANNED):

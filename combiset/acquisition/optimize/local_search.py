@@ -1,4 +1,4 @@
-"""The one loop of the search: climb a score by a space's moves, and keep the best sets met."""
+"""The local search: climb the acquisition by a space's moves, and keep the best sets met."""
 
 from collections.abc import Callable, Collection
 
@@ -9,7 +9,7 @@ from combiset.spaces.moves.context import LocalSearch
 
 
 class Shortlist:
-    """Keeps the ``length`` best feasible sets that are not ``blocked``.
+    """A shortlist keeps the ``length`` best feasible sets that are not ``blocked``.
 
     The user's predicate may be slow, so only sets that would enter the list are put to it.
     """
@@ -18,7 +18,7 @@ class Shortlist:
         self.space, self.blocked, self.length = space, blocked, length
         self._kept: dict[bytes, tuple[float, Code]] = {}
 
-    def offer(
+    def consider(
         self, scores: np.ndarray, code_of: Callable[[int], Code]
     ) -> tuple[float, Code] | None:
         """Consider a batch, and return its best open set with its score, if it has one."""
@@ -38,13 +38,13 @@ class Shortlist:
         return [code for _, code in sorted(self._kept.values(), key=lambda k: -k[0])[: self.length]]
 
 
-def climb(route: LocalSearch, shortlist: Shortlist) -> None:
-    """Offer the shortlist what is met on the way up."""
-    height, code = -np.inf, route.start
-    for stage in route.stages:
+def climb(search: LocalSearch, shortlist: Shortlist) -> None:
+    """Climb from the start, and show the shortlist every batch that is met on the way."""
+    height, code = -np.inf, search.start
+    for stage in search.stages:
         for _ in range(stage.rounds):
             scored = stage.move(code)
-            step = None if scored is None else shortlist.offer(*scored)
+            step = None if scored is None else shortlist.consider(*scored)
             if step is None or step[0] <= height + stage.least_gain:
                 break
             height, code = step

@@ -11,11 +11,11 @@ from combiset.errors import SingularGramError
 from combiset.goals.goal import Quantity
 from combiset.kernels.threads import one_blas_thread
 from combiset.report.analysis.ranked_study import RankedStudy
-from combiset.surrogates import Validation
-from combiset.surrogates.model import Model
+from combiset.surrogates.base import Surrogate
+from combiset.surrogates.factory import build_surrogate
 from combiset.surrogates.posterior import Posterior
-from combiset.surrogates.settings import Settings
 from combiset.surrogates.subsampling import subsample
+from combiset.surrogates.validation import Validation, compare
 
 MIN_EVALUATIONS = 8
 MAX_EVALUATIONS = 300  # keeps the fit, which is cubic, to seconds
@@ -45,8 +45,8 @@ _ANSWERS = {
 
 
 @dataclass(frozen=True, eq=False)
-class Surrogate:
-    """A model of a quantity's scores. The rows of ``validation`` begin with the best sets."""
+class ValidatedFit:
+    """A validated fit is one quantity's posterior, with its validation from the best set on."""
 
     quantity: Quantity
     posterior: Posterior
@@ -70,17 +70,16 @@ class Surrogate:
     @cached_property
     def order_near(self) -> float:
         """The share of the pairs of best sets that it puts in the right order; NaN if all tie."""
-        observed, mean = (
-            v[: self.n_near] for v in (self.validation.observed, self.validation.mean)
-        )
+        observed = self.validation.observed[: self.n_near]
+        mean = self.validation.mean[: self.n_near]
         better = observed[:, None] < observed
         return float((mean[:, None] < mean)[better].mean()) if better.any() else math.nan
 
     @property
     def noise(self) -> float:
         """The standard deviation of one evaluation, in the output's unit."""
-        slope = np.median(self.posterior.warp.log_slope(self.validation.observed))
-        return math.sqrt(self.posterior.noise_variance) * math.exp(-slope)
+        posterior = self.posterior
+        return posterior.warp.noise_std(posterior.noise_variance, self.validation.observed)
 
     @property
     def grade(self) -> str:
@@ -103,51 +102,49 @@ class Surrogate:
         return _ANSWERS[self.grade]
 
 
-def fit_surrogates(ranked_study: RankedStudy) -> dict[Quantity, Surrogate | str]:
+def fit_surrogates(ranked_study: RankedStudy) -> dict[Quantity, ValidatedFit | str]:
     """For each modelled quantity the study's kind of model, or the reason why there is none."""
     order = ranked_study.ranking.order
     if len(order) < MIN_EVALUATIONS:
         reason = f"A model needs {MIN_EVALUATIONS} finished evaluations; there are {len(order)}."
         return dict.fromkeys(ranked_study.modelled, reason)
     rows = order[subsample(np.arange(len(order)), MAX_EVALUATIONS)]
-    settings = Settings(**ranked_study.result.strategy.regressor().get_params())
+    params = ranked_study.result.strategy.regressor().get_params()
     with one_blas_thread():
-        model = Model(settings, ranked_study.space.input_schema())
+        surrogate = build_surrogate(params, ranked_study.space.input_schema())
         return {
-            quantity: _fit(ranked_study, model, quantity, rows)
+            quantity: _fit(ranked_study, surrogate, quantity, rows)
             for quantity in ranked_study.modelled
         }
 
 
 def _fit(
-    ranked_study: RankedStudy, model: Model, quantity: Quantity, rows: np.ndarray
-) -> Surrogate | str:
+    ranked_study: RankedStudy, surrogate: Surrogate, quantity: Quantity, rows: np.ndarray
+) -> ValidatedFit | str:
     y = ranked_study.measured(quantity)[rows]
     rows, y = rows[np.isfinite(y)], y[np.isfinite(y)]  # an empty set has no worst member
     if len(y) < 2 or np.ptp(y) == 0:
         return "Every evaluation gave the same value, so there is nothing for a model to learn."
     if np.abs(y).max() > 1e150:  # variances would overflow
         return "Some values are too large to model; record a run that went wrong as failed instead."
+    sets = ranked_study.space.normalize([ranked_study.history.codes[i] for i in rows])
     try:
-        posterior = model.fit(
-            ranked_study.space.normalize([ranked_study.history.codes[i] for i in rows]), y
-        )
+        posterior = surrogate.fit(sets, y)
     except SingularGramError as error:
         return f"The model cannot be fitted: {error}"
-    z, std = posterior.kriging.leave_one_out()
-    residuals = (posterior.warp(y) - z) / np.maximum(std, 1e-12)
-    return Surrogate(quantity, posterior, Validation(y, *posterior.warp.invert(z, std), residuals))
+    validation = compare(y, posterior.warp, *posterior.kriging.leave_one_out())
+    return ValidatedFit(quantity, posterior, validation)
 
 
-def lesson(surrogate: Surrogate) -> dict[str, Any] | None:
+def lesson(fit: ValidatedFit) -> dict[str, Any] | None:
     """What the shares of the embeddings say, or None where they say nothing.
 
     Shares fitted to few evaluations echo their prior, those of a model that cannot predict describe
     noise, and embeddings overlap too much for a near tie between them to mean anything.
     """
-    shares: dict[str, float] = getattr(surrogate.posterior.kernel, "shares", dict)()
-    predicts = surrogate.validation.q2 >= _USEFUL_Q2
-    if len(shares) < 2 or surrogate.n_fitted < _ENOUGH_TO_JUDGE or not predicts:
+    shares = fit.posterior.kernel.shares()
+    predicts = fit.validation.q2 >= _USEFUL_Q2
+    if len(shares) < 2 or fit.n_fitted < _ENOUGH_TO_JUDGE or not predicts:
         return None
     family = max(shares, key=shares.__getitem__)
     if shares[family] < _DOMINANT_SHARE or family not in _MEANINGS:

@@ -11,7 +11,7 @@ from combiset.kernels.threads import one_blas_thread
 from combiset.report.analysis.members import Member, members_of
 from combiset.report.analysis.ranked_study import RankedSet, RankedStudy
 from combiset.report.analysis.replacements import replacements
-from combiset.report.analysis.surrogate import Surrogate
+from combiset.report.analysis.surrogate import ValidatedFit
 from combiset.report.notation import Notation
 from combiset.spaces import Code, Pool
 
@@ -49,7 +49,7 @@ class Swap:
 
 
 def predict_swaps(
-    ranked_study: RankedStudy, notation: Notation, surrogates: Mapping[Quantity, Surrogate | str]
+    ranked_study: RankedStudy, notation: Notation, surrogates: Mapping[Quantity, ValidatedFit | str]
 ) -> list[Swap] | str:
     """One ``Swap`` a member of the best set, or the reason why there are none.
 
@@ -68,7 +68,9 @@ def predict_swaps(
     if best is None or not len(best.code):
         return "There is no best set with members to swap."
     limits = [
-        s for q, s in surrogates.items() if q.upper_bound is not None and isinstance(s, Surrogate)
+        s
+        for q, s in surrogates.items()
+        if q.upper_bound is not None and isinstance(s, ValidatedFit)
     ]
     rng = np.random.default_rng(0)
     swaps = []
@@ -111,8 +113,8 @@ def _candidates(
 
 def _cheapest(
     ranked_study: RankedStudy,
-    target: Surrogate,
-    limits: list[Surrogate],
+    target: ValidatedFit,
+    limits: list[ValidatedFit],
     best: RankedSet,
     index: int,
     codes: list[Code],
@@ -161,7 +163,7 @@ def _on_record(ranked_study: RankedStudy, code: Code) -> int | None:
 
 
 def _forecast(
-    ranked_study: RankedStudy, surrogate: Surrogate, best: RankedSet, codes: list[Code]
+    ranked_study: RankedStudy, surrogate: ValidatedFit, best: RankedSet, codes: list[Code]
 ) -> np.ndarray:
     """The median score of each set."""
     posterior, scores = surrogate.posterior, ranked_study.column(surrogate.quantity)
@@ -175,7 +177,7 @@ def _forecast(
 
 def score_range(
     ranked_study: RankedStudy,
-    surrogate: Surrogate,
+    surrogate: ValidatedFit,
     best: RankedSet,
     code: Code,
     deviations: Sequence[float] = (-BETTER, WORSE),
@@ -192,7 +194,9 @@ def score_range(
     return _as_scores(surrogate, best, z[0], z[1] + np.array(deviations) * variance**0.5)
 
 
-def _as_scores(surrogate: Surrogate, best: RankedSet, z_best: float, z: np.ndarray) -> np.ndarray:
+def _as_scores(
+    surrogate: ValidatedFit, best: RankedSet, z_best: float, z: np.ndarray
+) -> np.ndarray:
     """The model gives the difference from the best set; that set's own score is known."""
     scores = surrogate.posterior.warp.invert(np.append(z_best, z))[0]
     return best.scores[surrogate.quantity] + scores[1:] - scores[0]

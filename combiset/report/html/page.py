@@ -24,7 +24,7 @@ from combiset.report.analysis.changes import in_words, paired
 from combiset.report.analysis.members import noun_for
 from combiset.report.analysis.ranked_study import RankedSet, RankedStudy
 from combiset.report.analysis.sizes import by_size
-from combiset.report.analysis.surrogate import Surrogate, fit_surrogates, lesson
+from combiset.report.analysis.surrogate import ValidatedFit, fit_surrogates, lesson
 from combiset.report.analysis.swaps import predict_swaps
 from combiset.report.html import brief, front, listing
 from combiset.report.html.drawing import Drawing
@@ -155,7 +155,7 @@ def _sets(
 
 def _evidence(ranked_study: RankedStudy, notation: Notation) -> dict[str, Any]:
     surrogates = fit_surrogates(ranked_study)
-    models = [model for model in surrogates.values() if isinstance(model, Surrogate)]
+    models = [model for model in surrogates.values() if isinstance(model, ValidatedFit)]
     sizes = by_size(ranked_study)
     return {
         "outlook": outlook(ranked_study.result),

@@ -14,7 +14,7 @@ from combiset.report import text
 from combiset.report.analysis.members import noun_for
 from combiset.report.analysis.ranked_study import RankedStudy
 from combiset.report.analysis.sizes import BySize
-from combiset.report.analysis.surrogate import Surrogate, fit_surrogates
+from combiset.report.analysis.surrogate import ValidatedFit, fit_surrogates
 from combiset.report.analysis.swaps import Swap, predict_swaps
 from combiset.report.notation import Notation
 
@@ -179,7 +179,7 @@ def plot_validation(result: Result) -> Figure:
     return draw_validation(surrogate, Notation(ranked_study))
 
 
-def draw_validation(surrogate: Surrogate, notation: Notation, width: float = WIDE) -> Figure:
+def draw_validation(surrogate: ValidatedFit, notation: Notation, width: float = WIDE) -> Figure:
     check, quantity, k = surrogate.validation, surrogate.quantity, surrogate.n_near
     observed, predicted = quantity.sign * check.observed, quantity.sign * check.mean
     figure, (whole, near) = canvas(3.5, 2, width)

@@ -245,7 +245,7 @@ class NegativeLogPosterior:
         return min(options, key=cost)
 
 
-def fit(
+def tune(
     components: list[KernelComponent],
     sets: IndexedSets,
     y: np.ndarray,

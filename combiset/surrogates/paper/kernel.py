@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -92,6 +93,9 @@ class PaperKernel:
             return np.exp(block, out=block), np.ones(len(sets))
 
         return correlate
+
+    def shares(self) -> dict[str, float]:
+        return {}
 
     def linearised(self, here: IndexedSets, known: IndexedSets, weights: np.ndarray) -> list[Term]:
         """None: these kernels have no features of pairs."""
@@ -186,21 +190,27 @@ class Likelihood:
         return self.at(x.tolist(), self.layers(np.exp(x[:-2]), derivatives=True))
 
 
-def fit(
-    template: PaperKernel, free: tuple[bool, bool, bool], sets: IndexedSets, z: np.ndarray
-) -> PaperKernel:
-    """Fit those of (theta_x, theta_h, nugget) that are ``free``: a grid, then gradient descents."""
+class Free(NamedTuple):
+    """These flags say which hyperparameters are tuned. The others keep their given values."""
+
+    theta_x: bool
+    theta_h: bool
+    nugget: bool
+
+
+def tune(template: PaperKernel, free: Free, sets: IndexedSets, z: np.ndarray) -> PaperKernel:
+    """Maximise the marginal likelihood of the ``free`` hyperparameters: a grid, then descents."""
     likelihood, q = Likelihood(template, sets, z), len(template.theta_x)
     fixed = [*map(math.log, (*template.theta_x, template.theta_h or 1))]
     fixed.append(math.log(template.nugget) if template.nugget else -math.inf)
     limits = [(_LEAST_THETA_X, math.sqrt(sets.points.shape[1]))] * q
     bounds = np.log([*limits, (LEAST_THETA_H, math.sqrt(2)), _NUGGETS])
-    moving = np.array([free[0]] * q + [*free[1:]])
+    moving = np.array([free.theta_x] * q + [free.theta_h, free.nugget])
     lengthscales = [[v] * q for v in np.linspace(math.log(0.04), bounds[0, 1], 6).tolist()]
-    outers = [*map(math.log, (0.12, 0.4, 1.3))] if free[1] else fixed[-2:-1]
-    nuggets = [*map(math.log, (1e-6, 1e-3, 3e-2))] if free[2] else fixed[-1:]
+    outers = [*map(math.log, (0.12, 0.4, 1.3))] if free.theta_h else fixed[-2:-1]
+    nuggets = [*map(math.log, (1e-6, 1e-3, 3e-2))] if free.nugget else fixed[-1:]
     starts = []
-    for log_theta in lengthscales if free[0] else [fixed[:-2]]:
+    for log_theta in lengthscales if free.theta_x else [fixed[:-2]]:
         layers = likelihood.layers(np.exp(log_theta), derivatives=False)
         row = [[*log_theta, *rest] for rest in itertools.product(outers, nuggets)]
         starts.append(min(((likelihood.at(x, layers)[0], x) for x in row), key=lambda s: s[0]))
@@ -209,7 +219,7 @@ def fit(
     valleys = (start for i, start in enumerate(starts) if start[0] <= min(costs[i], costs[i + 2]))
     starts = sorted(valleys, key=lambda s: s[0])[:3]
     best_cost, best = starts[0][0], np.array(starts[0][1])
-    if best_cost == _REFUSED and free[0] and template.refuses:
+    if best_cost == _REFUSED and free.theta_x and template.refuses:
         best[:q] = bounds[0, 0]  # the narrowest kernel is the best conditioned
 
     def cost(values: np.ndarray) -> tuple[float, np.ndarray]:
@@ -222,9 +232,8 @@ def fit(
         # Per observation, so that the first step is modest; a refusal must not stall the search.
         return min(value, starts[-1][0] + len(z)) / len(z), gradient[moving] / len(z)
 
-    for start_cost, x in starts if moving.any() else ():
-        if start_cost < _REFUSED:
-            minimize_lbfgsb(
-                cost, np.array(x)[moving], bounds[moving].tolist(), ftol=1e-6, gtol=1e-4
-            )
+    for start_cost, x in starts:
+        if any(free) and start_cost < _REFUSED:
+            start = np.array(x)[moving]
+            minimize_lbfgsb(cost, start, bounds[moving].tolist(), ftol=1e-6, gtol=1e-4)
     return likelihood.kernel(best)

@@ -11,7 +11,7 @@ from combiset import Optimizer, Result, problems
 from combiset.goals.ranking import Ranking
 from combiset.optimizer.outlook import WORTHWHILE, gains, outlook
 from combiset.report.analysis.ranked_study import RankedStudy
-from combiset.report.analysis.surrogate import Surrogate, fit_surrogates
+from combiset.report.analysis.surrogate import ValidatedFit, fit_surrogates
 from combiset.report.analysis.swaps import predict_swaps, score_range
 from combiset.report.notation import Notation
 
@@ -101,7 +101,7 @@ def _swap_errors(problem: problems.Problem, result: Result) -> list[float]:
         if isinstance(swaps, str) or best is None:
             continue
         model = next(iter(surrogates.values()))
-        assert isinstance(model, Surrogate)
+        assert isinstance(model, ValidatedFit)
         before = model.quantity.of(_truth(problem, problem.space.decode(best.code)))
         for swap in swaps:
             if swap.code is not None and not swap.measured:

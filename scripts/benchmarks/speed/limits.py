@@ -18,8 +18,8 @@ from combiset.sets import IndexedSets
 from combiset.spaces import Subsets
 from combiset.surrogates import SetGP
 from combiset.surrogates.default import kernel
+from combiset.surrogates.default.surrogate import DefaultSurrogate
 from combiset.surrogates.embeddings.base import Explicit
-from combiset.surrogates.model import Model
 from combiset.surrogates.settings import Settings
 
 # By name: the call, the operations that are counted, and their number.
@@ -56,20 +56,18 @@ def _default(n: int) -> Loops:
     assert isinstance(space, Subsets)
     codes = [space.sample(rng) for _ in range(n)]
     sets, y = space.normalize(codes), np.array([problem.objective(space.decode(c)) for c in codes])
-    model = Model(Settings(**SetGP().get_params()), space.input_schema())
-    posterior, evidence = (
-        model.fit(sets, y),
-        kernel.NegativeLogPosterior(model.components, sets, noisy=False),
-    )
+    surrogate = DefaultSurrogate(Settings(**SetGP().get_params()), space.input_schema())
+    posterior = surrogate.fit(sets, y)
+    cost = kernel.NegativeLogPosterior(surrogate.components, sets, noisy=False)
     assert isinstance(posterior.kernel, kernel.DefaultKernel)
-    embeddings = [candidate.embedding for candidate, _ in posterior.kernel.active()]
+    embeddings = [component.embedding for component, _ in posterior.kernel.active()]
     features = sum(e.of_known(sets).shape[1] for e in embeddings if isinstance(e, Explicit))
     swaps = IndexedSets(space.unit_sites, space.neighbours(codes[0], np.arange(100)))
     return {
         f"likelihood and gradient, n = {n}": (
-            partial(evidence, evidence.centre, posterior.kriging.z),
+            partial(cost, cost.centre, posterior.kriging.z),
             "`n³`, and `2n²` an embedding",
-            n**3 + 2 * len(model.components) * n**2,
+            n**3 + 2 * len(surrogate.components) * n**2,
         ),
         f"scoring swaps, 20 of 500, n = {n}": (
             partial(posterior.predict, swaps),

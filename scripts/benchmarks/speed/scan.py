@@ -18,10 +18,9 @@ from combiset.problems import Problem
 from combiset.sets import rank_subsets, subsets
 from combiset.spaces import Subsets
 from combiset.surrogates import SetGP
-from combiset.surrogates.model import Model
+from combiset.surrogates.factory import build_surrogate
 from combiset.surrogates.paper.kernel import PaperKernel
 from combiset.surrogates.posterior import Posterior
-from combiset.surrogates.settings import Settings
 
 # Candidates at a time: blocks that stay in the cache are faster than one large array.
 BLOCK = 1024
@@ -68,10 +67,10 @@ def scan_state(data: Path | None, seed: int, n_known: int) -> tuple[Problem, Pos
     (history,) = states(problem, "de", seed, [n_known])
     order = np.argsort(history.values)
     codes = [history.codes[i] for i in order]
-    model = Model(Settings(**SetGP.paper_de().get_params()), space.input_schema())
+    surrogate = build_surrogate(SetGP.paper_de().get_params(), space.input_schema())
     is_open = np.ones(space.count, dtype=bool)
     is_open[rank_subsets(codes, space.n_sites)] = False
-    return problem, model.fit(space.normalize(codes), history.values[order]), is_open
+    return problem, surrogate.fit(space.normalize(codes), history.values[order]), is_open
 
 
 def scan_report(data: Path | None, repeats: int, n_states: int = 6, n_known: int = 50) -> str:

@@ -19,15 +19,15 @@ ABLATIONS: dict[str, dict[str, Any]] = {
     **{f"no_{family}": _without(family) for family in FAMILIES},
     "no_warp": {"warp": False},
     "no_additive": {"combiset.surrogates.default.kernel.ADDITIVE": 1e-9},
-    "no_bold_steps": {"combiset.acquisition.exploration.STD_INFLATION": 1.0},
-    "no_additive_favour": {"combiset.acquisition.exploration.ADDITIVE_FAVOUR": 1.0},
-    "no_mild_warp": {"combiset.acquisition.exploration.soften_warp": lambda warp, y: warp},
-    "no_plateau_margin": {"combiset.acquisition.exploration.PLATEAU_MARGIN": 0.0},
+    "no_bold_steps": {"combiset.surrogates.exploration.STD_INFLATION": 1.0},
+    "no_additive_favour": {"combiset.surrogates.exploration.ADDITIVE_FAVOUR": 1.0},
+    "no_mild_warp": {"combiset.surrogates.exploration.soften_warp": lambda warp, y: warp},
+    "no_plateau_margin": {"combiset.surrogates.exploration.PLATEAU_MARGIN": 0.0},
     "no_deep_climbs": {"combiset.spaces.moves.swaps._DEPTH": 2},
     "no_priors": {"combiset.surrogates.default.kernel.WEIGHT_SPREAD": 100.0},
     "no_axis_ranges": {"combiset.surrogates.default.catalogue.ELONGATED_LENGTHSCALES": []},
     "no_total_coverage": {"combiset.surrogates.default.catalogue.TOTAL_COVERAGE_LENGTHSCALES": []},
-    "no_annealing": {"combiset.surrogates.default.kernel.LEAST_PAIRS_SHARE": 2.0},
+    "no_annealing": {"combiset.surrogates.posterior.Posterior.linearised": lambda self, here: []},
 }
 
 _OTHER_ACQUISITIONS = ACQUISITIONS[1:]

@@ -1,0 +1,81 @@
+"""Fit a step's posteriors: one per quantity that needs it, and one for where evaluations fail."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from combiset.acquisition.posteriors import MultiOutputPosterior
+from combiset.goals.ranking import Ranking
+from combiset.surrogates import SetGP
+from combiset.surrogates.base import Fitted, Surrogate
+from combiset.surrogates.default.surrogate import DefaultSurrogate
+from combiset.surrogates.posterior import Posterior
+from combiset.surrogates.settings import Settings
+from combiset.surrogates.subsampling import MOST_KNOWN, MOST_TUNED, refit_size
+
+_FEWEST_FAILURES = 2  # one may be chance
+
+
+def exact_columns(surrogate: Surrogate, ranking: Ranking) -> list[int]:
+    """The columns that the space knows, unless the objective has its own of that name."""
+    space, rows, exact = ranking.space, ranking.complete, []
+    for column, quantity in enumerate(ranking.goal.quantities):
+        if space.known_output(quantity.name, surrogate.schema.typical[:1]) is None:
+            continue
+        known = np.asarray(space.known_output(quantity.name, surrogate.memo.sets(ranking, rows)))
+        if np.allclose(quantity.sign * known, ranking.table[rows, column], rtol=1e-9, atol=0):
+            exact.append(column)
+    return exact
+
+
+def fit_quantities(surrogate: Surrogate, ranking: Ranking) -> dict[int, Fitted]:
+    """By column, a fit of each quantity that varies and that the space does not know."""
+    surrogate.memo.next_step()
+    exact, fits = exact_columns(surrogate, ranking), {}
+    for column, values in enumerate(ranking.table.T):
+        seen = values[np.isfinite(values)]
+        if column not in exact and (seen != seen[:1]).any():
+            fits[column] = surrogate.fit_quantity(ranking, column)
+    return fits
+
+
+def denoised(surrogate: Surrogate, ranking: Ranking, fits: dict[int, Fitted]) -> Ranking:
+    """The ranking by each evaluation's posterior means."""
+    table = ranking.table.copy()
+    for column, (posterior, _) in fits.items():
+        rows = np.flatnonzero(np.isfinite(table[:, column]))
+        means = posterior.warp.invert(*posterior.predict(surrogate.memo.sets(ranking, rows)))[0]
+        if column >= len(ranking.goal.objectives):
+            # The answer must meet a constraint as measured, and not by luck alone.
+            means = np.maximum(means, table[rows, column])
+        table[rows, column] = means
+    return replace(ranking, table=table)
+
+
+def failure_surrogate(surrogate: Surrogate) -> DefaultSurrogate:
+    """Failures are labels, not smooth values: they always get the default, with noise."""
+    settings = Settings(**SetGP(nugget="estimate", warp=False).get_params())
+    of_failures = DefaultSurrogate(settings, surrogate.schema)
+    of_failures.memo = surrogate.memo
+    if isinstance(surrogate, DefaultSurrogate) and surrogate.settings.families == settings.families:
+        of_failures.components = surrogate.components
+    return of_failures
+
+
+def fit_failures(surrogate: DefaultSurrogate, ranking: Ranking) -> Posterior | None:
+    """A posterior of labels that are 1 for a failure and -1 for a success."""
+    history = ranking.history
+    if np.count_nonzero(history.failed) < _FEWEST_FAILURES:
+        return None
+    rows, labels = np.flatnonzero(~history.pending), np.where(history.failed, 1.0, -1.0)
+    tuned = rows[: refit_size(len(rows))][-MOST_TUNED:]
+    return surrogate.fit_rows(ranking, labels, tuned, rows[-MOST_KNOWN:]).posterior
+
+
+def fit_posterior(
+    surrogate: Surrogate, of_failures: DefaultSurrogate, ranking: Ranking, noisy: bool
+) -> MultiOutputPosterior:
+    """All that a step's acquisition needs to know."""
+    fits, exact = fit_quantities(surrogate, ranking), exact_columns(surrogate, ranking)
+    ranked = denoised(surrogate, ranking, fits) if noisy else ranking
+    return MultiOutputPosterior.of(ranked, fits, exact, fit_failures(of_failures, ranking))
