@@ -42,7 +42,9 @@ class _Notes(logging.Handler):
 def plain_messages() -> Iterator[None]:
     """Show the package's warnings and notes as sentences, without a line of source."""
     logger, handler = logging.getLogger("combiset"), _Notes()
+    level = logger.level
     logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
@@ -50,6 +52,7 @@ def plain_messages() -> Iterator[None]:
             yield
     finally:
         logger.removeHandler(handler)
+        logger.setLevel(level)
 
 
 def as_duration(seconds: float) -> str:

@@ -3,33 +3,39 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from combiset.errors import InputError
-from combiset.goals.history import Outputs
+from combiset.store.columns import ABSENT, Columns
+from combiset.store.records import Outputs
 
 MOST_OBJECTIVES = 4
 _SIGNS = {"min": 1.0, "max": -1.0}
 
 Bounds = tuple[float | None, float | None]
+"""A limit's ``(low, high)``, with None for no bound."""
+Limits = Mapping[str, Bounds]
+"""The bounds of outputs, by name."""
 
 
 @dataclass(frozen=True)
 class Quantity:
-    """One number an evaluation, of which less is better: an objective, or one side of a limit.
+    """One number per evaluation, of which less is better: an objective, or one side of a limit.
 
     It is ``sign`` times the output. The members' values are summed for an objective; a limit
-    takes the worst of them, which must not be above ``upper_bound``.
+    takes the worst of them, which must not be above ``upper_bound``. No other code reduces an
+    output to one number.
     """
 
     name: str
     sign: float
     upper_bound: float | None = None
 
-    def of(self, outputs: Outputs | None) -> float:
+    def of(self, outputs: Mapping[str, float | np.ndarray] | None) -> float:
         """NaN if the output is missing. A limit on the members of an empty set is -inf."""
         value = math.nan if outputs is None else outputs.get(self.name, math.nan)
         if isinstance(value, float | int):
@@ -37,10 +43,27 @@ class Quantity:
         values = self.sign * np.asarray(value, dtype=float)
         return float(values.sum() if self.upper_bound is None else values.max(initial=-math.inf))
 
+    def of_each(self, outputs: Columns) -> np.ndarray:
+        """``of`` for very many sets, whose lists hold no NaN."""
+        if self.name not in outputs.totals:
+            return np.full(outputs.n, np.nan)
+        if self.upper_bound is None or self.name not in outputs.lists:
+            return self.sign * outputs.totals[self.name]
+        worst = np.fmax.reduce(self.sign * outputs.numbers(self.name), axis=1, initial=-np.inf)
+        return np.where(outputs.forms[self.name] == ABSENT, np.nan, worst)
+
+    def value(self, outputs: Outputs) -> float:
+        """``of`` in the user's sign."""
+        return self.sign * self.of(outputs) + 0.0
+
 
 @dataclass(frozen=True)
 class Goal:
-    """``objectives`` maps an output to "min" or "max", and ``limits`` to ``(low, high)``.
+    """A goal says what is wanted of an evaluation's outputs.
+
+    Attributes:
+        objectives: maps each output that is to be optimised to ``"min"`` or ``"max"``.
+        limits: maps an output to the ``(low, high)`` that it must keep, with None for no bound.
 
     >>> goal = Goal({"profit": "max"}, {"pressure": (None, 260)})
     >>> goal.broken({"profit": 90.0, "pressure": np.array([250.0, 275.0])})
@@ -48,13 +71,13 @@ class Goal:
     """
 
     objectives: Mapping[str, str] = field(default_factory=lambda: {"value": "min"})
-    limits: Mapping[str, Bounds] = field(default_factory=dict)
+    limits: Limits = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "objectives", _checked_objectives(self.objectives))
         object.__setattr__(self, "limits", _checked_limits(self.limits))
 
-    @property
+    @cached_property
     def names(self) -> tuple[str, ...]:
         """The outputs that it needs."""
         return tuple({**self.objectives, **self.limits})
@@ -69,13 +92,18 @@ class Goal:
         return len(self.objectives) > 1
 
     @property
+    def maximize(self) -> bool:
+        """Whether higher is better for the objective, or for the first of several."""
+        return self.objective_terms[0].sign < 0
+
+    @property
     def objective_terms(self) -> list[Quantity]:
         """The objectives, each to be minimised."""
         return [Quantity(name, _SIGNS[sense]) for name, sense in self.objectives.items()]
 
     @property
     def constraint_terms(self) -> list[Quantity]:
-        """The limits, each bound as a ceiling."""
+        """The limits, each side as an upper bound."""
         return [
             Quantity(name, sign, sign * bound)
             for name, (low, high) in self.limits.items()
@@ -88,7 +116,7 @@ class Goal:
         return self.objective_terms + self.constraint_terms
 
     def costs(self, outputs: Outputs) -> np.ndarray:
-        """One number an objective, negated where it is maximised; NaN if it is missing."""
+        """One number per objective, negated where it is maximised; NaN if it is missing."""
         return np.array([aim.of(outputs) for aim in self.objective_terms])
 
     def margins(self, outputs: Outputs) -> dict[str, float]:
@@ -100,6 +128,10 @@ class Goal:
                 margin = max((side.upper_bound or 0.0) - side.of(outputs), 0.0)
             margins[side.name] = float(np.minimum(margin, margins.get(side.name, math.inf)))
         return margins
+
+    def table(self, outputs: Columns) -> np.ndarray:
+        """A row for each set and a column for each quantity, as a ranking takes them."""
+        return np.column_stack([quantity.of_each(outputs) for quantity in self.quantities])
 
     def broken(self, outputs: Outputs) -> list[str]:
         """In words, each limit that these outputs do not meet."""
@@ -127,7 +159,7 @@ class Goal:
 
 
 def tolerated(side: Quantity) -> float:
-    """A limit's ceiling with room for rounding, so that costs of 0.1 and 0.2 fit under 0.3."""
+    """A limit's upper bound with room for rounding, so that costs of 0.1 and 0.2 fit under 0.3."""
     assert side.upper_bound is not None
     return side.upper_bound + 4 * math.ulp(side.upper_bound)
 
@@ -140,7 +172,7 @@ def _told_apart(value: float, bound: float) -> tuple[str, str]:
 
 def _check_name(name: Any) -> None:
     if not isinstance(name, str) or not name.strip():
-        raise InputError(f"an output is named by a text, such as 'value', not by {name!r}")
+        raise InputError(f"an output is named by a string, such as 'value', not by {name!r}")
 
 
 def _checked_objectives(objectives: Any) -> dict[str, str]:

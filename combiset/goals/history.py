@@ -8,9 +8,7 @@ from typing import Any
 import numpy as np
 
 from combiset.spaces import Code
-
-Outputs = dict[str, Any]
-"""What an evaluation gave, by name: a number, or an array with one for each row of the code."""
+from combiset.store.records import Outputs
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +22,9 @@ class History:
     @classmethod
     def of_values(cls, codes: Sequence[Code], values: Any, pending: Any = None) -> "History":
         """The history of a plain objective, with NaN for the pending and the failed."""
-        outputs = [{"value": float(v)} if np.isfinite(v) else None for v in values]
+        outputs: list[Outputs | None] = [
+            {"value": float(v)} if np.isfinite(v) else None for v in values
+        ]
         return cls(codes, outputs, np.zeros(len(codes), bool) if pending is None else pending)
 
     @cached_property

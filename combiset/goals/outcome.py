@@ -1,44 +1,54 @@
 """What an evaluation gave, from whatever an objective returns or a user tells."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from combiset.errors import InputError
+from combiset.goals.by_label import (
+    MemberKey,
+    by_label,
+    has_row_numbers,
+    in_members_order,
+    is_series,
+)
+from combiset.store.columns import Columns
 from combiset.store.records import Outputs
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """Named numbers, or the reason why there are none.
+    """What an evaluation gave: named numbers, or the reason why there are none.
 
-    An array has one number a member, in the order in which the objective got the members. Whether
-    a NaN among several outputs is a failure depends on the goal, so the study judges that.
+    A list's numbers are in the order in which the objective got the members. Whether a NaN among
+    several outputs is a failure depends on the goal, so a ``Judge`` decides that.
+
+    ``note`` is stored with the evaluation. ``remarks`` are for the user, who sees one of each key
+    in a run. ``was_signalled`` says that the evaluation was ended from outside.
     """
 
     outputs: Outputs = field(default_factory=dict)
     reason: str = ""
     seconds: float = math.nan
     note: str = ""
+    remarks: dict[str, str] = field(default_factory=dict)
+    was_signalled: bool = False
 
     @property
     def failed(self) -> bool:
         return not self.outputs
 
-    @property
-    def value(self) -> float:
-        """The output ``value``, summed over the members; NaN if there is none."""
-        return float(np.sum(self.outputs.get("value", math.nan)))
 
-
-def as_outcome(value: Any, reason: str = "", a_set: Any = None) -> Outcome:
-    """Read a number, one number a member, or a mapping of names to either.
+def as_outcome(
+    value: Any, reason: str = "", members: Callable[[], list[MemberKey]] | None = None
+) -> Outcome:
+    """Read a number, one number per member, or a mapping of names to either.
 
     None, NaN, infinities and masked numbers are failures. What can never be a value is refused.
-    If ``a_set`` is a list of sites, an output may also give their numbers by label.
+    ``members`` gives the set's members, and is called only if there may be keys that name them.
 
     >>> as_outcome({"extent": 9120, "load": [3, 4]}).outputs
     {'extent': 9120.0, 'load': array([3., 4.])}
@@ -47,14 +57,17 @@ def as_outcome(value: Any, reason: str = "", a_set: Any = None) -> Outcome:
         return Outcome(reason=reason or "no value was given")
     if isinstance(value, float) and math.isfinite(value):  # millions come from exhaustive searches
         return Outcome({"value": float(value)})
-    if not isinstance(value, Mapping):  # whose keys name outputs, even if sites have those names
-        value = _by_label(value, a_set)
+    if members and is_series(value) and not has_row_numbers(value):
+        # Its index holds the members' labels, or else the outputs' names if it holds strings.
+        value = (
+            by_label(value, members()) or _as_mapping(value) or in_members_order(value, members())
+        )
     if (named := _as_mapping(value)) is not None:
-        return _named_outcome({k: _by_label(v, a_set) for k, v in named.items()}, reason)
+        return _named_outcome(named, reason, members)
     output = _as_output(value)
     if output is None:
         raise InputError(
-            "a value must be one real number, a list with one number a member, or a mapping of "
+            "a value must be one real number, a list with one number per member, or a mapping of "
             f"names to those, not {_shown(value)}"
         )
     if isinstance(output, np.ndarray) and len(output) == 1:
@@ -65,44 +78,48 @@ def as_outcome(value: Any, reason: str = "", a_set: Any = None) -> Outcome:
     return Outcome(reason=reason or f"the value is {shown}")
 
 
-def _by_label(given: Any, a_set: Any) -> Any:
-    """A mapping or a pandas column whose keys are the set's sites, as a list in the set's order."""
-    if not hasattr(given, "keys") or not np.iterable(a_set) or getattr(given, "ndim", 1) != 1:
-        return given
-    keys = list(given.keys())
-    if hasattr(given, "iloc") and keys == list(range(len(keys))):
-        return given  # row numbers, even where sites have such labels
-    is_kinds = isinstance(a_set, Mapping) and not all(map(_is_marks, a_set.values()))
-    labels, key_of = [str(site) for site in a_set], {str(key): key for key in keys}
-    if is_kinds or not labels or sorted(labels) != sorted(map(str, keys)):
-        return given
-    return [given[key_of[label]] for label in labels]
+def unwrapped(outputs: Outputs, size: int) -> Outputs:
+    """Libraries often wrap one number in a list. Only for a set of one is it the member's."""
+    return {
+        name: float(x[0]) if isinstance(x, np.ndarray) and len(x) == 1 and size != 1 else x
+        for name, x in outputs.items()
+    }
 
 
-def _is_marks(entry: Any) -> bool:
-    """Whether an entry of a set is one site's marks, and not the members of a kind."""
-    return isinstance(entry, Mapping) and any(map(np.isscalar, entry.values()))
+def as_columns(outcomes: Sequence[Outcome], sizes: Sequence[int]) -> Columns:
+    """The outputs of sets that have these numbers of members."""
+    pairs = zip(outcomes, sizes, strict=True)
+    return Columns.of([unwrapped(outcome.outputs, size) for outcome, size in pairs], sizes)
 
 
-def _named_outcome(named: Mapping[Any, Any], reason: str) -> Outcome:
+def _named_outcome(
+    named: Mapping[Any, Any], reason: str, members: Callable[[], list[MemberKey]] | None
+) -> Outcome:
     outputs: Outputs = {}
-    left_out = []
+    notes = []
     for name, given in named.items():
         if not isinstance(name, str) or not name.isprintable() or not name.strip():
             raise InputError(
                 f"an output's name must be a line of text, not {_shown(name)}; give the members' "
                 "values as a list, in the order of the set"
             )
-        if (output := _as_output(given)) is None:
-            left_out.append(f"{name}={_shown(given)}")
+        keys = members() if members and hasattr(given, "keys") else None
+        try:
+            ordered = given if keys is None else in_members_order(given, keys)
+        except InputError as error:
+            notes.append(f"left out {name}={_shown(given)}: {error}")
+            continue
+        if (output := _as_output(ordered)) is None:
+            notes.append(f"left out, as no numbers: {name}={_shown(given)}")
         else:
             outputs[str(name)] = output
     if not outputs:
-        raise InputError(f"the outputs must hold a number, and these do not: {_shown(named)}")
+        raise InputError(
+            f"the outputs must hold a number, and these do not: {'; '.join(notes) or named}"
+        )
     if not any(np.size(x) == 0 or np.isfinite(x).any() for x in outputs.values()):
         return Outcome(reason=reason or f"no output is a finite number: {_shown(named)}")
-    note = f"left out, as no numbers: {', '.join(left_out)}" if left_out else ""
-    return Outcome(outputs, note=note)
+    return Outcome(outputs, note="; ".join(notes))
 
 
 def _as_mapping(value: Any) -> Mapping[Any, Any] | None:
@@ -111,8 +128,7 @@ def _as_mapping(value: Any) -> Mapping[Any, Any] | None:
         return value
     if isinstance(value, tuple) and hasattr(value, "_asdict"):
         return dict(value._asdict())
-    is_series = hasattr(value, "iloc") and value.ndim == 1 and len(value) > 1
-    if is_series and all(isinstance(name, str) for name in value.index):
+    if is_series(value) and len(value) > 1 and all(isinstance(name, str) for name in value.index):
         return dict(value.items())
     return None
 

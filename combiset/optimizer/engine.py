@@ -7,14 +7,17 @@ from typing import Any, Self
 import numpy as np
 
 from combiset.errors import InputError, SpaceExhaustedError, StorageError
+from combiset.goals.by_label import MemberKey, member_keys
+from combiset.goals.goal import Limits
 from combiset.goals.outcome import as_outcome
 from combiset.optimizer.arguments import PathLike, check_count, check_space, real_path
 from combiset.optimizer.evaluation import Evaluation, as_evaluation
-from combiset.optimizer.problem import Limits, StudyProblem, as_goal, as_units
+from combiset.optimizer.problem import StudyProblem, as_goal, as_units
 from combiset.optimizer.result import Result
 from combiset.optimizer.study import corrections
 from combiset.optimizer.study.amending import Amendment, amend
 from combiset.optimizer.study.matching import Observation, TellOptions, find
+from combiset.optimizer.study.member_order import written_members
 from combiset.optimizer.study.resuming import resume
 from combiset.optimizer.study.state import StudyState, new_contents
 from combiset.optimizer.study.transfer import as_earlier
@@ -153,19 +156,17 @@ class Optimizer:
         to those. Members may come in any order, and coordinates rounded. A second, different value
         of a set is kept beside the first, unless ``replace`` is given.
         """
-        return self._tell(
-            [Observation(a_set, None, as_outcome(value, reason, a_set))], TellOptions(replace)
-        )[0]
+        return self._tell([self._observed(a_set, value, reason)], TellOptions(replace))[0]
 
     def tell_failed(self, a_set: Any, reason: str = "") -> Evaluation:
         """Record that a set could not be evaluated, so that it is not proposed again."""
-        return self._tell([Observation(a_set, None, as_outcome(None, reason))], TellOptions())[0]
+        return self.tell(a_set, None, reason)
 
     def tell_id(
         self, id: int, value: Any, reason: str = "", *, replace: bool = False
     ) -> Evaluation:
         """As ``tell``, by id. A value replaces a failure; the reverse needs ``replace``."""
-        return self._tell([self._as_told((None, value, reason, id))], TellOptions(replace))[0]
+        return self._tell([self._observed(None, value, reason, id)], TellOptions(replace))[0]
 
     def tell_many(self, results: Iterable[Any], *, replace: bool = False) -> list[Evaluation]:
         """Record ``(set, value)`` or ``(set or None, value, reason, id or None)`` rows.
@@ -173,26 +174,27 @@ class Optimizer:
         It is all or none. A row that repeats a withdrawn result does not bring it back.
         """
         rows = results.items() if isinstance(results, Mapping) else results
-        return self._tell([self._as_told(row) for row in rows], TellOptions(replace, in_bulk=True))
-
-    def _as_told(self, row: Any) -> Observation:
-        match tuple(row) if np.iterable(row) else row:
-            case [a_set, value]:
-                reason, id = "", None
-            case [a_set, value, reason]:
-                id = None
-            case [a_set, value, reason, id]:
-                pass
-            case _:
+        told = []
+        for row in rows:
+            cells = tuple(row) if np.iterable(row) else ()
+            if not 2 <= len(cells) <= 4:
                 raise InputError(
                     f"tell_many takes rows of (set, value) or (set, value, reason, id), not "
                     f"{row!r:.80}"
                 )
-        if a_set is None and hasattr(value, "keys"):
-            # Its members' numbers may come by label, and only the set can say so.
+            told.append(self._observed(*cells))
+        return self._tell(told, TellOptions(replace, in_bulk=True))
+
+    def _observed(
+        self, a_set: Any, value: Any, reason: str = "", id: int | None = None
+    ) -> Observation:
+        def members() -> list[MemberKey]:
             problem, contents = self.study_state.read()
-            a_set = problem.space.decode(find(contents.records, id).code)
-        return Observation(a_set, id, as_outcome(value, reason, a_set))
+            if a_set is None:
+                return member_keys(problem.space.decode(find(contents.records, id).code))
+            return written_members(problem.space, a_set)
+
+        return Observation(a_set, id, as_outcome(value, reason, members))
 
     def _tell(self, told: list[Observation], options: TellOptions) -> list[Evaluation]:
         evaluations = self.study_state.tell(told, options)

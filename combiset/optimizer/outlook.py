@@ -34,32 +34,38 @@ class Outlook:
 
 
 def gains(ranking: Ranking, n_init: int) -> np.ndarray:
-    """The gain over a typical first set after each finished evaluation, 0 while none is allowed.
+    """The gain over the median initial set after each finished evaluation.
 
-    For a front it is the volume that the sets found so far beat, between them and that typical set.
+    It is 0 while no set keeps the rules and the limits. For a front it is the hypervolume of the
+    sets found so far. The unit is arbitrary.
     """
-    rows, front = ranking.complete, ranking.costs[ranking.front]
+    rows = ranking.complete
     gained = np.zeros(len(rows))
-    if not len(front):
+    if not len(ranking.front):
         return gained
-    within = np.sort(ranking.feasible)
-    typical = np.median(ranking.costs[within[: max(n_init, 1)]], axis=0)
-    reference = np.maximum(typical, front.max(axis=0) + _MARGIN * np.ptp(front, axis=0))
-    extent = reference - front.min(axis=0)
-    # Where nothing beats the typical set, reaching it is the whole gain.
-    reference, extent = (
-        np.where(extent > 0, reference, reference + 1),
-        np.where(extent > 0, extent, 1),
-    )
-    kept = np.empty((0, front.shape[1]))
-    for row in within.tolist():
-        point = (ranking.costs[row] - reference) / extent
-        if (point >= 0).any() or (kept <= point).all(axis=1).any():
-            continue
-        if ranking.space.violation(ranking.history.codes[row]) is None:
-            kept = np.vstack([kept[~(point <= kept).all(axis=1)], point])
-            gained[rows.searchsorted(row) :] = _volume(kept)
+    points = _from_reference(ranking, n_init)
+    kept = np.empty(0, int)
+    for row in np.flatnonzero(ranking.within_limits & (points < 0).all(axis=1)).tolist():
+        new = np.array([row])
+        if not ranking.beaten(new, by=kept).item() and ranking.keeps_rules(row):
+            kept = np.append(kept[~ranking.beaten(kept, by=new)], row)
+            gained[rows.searchsorted(row) :] = _volume(points[kept])
     return gained
+
+
+def _from_reference(ranking: Ranking, n_init: int) -> np.ndarray:
+    """The objectives, scaled so that the gain starts at 0 and the best of each is -1."""
+    costs, front = ranking.costs, ranking.costs[ranking.front]
+    best = front.min(axis=0)
+    typical = ranking.typical(n_init)[: len(best)]
+    # Sets that break the limits may beat all that meet them. The first of those then stand in.
+    first_within = np.flatnonzero(ranking.within_limits)[: max(n_init, 1)]
+    typical = np.where(typical > best, typical, np.median(costs[first_within], axis=0))
+    reference = np.maximum(typical, front.max(axis=0) + _MARGIN * np.ptp(front, axis=0))
+    extent = reference - best
+    # Where nothing beats the typical set, reaching it is the whole gain.
+    reached = np.where(costs <= best, -1.0, 0.0)
+    return np.divide(costs - reference, extent, out=reached, where=extent > 0)
 
 
 def _volume(points: np.ndarray) -> float:

@@ -1,25 +1,28 @@
 """What a study is about: the space, the goal, how to search, and what was known before."""
 
 import json
-import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from combiset import spaces
 from combiset.errors import InputError
+from combiset.goals.goal import Limits
+from combiset.goals.judge import Judge
 from combiset.search import Goal, History, Proposer, SourceStudy, Strategy
 from combiset.spaces import Space
 from combiset.store.records import WITHDRAWN, Outputs, Record
 
-Limits = Mapping[str, tuple[float | None, float | None]]
-
 
 @dataclass(frozen=True, eq=False)
 class StudyProblem:
-    """``lacks_predicate``: the study was made with a ``feasible`` function, which is not here."""
+    """A study's problem is all that the study holds besides its evaluations.
+
+    ``lacks_predicate`` says that it was made with a ``feasible`` function, which is not here.
+    """
 
     space: Space
     strategy: Strategy
@@ -38,14 +41,13 @@ class StudyProblem:
     def after(self, earlier: tuple[SourceStudy, ...]) -> "StudyProblem":
         return replace(self, earlier=earlier)
 
-    @property
-    def objective(self) -> str:
-        """The output that is shown as an evaluation's value: the first objective."""
-        return next(iter(self.goal.objectives))
+    @cached_property
+    def judge(self) -> Judge:
+        return Judge(self.space, self.goal)
 
     @property
     def maximize(self) -> bool:
-        return self.goal.objectives[self.objective] == "max"
+        return self.goal.maximize
 
     def to_text(self) -> str:
         space = self.space.to_dict()
@@ -82,52 +84,19 @@ class StudyProblem:
 
     def outputs(self, record: Record) -> Outputs:
         """What was told, and those of ``size`` and ``cost`` that the goal names."""
-        if not record.outputs:
-            return {}
-        known = self._known(record)
-        return record.outputs | known if known else record.outputs
-
-    def _known(self, record: Record) -> Outputs:
-        if self.goal.names == ("value",):
-            return {}
-        known = self.space.known_outputs(record.code)
-        return {name: float(known[name]) for name in self.goal.names if name in known}
+        return self.judge.completed(record.code, record.outputs)
 
     def value(self, record: Record) -> float:
         """The first objective, summed over the members; NaN if it is not there."""
         if record.state == "failed":
             return np.nan
-        value = self.outputs(record).get(self.objective, np.nan)
-        return float(value.sum() if isinstance(value, np.ndarray) else value)
-
-    def failure(self, outputs: Outputs) -> str:
-        """Why these outputs are a failure under the goal; empty if they are not."""
-        for name in self.goal.names:
-            if name in outputs and not np.isfinite(outputs[name]).all():
-                return f"the output {name!r} is {np.asarray(outputs[name]).tolist()!s:.80}"
-        return ""
+        return self.goal.objective_terms[0].value(self.outputs(record))
 
     def flaw(self, record: Record) -> str:
         """Why the goal cannot use a finished evaluation, as the rest of a sentence; or nothing."""
         if record.state != "done":
             return ""
-        given, known, size = record.outputs, self._known(record), len(record.code)
-        if missing := [n for n in self.goal.names if n not in given and n not in known]:
-            said = f"gave {_listed(given)} but not {_listed(missing)}, which the goal needs"
-            return f"{said} ({record.note})" if record.note else said
-        for name in self.goal.names:
-            output = given.get(name)
-            if isinstance(output, np.ndarray) and len(output) != size:
-                return (
-                    f"gave {len(output)} numbers as {name!r}, which must be one real number or one "
-                    f"for each of the set's {size} members"
-                )
-            if output is not None and name in known and not np.isclose(np.sum(output), known[name]):
-                return (
-                    f"gave {name!r} as {np.sum(output):.10g}, but that names the set's own "
-                    f"{name}, which is {known[name]:.10g}"
-                )
-        return ""
+        return self.judge.flaw(record.code, record.outputs, record.note)
 
     def shortfall(self, record: Record) -> str:
         """Why a finished evaluation cannot be the answer, as the rest of a sentence; or nothing."""
@@ -146,25 +115,9 @@ class StudyProblem:
     def history(self, counted: Sequence[Record]) -> History:
         return History(
             [record.code for record in counted],
-            [self.usable(r) if r.state == "done" else None for r in counted],
+            [self.judge.usable(r.code, r.outputs) if r.state == "done" else None for r in counted],
             np.array([record.state == "pending" for record in counted], bool),
         )
-
-    def usable(self, record: Record) -> Outputs:
-        """The outputs that a model can learn from: finite, and one a set or one a member."""
-        return {
-            name: x
-            for name, x in self.outputs(record).items()
-            if (math.isfinite(x) if isinstance(x, float) else _fits(x, len(record.code)))
-        }
-
-
-def _fits(numbers: np.ndarray, size: int) -> bool:
-    return len(numbers) == size and bool(np.isfinite(numbers).all())
-
-
-def _listed(names: Any) -> str:
-    return ", ".join(map(repr, names))
 
 
 def as_goal(
@@ -195,5 +148,5 @@ def as_units(units: Any) -> dict[str, str]:
     if not isinstance(units, Mapping) or not all(
         isinstance(text, str) for pair in units.items() for text in pair
     ):
-        raise InputError(f'units takes texts by name, such as {{"mass": "kg"}}, not {units!r}')
+        raise InputError(f'units takes strings by name, such as {{"mass": "kg"}}, not {units!r}')
     return dict(units)

@@ -199,7 +199,7 @@ class Result:
     def as_earlier(self, name: str) -> SourceStudy:
         """What another study keeps of this one: all finished evaluations, flawed ones too."""
         done = [record for record in self._contents.records if record.state == "done"]
-        outputs = [self._problem.usable(record) for record in done]
+        outputs = [self._problem.judge.usable(record.code, record.outputs) for record in done]
         return SourceStudy(name, self.space, self.goal, [record.code for record in done], outputs)
 
     def _at(self, row: int | None) -> Evaluation | None:

@@ -3,31 +3,39 @@
 import shlex
 import time
 from collections.abc import Collection, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
-from combiset.errors import CombisetError, InputError, SpaceExhaustedError
+from combiset.errors import InputError, SpaceExhaustedError
+from combiset.goals.goal import Goal
+from combiset.goals.judge import Judge
 from combiset.goals.outcome import Outcome
 from combiset.optimizer.engine import Optimizer
 from combiset.optimizer.evaluation import Evaluation
 from combiset.optimizer.problem import StudyProblem
-from combiset.optimizer.result import Result
 from combiset.optimizer.study.matching import Observation, TellOptions, storable
 from combiset.optimizer.study.state import StudyState, own_version
 from combiset.spaces import Code, Space
 from combiset.store.records import Record, RunNote
 
-_FEWEST_TO_FIT = 3
+
+class NoJobLeftError(Exception):
+    """A run has nothing more to evaluate. The message is its ``stop_reason``."""
 
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """A set to evaluate. ``code`` means something only in ``space``: a study can be amended."""
+    """A job is a set to evaluate. ``code`` holds only in ``space``: a study can be amended.
+
+    A check is run for what it shows, and is not recorded. ``started_at`` is on the monotonic clock.
+    """
 
     id: int
     code: Code
     space: Space
+    is_check: bool = False
+    started_at: float = 0.0
 
     @property
     def set(self) -> Any:
@@ -37,7 +45,7 @@ class Job:
 
 @dataclass(frozen=True)
 class Run:
-    """A runner's hold on an optimiser. What it takes is its own for as long as it lives."""
+    """A run is a runner's hold on an optimiser. What it takes is its own for as long as it lives."""
 
     opt: Optimizer
     name: str
@@ -55,13 +63,10 @@ class Run:
     def _study_state(self) -> StudyState:
         return self.opt.study_state
 
-    def result(self) -> Result:
-        return self.opt.result()
-
     def take(
         self, n: int, budget: int, target: float | None = None, retry: bool = True
-    ) -> list[Job] | str:
-        """Up to ``n`` sets to evaluate, or why there are none.
+    ) -> list[Job]:
+        """Up to ``n`` sets to evaluate, or ``NoJobLeftError`` with why there are none.
 
         Those of dead runs come first, then the queued ones, then excused failures, then new ones.
         Without ``retry``, excused failures wait until no new set is left.
@@ -77,15 +82,15 @@ class Run:
             problem, taken = study_state.take_waiting(n, self.name, excused=retry)
             if not taken:
                 if reached:
-                    return f"target of {target:g} reached"
+                    raise NoJobLeftError(f"target of {target:g} reached")
                 if n <= 0:
-                    return f"budget of {budget} evaluations reached"
+                    raise NoJobLeftError(f"budget of {budget} evaluations reached")
                 try:
                     problem, taken = study_state.take_new(n, self.name)
                 except SpaceExhaustedError as error:
                     problem, taken = study_state.take_waiting(n, self.name)
                     if not taken:
-                        return f"space exhausted: {error}"
+                        raise NoJobLeftError(f"space exhausted: {error}") from None
         if self.note not in contents.runs:
             with study_state.editing() as (_, draft):
                 draft.runs.append(self.note)
@@ -106,6 +111,13 @@ class Run:
         told = [Observation(job.set, job.id, outcome) for job, outcome in outcomes]
         return self._study_state.tell(told, TellOptions(run=self.name))
 
+    def failure(self, job: Job, outcome: Outcome) -> str:
+        """Why the outcome would be recorded as a failure; empty if it would not."""
+        problem, contents = self._study_state.read()
+        judge = Judge(job.space, problem.goal)
+        seen = {name for record in contents.records for name in record.outputs}
+        return outcome.reason or judge.failure(judge.with_gaps(job.code, outcome.outputs, seen))
+
     def excuse(self, ids: Collection[int]) -> None:
         """These failures were not their sets' fault: the next run tries them again, unbudgeted."""
         with self._study_state.editing() as (_, draft):
@@ -122,29 +134,17 @@ class Run:
         done = [r for r in contents.records if r.state == "done"]
         for record in sorted(done, key=lambda r: r.seconds if r.run else float("inf")):
             if problem.space.violation(record.code) is None:
-                return Job(record.id, record.code, problem.space)
+                return Job(record.id, record.code, problem.space, is_check=True)
         return None
 
-    def rehearse(self) -> None:
-        """Choose a set on made-up values and drop it, so that the model is loaded when needed."""
-        problem, contents = self._study_state.read()
-        records = problem.counted(contents.records)
-        if not _FEWEST_TO_FIT <= len(records) <= problem.strategy.n_init:
-            return
-        made_up = [
-            replace(r, state="done", outputs=dict.fromkeys(problem.goal.names, float(r.id)))
-            for r in records[:-1]
-        ]
-        eager = replace(problem, strategy=replace(problem.strategy, n_init=0))
-        with suppress(CombisetError):
-            eager.proposer.propose(eager.history([*made_up, records[-1]]))
+
+def check_target(goal: Goal) -> None:
+    if goal.is_front:
+        raise InputError("a target needs a single objective; for a front, give limits instead")
 
 
 def _is_reached(problem: StudyProblem, records: Sequence[Record], target: float) -> bool:
-    if problem.goal.is_front:
-        raise InputError(
-            "a target needs a single objective; leave it out, or make the others limits"
-        )
+    check_target(problem.goal)
     for record in records:
         if record.state != "done":
             continue

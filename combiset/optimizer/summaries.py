@@ -12,7 +12,7 @@ from combiset.store.records import Outputs
 
 @dataclass(frozen=True)
 class Summary:
-    """The members' sum for an objective, and their highest or lowest for a limit."""
+    """A summary is the members' sum for an objective, and their highest or lowest for a limit."""
 
     title: str
     quantity: Quantity
@@ -22,7 +22,7 @@ class Summary:
         return self.quantity.name
 
     def of(self, outputs: Outputs) -> float:
-        return self.quantity.sign * self.quantity.of(outputs)
+        return self.quantity.value(outputs)
 
 
 def summaries(goal: Goal, told: Sequence[Outputs]) -> list[Summary]:

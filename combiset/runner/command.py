@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from combiset.errors import EvaluationError, InputError
+from combiset.errors import CombisetWarning, EvaluationError, InputError
 from combiset.optimizer import Optimizer, Result
 from combiset.optimizer.arguments import PathLike
 from combiset.optimizer.run import Job
@@ -110,12 +110,13 @@ def check_side_by_side(simulator: Simulator) -> None:
             "several jobs share the current folder, and values go to the wrong sets if the "
             f"simulator writes files of fixed names there. {option('template', 'DIR')} "
             "runs each in its own copy of DIR",
+            CombisetWarning,
             stacklevel=3,
         )
 
 
-def _request(job: Job, is_check: bool) -> Request:
-    return Request.of(job.space, job.code, job.id, is_check)
+def _request(job: Job) -> Request:
+    return Request.of(job.space, job.code, job.id, job.is_check)
 
 
 def _scratch_folder() -> tempfile.TemporaryDirectory[str]:

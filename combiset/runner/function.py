@@ -5,14 +5,16 @@ import traceback
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
 from combiset.errors import EvaluationError, InputError
+from combiset.goals.by_label import member_keys
+from combiset.goals.goal import Limits
 from combiset.goals.outcome import Outcome, as_outcome
 from combiset.optimizer import Optimizer, Result
 from combiset.optimizer.arguments import PathLike, check_space
-from combiset.optimizer.run import Job
 from combiset.runner.cache.value_cache import open_cache
 from combiset.runner.loop import Callback, Setup, run_loop
 from combiset.runner.plan import Duration, Plan, as_time_limit
@@ -21,7 +23,6 @@ from combiset.runner.workers.pools import Workers, start_workers
 from combiset.spaces import Space
 
 Objective = Callable[[Any], Any]
-Limits = Mapping[str, tuple[float | None, float | None]]
 
 
 def check_objective(f: Any) -> None:
@@ -40,17 +41,18 @@ def evaluate(f: Objective, a_set: Any) -> Outcome:
     except (Exception, SystemExit) as error:
         frame = traceback.extract_tb(error.__traceback__)[-1]
         said = " ".join(f"{type(error).__name__}: {error}".split())
-        outcome = Outcome(reason=f"{said} ({Path(frame.filename).name}, line {frame.lineno})")
-    else:
-        try:
-            outcome = as_outcome(
-                value, "the objective returned None" if value is None else "", a_set
-            )
-        except InputError as error:
-            raise EvaluationError(
-                f"{error}. Mend the objective and run again; for a set without a value, it "
-                "should raise or return None"
-            ) from None
+        reason = f"{said} ({Path(frame.filename).name}, line {frame.lineno})"
+        return Outcome(reason=reason, seconds=time.perf_counter() - start)
+    if isinstance(value, Outcome):  # a simulator's, which has been read already
+        return value
+    reason = "the objective returned None" if value is None else ""
+    try:
+        outcome = as_outcome(value, reason, lambda: member_keys(a_set))
+    except InputError as error:
+        raise EvaluationError(
+            f"{error}. Fix the objective and run again; for a set without a value, it "
+            "should raise or return None"
+        ) from None
     return replace(outcome, seconds=time.perf_counter() - start)
 
 
@@ -215,11 +217,7 @@ def _optimize(
     values = None if settings["noisy"] else open_cache(cache, f, space, opt.goal)
     if study is not None:
         opt = Optimizer(space, study=study, **settings)
-    return run_loop(opt, plan, Setup(workers, _set_of, _name_of(f), values), callback)
-
-
-def _set_of(job: Job, _is_check: bool) -> Any:
-    return job.set
+    return run_loop(opt, plan, Setup(workers, attrgetter("set"), _name_of(f), values), callback)
 
 
 def _name_of(f: Objective) -> str:

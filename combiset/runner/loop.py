@@ -9,18 +9,15 @@ from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
-
 from combiset.errors import CombisetError, EvaluationError, StorageError
 from combiset.goals.outcome import Outcome
 from combiset.optimizer import Evaluation, Optimizer, Result
-from combiset.optimizer.run import Job, Run
+from combiset.optimizer.run import Job, NoJobLeftError, Run
 from combiset.runner.cache.value_cache import ValueCache
 from combiset.runner.circuit_breaker import CircuitBreaker
 from combiset.runner.plan import Plan
-from combiset.runner.recorder import Call, Recorder
+from combiset.runner.recorder import Recorder
 from combiset.runner.signals import Interrupts
-from combiset.runner.simulator.call import Answer
 from combiset.runner.simulator.clashes import SharedFolder
 from combiset.runner.workers.pools import (
     CallLostError,
@@ -30,7 +27,6 @@ from combiset.runner.workers.pools import (
     WorkerSignalledError,
 )
 
-_FIRST_WAIT_SECONDS = 0.1
 # How soon workers that join a cluster are noticed, and a Ctrl-C on Windows.
 _POLL_SECONDS = 1.0
 
@@ -41,13 +37,13 @@ _log = logging.getLogger("combiset")
 
 @dataclass(frozen=True)
 class Setup:
-    """How sets are evaluated. The workers map ``argument(job, is_check)`` to an ``Outcome``.
+    """A setup says how sets are evaluated. The workers map ``argument(job)`` to an ``Outcome``.
 
     ``command`` is what the study notes as the source of the values.
     """
 
     workers: Workers
-    argument: Callable[[Job, bool], Any]
+    argument: Callable[[Job], Any]
     command: Any
     cache: ValueCache | None = None
     shared_folder: SharedFolder | None = None
@@ -82,6 +78,8 @@ def run_loop(opt: Optimizer, plan: Plan, setup: Setup, callback: Callback | None
 
 @dataclass
 class _Loop:
+    """The loop starts jobs while workers are free, and records their outcomes as they come."""
+
     run: Run
     plan: Plan
     setup: Setup
@@ -89,7 +87,7 @@ class _Loop:
     interrupts: Interrupts
     recorder: Recorder
     waiting: deque[Job] = field(default_factory=deque)
-    in_flight: dict[Future[Any], Call] = field(default_factory=dict)
+    in_flight: dict[Future[Any], Job] = field(default_factory=dict)
     breaker: CircuitBreaker = field(default_factory=CircuitBreaker)
     durations: list[float] = field(default_factory=list)
     signalled_once: set[int] = field(default_factory=set)
@@ -99,17 +97,11 @@ class _Loop:
     halt_reason: str = ""
 
     stop_reason: str = ""
-    has_rehearsed: bool = False
-    is_one_ahead: bool = False
-    ask_seconds: float = 0.0
 
     def until_stopped(self) -> str:
         while True:
             try:
                 self._gather()
-                # A set that was chosen ahead need not wait for the last result to be written.
-                if self.is_one_ahead and self.recorder.unsaved:
-                    self._start_one()
                 self._save()
                 if self._start_one():
                     continue
@@ -126,7 +118,7 @@ class _Loop:
         # There was no time for a check, so the next run finds out whose fault these were.
         if self.breaker.wants_check(n_jobs=1, is_at_end=True):
             self.run.excuse(self.breaker.ids)
-        elif (result := self.run.result()).n_done + result.n_failed >= self.plan.n_evals:
+        elif (result := self.run.opt.result()).n_done + result.n_failed >= self.plan.n_evals:
             return f"{self.halt_reason}; budget of {self.plan.n_evals} evaluations reached"
         return self.halt_reason
 
@@ -149,18 +141,12 @@ class _Loop:
         return self.run.known_good_job() if self.breaker.ids else None
 
     def _wait(self) -> None:
-        patience = _POLL_SECONDS if self.has_rehearsed else _FIRST_WAIT_SECONDS
         with self.interrupts.allowed():
-            finished = wait(self.in_flight, patience, FIRST_COMPLETED).done
-            # Loading the model takes seconds, which cost nothing while every worker is busy.
-            if not finished and not self.has_rehearsed:
-                self.has_rehearsed = True
-                if self.plan.n_evals > self.run.opt.strategy.n_init:
-                    self.run.rehearse()
+            wait(self.in_flight, _POLL_SECONDS, FIRST_COMPLETED)
 
     def _start_one(self) -> bool:
         """Start an evaluation or a check if one is due, and tell whether it was."""
-        if self.error or self.recorder.error or (self.halt_reason and not self.is_one_ahead):
+        if self.error or self.recorder.error or self.halt_reason:
             return False
         folder = self.setup.shared_folder
         if folder is not None and folder.suspect:
@@ -170,7 +156,7 @@ class _Loop:
                 self.breaker = CircuitBreaker()
         capacity = 1 if folder and folder.is_unsafe else self.setup.workers.capacity()
         if len(self.in_flight) >= capacity:
-            return self._ask_ahead(capacity)
+            return False
         if late := self.plan.why_too_late(self.durations):
             self.halt_reason = late
             return False
@@ -183,22 +169,12 @@ class _Loop:
             # While no set is known to work, old failures must not keep the run from new sets.
             self._refill(retry=proven is not None or not self.breaker.ids)
         if self.waiting:
-            self.is_one_ahead = False
             self._launch(self.waiting.popleft())
             return True
         return not self.in_flight and self._start_check(proven, capacity, is_at_end=True)
 
-    def _ask_ahead(self, capacity: int) -> bool:
-        """Choose the next set while all workers are busy, if waiting for it would cost much."""
-        is_wanted = not (self.waiting or self.stop_reason or self.halt_reason or self.breaker.ids)
-        if is_wanted and self.plan.pays_to_ask_ahead(capacity, self.ask_seconds, self.durations):
-            self._refill(retry=True)
-            self.is_one_ahead = bool(self.waiting)
-            return True
-        return False
-
     def _start_check(self, proven: Job | None, capacity: int, is_at_end: bool) -> bool:
-        is_checking = any(call.is_check for call in self.in_flight.values())
+        is_checking = any(job.is_check for job in self.in_flight.values())
         if proven is None or is_checking or not self.breaker.wants_check(capacity, is_at_end):
             return False
         self._remark(
@@ -206,42 +182,39 @@ class _Loop:
             f"evaluations keep failing, so the set of {proven.id}, which worked, is run again to "
             "see whether the sets are at fault",
         )
-        self._submit(proven, is_check=True)
+        self._submit(proven)
         return True
 
     def _refill(self, retry: bool) -> None:
         plan = self.plan
         if plan.batch and self.in_flight:
             return
-        start = time.monotonic()
-        with self.interrupts.allowed():
-            taken = self.run.take(plan.batch or 1, plan.n_evals, plan.target, retry=retry)
-        self.ask_seconds = time.monotonic() - start
-        if isinstance(taken, str):
-            self.stop_reason = taken
-        else:
-            self.waiting.extend(taken)
+        try:
+            with self.interrupts.allowed():
+                self.waiting += self.run.take(plan.batch or 1, plan.n_evals, plan.target, retry)
+        except NoJobLeftError as reason:
+            self.stop_reason = str(reason)
 
     def _launch(self, job: Job) -> None:
         known = None
         if (cache := self.recorder.cache_for(job)) is not None:
             known = cache.serve(job.code, lambda code: self._evaluate_now(replace(job, code=code)))
         if known is None:
-            self._submit(job, is_check=False)
+            self._submit(job)
         else:
             self._report(self.run.settle([(job, known)]))
 
-    def _submit(self, job: Job, is_check: bool) -> Future[Any]:
-        workers, call = self.setup.workers, Call(job, time.monotonic(), is_check)
-        argument = self.setup.argument(job, is_check)
+    def _submit(self, job: Job) -> Future[Any]:
+        workers, job = self.setup.workers, replace(job, started_at=time.monotonic())
+        argument = self.setup.argument(job)
         with self.interrupts.allowed() if isinstance(workers, InProcess) else nullcontext():
             future = workers.submit(argument)
-        self.in_flight[future] = call
+        self.in_flight[future] = job
         return future
 
     def _evaluate_now(self, job: Job) -> Outcome:
         """Run a set on a free worker, for a check of which nothing is recorded."""
-        future = self._submit(job, is_check=True)
+        future = self._submit(replace(job, is_check=True))
         while not future.done():
             self._wait()
             self._gather(but=future)
@@ -256,46 +229,40 @@ class _Loop:
         try:
             return self.setup.workers.collect(future)
         except WorkerDiedError as error:
-            return Answer(reason=str(error), was_signalled=isinstance(error, WorkerSignalledError))
+            was_signalled = isinstance(error, WorkerSignalledError)
+            return Outcome(reason=str(error), was_signalled=was_signalled)
 
     def _gather(self, but: Future[Any] | None = None) -> None:
-        running = {call.job.id for call in self.in_flight.values()}
+        running = {job.id for job in self.in_flight.values()}
         n_unsaved = len(self.recorder.unsaved)
         done = [future for future in self.in_flight if future.done() and future is not but]
         for future in done:
-            call = self.in_flight.pop(future)
+            job = self.in_flight.pop(future)
             try:
-                self._receive(call, self._collect(future))
+                self._receive(job, self._collect(future))
             except CallLostError:
-                if not call.is_check:
-                    self.waiting.appendleft(call.job)
+                if not job.is_check:
+                    self.waiting.appendleft(job)
             except Exception as error:
                 self._fail(error)
         if done and self.setup.shared_folder is not None:
-            arrived = self.recorder.unsaved[n_unsaved:]
-            finished = [(call.job, outcome) for call, outcome in arrived]
-            self.setup.shared_folder.observe(finished, running)
+            self.setup.shared_folder.observe(self.recorder.unsaved[n_unsaved:], running)
 
-    def _receive(self, call: Call, outcome: Outcome) -> None:
-        answer = outcome if isinstance(outcome, Answer) else Answer()
-        for kind, remark in answer.remarks.items():
+    def _receive(self, job: Job, outcome: Outcome) -> None:
+        for kind, remark in outcome.remarks.items():
             self._remark(kind, remark)
-        if call.is_check:
-            if outcome.failed or not self._is_finite(outcome):
-                self.breaker.check_failed(outcome.reason or "its outputs are not finite")
+        if job.is_check:
+            if failure := self.run.failure(job, outcome):
+                self.breaker.check_failed(failure)
             else:
-                self.breaker.worked(call.started_at)
-        elif answer.was_signalled and call.job.id not in self.signalled_once:
-            self.signalled_once.add(call.job.id)
-            self.waiting.appendleft(call.job)
+                self.breaker.worked(job.started_at)
+        elif outcome.was_signalled and job.id not in self.signalled_once:
+            self.signalled_once.add(job.id)
+            self.waiting.appendleft(job)
         else:
-            self.recorder.add(call, outcome)
+            self.recorder.unsaved.append((job, outcome))
             if not outcome.failed:
                 self.durations.append(outcome.seconds)
-
-    def _is_finite(self, outcome: Outcome) -> bool:
-        wanted = outcome.outputs.keys() & self.run.opt.goal.names
-        return all(np.isfinite(outcome.outputs[name]).all() for name in wanted)
 
     def _remark(self, kind: str, text: str) -> None:
         if kind not in self.remarked:
@@ -307,11 +274,11 @@ class _Loop:
         saved = self.recorder.save()
         if self.recorder.error is not None and not had_error:
             self._say_why_waiting(self.recorder.error)
-        for call, evaluation in saved:
+        for job, evaluation in saved:
             if evaluation.state == "failed":
                 self.breaker.failed(evaluation.id, evaluation.reason, time.monotonic())
             elif not evaluation.flaw:
-                self.breaker.worked(call.started_at)
+                self.breaker.worked(job.started_at)
         self._report([evaluation for _, evaluation in saved])
 
     def _report(self, evaluations: list[Evaluation]) -> None:
@@ -343,8 +310,8 @@ class _Loop:
 
     def _save_values(self) -> None:
         for future in [future for future in self.in_flight if future.done()]:
-            call = self.in_flight.pop(future)
-            if not (call.is_check or future.cancelled() or future.exception()):
-                self.recorder.add(call, future.result())
+            job = self.in_flight.pop(future)
+            if not (job.is_check or future.cancelled() or future.exception()):
+                self.recorder.unsaved.append((job, future.result()))
         self.recorder.forget_failures()
         self.recorder.save()

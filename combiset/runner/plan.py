@@ -3,7 +3,6 @@
 import math
 import numbers
 import re
-import statistics
 import time
 from dataclasses import dataclass, field
 from datetime import timedelta
@@ -11,6 +10,7 @@ from typing import Any
 
 from combiset.errors import InputError
 from combiset.optimizer.arguments import check_count
+from combiset.optimizer.run import check_target
 from combiset.search import Goal
 
 Duration = float | str | timedelta
@@ -19,14 +19,10 @@ _UNIT_SECONDS = {"d": 86400, "h": 3600, "m": 60, "min": 60, "s": 1}
 _PART = re.compile(r"(\d+\.?\d*|\.\d+)\s*(min|[dhms])\s*")
 # No evaluation starts unless it would be done in time, were it as slow as this share of the others.
 _SLOW_SHARE = 0.9
-# A set that is chosen ahead of time knows one result less. That is worth it only among many jobs,
-# and when workers would otherwise spend more than this share of their time waiting for a set.
-_FEWEST_JOBS_TO_ASK_AHEAD = 4
-_TOLERABLE_WAIT = 0.01
 
 
 def as_seconds(duration: Any, name: str) -> float:
-    """Seconds, from a number of them, a ``timedelta`` or a text.
+    """Seconds, from a number of them, a ``timedelta`` or a string.
 
     >>> as_seconds("1h30m", "max_time"), as_seconds("0:01:30", "max_time")
     (5400.0, 90.0)
@@ -63,7 +59,7 @@ def check_timeout(timeout: Any) -> None:
 
 @dataclass(frozen=True)
 class Plan:
-    """When to stop, and whether to ask in whole batches or whenever a worker is free."""
+    """A plan says when to stop, and whether to ask in batches or whenever a worker is free."""
 
     n_evals: int
     target: float | None = None
@@ -80,13 +76,8 @@ class Plan:
             raise InputError(f"target must be a number, not {target!r}")
 
     def check_goal(self, goal: Goal) -> None:
-        if self.target is not None and goal.is_front:
-            raise InputError("a target needs a single objective; for a front, give limits instead")
-
-    def pays_to_ask_ahead(self, n_jobs: int, ask_seconds: float, durations: list[float]) -> bool:
-        if self.batch or self.max_seconds or n_jobs < _FEWEST_JOBS_TO_ASK_AHEAD or not durations:
-            return False
-        return ask_seconds > _TOLERABLE_WAIT * statistics.fmean(durations)
+        if self.target is not None:
+            check_target(goal)
 
     def why_too_late(self, durations: list[float]) -> str:
         """Why no more evaluations should start, given how long those of this run took."""

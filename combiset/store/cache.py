@@ -11,7 +11,7 @@ import h5py
 import numpy as np
 
 from combiset.store import sealed
-from combiset.store.columns import Columns, joined, widened
+from combiset.store.columns import ABSENT, NUMBER, PER_MEMBER, Columns, joined, widened
 from combiset.store.locks import locked
 
 Signature = dict[str, str]
@@ -19,7 +19,7 @@ Signature = dict[str, str]
 
 @dataclass(frozen=True, eq=False)
 class CacheTable:
-    """Outputs under sorted, distinct keys, which are byte strings of one width.
+    """A table holds outputs under sorted, distinct keys, which are byte strings of one width.
 
     Where a key does not spell out its set, ``sets`` has the set's numbers, padded with NaN.
     """
@@ -30,7 +30,7 @@ class CacheTable:
 
     @classmethod
     def of_values(cls, keys: np.ndarray, values: np.ndarray) -> "CacheTable":
-        return cls(keys, Columns(len(keys), {"value": values}), np.empty((len(keys), 0)))
+        return cls(keys, Columns.of_values(values), np.empty((len(keys), 0)))
 
     def find(self, keys: np.ndarray) -> np.ndarray:
         """The row of each key, or -1."""
@@ -88,12 +88,26 @@ def _read_table(group: h5py.Group) -> CacheTable:
     keys = rows.view(f"S{rows.shape[1]}").ravel()
     if "values" in group:  # version 1
         return CacheTable.of_values(keys, group["values"][()])
-    outputs = Columns(len(keys))
+    table = CacheTable(keys, Columns(len(keys)), group["sets"][()])
+    outputs = table.outputs
     for position, name in enumerate(json.loads(group["names"][()])):
         outputs.totals[name] = group[f"totals/{position}"][()]
         if f"members/{position}" in group:
-            outputs.members[name] = group[f"members/{position}"][()]
-    return CacheTable(keys, outputs, group["sets"][()])
+            outputs.lists[name] = group[f"members/{position}"][()]
+        forms = group.get(f"forms/{position}")
+        outputs.forms[name] = _usual_forms(table, name) if forms is None else forms[()]
+    return table
+
+
+def _usual_forms(table: CacheTable, name: str) -> np.ndarray:
+    """The forms that the numbers suggest. Forms are written only where they are other than that."""
+    totals = table.outputs.totals[name]
+    forms = np.where(np.isnan(totals), ABSENT, NUMBER).astype(np.int32)
+    if name in table.outputs.lists:
+        is_empty_set = np.isnan(table.sets).all(axis=1) if table.sets.size else table.keys == b""
+        has_list = ~np.isnan(table.outputs.lists[name]).all(axis=1)
+        forms[has_list | (is_empty_set & (totals == 0))] = PER_MEMBER
+    return forms
 
 
 def _write_table(group: h5py.Group, signatures: list[Signature], table: CacheTable) -> None:
@@ -105,8 +119,10 @@ def _write_table(group: h5py.Group, signatures: list[Signature], table: CacheTab
     arrays["sets"] = table.sets
     for position, name in enumerate(table.outputs.totals):
         arrays[f"totals/{position}"] = table.outputs.totals[name]
-        if name in table.outputs.members:
-            arrays[f"members/{position}"] = table.outputs.members[name]
+        if name in table.outputs.lists:
+            arrays[f"members/{position}"] = table.outputs.lists[name]
+        if not np.array_equal(table.outputs.forms[name], _usual_forms(table, name)):
+            arrays[f"forms/{position}"] = table.outputs.forms[name]
     for name, array in arrays.items():
         packing = {"compression": "gzip", "shuffle": True} if array.size else {}
         group.create_dataset(name, data=array, **packing)

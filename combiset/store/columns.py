@@ -1,4 +1,4 @@
-"""The outputs of very many sets, with one array for each output."""
+"""The outputs of very many sets, with a few arrays for each output."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -7,66 +7,98 @@ import numpy as np
 
 from combiset.store.records import Outputs
 
+# The forms of a set's output. A list that has not one number per member has its length as its form.
+ABSENT, NUMBER, PER_MEMBER = -1, -2, -3
+
 
 @dataclass(frozen=True, eq=False)
 class Columns:
-    """The outputs of ``n`` sets. NaN stands for what a set does not have.
+    """The outputs of ``n`` sets, from which each set's own can be read back as they were given.
 
-    ``totals[name]`` has shape (n,). Where an output has one number a member, it holds their sum,
-    and ``members[name]`` holds the numbers, in rows that are padded with NaN.
+    ``forms[name]`` and ``totals[name]`` have shape (n,). The total is the number, the sum of the
+    list, or NaN if the set has no such output. Where some set gave a list, ``lists[name]`` holds
+    the numbers, in rows that are padded with NaN.
     """
 
     n: int
+    forms: dict[str, np.ndarray] = field(default_factory=dict)
     totals: dict[str, np.ndarray] = field(default_factory=dict)
-    members: dict[str, np.ndarray] = field(default_factory=dict)
+    lists: dict[str, np.ndarray] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, rows: Sequence[Outputs]) -> "Columns":
+    def of(cls, rows: Sequence[Outputs], sizes: Sequence[int]) -> "Columns":
+        """From each set's outputs and its number of members."""
         columns = cls(len(rows))
         for name in dict.fromkeys(name for row in rows for name in row):
+            forms = [_form(row.get(name), size) for row, size in zip(rows, sizes, strict=True)]
             given = [row.get(name, np.nan) for row in rows]
             if any(isinstance(output, np.ndarray) for output in given):
-                columns.members[name] = padded([x if np.ndim(x) else np.empty(0) for x in given])
-                given = [np.sum(output) for output in given]
+                columns.lists[name] = padded([x if np.ndim(x) else np.empty(0) for x in given])
+                with np.errstate(invalid="ignore"):  # infinities of both signs
+                    given = [np.sum(output) for output in given]
+            columns.forms[name] = np.array(forms, np.int32)
             columns.totals[name] = np.array(given, float)
         return columns
+
+    @classmethod
+    def of_values(cls, values: np.ndarray) -> "Columns":
+        """From one plain number per set, which is NaN where there is none."""
+        forms = np.where(np.isnan(values), ABSENT, NUMBER).astype(np.int32)
+        return cls(len(values), {"value": forms}, {"value": values})
+
+    @property
+    def has_outputs(self) -> np.ndarray:
+        """For each set, whether it has any output."""
+        given = [forms != ABSENT for forms in self.forms.values()]
+        return np.logical_or.reduce([np.zeros(self.n, bool), *given])
 
     def row(self, position: int, size: int) -> Outputs:
         """The outputs of one set, which has ``size`` members."""
         outputs: Outputs = {}
-        for name, totals in self.totals.items():
-            total = float(totals[position])
-            each = self.members[name][position] if name in self.members else None
-            if each is not None and (not np.isnan(each).all() or size == total == 0):
-                outputs[name] = each[:size].copy()
-            elif not np.isnan(total):
-                outputs[name] = total
+        for name, forms in self.forms.items():
+            form = forms[position]
+            if form == NUMBER:
+                outputs[name] = float(self.totals[name][position])
+            elif form != ABSENT:
+                length = size if form == PER_MEMBER else form
+                outputs[name] = self.lists[name][position, :length].copy()
         return outputs
 
     def take(self, positions: np.ndarray) -> "Columns":
         return Columns(
             len(positions),
+            {name: column[positions] for name, column in self.forms.items()},
             {name: column[positions] for name, column in self.totals.items()},
-            {name: column[positions] for name, column in self.members.items()},
+            {name: column[positions] for name, column in self.lists.items()},
         )
 
     def put(self, positions: np.ndarray, other: "Columns") -> None:
-        """Replace those rows whole, making room for new outputs and larger sets."""
-        for column in (*self.totals.values(), *self.members.values()):
-            column[positions] = np.nan
-        for name, column in other.totals.items():
-            if name not in self.totals:
+        """Fill rows that have no outputs yet, making room for new outputs and longer lists."""
+        for name, forms in other.forms.items():
+            if name not in self.forms:
+                self.forms[name] = np.full(self.n, ABSENT, np.int32)
                 self.totals[name] = np.full(self.n, np.nan)
-            self.totals[name][positions] = column
-        for name, column in other.members.items():
+            self.forms[name][positions] = forms
+            self.totals[name][positions] = other.totals[name]
+        for name, column in other.lists.items():
             width = column.shape[1]
-            self.members[name] = widened(self.members.get(name, np.empty((self.n, 0))), width)
-            self.members[name][positions, :width] = column
+            self.lists[name] = widened(self.lists.get(name, np.empty((self.n, 0))), width)
+            self.lists[name][positions, :width] = column
+
+    def numbers(self, name: str) -> np.ndarray:
+        """An output of shape (n,), or (n, p) if it has lists; a plain number then comes first."""
+        if name not in self.lists:
+            return self.totals[name]
+        matrix = widened(self.lists[name], 1).copy()
+        is_number = self.forms[name] == NUMBER
+        matrix[is_number, 0] = self.totals[name][is_number]
+        return matrix
 
 
-def fitting(outputs: Outputs, size: int) -> Outputs:
-    """Without the lists that do not have one number for each member of the set."""
-    return {k: x for k, x in outputs.items() if not isinstance(x, np.ndarray) or len(x) == size}
+def _form(output: float | np.ndarray | None, size: int) -> int:
+    if isinstance(output, np.ndarray):
+        return PER_MEMBER if len(output) == size else len(output)
+    return ABSENT if output is None else NUMBER
 
 
 def joined(parts: Sequence[Columns]) -> Columns:

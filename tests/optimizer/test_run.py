@@ -6,7 +6,7 @@ import pytest
 
 from combiset import Optimizer, StorageError, Subsets, minimize
 from combiset.goals.outcome import as_outcome
-from combiset.optimizer.run import Run
+from combiset.optimizer.run import NoJobLeftError, Run
 
 
 def worth(a_set):
@@ -80,14 +80,16 @@ def test_excused_failures_are_tried_by_the_next_run_at_no_cost(new):
         lost = run.take(3, 3)
         run.settle([(job, as_outcome(None, "not found")) for job in lost])
         run.excuse([job.id for job in lost[1:]])
-        assert "budget" in run.take(1, 3)
+        with pytest.raises(NoJobLeftError, match="budget"):
+            run.take(1, 3)
     assert opt.result().n_failed == 3
     queued = opt.queue(tuple("fgh"))
     with Run.start(opt, "simulate") as run:
         again = run.take(9, 4)
         assert [job.set for job in again] == [queued.set, lost[1].set, lost[2].set]
         settle(run, again)
-        assert "budget" in run.take(1, 4)
+        with pytest.raises(NoJobLeftError, match="budget"):
+            run.take(1, 4)
         assert run.known_good_job().set in [job.set for job in again]
     result = opt.result()
     assert (result.n_done, result.n_failed) == (3, 1)
@@ -110,4 +112,5 @@ def test_a_target_is_reached_only_within_the_limits(new):
         for mass in (6, 5):
             (job,) = run.take(1, 9, target=1)
             run.settle([(job, as_outcome({"value": 0, "mass": mass}))])
-        assert "target" in run.take(1, 9, target=1)
+        with pytest.raises(NoJobLeftError, match="target"):
+            run.take(1, 9, target=1)

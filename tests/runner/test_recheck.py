@@ -134,7 +134,7 @@ def test_checks_are_counted_apart_and_what_was_served_is_said(caplog):
         calls.append(a_set)
         return sum(a_set)
 
-    with caplog.at_level(logging.WARNING):
+    with caplog.at_level(logging.INFO, "combiset"):
         exhaustive_search(f, SPACE, "c.h5", maximize=True)
         calls.clear()
         truth = exhaustive_search(f, SPACE, "c.h5", maximize=True)

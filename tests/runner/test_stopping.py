@@ -178,7 +178,7 @@ def test_times():
             as_seconds(wrong, "it")
 
 
-def test_choosing_ahead_keeps_to_the_budget_and_leaves_nothing_pending(space, settings):
+def test_a_run_on_four_workers_keeps_to_the_budget_and_leaves_nothing_pending(space, settings):
     def stop(evaluation):
         if evaluation.id == 20:
             raise StopIteration

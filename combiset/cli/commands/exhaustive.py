@@ -78,8 +78,6 @@ def _facts(truth: "GroundTruth") -> dict[str, Any]:
 
 
 def _show(truth: "GroundTruth", rank: int | None) -> None:
-    import numpy as np
-
     from combiset.optimizer.wording import outputs_text
 
     space, goal, front = truth.space, truth.goal, truth.front
@@ -99,6 +97,6 @@ def _show(truth: "GroundTruth", rank: int | None) -> None:
         say("\nThe front:")
         lines = []
         for entry in front:
-            totals = [float(np.sum(entry.outputs[name])) for name in goal.objectives]
+            totals = [objective.value(entry.outputs) for objective in goal.objective_terms]
             lines.append([*totals, exchange.as_text(space, entry.set)])
         say_table([[*goal.objectives, "set"], *lines])

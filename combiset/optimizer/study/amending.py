@@ -114,7 +114,7 @@ def _carried_over(record: Record, old: StudyProblem, new: StudyProblem) -> Recor
             return replace(record, state="dropped", note=f"not evaluated, as {why}")
     if record.outputs and record.state in ("done", "failed"):
         # An output that is no finite number fails its evaluation only while the goal needs it.
-        reason = new.failure(record.outputs)
+        reason = new.judge.failure(record.outputs)
         state: State = "failed" if reason else "done"
         return replace(record, state=state, reason=reason, excused=record.excused and bool(reason))
     return record

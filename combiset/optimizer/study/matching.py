@@ -24,7 +24,7 @@ _AWAITED = ("pending", "queued")
 
 @dataclass(frozen=True, eq=False)
 class Observation:
-    """An outcome, and the set as its teller wrote it, or the id, or both."""
+    """An observation is an outcome, and the set as its teller wrote it, or the id, or both."""
 
     a_set: Any
     id: int | None
@@ -33,7 +33,7 @@ class Observation:
 
 @dataclass(frozen=True)
 class TellOptions:
-    """How outcomes are told.
+    """The options say how outcomes are told.
 
     Attributes:
         replace: they take the place of what is recorded.
@@ -68,28 +68,36 @@ def storable(text: Any) -> str:
 
 
 class ResultMatcher:
-    """Enters outcomes into a study's draft."""
+    """The matcher enters outcomes into a study's draft."""
 
     def __init__(self, problem: StudyProblem, draft: Draft, options: TellOptions) -> None:
         self._problem, self._draft, self._options = problem, draft, options
         self._space, self._records = problem.space, draft.records
 
-    def tell(self, told: Observation) -> Record:
+    def tell_all(self, observations: Sequence[Observation]) -> list[Record]:
+        """A run's sets fail if they lack an output that others gave. A user may yet tell it."""
+        seen: set[str] = set()
+        if self._options.run:
+            seen.update(*(record.outputs for record in self._records))
+            seen.update(*(told.outcome.outputs for told in observations))
+        return [self._tell(told, seen) for told in observations]
+
+    def _tell(self, told: Observation, seen: set[str]) -> Record:
         """By id, unless a set is given that is not that id's: then the id is another study's."""
-        space, outcome = self._space, told.outcome
+        space, judge, outcome = self._space, self._problem.judge, told.outcome
         if told.a_set is None:
             code = find(self._records, told.id).code
             a_set = space.decode(code)
         else:
             code, a_set = space.encode(told.a_set), told.a_set
-        outputs = in_code_order(space, a_set, outcome.outputs)
-        if not self._options.run:
-            self._check_lengths(outputs, len(code))
+        outputs = judge.with_gaps(code, in_code_order(space, a_set, outcome.outputs), seen)
+        if not self._options.run and (misfit := judge.misfit(code, outputs)):
+            raise InputError(f"you {misfit}")
         if not len(code) and space.size[0] and told.id is None:
             raise InputError(
                 "the set is empty; name its members, or `amend` the size to start at 0"
             )
-        reason = self._problem.failure(outputs) if outputs else outcome.reason or "it failed"
+        reason = judge.failure(outputs) if outputs else outcome.reason or "it failed"
         result = Record(
             0,
             code,
@@ -103,14 +111,6 @@ class ResultMatcher:
         if record is not None and self._stands_for(result, record):
             return self._tell_record(record, _as_asked(result, record))
         return self._tell_set(result)
-
-    def _check_lengths(self, outputs: Outputs, size: int) -> None:
-        for name in self._problem.goal.names:
-            if isinstance(given := outputs.get(name), np.ndarray) and len(given) != size:
-                raise InputError(
-                    f"{name!r} must be one real number, or one for each of the set's {size} "
-                    f"members; {len(given)} were given"
-                )
 
     @cached_property
     def _positions(self) -> dict[bytes, list[int]]:
@@ -187,7 +187,7 @@ class ResultMatcher:
                 return self._settle(record, _as_asked(result, record))
         if result.state == "done" and not self._problem.strategy.noisy:
             for record in self._records:
-                # Comparing the numbers first spares most of the dearer tests for rounding.
+                # Comparing the numbers first spares most of the slower tests for rounding.
                 is_twin = _shares_numbers(record, result) and self._stands_for(result, record)
                 if is_twin and _agrees(record, aligned := _as_asked(result, record)):
                     return self._complete(record, aligned)
@@ -220,7 +220,7 @@ class ResultMatcher:
         if result.state == "done" and record.outputs:
             self._check_names(record, result)
             outputs = record.outputs | result.outputs
-            reason = self._problem.failure(outputs)
+            reason = self._problem.judge.failure(outputs)
             result = replace(
                 result, outputs=outputs, reason=reason, state="failed" if reason else "done"
             )

@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from combiset.goals.by_label import MemberKey, member_keys
+from combiset.goals.outcome import unwrapped
 from combiset.spaces import Code, Space
 from combiset.store.records import Outputs
 
@@ -29,11 +31,14 @@ def in_code_order(space: Space, a_set: Any, outputs: Outputs) -> Outputs:
     if not has_members_numbers(outputs):
         return outputs
     order = np.asarray(space.positions(a_set), int)
-    # Libraries often wrap one number in a list.
-    return {
-        name: float(x[0]) if isinstance(x, np.ndarray) and len(x) == 1 != len(order) else x
-        for name, x in permuted(outputs, order).items()
-    }
+    return permuted(unwrapped(outputs, len(order)), order)
+
+
+def written_members(space: Space, a_set: Any) -> list[MemberKey]:
+    """The members' keys, in the order of ``a_set`` as written."""
+    decoded = space.decode(space.encode(a_set))
+    members = member_keys(decoded)
+    return [members[k] for k in space.positions(decoded)[np.argsort(space.positions(a_set))]]
 
 
 def in_set_order(space: Space, code: Code, outputs: Outputs) -> Outputs:

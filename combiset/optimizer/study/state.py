@@ -33,7 +33,10 @@ def new_contents(problem_text: str) -> Contents:
 
 
 class StudyState:
-    """``problem`` is the one last seen, and ``path`` is None for a study in memory."""
+    """The state of a study is its store and its problem.
+
+    ``problem`` is the one last seen, and ``path`` is None for a study in memory.
+    """
 
     def __init__(self, store: Study, text: str, problem: StudyProblem) -> None:
         self.store, self.problem = store, problem
@@ -143,8 +146,7 @@ class StudyState:
         """Record all or none. If the study cannot take them, the error holds what was paid for."""
         try:
             with self.editing() as (problem, draft):
-                teller = ResultMatcher(problem, draft, options)
-                settled = [teller.tell(row) for row in told]
+                settled = ResultMatcher(problem, draft, options).tell_all(told)
         except (StorageError, InputError) as error:
             if isinstance(error, InputError) and not options.run:
                 raise

@@ -1,5 +1,6 @@
 """What each further member buys, in a study whose sets differ in size."""
 
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +11,10 @@ from combiset.report.analysis.ranked_study import RankedStudy
 
 @dataclass(frozen=True)
 class Step:
-    """The best ``score`` among the ``n_tried`` sets of one size, at ``row`` of the history."""
+    """A step is the best ``score`` of one size, at ``row`` of the history.
+
+    ``n_tried`` counts the distinct sets of that size that were evaluated, whatever came of them.
+    """
 
     size: int
     n_tried: int
@@ -43,9 +47,14 @@ def by_size(ranked_study: RankedStudy) -> BySize | None:
             compared &= ranked_study.column(side) <= tolerated(side)
     rows = np.flatnonzero(compared)
     sizes = np.array([len(ranked_study.history.codes[row]) for row in rows.tolist()], dtype=int)
+    history, keys = ranked_study.history, ranked_study.ranking.keys
+    tried = {
+        keys[row]: len(history.codes[row]) for row in np.flatnonzero(~history.pending).tolist()
+    }
+    n_tried = Counter(tried.values())
     steps: list[Step] = []
     for size in np.unique(sizes).tolist():
         alike = rows[sizes == size]
         row = int(alike[scores[alike].argmin()])
-        steps.append(Step(size, len(alike), row, float(scores[row])))
+        steps.append(Step(size, n_tried[size], row, float(scores[row])))
     return BySize(quantity, steps, sizes, scores[rows]) if len(steps) > 1 else None

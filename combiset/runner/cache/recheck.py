@@ -13,17 +13,17 @@ import numpy as np
 
 from combiset.goals.goal import Goal
 from combiset.goals.outcome import Outcome
+from combiset.goals.table_ranking import TableRanking
 from combiset.runner.cache.set_keys import stored_code
-from combiset.runner.exhaustive.grading import Grades, has_all
 from combiset.spaces import Code, Space
 from combiset.store.cache import CacheTable
 
 Evaluate = Callable[[Code], Outcome]
 
 _CHEAP_SECONDS = 1.0
-# As shares of a table: what covering the sites may take even if each set is dear, and at the most;
-# and how far random sets fill up the checks.
-_DEAR_SHARE, _COVER_SHARE, _RANDOM_SHARE = 0.05, 0.5, 0.1
+# As shares of a table: what covering the sites may take even if each set is expensive, and at the
+# most; and how far random sets fill up the checks.
+_EXPENSIVE_SHARE, _COVER_SHARE, _RANDOM_SHARE = 0.05, 0.5, 0.1
 _MOST_CHECKS = 200
 _CANDIDATES = 1000
 # Sums that threads add in another order differ in their last digits. A difference counts if it is
@@ -33,7 +33,7 @@ _SHARE_OF_VALUE, _SHARE_OF_SPREAD, _LAST_PLACES = 1e-11, 1e-9, 4
 
 @dataclass
 class Rechecker:
-    """``fresh`` holds every set that was evaluated for a check, under its key."""
+    """The rechecker evaluates cached sets again. ``fresh`` holds each of them under its key."""
 
     space: Space
     goal: Goal
@@ -67,20 +67,19 @@ class Rechecker:
             codes = {row: stored_code(self.space, table, row, like) for row in rows}
             return {row: code for row, code in codes.items() if code is not None}
 
-        best = self._best_row(table, np.arange(n))
-        first = known([best])
+        first = known([self._best_row(table, np.arange(n))])
         if not first:
             best = self._best_row(table, np.array(list(wanted)))
             first = {best: wanted[best]}
         done |= first
         yield from first.items()
 
-        if not self._is_cheap() and len(done) >= _DEAR_SHARE * n:
+        if not self._is_cheap() and len(done) >= _EXPENSIVE_SHARE * n:
             return
         sample = np.random.default_rng(0).choice(n, min(n, _CANDIDATES), replace=False)
         candidates = known(sample.tolist()) | wanted
         for row in self._cover(candidates, done):
-            share = _COVER_SHARE if self._is_cheap() else _DEAR_SHARE
+            share = _COVER_SHARE if self._is_cheap() else _EXPENSIVE_SHARE
             if len(done) + 1 > min(share * n, _MOST_CHECKS):
                 return
             done[row] = candidates[row]
@@ -100,9 +99,8 @@ class Rechecker:
         objectives = {k: sense for k, sense in goal.objectives.items() if k in outputs.totals}
         limits = {k: bounds for k, bounds in goal.limits.items() if k in outputs.totals}
         objectives = objectives or {next(iter(limits or outputs.totals)): "min"}
-        grades = Grades.of(Goal(objectives, limits), outputs)
-        among = grades.within if grades.within.any() else has_all(outputs, objectives)
-        return int(rows[np.where(among, grades.costs[:, 0], np.inf).argmin()])
+        goal = Goal(objectives, limits)
+        return int(rows[TableRanking(goal, goal.table(outputs)).leader or 0])
 
     def _cover(self, candidates: dict[int, Code], done: dict[int, Code]) -> Iterator[int]:
         """Rows that each bring as many sites as can be that no row before them has."""
@@ -112,7 +110,8 @@ class Rechecker:
 
         seen = set().union(*map(sites, done.values()))
         left = {row: sites(code) - seen for row, code in candidates.items()}
-        while left[row := max(left, key=lambda row: len(left[row]))]:
+        while any(left.values()):
+            row = max(left, key=lambda row: len(left[row]))
             yield row
             left = {other: unseen - left[row] for other, unseen in left.items()}
 
@@ -128,8 +127,14 @@ def _change(
     if outcome.failed:
         return f"the objective now fails ({outcome.reason})"
     stored = table.outputs.row(row, len(code))
-    for name in stored | outcome.outputs:
-        old, new = (np.atleast_1d(x.get(name, np.nan)) for x in (stored, outcome.outputs))
+    # An earlier release stored no lists of another length than the set, so none is missed.
+    given = {
+        name: output
+        for name, output in outcome.outputs.items()
+        if name in stored or np.shape(output) in ((), (len(code),))
+    }
+    for name in stored | given:
+        old, new = (np.atleast_1d(x.get(name, np.nan)) for x in (stored, given))
         if np.isnan(old).all() and np.isnan(new).all():
             continue
         size = np.abs(np.nan_to_num(old, posinf=0.0, neginf=0.0))

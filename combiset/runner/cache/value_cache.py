@@ -10,19 +10,19 @@ from typing import Any
 
 import numpy as np
 
-from combiset.errors import StorageError
+from combiset.errors import CombisetWarning, StorageError
 from combiset.goals.goal import Goal
-from combiset.goals.outcome import Outcome
+from combiset.goals.judge import Judge
+from combiset.goals.outcome import Outcome, as_columns
 from combiset.optimizer.arguments import PathLike, real_path
 from combiset.runner.cache.file_states import digest
 from combiset.runner.cache.fingerprint import PINNED, OpaqueError, fingerprint, own_attribute
 from combiset.runner.cache.recheck import Evaluate, Rechecker
 from combiset.runner.cache.set_keys import Codes, as_table, chosen, own_copies, set_keys
-from combiset.runner.exhaustive.grading import has_all
 from combiset.spaces import Code, Space, identity
 from combiset.store import cache, sealed
 from combiset.store.cache import CacheTable, Signature
-from combiset.store.columns import Columns, fitting
+from combiset.store.columns import Columns
 
 _WANTED_SHOWN = 1000  # of the sets about to be served, so many are offered to the check
 
@@ -37,7 +37,8 @@ def open_cache(
     except OpaqueError as error:
         warnings.warn(
             f"the cache is not used: the objective depends on {error}, whose content cannot be "
-            "checked. Set f.identity to a text that changes whenever its values would.",
+            "checked. Set f.identity to a string that changes whenever its values would.",
+            CombisetWarning,
             stacklevel=3,
         )
         return None
@@ -49,7 +50,7 @@ def has_table(path: Path, f: Any, space: Space) -> bool:
 
 
 class ValueCache:
-    """The tables of a cache file that belong to this objective and space.
+    """The cache is those tables of a file that belong to this objective and space.
 
     A table must have a signature that fits. Unless the objective names itself, the table is also
     in doubt until some of its sets have been evaluated again, which happens when it is first
@@ -58,7 +59,7 @@ class ValueCache:
 
     def __init__(self, path: Path, f: Any, space: Space, goal: Goal) -> None:
         self.path, self.space, self.n_served = path, space, 0
-        self._goal, self._signer = goal, _Signer(f, space)
+        self._judge, self._signer = Judge(space, goal), _Signer(f, space)
         self._rechecker = Rechecker(space, goal)
         found = cache.find(path, self._signer.fits)
         is_named = isinstance(own_attribute(f, "identity"), str)
@@ -86,12 +87,14 @@ class ValueCache:
     def lookup(self, codes: Codes, evaluate: Evaluate) -> tuple[np.ndarray, Columns]:
         """Which of these sets are served, and the outputs of all, with NaN for the others."""
         keys = set_keys(self.space, codes)
-        needed = set(self._goal.names) - self.space.known_outputs(codes[0]).keys()
         is_served, outputs = np.zeros(len(keys), bool), Columns(len(keys))
         for name, table in (self._trusted | self._doubted).items():
             rows = table.find(keys)
             hits = np.flatnonzero((rows >= 0) & ~is_served)
-            hits = hits[has_all(table.outputs.take(rows[hits]), needed)]
+            if len(hits):
+                hits = hits[
+                    self._judge.accepted(chosen(codes, hits), table.outputs.take(rows[hits]))
+                ]
             if len(hits) and name in self._doubted:
                 some = hits[:_WANTED_SHOWN]
                 sets = own_copies(self.space, chosen(codes, some))
@@ -123,22 +126,20 @@ class ValueCache:
                     f"the cache {self.path} holds values of another problem, which are not "
                     f"served: {difference}. If the objective has not changed, its values vary "
                     "from call to call, and a cache is of no use.",
+                    CombisetWarning,
                     stacklevel=2,
                 )
-            self._note(*zip(*list(self._rechecker.fresh.values())[n_before:], strict=True))
+            self._note(list(self._rechecker.fresh.values())[n_before:])
 
-    def keep(self, codes: Sequence[Code], outcomes: Sequence[Outcome]) -> None:
+    def keep(self, evaluated: Sequence[tuple[Code, Outcome]]) -> None:
         """Add new outcomes, and write them."""
-        self._note(codes, outcomes)
+        self._note(evaluated)
         self._signer.watch()
         self.save()
 
-    def _note(self, codes: Sequence[Code], outcomes: Sequence[Outcome]) -> None:
-        rows = [
-            fitting(outcome.outputs, len(code))
-            for code, outcome in zip(codes, outcomes, strict=True)
-        ]
-        self._append(list(codes), Columns.of(rows))
+    def _note(self, evaluated: Sequence[tuple[Code, Outcome]]) -> None:
+        codes, outcomes = zip(*evaluated, strict=True)
+        self._append(codes, as_columns(outcomes, [len(code) for code in codes]))
 
     def add(self, codes: Codes, outputs: Columns) -> None:
         """Add new outputs, to be written by ``save``."""
@@ -147,7 +148,8 @@ class ValueCache:
 
     def _append(self, codes: Codes, outputs: Columns) -> None:
         # Failures are left out: they may not happen again.
-        if len(good := np.flatnonzero(has_all(outputs, ()))):
+        good = np.flatnonzero(outputs.has_outputs)
+        if len(good):
             self._unsaved.append(as_table(self.space, chosen(codes, good), outputs.take(good)))
 
     def save(self) -> None:
@@ -160,7 +162,9 @@ class ValueCache:
         except StorageError as error:
             if not self._has_warned:
                 self._has_warned = True
-                warnings.warn(f"{error} The run goes on without caching.", stacklevel=2)
+                warnings.warn(
+                    f"{error} The run goes on without caching.", CombisetWarning, stacklevel=2
+                )
         else:
             self._unsaved, self._written_name = [], name
 
@@ -168,13 +172,13 @@ class ValueCache:
         """Say how many values were served."""
         served = "1 value" if self.n_served == 1 else f"{self.n_served:,} values"
         checks = f"; {self.n_checked} evaluated again to check it" if self.n_checked else ""
-        logging.getLogger("combiset").warning(
+        logging.getLogger("combiset").info(
             "combiset: %s served from the cache %s%s", served, self.path.name, checks
         )
 
 
 class _Signer:
-    """The signatures of an objective, which may change itself as it runs.
+    """The signer gives the signatures of an objective, which may change itself as it runs.
 
     A part of it that changes with the first evaluation and again later is a tally or a log, and is
     left out. One that changes only with the first was set up on first use, so both its states are

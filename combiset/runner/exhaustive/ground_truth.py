@@ -8,8 +8,8 @@ import numpy as np
 
 from combiset.errors import InputError
 from combiset.goals.goal import Goal
+from combiset.goals.table_ranking import TableRanking
 from combiset.runner.cache.set_keys import Codes, chosen, own_copies, set_keys
-from combiset.runner.exhaustive.grading import Grades
 from combiset.spaces import Space
 from combiset.store.columns import Columns
 from combiset.store.records import Outputs
@@ -47,30 +47,33 @@ class GroundTruth:
 
     @property
     def maximize(self) -> bool:
-        return next(iter(self.goal.objectives.values())) == "max"
+        """Whether higher is better for the objective, or for the first of several."""
+        return self.goal.maximize
 
     @property
     def values(self) -> np.ndarray:
         """The first objective of each set, summed over its members."""
         return self._outputs.totals[self.goal.names[0]]
 
-    @property
+    @cached_property
     def outputs(self) -> dict[str, np.ndarray]:
-        """Every output: of shape (n,), or with one number a member (n, p), padded with NaN."""
-        return self._outputs.totals | self._outputs.members
+        """Every output by name, of shape (n,); or (n, p) and padded with NaN, if it has lists."""
+        return {name: self._outputs.numbers(name) for name in self._outputs.totals}
 
     @property
     def n_failed(self) -> int:
+        """How many sets failed."""
         return int(np.isnan(self.values).sum())
 
     @property
     def n_within_limits(self) -> int:
-        return int(self._grades.within.sum())
+        """How many sets have a value and meet every limit."""
+        return int(self._ranking.within_limits.sum())
 
     @cached_property
     def front(self) -> list[FrontEntry]:
         """The sets within the limits that no other beats; with one objective, just the best."""
-        return [self._entry(row) for row in self._grades.front().tolist()]
+        return [self._entry(row) for row in self._ranking.front.tolist()]
 
     def rank(self, a_set: Any) -> int:
         """One more than the number of sets within the limits that beat it: the best has rank 1."""
@@ -82,11 +85,11 @@ class GroundTruth:
             raise InputError("that set has no rank: the search has no value for it")
         if broken := self.goal.broken(self._entry(rows[0]).outputs):
             raise InputError(f"that set has no rank: {'; '.join(broken)}")
-        return 1 + self._grades.n_better(rows[0])
+        return 1 + self._ranking.n_better(rows[0], np.flatnonzero(self._ranking.within_limits))
 
     @cached_property
-    def _grades(self) -> Grades:
-        return Grades.of(self.goal, self._outputs)
+    def _ranking(self) -> TableRanking:
+        return TableRanking(self.goal, self.goal.table(self._outputs))
 
     @cached_property
     def _keys(self) -> np.ndarray:

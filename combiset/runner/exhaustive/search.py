@@ -5,18 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from combiset.errors import InputError
+from combiset.errors import InfeasibleError
+from combiset.goals.goal import Goal, Limits
+from combiset.goals.judge import Judge
 from combiset.optimizer.arguments import PathLike, check_space
-from combiset.optimizer.problem import Limits, as_goal
+from combiset.optimizer.problem import as_goal
 from combiset.runner.cache.set_keys import Codes, own_copies
 from combiset.runner.cache.value_cache import ValueCache, open_cache
-from combiset.runner.exhaustive.grading import has_all
 from combiset.runner.exhaustive.ground_truth import GroundTruth
 from combiset.runner.exhaustive.sweep import Progress, Sweep
 from combiset.runner.function import Objective, check_objective
-from combiset.search import Goal
 from combiset.spaces import Space
-from combiset.store.columns import Columns
+from combiset.store.columns import ABSENT, NUMBER, Columns
 
 
 def exhaustive_search(
@@ -65,10 +65,11 @@ def search_all(
     blocks = [_compact(space, block) for block in space.enumerate() if len(block)]
     if not blocks:
         space.sample(np.random.default_rng(0))  # raises with the constraints that clash
-        raise InputError("no set meets the constraints; relax them")
-    sweep = Sweep(f, space, goal, blocks, cache, n_jobs, callback)
+        raise InfeasibleError("no set meets the constraints; relax them")
+    judge = Judge(space, goal)
+    sweep = Sweep(f, judge, blocks, cache, n_jobs, callback)
     sweep.run()
-    _add_known(space, goal, blocks, sweep.outputs)
+    _add_known(judge, blocks, sweep.outputs)
     n_checked = 0 if cache is None else cache.n_checked
     counts = sweep.n_evaluated, sweep.n_served, n_checked
     truth = GroundTruth(space, goal, *counts, blocks, sweep.outputs)
@@ -83,10 +84,11 @@ def _compact(space: Space, block: Codes) -> Codes:
     return np.asarray(block, np.min_scalar_type(space.n_ranked_sites))
 
 
-def _add_known(space: Space, goal: Goal, blocks: list[Codes], outputs: Columns) -> None:
+def _add_known(judge: Judge, blocks: list[Codes], outputs: Columns) -> None:
     """Give each set that did not fail its size or cost, if the goal names them."""
-    is_done = has_all(outputs, ())
-    for name in space.known_outputs(blocks[0][0]).keys() & goal.names:
-        column = [space.known_outputs(code)[name] for b in blocks for code in own_copies(space, b)]
+    is_done = outputs.has_outputs
+    for name in judge.known(blocks[0][0]):
+        column = [judge.known(code)[name] for b in blocks for code in own_copies(judge.space, b)]
+        outputs.forms[name] = np.where(is_done, NUMBER, ABSENT)
         outputs.totals[name] = np.where(is_done, column, np.nan)
-        outputs.members.pop(name, None)
+        outputs.lists.pop(name, None)

@@ -5,27 +5,25 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from combiset.errors import EvaluationError, InputError
-from combiset.goals.outcome import Outcome
-from combiset.optimizer.problem import StudyProblem
+from combiset.goals.judge import Judge
+from combiset.goals.outcome import Outcome, as_columns, as_outcome
 from combiset.runner.cache.fingerprint import own_attribute
 from combiset.runner.cache.set_keys import Codes, chosen, own_copies
 from combiset.runner.cache.value_cache import ValueCache
 from combiset.runner.circuit_breaker import hopeless
-from combiset.runner.exhaustive.grading import has_all
 from combiset.runner.function import evaluate
 from combiset.runner.signals import Interrupts
 from combiset.runner.workers.pools import WorkerDiedError, start_workers
-from combiset.search import Goal, Strategy
-from combiset.spaces import Code, Space
-from combiset.store.columns import Columns, fitting
-from combiset.store.records import Record
+from combiset.spaces import Code
+from combiset.store.columns import Columns
+from combiset.store.records import Outputs
 
 _CHUNK_SECONDS = 0.25
 _LARGEST_CHUNK = 16384
@@ -39,46 +37,43 @@ Progress = Callable[[int, int], Any]
 
 
 @dataclass(frozen=True)
-class _Answer:
-    """The outputs of a chunk's first sets, the reason of its first failure, and what ends all."""
+class _ChunkOutcome:
+    """A worker gives the outputs of a chunk's first sets, and one of their outcomes in full.
+
+    That ``example`` is the first with a reason or a note, if any has one. ``stop`` is an error that
+    ends the whole search.
+    """
 
     outputs: Columns
-    reason: str
+    example: Outcome
     seconds: float
     stop: BaseException | None = None
 
 
-def _evaluate_chunk(f: Any, space: Space, goal: Goal, codes: Codes) -> _Answer:
-    start = time.perf_counter()
-    if (values := _by_batch(f, space, goal, codes)) is not None:
-        outputs = Columns(len(values), {"value": values})
-        return _Answer(outputs, "the value is not finite", time.perf_counter() - start)
-    problem, wants_value = StudyProblem(space, Strategy(), goal), goal.names == ("value",)
-    rows, reason = [], ""
+def _evaluate_chunk(f: Any, judge: Judge, codes: Codes) -> _ChunkOutcome:
+    start, space = time.perf_counter(), judge.space
+    if (values := _by_batch(f, judge, codes)) is not None:
+        seconds = time.perf_counter() - start
+        return _ChunkOutcome(Columns.of_values(values), as_outcome(values[0]), seconds)
+    outcomes = []
     stop: BaseException | None = None
     try:
         for code in own_copies(space, codes):
-            outcome = evaluate(f, space.decode(code))
-            given = outcome.outputs
-            rows.append(fitting(given, len(code)))
-            reason = reason or outcome.reason
-            # Judging costs more than a cheap objective, and one plain number is finite already.
-            is_plain = wants_value and len(given) == 1 and isinstance(given.get("value"), float)
-            if given and not is_plain:
-                reason = reason or problem.failure(given)
-                if flaw := problem.flaw(Record(0, code, "done", outputs=given)):
-                    raise EvaluationError(f"the set {space.describe(code):.200} {flaw}")
-            # Dear sets may follow cheap ones, and must not wait unsaved for a long chunk.
+            outcomes.append(evaluate(f, space.decode(code)))
+            # Slow sets may follow quick ones, and must not wait unsaved for a long chunk.
             if time.perf_counter() - start > 2 * _CHUNK_SECONDS:
                 break
     except (KeyboardInterrupt, EvaluationError) as error:
         stop = error
-    return _Answer(Columns.of(rows), reason, time.perf_counter() - start, stop)
+    outputs = as_columns(outcomes, [len(code) for code in codes[: len(outcomes)]])
+    telling = [outcome for outcome in outcomes if outcome.reason or outcome.note] or outcomes
+    example = telling[0] if telling else Outcome()
+    return _ChunkOutcome(outputs, example, time.perf_counter() - start, stop)
 
 
-def _by_batch(f: Any, space: Space, goal: Goal, codes: Codes) -> np.ndarray | None:
-    batch = own_attribute(f, "batch")
-    needed = set(goal.names) - space.known_outputs(codes[0]).keys()
+def _by_batch(f: Any, judge: Judge, codes: Codes) -> np.ndarray | None:
+    batch, space = own_attribute(f, "batch"), judge.space
+    needed = set(judge.goal.names) - judge.known(codes[0]).keys()
     if space.n_ranked_sites is None or not callable(batch) or needed != {"value"}:
         return None
     try:
@@ -92,21 +87,19 @@ def _by_batch(f: Any, space: Space, goal: Goal, codes: Codes) -> np.ndarray | No
 
 
 class Sweep:
-    """Fills ``outputs``, which has a row for each set of the blocks, from the cache or afresh."""
+    """A sweep fills ``outputs``, which has a row for each set, from the cache or afresh."""
 
     def __init__(
         self,
         f: Any,
-        space: Space,
-        goal: Goal,
+        judge: Judge,
         blocks: list[Codes],
         cache: ValueCache | None,
         n_jobs: int,
         callback: Progress | None,
     ) -> None:
-        self._space, self._blocks, self._cache, self._callback = space, blocks, cache, callback
-        self._workers = start_workers(partial(_evaluate_chunk, f, space, goal), n_jobs)
-        self._needed = set(goal.names) - space.known_outputs(blocks[0][0]).keys()
+        self._judge, self._blocks, self._cache, self._callback = judge, blocks, cache, callback
+        self._workers = start_workers(partial(_evaluate_chunk, f, judge), n_jobs)
         self._starts = np.cumsum([0, *map(len, blocks)])
         self.outputs = Columns(int(self._starts[-1]))
         self.n_served = self.n_evaluated = 0
@@ -148,7 +141,7 @@ class Sweep:
             return Outcome(reason=str(error))
         if answer.stop is not None:
             raise answer.stop
-        return Outcome(answer.outputs.row(0, len(code)), answer.reason, answer.seconds)
+        return replace(answer.example, seconds=answer.seconds)
 
     def _chunks(self, missing: list[np.ndarray]) -> Iterator[Chunk]:
         # Neighbours in the enumeration fail together, so the first few are taken from all over.
@@ -193,7 +186,7 @@ class Sweep:
             if len(positions) > 1:
                 self._again.extend((block, half) for half in np.array_split(positions, 2))
                 return
-            answer = _Answer(Columns(1), str(error), math.inf)
+            answer = _ChunkOutcome(Columns(1), Outcome(reason=str(error)), math.inf)
         count = answer.outputs.n
         if count:
             self._keep((block, positions[:count]), answer)
@@ -204,18 +197,32 @@ class Sweep:
         rest = range(count, len(positions), self._size)
         self._again.extend((block, positions[start : start + self._size]) for start in rest)
 
-    def _keep(self, chunk: Chunk, answer: _Answer) -> None:
-        done = np.flatnonzero(has_all(answer.outputs, self._needed))
+    def _keep(self, chunk: Chunk, answer: _ChunkOutcome) -> None:
+        codes = self._codes(chunk)
+        is_done = self._judge.accepted(codes, answer.outputs)
+        done = np.flatnonzero(is_done)
         self.outputs.put(self._starts[chunk[0]] + chunk[1][done], answer.outputs.take(done))
         self.n_evaluated += answer.outputs.n
         self._has_value |= len(done) > 0
-        self._reason = self._reason or answer.reason
+        self._reason = self._reason or answer.example.reason
         if self._cache:
-            self._cache.add(self._codes(chunk), answer.outputs)
+            self._cache.add(codes, answer.outputs)
             if (start := time.monotonic()) >= self._next_save:
                 self._cache.save()
                 self._next_save = start + (time.monotonic() - start) / _SAVING_SHARE
+        for row in np.flatnonzero(answer.outputs.has_outputs & ~is_done).tolist():
+            self._reject(codes[row], answer.outputs.row(row, len(codes[row])), answer.example.note)
         self._progress()
+
+    def _reject(self, code: Code, given: Outputs, note: str) -> None:
+        """Note why outputs are a failure, or stop the search if they are flawed."""
+        judge = self._judge
+        # Each output of any set so far has a column, even if that set failed.
+        failure = judge.failure(judge.with_gaps(code, given, self.outputs.totals))
+        if not failure:
+            flaw = judge.flaw(code, given, note)
+            raise EvaluationError(f"the set {judge.space.describe(code):.200} {flaw}")
+        self._reason = self._reason or failure
 
     def _progress(self) -> None:
         if self._callback is not None:

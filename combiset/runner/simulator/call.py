@@ -9,7 +9,7 @@ import time
 import uuid
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -40,17 +40,9 @@ def stop_simulators(owner: str) -> None:
     _stopped.add(owner)
 
 
-@dataclass(frozen=True, eq=False)
-class Answer(Outcome):
-    """An outcome, with what the run should know about how it came about."""
-
-    was_signalled: bool = False
-    remarks: dict[str, str] = field(default_factory=dict)
-
-
 @dataclass(frozen=True)
 class Simulator:
-    """Call it with a ``Request``, from any thread, process or machine that sees its folders."""
+    """A simulator takes a ``Request``, on any thread, process or machine that sees its folders."""
 
     argv: tuple[str, ...]
     timeout: float | None
@@ -86,7 +78,7 @@ class Simulator:
         if self.template is not None:
             remove_folder(self.template.spares)
 
-    def __call__(self, request: Request) -> Answer:
+    def __call__(self, request: Request) -> Outcome:
         try:
             self.logs.mkdir(parents=True, exist_ok=True)
             if self.template is None:
@@ -100,7 +92,7 @@ class Simulator:
                 ) from None
             raise unwritable(self.logs, error) from None
 
-    def _call_in_copy(self, template: Template, request: Request) -> Answer:
+    def _call_in_copy(self, template: Template, request: Request) -> Outcome:
         folder = self.logs / request.name
         remove_folder(folder)
         try:
@@ -110,17 +102,17 @@ class Simulator:
         is_kept = False
         try:
             with template.copy(folder, request.message):
-                answer = self._call_in(folder, request)
-            is_kept = self.keep == "all" or (self.keep == "failed" and _has_gap(answer))
+                outcome = self._call_in(folder, request)
+            is_kept = self.keep == "all" or (self.keep == "failed" and _has_gap(outcome))
         finally:
             if not is_kept:
                 remove_folder(folder)
-        return answer
+        return outcome
 
     def _log(self, request: Request, kind: str) -> Path:
         return self.logs / f"{request.name}.{kind}"
 
-    def _call_in(self, folder: Path, request: Request) -> Answer:
+    def _call_in(self, folder: Path, request: Request) -> Outcome:
         kinds = ("json", "csv", "stdout", "stderr", "result")
         stdin, table, stdout, stderr, _ = files = [self._log(request, kind) for kind in kinds]
         # An earlier attempt that lives on, as it may on a cluster, keeps writing to the old files.
@@ -141,13 +133,13 @@ class Simulator:
             trouble, status = self._run(argv, folder, streams)
             seconds = time.perf_counter() - start
         if trouble:
-            answer = Answer(reason=trouble, was_signalled=was_ended_from_outside(status))
+            outcome = Outcome(reason=trouble, was_signalled=was_ended_from_outside(status))
         else:
-            answer = self._read(request, result, before)
-        if answer.failed:
-            answer = self._explained(answer, request, with_output=bool(trouble or result))
-            self._hold(_SIGNAL_HOLD_SECONDS if answer.was_signalled else _FAILURE_HOLD_SECONDS)
-        return replace(answer, seconds=seconds)
+            outcome = self._read(request, result, before)
+        if outcome.failed:
+            outcome = self._explained(outcome, request, with_output=bool(trouble or result))
+            self._hold(_SIGNAL_HOLD_SECONDS if outcome.was_signalled else _FAILURE_HOLD_SECONDS)
+        return replace(outcome, seconds=seconds)
 
     def _run(self, argv: list[str], folder: Path, streams: dict[str, Any]) -> tuple[str, int]:
         """What went wrong, or nothing; and the status, if the simulator ended by itself."""
@@ -173,33 +165,33 @@ class Simulator:
                     child.process.wait(_POLL_SECONDS)
         return describe_status(status), status
 
-    def _read(self, request: Request, result: Path | None, before: Stamp | None) -> Answer:
+    def _read(self, request: Request, result: Path | None, before: Stamp | None) -> Outcome:
         reader = Reader()
         try:
             if result is None:
                 if not (printed := last_lines(self._log(request, "stdout"))):
-                    return Answer(reason="printed no value")
+                    return Outcome(reason="printed no value")
                 outcome = as_outcome(reader.printed(printed))
             elif not result.is_file() or stamp(result.resolve()) == before:
-                return Answer(reason=f"did not write its result file {self.result}")
+                return Outcome(reason=f"did not write its result file {self.result}")
             else:
                 outcome = as_outcome(reader.file(result))
                 with suppress(OSError):
                     shutil.copyfile(result, self._log(request, "result"))
         except InputError as error:
             source = "its last line" if result is None else f"its result file {self.result}"
-            return Answer(reason=f"{source} is no value ({error})")
-        return Answer(**vars(outcome), remarks=reader.notes)
+            return Outcome(reason=f"{source} is no value ({error})")
+        return replace(outcome, remarks=reader.notes)
 
-    def _explained(self, answer: Answer, request: Request, with_output: bool) -> Answer:
+    def _explained(self, outcome: Outcome, request: Request, with_output: bool) -> Outcome:
         said = last_lines(self._log(request, "stderr"))
         if not said and with_output:
             said = last_lines(self._log(request, "stdout"))
-        reason = f"{answer.reason}: {' | '.join(said[-3:])[-600:]}" if said else answer.reason
+        reason = f"{outcome.reason}: {' | '.join(said[-3:])[-600:]}" if said else outcome.reason
         for word in self.argv[1:]:
             if self._is_left_behind(word) and word in reason:
                 reason += f" ({word} is not in the template; put it there, or give its full path)"
-        return replace(answer, reason=reason)
+        return replace(outcome, reason=reason)
 
     def _is_left_behind(self, word: str) -> bool:
         if self.template is None or Path(word).is_absolute() or self.template.provides(Path(word)):

@@ -50,6 +50,8 @@ class _Change:
 
 
 class SharedFolder:
+    """A shared folder is watched for files that several calls write. ``suspect`` names one."""
+
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         self._stamps = self._look()
@@ -80,7 +82,7 @@ class SharedFolder:
     def settle(self, run: Run, evaluate_alone: Callable[[Job], Outcome]) -> bool:
         """Whether the calls did clash; their sets are then queued again. Nothing may be running."""
         suspect, self.suspect, self._is_settled = self.suspect, None, True
-        names = list(run.result().goal.names)
+        names = list(run.opt.result().goal.names)
         # A clash most often gives two sets one value, so such sets are looked at first.
         counts = Counter(repr(outcome.outputs) for _, outcome in self._finished)
         likeliest = sorted(self._finished, key=lambda pair: -counts[repr(pair[1].outputs)])

@@ -12,34 +12,33 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, ClassVar
 
-from combiset.errors import EvaluationError
+from combiset.goals.outcome import Outcome
 from combiset.runner.cache.file_states import file_state, is_ours
 from combiset.runner.simulator.call import Simulator
 from combiset.runner.simulator.request import Request
 from combiset.spaces import Space
-from combiset.store.records import Outputs
 
 _COMPANION = re.compile(r"\..+\.(lock|tmp)")  # of a study or a cache
 
 
 @dataclass(frozen=True)
 class CommandObjective:
+    """This objective runs a simulator on a set, and gives the outcome."""
+
     simulator: Simulator
     space: Space
     identity: str
     # A program may read any file, so the cache checks it as it does an objective without a name.
     identity_is_partial: ClassVar[bool] = True
 
-    def __call__(self, a_set: Any) -> Outputs:
+    def __call__(self, a_set: Any) -> Outcome:
         code = self.space.encode(a_set)
         request = Request.of(self.space, code, zlib.crc32(self.space.key(code)))
         outcome = self.simulator(request)
         for log in self.simulator.logs.glob(f"{request.name}.*"):
             with suppress(OSError):
                 log.unlink()
-        if outcome.failed:
-            raise EvaluationError(outcome.reason)
-        return outcome.outputs
+        return outcome
 
 
 @contextmanager

@@ -9,7 +9,7 @@ from concurrent.futures.process import BrokenProcessPool
 from functools import partial
 from typing import Any
 
-from combiset.errors import CombisetError, EvaluationError, InputError
+from combiset.errors import CombisetError, CombisetWarning, EvaluationError, InputError
 from combiset.runner.workers.pools import (
     CallLostError,
     Processes,
@@ -95,7 +95,11 @@ class ExecutorWorkers:
     def _replace_pool(self) -> Processes:
         """A broken process pool fails all its calls and stays broken, so carry on without it."""
         if self._rescue is None:
-            warnings.warn("a crash broke the executor; going on with new processes", stacklevel=2)
+            warnings.warn(
+                "a crash broke the executor; going on with new processes",
+                CombisetWarning,
+                stacklevel=2,
+            )
             self._rescue = Processes(self._task, self.capacity(), self._timeout)
         return self._rescue
 
