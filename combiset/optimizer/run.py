@@ -45,7 +45,7 @@ class Job:
 
 @dataclass(frozen=True)
 class Run:
-    """A run is a runner's hold on an optimiser. What it takes is its own for as long as it lives."""
+    """A run is a runner's hold on an optimiser. What it takes is its own while it lives."""
 
     opt: Optimizer
     name: str
