@@ -30,7 +30,7 @@ PUBLIC_MODULES = ["", ".kernels", ".precompute", ".problems", ".report", ".runne
 # Users rely on single members of these classes. The others only share a word with the manual.
 ONLY = {"EarlierStudy": {"result"}, "Goal": {"objectives", "limits"}, "SourceStudy": {"codes"}}
 # Arguments that may be typed as `Any`: (function, argument), and why no narrower type is true.
-MAY_BE_ANY = {}
+MAY_BE_ANY = {("Optimizer.create", "settings"): "they go to the constructor, which types each"}
 
 
 @pytest.fixture

@@ -116,7 +116,7 @@ def select_wells(
 
 
 def _run(
-    objective: Any, space: Any, method: str, n_evals: int, seed: int, callback: Any = None
+    objective: Any, space: Any, method: Any, n_evals: int, seed: int, callback: Any = None
 ) -> tuple[list[float], tuple[int, ...]]:
     result = minimize(objective, space, n_evals, seed, model=method, callback=callback)
     return [float(value) for value in result.values], tuple(result.best_set)

@@ -11,7 +11,7 @@ from combiset.errors import InputError
 
 
 class MemberKey(NamedTuple):
-    """A member's kind, which is empty outside ``Combined``, and its label; None for a point."""
+    """A member's key is its kind, empty outside ``Combined``, and its label, None for a point."""
 
     kind: str
     label: str | None

@@ -24,7 +24,7 @@ Limits = Mapping[str, Bounds]
 
 @dataclass(frozen=True)
 class Quantity:
-    """One number per evaluation, of which less is better: an objective, or one side of a limit.
+    """A quantity is an objective or one side of a limit: one number, of which less is better.
 
     It is ``sign`` times the output. The members' values are summed for an objective; a limit
     takes the worst of them, which must not be above ``upper_bound``. No other code reduces an

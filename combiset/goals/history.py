@@ -13,7 +13,7 @@ from combiset.store.records import Outputs
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """Every evaluation that counts, in order. The pending and the failed have no outputs."""
+    """A history is every evaluation that counts, in order. Only finished ones have outputs."""
 
     codes: Sequence[Code]
     outputs: Sequence[Outputs | None]

@@ -21,7 +21,7 @@ from combiset.store.records import Outputs
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """What an evaluation gave: named numbers, or the reason why there are none.
+    """An outcome is what an evaluation gave: named numbers, or the reason why there are none.
 
     A list's numbers are in the order in which the objective got the members. Whether a NaN among
     several outputs is a failure depends on the goal, so a ``Judge`` decides that.

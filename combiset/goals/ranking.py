@@ -15,7 +15,7 @@ from combiset.spaces import Space
 
 @dataclass(frozen=True, eq=False)
 class Ranking(TableRanking):
-    """The ranking of a history, row for row. A set that was told may break the space's rules."""
+    """This ranking orders the rows of a history, whose told sets may break the space's rules."""
 
     space: Space
     history: History

@@ -15,7 +15,7 @@ from combiset.goals.goal import Goal, tolerated
 
 @dataclass(frozen=True, eq=False)
 class TableRanking:
-    """The ranking of the rows of a table. Its methods take and give row numbers.
+    """This ranking orders the rows of a table. Its methods take and give row numbers.
 
     ``table`` has a column for each of ``goal.quantities``: the objectives, then the sides of the
     limits. Less is better throughout, and NaN stands for what is not known.

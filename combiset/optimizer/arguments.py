@@ -1,14 +1,26 @@
-"""Checks of the arguments that the optimiser and the runners share."""
+"""The types and checks of the arguments that the optimiser and the runners share."""
 
 import numbers
 import os
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal, Union
+
+from numpy.typing import ArrayLike
 
 from combiset.errors import InputError
 from combiset.spaces import Space
 
+if TYPE_CHECKING:
+    from combiset.surrogates import SetGP
+
 PathLike = str | os.PathLike[str]
+SetLike = Iterable[Any]
+"""A set as the objective gets it: labels, an array of points, or a mapping by label or by kind."""
+OutputsLike = ArrayLike | Mapping[str, Any] | None
+"""What an objective may return: a number, one number per member, or a mapping of names to those."""
+Model = Union[Literal["default", "de", "ds", "random"], "SetGP"]
+AcquisitionName = Literal["ei", "ucb", "thompson", "kg", "mes"]
 
 
 def check_count(name: str, value: Any, least: int = 1) -> int:

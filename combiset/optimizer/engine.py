@@ -1,8 +1,8 @@
 """The ask-and-tell optimiser."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, Union, overload
 
 import numpy as np
 
@@ -10,7 +10,16 @@ from combiset.errors import InputError, SpaceExhaustedError, StorageError
 from combiset.goals.by_label import MemberKey, member_keys
 from combiset.goals.goal import Limits
 from combiset.goals.outcome import as_outcome
-from combiset.optimizer.arguments import PathLike, check_count, check_space, real_path
+from combiset.optimizer.arguments import (
+    AcquisitionName,
+    Model,
+    OutputsLike,
+    PathLike,
+    SetLike,
+    check_count,
+    check_space,
+    real_path,
+)
 from combiset.optimizer.evaluation import Evaluation, as_evaluation
 from combiset.optimizer.problem import StudyProblem, as_goal, as_units
 from combiset.optimizer.result import Result
@@ -25,27 +34,50 @@ from combiset.search import Goal, Strategy
 from combiset.spaces import Space
 from combiset.store.study import FileStudy
 
+Earlier = Union[Result, "Optimizer", PathLike]
+"""A study to learn from."""
+
 
 class Optimizer:
-    """Proposes sets and learns from their outputs; you evaluate them however you like.
+    """An optimiser proposes sets and learns from their outputs; you evaluate them as you like.
 
-    The first ``n_init`` sets are random. With ``study``, a path, every ask and tell is saved at
-    once, and an existing study with the same space and settings is resumed. Threads may share an
-    optimiser, and processes a study.
+    Threads may share an optimiser, and processes a study.
 
     Args:
-        objective: the output to minimise, or with ``maximize`` to maximise; ``"value"`` by default.
-        objectives: ``{name: "min" or "max"}``, for a front.
-        limits: ``{name: (low, high)}`` that the answer must meet, with None for no bound.
-        earlier: results, optimisers or study files to learn from. The study keeps a copy.
-        units, title: ``{name: unit}`` and a name for the study, both for display.
+        space: the sets to choose from: a ``Subsets``, ``PointSets``, ``Combined`` or ``Pool``.
+        seed: a whole number from 0. The same seed and the same values give the same sets.
+        n_init: how many random sets are evaluated before the model takes over; 0 or more.
+        model: the surrogate: ``"default"``, the paper's ``"de"`` or ``"ds"``, ``"random"`` for
+            none, or your own ``SetGP``.
+        acquisition: the rule that picks the next set: ``"ei"``, ``"ucb"``, ``"thompson"``, ``"kg"``
+            or ``"mes"``. Limits and fronts need ``"ei"``.
+        noisy: whether a set's value varies between evaluations. Sets may then be repeated, the
+            model's estimate decides which is best, and no cache is used.
+        maximize: whether higher is better for ``objective``.
+        study: a file that records every ask and result at once. An existing one is resumed, if it
+            has the same space and settings.
+        objective: the name of the output to optimise; by default ``"value"``, which a plain number
+            is. It may be ``"size"``, or ``"cost"`` if the space has costs. Members' values are
+            summed.
+        objectives: ``{output: "min" or "max"}``, for at most four outputs. Several give a front.
+        limits: ``{output: (low, high)}`` in the output's unit, with None for no bound. The best set
+            meets them all, with each of its members if the output has one number per member.
+        earlier: results, optimisers or study files of related problems to learn from, such as a
+            coarser model. The study keeps a copy.
+        units: ``{output: unit}``, for display.
+        title: a name for the study, for display.
 
-    >>> from combiset import Subsets
-    >>> opt = Optimizer(Subsets(None, 2, labels=list("abcde")))
-    >>> for a_set in opt.ask(3):
-    ...     _ = opt.tell(a_set, ord(a_set[0]))
-    >>> opt.result().n_done
-    3
+    Raises:
+        InputError: an argument cannot be used, or the study was made with other settings.
+        StorageError: the study cannot be read or written.
+
+    Example:
+        >>> from combiset import Subsets
+        >>> opt = Optimizer(Subsets(None, 2, labels=list("abcde")))
+        >>> for a_set in opt.ask(3):
+        ...     _ = opt.tell(a_set, ord(a_set[0]))
+        >>> opt.result().n_done
+        3
     """
 
     study_state: StudyState
@@ -57,15 +89,15 @@ class Optimizer:
         seed: int = 0,
         *,
         n_init: int = 10,
-        model: Any = "default",
-        acquisition: str = "ei",
+        model: Model = "default",
+        acquisition: AcquisitionName = "ei",
         noisy: bool = False,
         maximize: bool = False,
         study: PathLike | None = None,
         objective: str | None = None,
         objectives: Mapping[str, str] | None = None,
         limits: Limits | None = None,
-        earlier: Any = (),
+        earlier: Earlier | Sequence[Earlier] | None = (),
         units: Mapping[str, str] | None = None,
         title: str = "",
     ) -> None:
@@ -82,7 +114,19 @@ class Optimizer:
 
     @classmethod
     def create(cls, path: PathLike, space: Space, **settings: Any) -> Self:
-        """Make a new study with the constructor's settings. An existing file is refused."""
+        """Make a new study file.
+
+        Args:
+            path: where to make it.
+            space: the sets to choose from: a ``Subsets``, ``PointSets``, ``Combined`` or ``Pool``.
+            **settings: the constructor's other arguments, except ``study``.
+
+        Returns:
+            An optimiser that records in that file.
+
+        Raises:
+            StorageError: the file exists, or cannot be written.
+        """
         self = cls(space, **settings)
         problem = self.study_state.problem
         text = problem.to_text()
@@ -98,7 +142,16 @@ class Optimizer:
     def open(cls, path: PathLike, feasible: Callable[[Any], bool] | None = None) -> Self:
         """Open a study with its own space and settings.
 
-        A file cannot hold a Python predicate: if the space had one, asking needs ``feasible``.
+        Args:
+            path: the study's file.
+            feasible: the space's rule in Python, if it had one. A file cannot hold it, and asking
+                needs it.
+
+        Returns:
+            An optimiser that records in that file.
+
+        Raises:
+            StorageError: the file is missing, damaged, or no study.
         """
         self = cls.__new__(cls)
         self.study_state = StudyState.open(real_path(path), feasible)
@@ -106,34 +159,61 @@ class Optimizer:
 
     @property
     def space(self) -> Space:
+        """The sets to choose from."""
         return self.study_state.problem.space
 
     @property
     def strategy(self) -> Strategy:
+        """The settings that decide which sets are asked."""
         return self.study_state.problem.strategy
 
     @property
     def goal(self) -> Goal:
+        """The objectives and the limits."""
         return self.study_state.problem.goal
 
     @property
     def maximize(self) -> bool:
+        """Whether higher is better for the objective, or for the first of several."""
         return self.study_state.problem.maximize
 
     @property
     def study(self) -> Path | None:
+        """The study's file; None if it is only in memory."""
         return self.study_state.path
 
+    @overload
+    def ask(self, n: None = None) -> Any: ...
+    @overload
+    def ask(self, n: int) -> list[Any]: ...
     def ask(self, n: int | None = None) -> Any:
-        """The next set to evaluate, or with ``n`` a list of distinct ones. Queued sets come first.
+        """Choose the next set to evaluate, or several. Queued sets come first.
 
-        The list is shorter if the space runs out; with none left, ``SpaceExhaustedError``.
+        Args:
+            n: how many sets, 0 or more. Leave it out for one set that is not in a list.
+
+        Returns:
+            A set in the form that the space gives it, or a list of distinct ones. The list is
+            shorter than ``n`` if the space runs out.
+
+        Raises:
+            SpaceExhaustedError: every set that keeps the rules has been asked or told.
         """
         sets = [evaluation.set for evaluation in self.ask_evaluations(1 if n is None else n)]
         return sets[0] if n is None else sets
 
     def ask_evaluations(self, n: int = 1) -> list[Evaluation]:
-        """As ``ask(n)``, with the ids that ``tell_id`` takes."""
+        """Choose sets as ``ask`` does, and give them with the ids that ``tell_id`` takes.
+
+        Args:
+            n: how many sets, 0 or more.
+
+        Returns:
+            The pending evaluations; fewer than ``n`` if the space runs out.
+
+        Raises:
+            SpaceExhaustedError: every set that keeps the rules has been asked or told.
+        """
         n = check_count("the number of sets to ask", n, least=0)
         study_state = self.study_state
         with study_state.store.asking():
@@ -148,30 +228,82 @@ class Optimizer:
         return asked + [as_evaluation(problem, record) for record in taken]
 
     def tell(
-        self, a_set: Any, value: Any, reason: str = "", *, replace: bool = False
+        self, a_set: SetLike, value: OutputsLike, reason: str = "", *, replace: bool = False
     ) -> Evaluation:
-        """Record what a set gave, asked or not. None, NaN and infinity record a failure.
+        """Record what a set gave, whether it was asked or not.
 
-        ``value`` is a number, a list with one number a member of ``a_set``, or a mapping of names
-        to those. Members may come in any order, and coordinates rounded. A second, different value
-        of a set is kept beside the first, unless ``replace`` is given.
+        A second, different value of a set is kept beside the first, unless ``replace`` is given.
+
+        Args:
+            a_set: the set, in the form in which the objective gets it. Its members may come in any
+                order, and coordinates rounded.
+            value: a number, one number per member in the order of the set or keyed by label, or a
+                mapping of output names to either. None, NaN and infinity record a failure.
+            reason: why it failed, if it did.
+            replace: whether this takes the place of a result that is already recorded.
+
+        Returns:
+            The evaluation as recorded.
+
+        Raises:
+            InputError: the set, the id or the value cannot be read, and nothing is recorded. Or an
+                output that the goal needs is missing; the others are then kept.
+            StorageError: the study cannot be written. The message holds the values.
         """
         return self._tell([self._observed(a_set, value, reason)], TellOptions(replace))[0]
 
-    def tell_failed(self, a_set: Any, reason: str = "") -> Evaluation:
-        """Record that a set could not be evaluated, so that it is not proposed again."""
+    def tell_failed(self, a_set: SetLike, reason: str = "") -> Evaluation:
+        """Record that a set could not be evaluated, so that it is not proposed again.
+
+        Args:
+            a_set: the set, in the form in which the objective gets it. Its members may come in any
+                order, and coordinates rounded.
+            reason: why it failed.
+
+        Returns:
+            The evaluation as recorded.
+        """
         return self.tell(a_set, None, reason)
 
     def tell_id(
-        self, id: int, value: Any, reason: str = "", *, replace: bool = False
+        self, id: int, value: OutputsLike, reason: str = "", *, replace: bool = False
     ) -> Evaluation:
-        """As ``tell``, by id. A value replaces a failure; the reverse needs ``replace``."""
+        """Record what an evaluation gave, by its id.
+
+        A value takes the place of a failure; the reverse needs ``replace``.
+
+        Args:
+            id: the evaluation's id, as from ``ask_evaluations``.
+            value: a number, one number per member in the order of the set or keyed by label, or a
+                mapping of output names to either. None, NaN and infinity record a failure.
+            reason: why it failed, if it did.
+            replace: whether this takes the place of a result that is already recorded.
+
+        Returns:
+            The evaluation as recorded.
+
+        Raises:
+            InputError: the set, the id or the value cannot be read, and nothing is recorded. Or an
+                output that the goal needs is missing; the others are then kept.
+            StorageError: the study cannot be written. The message holds the values.
+        """
         return self._tell([self._observed(None, value, reason, id)], TellOptions(replace))[0]
 
     def tell_many(self, results: Iterable[Any], *, replace: bool = False) -> list[Evaluation]:
-        """Record ``(set, value)`` or ``(set or None, value, reason, id or None)`` rows.
+        """Record many results, all or none. A row does not bring back a withdrawn result.
 
-        It is all or none. A row that repeats a withdrawn result does not bring it back.
+        Args:
+            results: rows of ``(set, value)`` or ``(set or None, value, reason, id or None)``, whose
+                parts are as for ``tell``; or a mapping of sets to values.
+            replace: whether these take the place of results that are already recorded.
+
+        Returns:
+            The evaluation of each row.
+
+        Raises:
+            InputError: the set, the id or the value cannot be read, and nothing is recorded. Or an
+                output that the goal needs is missing; the others are then kept.
+            StorageError: the study cannot be written. The message holds the values.
         """
         rows = results.items() if isinstance(results, Mapping) else results
         told = []
@@ -204,33 +336,82 @@ class Optimizer:
         return evaluations
 
     def drop(self, ids: int | Iterable[int], reason: str = "") -> list[Evaluation]:
-        """Withdraw results, asks or queued sets. They stay on record and no longer count."""
+        """Withdraw results, asks or queued sets. They stay on record and no longer count.
+
+        Args:
+            ids: the id of an evaluation, or several.
+            reason: why, for the evaluations' notes and the log of corrections.
+
+        Returns:
+            Those evaluations as they now stand.
+
+        Raises:
+            InputError: there is no such id.
+        """
         return corrections.drop(self.study_state, ids, reason)
 
     def retry(self, ids: int | Iterable[int] | None = None) -> list[Evaluation]:
-        """Withdraw failures, by default all, and queue their sets; give the queued evaluations."""
-        return corrections.retry(self.study_state, ids)
-
-    def queue(self, a_set: Any) -> Evaluation:
-        """Have this set evaluated next, by ``ask`` or by a run."""
-        return corrections.queue(self.study_state, [a_set])[0]
-
-    def amend(self, space: Space | None = None, **changes: Any) -> list[str]:
-        """Change the problem and keep every evaluation; give the changes in words.
+        """Withdraw failures, and queue their sets again.
 
         Args:
-            space: a whole new space. Sites are matched by label, and those that were evaluated
-                must still be there, if only as excluded.
-            add_sites: ``{"labels": ..., "coords": ...}``, with each column that the sites have.
-            include, exclude, allow: more sites that must, must not, or again may be chosen.
-            keep_out: more zones to stay out of; None lifts them all.
-            size, min_distance, max_cost, ...: any other argument of the space, with its new value.
-            parts: for a ``Combined`` space, such changes by kind, or a space for a new kind.
-            objective, objectives, maximize, acquisition, noisy, earlier, title: as when creating.
-            limits, units, marks, totals, group_limits: changes by name; None lifts a limit.
+            ids: the id of a failed or flawed evaluation, or several; by default all of them.
+
+        Returns:
+            The queued evaluations, which have new ids.
+
+        Raises:
+            InputError: there is no such id, or its evaluation did not fail.
+        """
+        return corrections.retry(self.study_state, ids)
+
+    def queue(self, a_set: SetLike) -> Evaluation:
+        """Have a set evaluated next, by ``ask`` or by a run.
+
+        Args:
+            a_set: the set, in the form in which the objective gets it.
+
+        Returns:
+            Its evaluation, which is queued unless it was pending already.
+
+        Raises:
+            InputError: the set breaks a rule, or has been evaluated.
+        """
+        return corrections.queue(self.study_state, [a_set])[0]
+
+    def amend(self, space: Space | None = None, **changes: object) -> list[str]:
+        """Change the problem and keep every evaluation.
+
+        These changes can be named:
+
+        - ``add_sites``: ``{"labels": ..., "coords": ...}``, with each column that the sites have.
+        - ``include``, ``exclude``, ``allow``: more sites that must, must not, or again may be
+        chosen.
+        - ``keep_out``: more zones to stay out of; None lifts them all.
+        - ``region``: the new area for sites or points; None lifts it.
+        - ``size``, ``min_distance``, ``max_cost`` or another argument of the space: its new value.
+        - ``parts``: for a ``Combined`` space, such changes by kind, or a space for a new kind.
+        - ``objective``, ``objectives``, ``maximize``, ``n_init``, ``model``, ``acquisition``,
+          ``noisy``, ``earlier``, ``title``: as for the constructor.
+        - ``limits``, ``units``, ``marks``, ``totals``, ``group_limits``: changes by name. None
+          lifts a limit.
+
+        Args:
+            space: a whole new space. Sites are matched by label, and those that were evaluated must
+                still be there, if only as excluded.
+            **changes: the changes, named as above.
+
+        Returns:
+            Each change in words.
+
+        Raises:
+            InputError: a change cannot be made. The study then stays as it was.
         """
         return amend(self.study_state, Amendment.of(space, changes))
 
     def result(self) -> Result:
-        """Where things stand now, including what other processes have told the study."""
+        """Say where things stand now.
+
+        Returns:
+            The evaluations so far, including what other processes have told the study.
+        """
         return Result(*self.study_state.read(), self.study)

@@ -10,19 +10,22 @@ from combiset.store.records import Outputs, Record, State
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
-    """One set and what became of it.
+    """An evaluation is one set and what became of it.
 
     Attributes:
-        id: counts from 1.
+        id: its number in the study, from 1.
+        set: the set, in the form in which the objective gets it.
         state: ``"queued"``, ``"pending"``, ``"done"`` or ``"failed"``; or, if it no longer counts,
             ``"replaced"``, ``"dropped"`` or ``"retried"``.
         value: the objective, or the first of several; NaN if there is none.
         reason: why it failed.
-        asked_at, told_at, seconds: Unix times, and how long it took; NaN where not known.
-        outputs: numbers by name. An array has one number a member, in the order of ``set``.
+        asked_at: the Unix time when it was asked; NaN if it was not.
+        told_at: the Unix time when its result came; NaN until then.
+        seconds: how long it took; NaN if that is not known.
+        outputs: numbers by name. Members' numbers are an array in the order of ``set``.
         note: what else there is to know, such as why it was withdrawn.
         flaw: why the goal cannot use these outputs, and what to do; empty if it can.
-        excused: it failed through no fault of the set, and the next run tries it again.
+        excused: whether it failed through no fault of the set, so that the next run tries it again.
     """
 
     id: int
@@ -45,7 +48,7 @@ def as_evaluation(problem: StudyProblem, record: Record) -> Evaluation:
         flaw = (
             f"evaluation {record.id} {flaw}. Its outputs are kept. If the goal is wrong, change it "
             "with `amend`, or name the output as the objective of a new run; otherwise `tell` what "
-            "is missing, or mend the simulator and `retry`."
+            "is missing, or fix the simulator and `retry`."
         )
     return Evaluation(
         record.id,

@@ -14,7 +14,7 @@ from combiset.optimizer.result import Result
 
 Verdict = Literal["early", "likely", "possible", "unlikely", "exhausted"]
 
-WORTHWHILE = 0.01  # of the gain so far: more evaluations pay if half as many again add this
+WORTHWHILE = 0.01  # of the gain so far: more evaluations pay if 50% more of them add this
 _FEWEST_GUIDED = 10  # evaluations after the initial design, before which nothing can be said
 # The thresholds were set on calibration runs, where 20 idle evaluations were seldom followed by a
 # gain, and fewer often were.
@@ -27,7 +27,12 @@ _MOST_LISTED = 20_000  # sets: a space up to this size is listed to see whether 
 
 @dataclass(frozen=True)
 class Outlook:
-    """``verdict`` is for programs, and ``text`` says the same and why in a sentence or two."""
+    """An outlook is the advice on whether to go on.
+
+    Attributes:
+        verdict: ``"early"``, ``"likely"``, ``"possible"``, ``"unlikely"`` or ``"exhausted"``.
+        text: the same and why, in a sentence or two.
+    """
 
     verdict: Verdict
     text: str
@@ -77,11 +82,18 @@ def _volume(points: np.ndarray) -> float:
 
 
 def outlook(result: Result) -> Outlook:
-    """Whether half as many evaluations again are likely to add 1% to the gain so far.
+    """Judge whether 50% more evaluations are likely to add 1% to the gain so far.
 
-    >>> from combiset import Optimizer, Subsets
-    >>> outlook(Optimizer(Subsets(None, 2, labels=list("abcde"))).result()).verdict
-    'early'
+    Args:
+        result: the evaluations so far.
+
+    Returns:
+        The advice, from what the recent evaluations brought.
+
+    Example:
+        >>> from combiset import Optimizer, Subsets
+        >>> outlook(Optimizer(Subsets(None, 2, labels=list("abcde"))).result()).verdict
+        'early'
     """
     ranking = Ranking.of(result.space, result.goal, result.history)
     n = len(ranking.complete)

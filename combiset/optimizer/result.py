@@ -20,13 +20,19 @@ from combiset.store.records import Contents, Correction, Record, RunNote, State
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """The evaluations of a run or a study, and the best of them.
+    """A result holds the evaluations of a run or a study, and the best of them.
 
     Attributes:
         study: the study's file, if it has one.
         stop_reason: why a run ended; empty for ``Optimizer.result()``.
-        n_served, n_checked: how many values of this run came from a cache, and how many calls of
-            the objective went into checking that cache.
+        n_served: how many values of this run came from a cache.
+        n_checked: how many calls of the objective went into checking that cache.
+
+    Example:
+        >>> from combiset import Subsets, minimize
+        >>> result = minimize(sum, Subsets(None, 2, labels=[1, 2, 3]))
+        >>> result.best_set, result.best_value, result.n_done
+        ((1, 2), 3.0, 3)
     """
 
     _problem: StudyProblem
@@ -38,14 +44,17 @@ class Result:
 
     @property
     def space(self) -> Space:
+        """The sets to choose from."""
         return self._problem.space
 
     @property
     def strategy(self) -> Strategy:
+        """The settings that decide which sets are asked."""
         return self._problem.strategy
 
     @property
     def goal(self) -> Goal:
+        """The objectives and the limits."""
         return self._problem.goal
 
     @property
@@ -55,10 +64,12 @@ class Result:
 
     @property
     def units(self) -> dict[str, str]:
+        """The unit of each output that was given one."""
         return dict(self._problem.units)
 
     @property
     def title(self) -> str:
+        """The study's name; empty if it has none."""
         return self._problem.title
 
     @property
@@ -130,18 +141,22 @@ class Result:
 
     @property
     def n_done(self) -> int:
+        """How many evaluations have outputs."""
         return self._count("done")
 
     @property
     def n_pending(self) -> int:
+        """How many sets have been asked and not told."""
         return self._count("pending")
 
     @property
     def n_failed(self) -> int:
+        """How many evaluations failed."""
         return self._count("failed")
 
     @property
     def n_queued(self) -> int:
+        """How many sets wait to be asked."""
         return self._count("queued")
 
     @cached_property
@@ -179,7 +194,15 @@ class Result:
         return [counted[row] for row in self.ranking.front]
 
     def shortfall(self, evaluation: Evaluation) -> str:
-        """Why a finished evaluation cannot be the answer, such as "breaks a limit: ..."."""
+        """Say why a finished evaluation cannot be the answer.
+
+        Args:
+            evaluation: one of this result's evaluations.
+
+        Returns:
+            The rest of a sentence, such as "breaks a limit: ..."; empty if nothing speaks against
+            it.
+        """
         record = self._contents.records[evaluation.id - 1]
         shortfall, miss = self._problem.shortfall(record), self.nearest_miss
         if not shortfall and miss is not None and miss.id == evaluation.id:
@@ -187,10 +210,20 @@ class Result:
         return shortfall
 
     def export(self, path: PathLike, *, best: bool = False) -> list[str]:
-        """Write .csv, .xlsx, .geojson, .gpkg or .kml; give notes on how it was written.
+        """Write the evaluations to a table or a map.
 
-        A table has one row an evaluation, and a map one point a member. With ``best``, either
-        holds the members of the answer or of the front.
+        A table has one row per evaluation, and a map one point per member.
+
+        Args:
+            path: the file, whose suffix names the format: .csv, .xlsx, .geojson, .gpkg or .kml.
+            best: whether to write only the members of the best set, or of the front.
+
+        Returns:
+            Notes on how it was written.
+
+        Raises:
+            InputError: the format is unknown or does not suit the space, or there is no best set
+                yet.
         """
         from combiset.optimizer.export import export
 

@@ -26,7 +26,7 @@ class Summary:
 
 
 def summaries(goal: Goal, told: Sequence[Outputs]) -> list[Summary]:
-    """``told`` shows which outputs have one number a member."""
+    """``told`` shows which outputs have one number per member."""
     found = {aim.name: aim for aim in goal.objective_terms}
     for side in goal.constraint_terms:
         title = side.name

@@ -17,13 +17,15 @@ _CHECKS = 3
 def hopeless(count: int, reason: str) -> EvaluationError:
     which = "the first evaluation" if count == 1 else f"the first {count} evaluations all"
     return EvaluationError(
-        f"{which} failed; mend the objective and run again, and those sets are tried again. "
+        f"{which} failed; fix the objective and run again, and those sets are tried again. "
         f"It said: {reason}"
     )
 
 
 @dataclass(frozen=True)
 class _Failure:
+    """A failure is held with the time at which the run saw it, on the monotonic clock."""
+
     id: int
     reason: str
     seen_at: float
@@ -31,7 +33,7 @@ class _Failure:
 
 @dataclass
 class CircuitBreaker:
-    """The failures since the objective was last known to work.
+    """The circuit breaker holds the failures since the objective was last known to work.
 
     A *check* runs a set that worked before. If it works again, the failures were the sets' own.
     """
@@ -80,7 +82,7 @@ class CircuitBreaker:
         if self.is_outage:
             return EvaluationError(
                 f"{len(self._failures)} evaluations failed in a row, and so does a set that worked "
-                "before. Mend the cause and run again: those sets are then tried again, at no cost "
+                "before. Fix the cause and run again: those sets are then tried again, at no cost "
                 f"to the budget. It said: {self._failed_checks[-1]}"
             )
         if self._failures and not can_check:

@@ -42,20 +42,40 @@ def run_command(
 ) -> Result:
     """Run a simulator, without a shell, until ``opt`` holds ``n_evals`` finished evaluations.
 
-    The simulator gets ``{"id", "set", "points", "members"}`` as JSON on standard input. In
-    ``argv``, ``{set}`` becomes the labels joined by commas, ``{file}`` the path of a CSV of the
-    members and ``{id}`` the evaluation's id. It ends what it prints with a number, a JSON object or
-    ``name = value`` lines. Its input and output are kept in the folder ``STUDY.logs``.
+    The simulator gets ``{"id", "set", "points", "members"}`` as JSON on standard input. It ends
+    what it prints with a number, a JSON object or ``name = value`` lines. Its input and output are
+    kept in the folder ``STUDY.logs``.
 
     Args:
+        opt: the optimiser that chooses the sets and records the outputs.
+        argv: the command, as a list of words. In them ``{set}`` becomes the set as a string,
+            ``{file}`` the path of a CSV of the members, and ``{id}`` the evaluation's id.
+        n_evals: the budget, at least 1. It includes the initial sets, failed evaluations, and what
+            a resumed study already holds.
         n_jobs: simulators at a time: by default one, or as many as the cluster has threads.
-        timeout: seconds, or a time such as ``"45m"``, after which a call is ended, and failed.
-        scheduler: the address of a Dask cluster.
+        timeout: the time after which one call is ended and fails: seconds, a ``timedelta``, or a
+            string such as ``"45m"``.
+        scheduler: the address of a Dask cluster to run on.
+        target: stop once a set within the limits has a value at least this good. It needs a single
+            objective.
+        callback: called with each finished ``Evaluation``, after it is recorded. If it raises
+            ``StopIteration``, the run returns as soon as the running evaluations are in.
         template: a folder. Each call runs in a copy of it, ``STUDY.logs/ID``, in which every
             ``NAME.j2`` has been rendered to ``NAME`` by Jinja, with the keys of the JSON.
         result: the file that holds the outputs, relative to the folder in which the call runs.
         keep: which of the copies to keep: ``"failed"``, ``"all"`` or ``"none"``.
-        target, callback, max_time: as for ``minimize``.
+        max_time: the time for the whole run: seconds, a ``timedelta``, or a string such as
+            ``"8h"``. No evaluation starts that would probably end later, and those that are running
+            finish.
+
+    Returns:
+        The evaluations, with the answer as ``best_set`` and ``best_value``.
+
+    Raises:
+        InputError: an argument cannot be used, or the command cannot be started.
+        EvaluationError: the first 8 evaluations all failed, a set that worked before fails too, or
+            the outputs do not fit the goal. After failures, the next run tries those sets again.
+        StorageError: the study cannot be read or written.
     """
     plan = Plan(n_evals, target, max_seconds=as_time_limit(max_time, "the time limit"))
     plan.check_goal(opt.goal)

@@ -14,11 +14,13 @@ from combiset.goals.by_label import member_keys
 from combiset.goals.goal import Limits
 from combiset.goals.outcome import Outcome, as_outcome
 from combiset.optimizer import Optimizer, Result
-from combiset.optimizer.arguments import PathLike, check_space
+from combiset.optimizer.arguments import AcquisitionName, Model, PathLike
+from combiset.optimizer.engine import Earlier
+from combiset.optimizer.problem import as_goal
 from combiset.runner.cache.value_cache import open_cache
 from combiset.runner.loop import Callback, Setup, run_loop
 from combiset.runner.plan import Duration, Plan, as_time_limit
-from combiset.runner.workers.executors import ExecutorWorkers
+from combiset.runner.workers.executors import ExecutorWorkers, Submitter
 from combiset.runner.workers.pools import Workers, start_workers
 from combiset.spaces import Space
 
@@ -64,61 +66,107 @@ def minimize(
     *,
     objective: str | None = None,
     limits: Limits | None = None,
-    earlier: Sequence[Any] = (),
+    earlier: Sequence[Earlier] = (),
     units: Mapping[str, str] | None = None,
     n_init: int = 10,
-    model: Any = "default",
-    acquisition: str = "ei",
+    model: Model = "default",
+    acquisition: AcquisitionName = "ei",
     noisy: bool = False,
     target: float | None = None,
     max_time: Duration | None = None,
     timeout: Duration | None = None,
     batch: int | None = None,
     n_jobs: int | None = None,
-    executor: Any = None,
+    executor: Submitter | None = None,
     study: PathLike | None = None,
     cache: PathLike | None = None,
     callback: Callback | None = None,
 ) -> Result:
     """Search ``space`` for the set with the lowest ``f(set)``.
 
-    ``f`` gives a number, or a mapping of names to outputs. An output is a number, or a sequence
-    with one number a member, in the order in which ``f`` got them.
+    An evaluation that raises or gives no finite number is recorded as failed, and the run goes on.
+    Any exception that ends a run, Ctrl-C included, carries the evaluations so far as its ``result``
+    attribute.
 
     Args:
-        n_evals: the budget. It includes the ``n_init`` random sets, failed evaluations, and what a
-            resumed study already holds.
-        objective: the output to minimise, by default ``"value"``, which a plain number is. It may
-            be ``"size"``, or ``"cost"`` if the space has costs. Members' values are summed.
-        limits: ``{output: (low, high)}``, with None for an open end. The best set meets them all.
-        earlier: results or study files of related problems, such as a coarser model, to learn from.
-        units: ``{output: unit}``, for reports.
-        model, acquisition, noisy: how sets are chosen. A noisy objective is never cached.
-        target: stop on a value at least this good.
-        max_time: seconds, or a time such as ``"8h"``. No evaluation starts that would probably end
-            later than that, and those that are running finish.
-        timeout: the time after which one evaluation is ended, and failed. ``f`` then always runs in
-            a process of its own.
+        f: the objective. It gets a set, in the form that the space gives it, and returns a number,
+            one number per member, or a mapping of output names to either. Members' numbers are in
+            the order in which it got the members, or keyed by their labels.
+        space: the sets to choose from: a ``Subsets``, ``PointSets``, ``Combined`` or ``Pool``.
+        n_evals: the budget, at least 1. It includes the initial sets, failed evaluations, and what
+            a resumed study already holds.
+        seed: a whole number from 0. The same seed and the same values give the same sets.
+        objective: the name of the output to optimise; by default ``"value"``, which a plain number
+            is. It may be ``"size"``, or ``"cost"`` if the space has costs. Members' values are
+            summed.
+        limits: ``{output: (low, high)}`` in the output's unit, with None for no bound. The best set
+            meets them all, with each of its members if the output has one number per member.
+        earlier: results, optimisers or study files of related problems to learn from, such as a
+            coarser model. The study keeps a copy.
+        units: ``{output: unit}``, for display.
+        n_init: how many random sets are evaluated before the model takes over; 0 or more.
+        model: the surrogate: ``"default"``, the paper's ``"de"`` or ``"ds"``, ``"random"`` for
+            none, or your own ``SetGP``.
+        acquisition: the rule that picks the next set: ``"ei"``, ``"ucb"``, ``"thompson"``, ``"kg"``
+            or ``"mes"``. Limits and fronts need ``"ei"``.
+        noisy: whether a set's value varies between evaluations. Sets may then be repeated, the
+            model's estimate decides which is best, and no cache is used.
+        target: stop once a set within the limits has a value at least this good. It needs a single
+            objective.
+        max_time: the time for the whole run: seconds, a ``timedelta``, or a string such as
+            ``"8h"``. No evaluation starts that would probably end later, and those that are running
+            finish.
+        timeout: the time, in the same forms, after which one evaluation is ended and fails. ``f``
+            then always runs in a process of its own.
         batch: ask this many sets, wait for all, and repeat; the result then depends on neither
             ``n_jobs`` nor ``executor``. Without it, a free worker gets a new set at once.
-        n_jobs: evaluations at a time, in worker processes if above 1; -1 is one a core. The default
-            is 1, or all of the executor's workers.
-        executor: a ``concurrent.futures`` executor or a Dask client to evaluate on.
-        study: a file that records every evaluation, and from which the run resumes.
-        cache: a file of values, shared between runs, so that none is computed twice.
+        n_jobs: evaluations at a time, in worker processes if above 1; -1 is one per core. The
+            default is 1, or all of the executor's workers.
+        executor: a ``concurrent.futures`` executor or a Dask client to evaluate on. It is left
+            open.
+        study: a file that records every ask and result at once. An existing one is resumed, if it
+            has the same space and settings.
+        cache: a file of outputs, shared between runs, so that none is computed twice.
         callback: called with each finished ``Evaluation``, after it is recorded. If it raises
             ``StopIteration``, the run returns as soon as the running evaluations are in.
 
-    An evaluation that raises or gives no finite number is recorded as failed, and the run goes on.
-    If the first 8 all fail, or later a set that worked before fails too, ``EvaluationError`` gives
-    the objective's own error, and the next run tries those sets again. Any exception that ends a
-    run, Ctrl-C included, carries the evaluations so far as its ``result`` attribute.
+    Returns:
+        The evaluations, with the answer as ``best_set`` and ``best_value``.
 
-    >>> from combiset import Subsets
-    >>> minimize(sum, Subsets([[0.0], [1.0], [2.0], [3.0]], size=2)).best_set
-    (0, 1)
+    Raises:
+        InputError: an argument cannot be used, or the study was made with other settings.
+        EvaluationError: the first 8 evaluations all failed, a set that worked before fails too, or
+            the outputs do not fit the goal. After failures, the next run tries those sets again.
+        StorageError: the study or the cache cannot be read or written.
+
+    Example:
+        >>> from combiset import Subsets
+        >>> minimize(sum, Subsets([[0.0], [1.0], [2.0], [3.0]], size=2)).best_set
+        (0, 1)
     """
-    return _optimize(**locals())
+    return pareto(
+        f,
+        space,
+        n_evals,
+        seed,
+        objectives=as_goal(objective).objectives,
+        limits=limits,
+        earlier=earlier,
+        units=units,
+        n_init=n_init,
+        model=model,
+        acquisition=acquisition,
+        noisy=noisy,
+        target=target,
+        max_time=max_time,
+        timeout=timeout,
+        batch=batch,
+        n_jobs=n_jobs,
+        executor=executor,
+        study=study,
+        cache=cache,
+        callback=callback,
+    )
 
 
 def maximize(
@@ -129,24 +177,107 @@ def maximize(
     *,
     objective: str | None = None,
     limits: Limits | None = None,
-    earlier: Sequence[Any] = (),
+    earlier: Sequence[Earlier] = (),
     units: Mapping[str, str] | None = None,
     n_init: int = 10,
-    model: Any = "default",
-    acquisition: str = "ei",
+    model: Model = "default",
+    acquisition: AcquisitionName = "ei",
     noisy: bool = False,
     target: float | None = None,
     max_time: Duration | None = None,
     timeout: Duration | None = None,
     batch: int | None = None,
     n_jobs: int | None = None,
-    executor: Any = None,
+    executor: Submitter | None = None,
     study: PathLike | None = None,
     cache: PathLike | None = None,
     callback: Callback | None = None,
 ) -> Result:
-    """Search ``space`` for the set with the highest ``f(set)``; otherwise as ``minimize``."""
-    return _optimize(**locals(), maximize=True)
+    """Search ``space`` for the set with the highest ``f(set)``.
+
+    An evaluation that raises or gives no finite number is recorded as failed, and the run goes on.
+    Any exception that ends a run, Ctrl-C included, carries the evaluations so far as its ``result``
+    attribute.
+
+    Args:
+        f: the objective. It gets a set, in the form that the space gives it, and returns a number,
+            one number per member, or a mapping of output names to either. Members' numbers are in
+            the order in which it got the members, or keyed by their labels.
+        space: the sets to choose from: a ``Subsets``, ``PointSets``, ``Combined`` or ``Pool``.
+        n_evals: the budget, at least 1. It includes the initial sets, failed evaluations, and what
+            a resumed study already holds.
+        seed: a whole number from 0. The same seed and the same values give the same sets.
+        objective: the name of the output to optimise; by default ``"value"``, which a plain number
+            is. It may be ``"size"``, or ``"cost"`` if the space has costs. Members' values are
+            summed.
+        limits: ``{output: (low, high)}`` in the output's unit, with None for no bound. The best set
+            meets them all, with each of its members if the output has one number per member.
+        earlier: results, optimisers or study files of related problems to learn from, such as a
+            coarser model. The study keeps a copy.
+        units: ``{output: unit}``, for display.
+        n_init: how many random sets are evaluated before the model takes over; 0 or more.
+        model: the surrogate: ``"default"``, the paper's ``"de"`` or ``"ds"``, ``"random"`` for
+            none, or your own ``SetGP``.
+        acquisition: the rule that picks the next set: ``"ei"``, ``"ucb"``, ``"thompson"``, ``"kg"``
+            or ``"mes"``. Limits and fronts need ``"ei"``.
+        noisy: whether a set's value varies between evaluations. Sets may then be repeated, the
+            model's estimate decides which is best, and no cache is used.
+        target: stop once a set within the limits has a value at least this good. It needs a single
+            objective.
+        max_time: the time for the whole run: seconds, a ``timedelta``, or a string such as
+            ``"8h"``. No evaluation starts that would probably end later, and those that are running
+            finish.
+        timeout: the time, in the same forms, after which one evaluation is ended and fails. ``f``
+            then always runs in a process of its own.
+        batch: ask this many sets, wait for all, and repeat; the result then depends on neither
+            ``n_jobs`` nor ``executor``. Without it, a free worker gets a new set at once.
+        n_jobs: evaluations at a time, in worker processes if above 1; -1 is one per core. The
+            default is 1, or all of the executor's workers.
+        executor: a ``concurrent.futures`` executor or a Dask client to evaluate on. It is left
+            open.
+        study: a file that records every ask and result at once. An existing one is resumed, if it
+            has the same space and settings.
+        cache: a file of outputs, shared between runs, so that none is computed twice.
+        callback: called with each finished ``Evaluation``, after it is recorded. If it raises
+            ``StopIteration``, the run returns as soon as the running evaluations are in.
+
+    Returns:
+        The evaluations, with the answer as ``best_set`` and ``best_value``.
+
+    Raises:
+        InputError: an argument cannot be used, or the study was made with other settings.
+        EvaluationError: the first 8 evaluations all failed, a set that worked before fails too, or
+            the outputs do not fit the goal. After failures, the next run tries those sets again.
+        StorageError: the study or the cache cannot be read or written.
+
+    Example:
+        >>> from combiset import Subsets
+        >>> maximize(sum, Subsets([[0.0], [1.0], [2.0], [3.0]], size=2)).best_set
+        (2, 3)
+    """
+    return pareto(
+        f,
+        space,
+        n_evals,
+        seed,
+        objectives=as_goal(objective, maximize=True).objectives,
+        limits=limits,
+        earlier=earlier,
+        units=units,
+        n_init=n_init,
+        model=model,
+        acquisition=acquisition,
+        noisy=noisy,
+        target=target,
+        max_time=max_time,
+        timeout=timeout,
+        batch=batch,
+        n_jobs=n_jobs,
+        executor=executor,
+        study=study,
+        cache=cache,
+        callback=callback,
+    )
 
 
 def pareto(
@@ -157,51 +288,85 @@ def pareto(
     *,
     objectives: Mapping[str, str],
     limits: Limits | None = None,
-    earlier: Sequence[Any] = (),
+    earlier: Sequence[Earlier] = (),
     units: Mapping[str, str] | None = None,
     n_init: int = 10,
-    model: Any = "default",
-    acquisition: str = "ei",
+    model: Model = "default",
+    acquisition: AcquisitionName = "ei",
     noisy: bool = False,
     target: float | None = None,
     max_time: Duration | None = None,
     timeout: Duration | None = None,
     batch: int | None = None,
     n_jobs: int | None = None,
-    executor: Any = None,
+    executor: Submitter | None = None,
     study: PathLike | None = None,
     cache: PathLike | None = None,
     callback: Callback | None = None,
 ) -> Result:
-    """Search for the best trade-offs among two to four outputs; otherwise as ``minimize``.
+    """Search ``space`` for the best trade-offs among two to four outputs.
 
-    ``objectives`` maps each output's name to ``"min"`` or ``"max"``. The result's ``front`` holds
-    the evaluations that meet the limits and that no other one beats in every objective.
+    An evaluation that raises or gives no finite number is recorded as failed, and the run goes on.
+    Any exception that ends a run, Ctrl-C included, carries the evaluations so far as its ``result``
+    attribute.
 
-    >>> from combiset import Subsets
-    >>> space = Subsets([[0.0], [1.0], [2.0]], size=(1, 2))
-    >>> result = pareto(sum, space, objectives={"value": "max", "size": "min"})
-    >>> sorted(e.set for e in result.front)
-    [(1, 2), (2,)]
+    Args:
+        f: the objective. It gets a set, in the form that the space gives it, and returns a number,
+            one number per member, or a mapping of output names to either. Members' numbers are in
+            the order in which it got the members, or keyed by their labels.
+        space: the sets to choose from: a ``Subsets``, ``PointSets``, ``Combined`` or ``Pool``.
+        n_evals: the budget, at least 1. It includes the initial sets, failed evaluations, and what
+            a resumed study already holds.
+        seed: a whole number from 0. The same seed and the same values give the same sets.
+        objectives: ``{output: "min" or "max"}``, for at most four outputs. Several give a front.
+        limits: ``{output: (low, high)}`` in the output's unit, with None for no bound. The best set
+            meets them all, with each of its members if the output has one number per member.
+        earlier: results, optimisers or study files of related problems to learn from, such as a
+            coarser model. The study keeps a copy.
+        units: ``{output: unit}``, for display.
+        n_init: how many random sets are evaluated before the model takes over; 0 or more.
+        model: the surrogate: ``"default"``, the paper's ``"de"`` or ``"ds"``, ``"random"`` for
+            none, or your own ``SetGP``.
+        acquisition: the rule that picks the next set: ``"ei"``, ``"ucb"``, ``"thompson"``, ``"kg"``
+            or ``"mes"``. Limits and fronts need ``"ei"``.
+        noisy: whether a set's value varies between evaluations. Sets may then be repeated, the
+            model's estimate decides which is best, and no cache is used.
+        target: stop once a set within the limits has a value at least this good. It needs a single
+            objective.
+        max_time: the time for the whole run: seconds, a ``timedelta``, or a string such as
+            ``"8h"``. No evaluation starts that would probably end later, and those that are running
+            finish.
+        timeout: the time, in the same forms, after which one evaluation is ended and fails. ``f``
+            then always runs in a process of its own.
+        batch: ask this many sets, wait for all, and repeat; the result then depends on neither
+            ``n_jobs`` nor ``executor``. Without it, a free worker gets a new set at once.
+        n_jobs: evaluations at a time, in worker processes if above 1; -1 is one per core. The
+            default is 1, or all of the executor's workers.
+        executor: a ``concurrent.futures`` executor or a Dask client to evaluate on. It is left
+            open.
+        study: a file that records every ask and result at once. An existing one is resumed, if it
+            has the same space and settings.
+        cache: a file of outputs, shared between runs, so that none is computed twice.
+        callback: called with each finished ``Evaluation``, after it is recorded. If it raises
+            ``StopIteration``, the run returns as soon as the running evaluations are in.
+
+    Returns:
+        The evaluations. Their ``front`` holds those within the limits that no other one beats in
+        every objective.
+
+    Raises:
+        InputError: an argument cannot be used, or the study was made with other settings.
+        EvaluationError: the first 8 evaluations all failed, a set that worked before fails too, or
+            the outputs do not fit the goal. After failures, the next run tries those sets again.
+        StorageError: the study or the cache cannot be read or written.
+
+    Example:
+        >>> from combiset import Subsets
+        >>> space = Subsets([[0.0], [1.0], [2.0]], size=(1, 2))
+        >>> result = pareto(sum, space, objectives={"value": "max", "size": "min"})
+        >>> sorted(e.set for e in result.front)
+        [(1, 2), (2,)]
     """
-    return _optimize(**locals())
-
-
-def _optimize(
-    f: Objective,
-    space: Space,
-    n_evals: int,
-    target: float | None,
-    max_time: Duration | None,
-    timeout: Duration | None,
-    batch: int | None,
-    n_jobs: int | None,
-    executor: Any,
-    cache: PathLike | None,
-    callback: Callback | None,
-    study: PathLike | None,
-    **settings: Any,
-) -> Result:
     check_objective(f)
     plan = Plan(n_evals, target, batch, as_time_limit(max_time, "max_time"))
     task, seconds = partial(evaluate, f), as_time_limit(timeout, "timeout")
@@ -210,13 +375,25 @@ def _optimize(
         workers = start_workers(task, n_jobs, seconds)
     else:
         workers = ExecutorWorkers(task, executor, n_jobs, seconds)
-    check_space(space)
+    new_optimizer = partial(
+        Optimizer,
+        space,
+        seed,
+        objectives=objectives,
+        limits=limits,
+        earlier=earlier,
+        units=units,
+        n_init=n_init,
+        model=model,
+        acquisition=acquisition,
+        noisy=noisy,
+    )
     # In memory first, so that every argument is checked before a study is made.
-    opt = Optimizer(space, **settings)
+    opt = new_optimizer()
     plan.check_goal(opt.goal)
-    values = None if settings["noisy"] else open_cache(cache, f, space, opt.goal)
+    values = None if noisy else open_cache(cache, f, space, opt.goal)
     if study is not None:
-        opt = Optimizer(space, study=study, **settings)
+        opt = new_optimizer(study=study)
     return run_loop(opt, plan, Setup(workers, attrgetter("set"), _name_of(f), values), callback)
 
 

@@ -52,11 +52,6 @@ def as_time_limit(duration: Duration | None, name: str) -> float | None:
     return None if math.isinf(seconds) else seconds
 
 
-def check_timeout(timeout: Any) -> None:
-    if timeout is not None and not (isinstance(timeout, numbers.Real) and float(timeout) > 0):
-        raise InputError(f"the timeout must be a positive number of seconds, not {timeout!r}")
-
-
 @dataclass(frozen=True)
 class Plan:
     """A plan says when to stop, and whether to ask in batches or whenever a worker is free."""

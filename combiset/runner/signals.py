@@ -22,7 +22,7 @@ class Terminated(KeyboardInterrupt):
 
 
 class Interrupts:
-    """Holds these signals back, except inside ``allowed()``, where they raise.
+    """This context holds the signals back, except inside ``allowed()``, where they raise.
 
     A signal that the program handles or ignores itself, as under ``nohup``, is left alone.
     """

@@ -15,12 +15,20 @@ def run_trials(
     n_jobs: int = 1,
     callback: Callable[[R], Any] | None = None,
 ) -> list[R]:
-    """``[function(a) for a in arguments]`` on ``n_jobs`` processes, with the same results.
+    """Call a function with each argument, on several processes.
 
-    ``callback`` gets each result, in order. An error in a trial is raised here.
+    Args:
+        function: one whole trial, such as a run with the seed that it is given.
+        arguments: one for each trial.
+        n_jobs: how many processes; -1 is one per core. The results do not depend on it.
+        callback: called with each result, in order.
 
-    >>> run_trials(abs, [-2, 1])
-    [2, 1]
+    Returns:
+        ``[function(a) for a in arguments]``. An error in a trial is raised here.
+
+    Example:
+        >>> run_trials(abs, [-2, 1])
+        [2, 1]
     """
     from joblib import Parallel, delayed, parallel_config
     from threadpoolctl import threadpool_limits

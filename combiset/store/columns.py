@@ -13,7 +13,7 @@ ABSENT, NUMBER, PER_MEMBER = -1, -2, -3
 
 @dataclass(frozen=True, eq=False)
 class Columns:
-    """The outputs of ``n`` sets, from which each set's own can be read back as they were given.
+    """Columns hold the outputs of ``n`` sets, and give each set's own back as they were given.
 
     ``forms[name]`` and ``totals[name]`` have shape (n,). The total is the number, the sum of the
     list, or NaN if the set has no such output. Where some set gave a list, ``lists[name]`` holds

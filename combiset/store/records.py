@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 Outputs = dict[str, float | np.ndarray]
-"""Named numbers. An array has one number a member of the set."""
+"""Named numbers. An array has one number per member of the set, unless its length differs."""
 
 State = Literal["pending", "done", "failed", "queued", "replaced", "dropped", "retried"]
 WITHDRAWN: tuple[State, ...] = ("replaced", "dropped", "retried")
@@ -16,7 +16,7 @@ WITHDRAWN: tuple[State, ...] = ("replaced", "dropped", "retried")
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Record:
-    """One evaluation as stored. Its members' numbers are in the order of the rows of ``code``.
+    """A record is a stored evaluation. Members' numbers are in the order of ``code``'s rows.
 
     ``run`` names the run that took it on, if one did. An ``excused`` failure was not the set's
     fault, so the set is tried again once that run has ended.
@@ -37,7 +37,13 @@ class Record:
 
 @dataclass(frozen=True)
 class Correction:
-    """A change by the user. ``action`` is ``replace``, ``drop``, ``retry`` or ``amend``."""
+    """A correction is a change that the user made to a study.
+
+    Attributes:
+        at: its Unix time.
+        action: ``"replace"``, ``"drop"``, ``"retry"`` or ``"amend"``.
+        text: what changed, in words.
+    """
 
     at: float
     action: str
@@ -46,7 +52,14 @@ class Correction:
 
 @dataclass(frozen=True)
 class RunNote:
-    """When a run began, the command or function that it called, and combiset's version."""
+    """A run note says how some of a study's evaluations came about.
+
+    Attributes:
+        name: the run's name in the study.
+        started_at: the Unix time when it began.
+        command: the command or the function that it called.
+        version: the version of combiset that ran it.
+    """
 
     name: str
     started_at: float
@@ -56,7 +69,7 @@ class RunNote:
 
 @dataclass(frozen=True)
 class Contents:
-    """A whole study at one moment. ``problem`` is a JSON text; row i of ``records`` has id i + 1.
+    """The contents are a whole study at one moment. ``problem`` is JSON; record i has id i + 1.
 
     ``created_at`` is NaN and ``version`` empty for a study that began in format 1.
     """
@@ -70,7 +83,7 @@ class Contents:
 
 
 class Draft:
-    """A study while it is being changed."""
+    """A draft is a study while it is being changed."""
 
     def __init__(self, contents: Contents) -> None:
         self._before = contents

@@ -20,6 +20,8 @@ __all__ = ["FileStudy", "MemoryStudy", "Record", "Study"]
 
 
 class Study(Protocol):
+    """A study is read whole, and changed all or not at all, wherever it is kept."""
+
     def read(self) -> Contents:
         """All that it holds now. Never waits."""
 
@@ -36,6 +38,8 @@ class Study(Protocol):
 
 
 class MemoryStudy:
+    """This study is kept in memory, where threads may share it."""
+
     def __init__(self, contents: Contents) -> None:
         self._contents = contents
         self._editing, self._asking = threading.Lock(), threading.Lock()
@@ -71,7 +75,7 @@ class MemoryStudy:
 
 
 class FileStudy:
-    """An existing study file. One of an older format is rewritten only with its first change."""
+    """This study is an existing file. An older format is rewritten with the first change."""
 
     def __init__(self, path: Path) -> None:
         self.path = path

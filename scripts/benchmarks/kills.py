@@ -72,7 +72,7 @@ def _as_pair(evaluation: Evaluation) -> tuple[frozenset[Any], float]:
 class _Chain:
     folder: Path
     rng: np.random.Generator
-    model: str
+    model: Any
     counts: Counter[str] = field(default_factory=Counter)
     known: dict[int, tuple[frozenset[Any], float]] = field(default_factory=dict)
     told_by_hand: frozenset[int] = frozenset()

@@ -214,6 +214,6 @@ def test_the_sets_of_an_outage_are_tried_again_under_new_ids_as_the_manual_says(
     assert [(e.set, e.note) for e in evaluations[8:]] == [
         (e.set, f"retries {e.id}") for e in evaluations[:8]
     ]
-    manual = (Path(cs.__file__).parents[1] / "docs" / "parallel.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[2] / "docs" / "parallel.md").read_text(encoding="utf-8")
     outages = " ".join(manual.split("### Outages")[1].split("\n## ")[0].split())
     assert "under new ids" in outages

@@ -1,16 +1,21 @@
 """Exhaustive search with named outputs, against plain loops over every set."""
 
 import itertools
+import json
+import os
+import sys
 
 import numpy as np
 import pytest
 
 import combiset as cs
 from combiset.precompute import exhaustive_search
+from combiset.runner.simulator.objective import command_objective
 
 RNG = np.random.default_rng(0)
 GAIN, LOAD, COSTS = RNG.random((3, 7)).round(2)
 SPACE = cs.Subsets(RNG.random((7, 2)), (1, 3), costs=COSTS)
+SMALL = cs.Subsets(None, 1, labels=["a", "b"])
 SETS = [s for size in (1, 2, 3) for s in itertools.combinations(range(7), size)]
 
 
@@ -130,3 +135,24 @@ def test_every_kind_of_space_is_served_its_own_outputs(tmp_path, kind):
     assert result.n_served == 11
     for evaluation in result.evaluations:
         np.testing.assert_equal(evaluation.outputs, objective(evaluation.set))
+
+
+def test_a_cache_from_when_other_lists_were_not_stored_is_still_served(tmp_path, monkeypatch):
+    def objective(a_set):
+        return {"value": sum(a_set), **json.loads(os.environ["OTHER_OUTPUTS"])}
+
+    monkeypatch.setenv("OTHER_OUTPUTS", "{}")
+    exhaustive_search(objective, SPACE, tmp_path / "c.h5")
+    monkeypatch.setenv("OTHER_OUTPUTS", '{"residuals": [4, 3, 2, 1]}')
+    assert exhaustive_search(objective, SPACE, tmp_path / "c.h5").n_served == len(SETS)
+    monkeypatch.setenv("OTHER_OUTPUTS", '{"mass": 4}')
+    with pytest.warns(cs.CombisetWarning, match="another problem"):
+        assert exhaustive_search(objective, SPACE, tmp_path / "c.h5").n_served == 0
+
+
+def test_a_simulators_failure_is_passed_on_in_its_own_words():
+    with (
+        command_objective([sys.executable, "-c", "exit('no licence')"], SMALL) as objective,
+        pytest.raises(cs.EvaluationError, match=r"It said: exit.* no licence$"),
+    ):
+        exhaustive_search(objective, SMALL)

@@ -89,7 +89,8 @@ def test_study_format_2():
     assert (best.value, best.outputs["load"].tolist(), replaced.value) == (28, [1, 2, 3], -95)
     assert (dropped.note, len(dropped.outputs["load"]), excused.excused) == ("leak – é", 0, True)
     assert (result.goal.objectives, result.goal.limits) == ({"npv": "max"}, {"load": (None, 5)})
-    assert (result.units, result.title, result.version) == ({"npv": "M€"}, "Field", "0.1.0")
+    assert (result.units, result.title) == ({"npv": "M€"}, "Field")
+    assert result.version == "0.1.0"  # of the combiset that wrote the file, not of this one
     assert [c.action for c in result.corrections] == ["drop", "replace", "retry", "amend"]
     assert [run.command for run in result.runs] == ["flow 'my deck'"]
     assert [outputs["npv"] for outputs in result.earlier[0].outputs] == [7]

@@ -14,9 +14,9 @@ def digest(content: Any) -> str:
 
 
 def file_states(text: str, is_path: bool) -> dict[str, tuple[Any, ...]]:
-    """What a text stands for: a file's content under "", or a folder's files under "/NAME".
+    """What a string stands for: a file's content under "", or a folder's files under "/NAME".
 
-    Unless it ``is_path``, a text that looks like no file name stands for nothing.
+    Unless it ``is_path``, a string that looks like no file name stands for nothing.
     """
     path = Path(os.path.expanduser(text) if "\0" not in text else text)  # noqa: PTH111 (never raises)
     with suppress(OSError, ValueError):

@@ -55,7 +55,7 @@ def own_attribute(f: Any, name: str) -> Any:
 
 
 def fingerprint(f: Any) -> dict[str, str]:
-    """The parts of ``f``; just one if it names itself with a text attribute ``identity``."""
+    """The parts of ``f``; just one if it names itself with a string attribute ``identity``."""
     walk = _Walk(_Memory())
     try:
         walk.visit(f, "")
@@ -100,7 +100,7 @@ def _nested(code: types.CodeType) -> Iterator[types.CodeType]:
 
 @dataclass
 class _Memory:
-    """The objects that a walk has met, by id. They are held, so that no id is used again."""
+    """The memory holds the objects that a walk has met, so that no id is used again."""
 
     marked: dict[int, tuple[str, Any]] = field(default_factory=dict)
     containers: dict[int, Any] = field(default_factory=dict)
@@ -108,6 +108,8 @@ class _Memory:
 
 
 class _Walk:
+    """A walk digests an object and all that it refers to."""
+
     def __init__(self, memory: _Memory) -> None:
         self.parts: dict[str, str] = {}
         self._memory, self._seen = memory, memory.marked

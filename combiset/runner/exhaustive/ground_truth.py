@@ -9,6 +9,7 @@ import numpy as np
 from combiset.errors import InputError
 from combiset.goals.goal import Goal
 from combiset.goals.table_ranking import TableRanking
+from combiset.optimizer.arguments import SetLike
 from combiset.runner.cache.set_keys import Codes, chosen, own_copies, set_keys
 from combiset.spaces import Space
 from combiset.store.columns import Columns
@@ -17,7 +18,13 @@ from combiset.store.records import Outputs
 
 @dataclass(frozen=True, eq=False)
 class FrontEntry:
-    """One set with its outputs. ``value`` is the first objective."""
+    """An entry of the front is one set with its outputs.
+
+    Attributes:
+        set: the set, in the form in which the objective gets it.
+        value: its first objective.
+        outputs: numbers by name. Members' numbers are an array in the order of ``set``.
+    """
 
     set: Any
     value: float
@@ -26,13 +33,20 @@ class FrontEntry:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class GroundTruth:
-    """The outcome of an exhaustive search.
+    """The ground truth is what an exhaustive search found.
 
     Arrays have one entry for each feasible set, and NaN where the objective failed. Subsets come by
-    size, then in lexicographic order; a pool's sets in its own order. Of those sets, ``n_served``
-    were read from the cache and ``n_evaluated`` computed. ``n_checked`` counts the further calls
-    that checked the cache. ``best_set`` is the best in the first objective of those that meet the
-    limits, and None if none does.
+    size, then in lexicographic order; a pool's sets in its own order.
+
+    Attributes:
+        space: the space that was searched.
+        goal: the objectives and the limits.
+        n_evaluated: how many sets were computed.
+        n_served: how many sets were read from the cache.
+        n_checked: how many further calls of the objective checked the cache.
+        best_set: the best in the first objective of the sets within the limits; None if there is
+            none.
+        best_value: the first objective of ``best_set``, or None.
     """
 
     space: Space
@@ -75,8 +89,18 @@ class GroundTruth:
         """The sets within the limits that no other beats; with one objective, just the best."""
         return [self._entry(row) for row in self._ranking.front.tolist()]
 
-    def rank(self, a_set: Any) -> int:
-        """One more than the number of sets within the limits that beat it: the best has rank 1."""
+    def rank(self, a_set: SetLike) -> int:
+        """Say where a set stands among all that meet the limits.
+
+        Args:
+            a_set: the set, in the form in which the objective gets it.
+
+        Returns:
+            One more than the number of sets that beat it, so that the best has rank 1.
+
+        Raises:
+            InputError: the set breaks a rule or a limit, or its evaluation failed.
+        """
         code = self.space.encode(a_set)
         if cause := self.space.violation(code):
             raise InputError(f"that set has no rank: {cause}")

@@ -33,16 +33,39 @@ def exhaustive_search(
 ) -> GroundTruth:
     """Evaluate ``f`` on every feasible set of a finite space.
 
-    ``objective``, ``objectives`` and ``limits`` state the goal, as for ``Optimizer``. With
-    ``cache``, a path, outputs are saved as they come: an interrupted search resumes, and a finished
-    one evaluates only the sets that failed and those that check the cache. ``callback(done,
-    total)`` reports progress. On ``Subsets``, a method ``f.batch`` from (m, p) site indices to (m,)
-    values is used if there is one. A space too large to enumerate is refused at once.
+    On ``Subsets``, a method ``f.batch`` from (m, p) site indices to (m,) values is used if there is
+    one.
 
-    >>> from combiset import Subsets
-    >>> truth = exhaustive_search(sum, Subsets([[0.0], [1.0], [2.0], [3.0]], size=2))
-    >>> truth.best_set, truth.rank((0, 2))
-    ((0, 1), 2)
+    Args:
+        f: the objective. It gets a set, in the form that the space gives it, and returns a number,
+            one number per member, or a mapping of output names to either. Members' numbers are in
+            the order in which it got the members, or keyed by their labels.
+        space: a space with finitely many sets: no free points and no continuous marks.
+        cache: a file in which outputs are saved as they come. An interrupted search then resumes,
+            and a finished one evaluates only the sets that failed and those that check the cache.
+        n_jobs: how many worker processes; -1 is one per core.
+        callback: called as ``callback(done, total)`` to report progress, in numbers of sets.
+        maximize: whether higher is better for ``objective``.
+        objective: the name of the output to optimise; by default ``"value"``, which a plain number
+            is. It may be ``"size"``, or ``"cost"`` if the space has costs. Members' values are
+            summed.
+        objectives: ``{output: "min" or "max"}``, for at most four outputs. Several give a front.
+        limits: ``{output: (low, high)}`` in the output's unit, with None for no bound. The best set
+            meets them all, with each of its members if the output has one number per member.
+
+    Returns:
+        Every set's outputs, the best set and the front.
+
+    Raises:
+        InputError: an argument cannot be used, the space is too large, or no set keeps its rules.
+        EvaluationError: the first 32 evaluations all failed, or the outputs do not fit the goal.
+        StorageError: the cache cannot be read or written.
+
+    Example:
+        >>> from combiset import Subsets
+        >>> truth = exhaustive_search(sum, Subsets([[0.0], [1.0], [2.0], [3.0]], size=2))
+        >>> truth.best_set, truth.rank((0, 2))
+        ((0, 1), 2)
     """
     check_objective(f)
     check_space(space)

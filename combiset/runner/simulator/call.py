@@ -18,7 +18,6 @@ import numpy as np
 from combiset.errors import InputError
 from combiset.goals.outcome import Outcome, as_outcome
 from combiset.optimizer.arguments import PathLike, real_path
-from combiset.runner.plan import check_timeout
 from combiset.runner.simulator.output_parser import Reader, last_lines
 from combiset.runner.simulator.request import Request
 from combiset.runner.simulator.template import Stamp, Template, remove_folder, stamp
@@ -70,7 +69,7 @@ class Simulator:
             raise InputError(f"keep must be one of {', '.join(KEEP)}, not {keep!r}")
         result = None if result is None else os.fspath(result)
         model = None if template is None else _read_template(real_path(template), logs, result)
-        words = check_command(argv, timeout, is_local, model)
+        words = check_command(argv, is_local, model)
         return cls(words, timeout, Path.cwd(), logs, model, result, keep, uuid.uuid4().hex)
 
     def close(self) -> None:
@@ -248,10 +247,9 @@ def _is_path(word: str) -> bool:
 
 
 def check_command(
-    argv: Sequence[str], timeout: float | None, is_local: bool, template: Template | None = None
+    argv: Sequence[str], is_local: bool, template: Template | None
 ) -> tuple[str, ...]:
     """The words of a command that can be started."""
-    check_timeout(timeout)
     if isinstance(argv, str) or not argv:
         raise InputError("give the simulator as a list of words, such as ['python', 'model.py']")
     program, *arguments = map(str, argv)

@@ -42,7 +42,7 @@ def same_outputs(a: Outcome, b: Outcome, names: list[str]) -> bool:
 
 @dataclass(frozen=True)
 class _Change:
-    """A file when it was last seen to change, and the calls that ran at its first change."""
+    """A change is a file as last seen, with the calls that ran when it first changed."""
 
     size: int
     head: bytes

@@ -33,7 +33,7 @@ def last_lines(path: Path, n_bytes: int = _TAIL_BYTES) -> list[str]:
 
 @dataclass
 class Reader:
-    """Gives a number or a mapping of outputs, or raises ``InputError`` with why there is none.
+    """The reader gives a number or named outputs, or raises ``InputError`` to say why not.
 
     ``notes`` collects, under the kind of doubt, how something doubtful was read.
 
@@ -83,7 +83,7 @@ class Reader:
         return {"value": value} | outputs
 
     def _pairs(self, line: str) -> dict[str, Any]:
-        """The numbers of ``a = 1`` or ``a=1 b=2``. A name that is given a text is no output."""
+        """The numbers of ``a = 1`` or ``a=1 b=2``. A name that is given a string is no output."""
         before, *rest = _ASSIGNED.split(_COMMENT.sub("", line))
         if before.strip():
             return {}

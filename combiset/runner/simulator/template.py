@@ -52,7 +52,10 @@ def remove_folder(folder: Path) -> None:
 
 @dataclass(frozen=True)
 class Template:
-    """``folders`` and ``files`` are relative to ``root``. ``spares`` holds copies to lend."""
+    """A template is a folder that is copied for each evaluation.
+
+    ``folders`` and ``files`` are relative to ``root``. ``spares`` holds copies to lend.
+    """
 
     root: Path
     folders: tuple[Path, ...]
@@ -154,7 +157,7 @@ class Template:
             lines = [frame.lineno for frame in frames if frame.filename == str(path)]
             place = f"{path}, line {lines[-1]}" if lines else path
             raise InputError(
-                f"cannot render {place} ({error}){known}. Mend it and run again"
+                f"cannot render {place} ({error}){known}. Fix it and run again"
             ) from None
 
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from functools import partial
-from typing import Any
+from typing import Any, Protocol
 
 from combiset.errors import CombisetError, CombisetWarning, EvaluationError, InputError
 from combiset.runner.workers.pools import (
@@ -21,8 +21,14 @@ from combiset.runner.workers.pools import (
 )
 
 
+class Submitter(Protocol):
+    """A submitter is a ``concurrent.futures`` executor, a Dask client, or the like."""
+
+    def submit(self, function: Callable[..., Any], /, *arguments: Any) -> Any: ...
+
+
 class ExecutorWorkers:
-    """An executor or a Dask client, which is left running afterwards.
+    """These workers are an executor's or a Dask client's, which is left running afterwards.
 
     ``stop`` ends the calls that are running, which an executor cannot do by itself.
     """
@@ -180,5 +186,5 @@ def _as_future(job: Any) -> Future[Any]:
 def _unusable(error: BaseException) -> EvaluationError:
     cause = " ".join(f"{type(error).__name__}: {error}".split())
     return EvaluationError(
-        f"the executor cannot run the objective ({cause:.300}); mend it and run again"
+        f"the executor cannot run the objective ({cause:.300}); fix it and run again"
     )

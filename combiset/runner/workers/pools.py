@@ -34,6 +34,8 @@ class CallLostError(Exception):
 
 
 class Workers(Protocol):
+    """Workers apply one task to the arguments that they are given, several at a time."""
+
     def capacity(self) -> int:
         """How many calls may run at once. Callers submit no more than that."""
 
@@ -64,6 +66,8 @@ def start_workers(task: Task, n_jobs: int | None, timeout: float | None = None) 
 
 
 class InProcess:
+    """This worker is the calling process itself, so a call is done when it is submitted."""
+
     def __init__(self, task: Task) -> None:
         self._task = task
 
@@ -84,7 +88,7 @@ class InProcess:
 
 @dataclass
 class _Worker:
-    """A loky pool of one process. ``ready`` gives that process's id once it has loaded the task."""
+    """A worker is a loky pool of one process. ``ready`` gives its id once it has the task."""
 
     pool: Any
     ready: Future[int]
@@ -113,7 +117,7 @@ class _Worker:
 
 
 class Processes:
-    """One loky pool for each worker: a crash breaks its whole pool, and so only the guilty call."""
+    """These workers have a loky pool each: a crash breaks a pool, and so only the guilty call."""
 
     def __init__(self, task: Task, n: int, timeout: float | None = None) -> None:
         from joblib import cpu_count

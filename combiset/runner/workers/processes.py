@@ -26,6 +26,8 @@ _WINDOWS_CTRL_C = 0xC000013A
 
 @dataclass(frozen=True)
 class Child:
+    """A child is a simulator's process, together with those that it starts."""
+
     process: subprocess.Popen[bytes]
     wants_terminal: Callable[[], bool]
 

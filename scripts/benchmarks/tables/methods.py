@@ -1,6 +1,6 @@
 """The methods that the tables compare."""
 
-from typing import Protocol
+from typing import Any, Protocol
 
 from combiset.optimizer import Optimizer
 from combiset.problems import Problem
@@ -19,7 +19,7 @@ class Searcher(Protocol):
 class _Combiset:
     """The public ``Optimizer``, with default settings and all that the problem has to tell."""
 
-    def __init__(self, problem: Problem, seed: int, model: str) -> None:
+    def __init__(self, problem: Problem, seed: int, model: Any) -> None:
         self._space = problem.space
         self._n_told = 0
         self._optimizer = Optimizer(
