@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -31,6 +32,12 @@ def _is_marks(entry: Any) -> bool:
 
 def is_series(given: Any) -> bool:
     return hasattr(given, "iloc") and given.ndim == 1
+
+
+def as_series(given: Any) -> Any:
+    """A data frame of one column as that column, which has the same index; else what was given."""
+    is_one_column = hasattr(given, "iloc") and given.ndim == 2 and given.shape[1] == 1
+    return given.iloc[:, 0] if is_one_column else given
 
 
 def by_label(given: Any, members: Sequence[MemberKey]) -> list[Any] | None:
@@ -74,10 +81,11 @@ def in_members_order(given: Any, members: Sequence[MemberKey]) -> Any:
         return given
     keys = list(given.index)
     if all(isinstance(key, Integral) for key in keys):
-        if keys == sorted(keys):  # the rows that were picked from a longer table
-            return given
         if sorted(keys) == list(range(len(keys))):  # the members' own rows, sorted by something
             return given.sort_index()
+        neighbours = pairwise(zip(members, keys, strict=True))
+        if all(a.kind != b.kind or i <= j for (a, i), (b, j) in neighbours):
+            return given  # for each kind, rows that were picked from a longer table
         raise InputError(_unclear(keys, "they are neither the members' labels nor rows in order"))
     if {str(key) for key in keys} & {name for member in members for name in member}:
         raise InputError(_unclear(keys, "only some of them name members"))

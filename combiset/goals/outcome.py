@@ -10,6 +10,7 @@ import numpy as np
 from combiset.errors import InputError
 from combiset.goals.by_label import (
     MemberKey,
+    as_series,
     by_label,
     has_row_numbers,
     in_members_order,
@@ -55,13 +56,10 @@ def as_outcome(
     """
     if value is None:
         return Outcome(reason=reason or "no value was given")
-    if isinstance(value, float) and math.isfinite(value):  # millions come from exhaustive searches
-        return Outcome({"value": float(value)})
-    if members and is_series(value) and not has_row_numbers(value):
+    value = as_series(value)
+    if members and is_series(value) and len(value) > 1 and not has_row_numbers(value):
         # Its index holds the members' labels, or else the outputs' names if it holds strings.
-        value = (
-            by_label(value, members()) or _as_mapping(value) or in_members_order(value, members())
-        )
+        value = by_label(value, members()) or _as_mapping(value) or {"value": value}
     if (named := _as_mapping(value)) is not None:
         return _named_outcome(named, reason, members)
     output = _as_output(value)
@@ -105,10 +103,16 @@ def _named_outcome(
             )
         keys = members() if members and hasattr(given, "keys") else None
         try:
-            ordered = given if keys is None else in_members_order(given, keys)
+            ordered = given if keys is None else in_members_order(as_series(given), keys)
         except InputError as error:
             notes.append(f"left out {name}={_shown(given)}: {error}")
             continue
+        if (
+            is_series(ordered)
+            and len(ordered) == len(keys or ()) > 1
+            and not has_row_numbers(ordered)
+        ):
+            notes.append(f"{name} was taken in the order of the set, as its index names no member")
         if (output := _as_output(ordered)) is None:
             notes.append(f"left out, as no numbers: {name}={_shown(given)}")
         else:

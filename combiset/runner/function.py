@@ -1,5 +1,6 @@
 """Optimising a Python function."""
 
+import math
 import time
 import traceback
 from collections.abc import Callable, Mapping, Sequence
@@ -45,6 +46,8 @@ def evaluate(f: Objective, a_set: Any) -> Outcome:
         said = " ".join(f"{type(error).__name__}: {error}".split())
         reason = f"{said} ({Path(frame.filename).name}, line {frame.lineno})"
         return Outcome(reason=reason, seconds=time.perf_counter() - start)
+    if isinstance(value, float) and math.isfinite(value):  # millions come from exhaustive searches
+        return Outcome({"value": float(value)}, seconds=time.perf_counter() - start)
     if isinstance(value, Outcome):  # a simulator's, which has been read already
         return value
     reason = "the objective returned None" if value is None else ""

@@ -62,6 +62,19 @@ def test_an_objective_may_give_a_series_by_label_in_a_combined_space():
         assert np.ravel(e.outputs["value"]).tolist() == expected
 
 
+def test_a_frame_of_one_column_is_read_by_its_index():
+    frame = pd.DataFrame({"load": [2.0, 1.0]}, ["A3", "A1"])
+    assert told_loads(A, ["A1", "A3"], frame).outputs["load"].tolist() == [1, 2]
+    assert cs.Optimizer(A).tell(["A1", "A3"], frame).outputs["value"].tolist() == [1, 2]
+
+
+@pytest.mark.parametrize("index", [[0, 1, 0], [4, 7, 2], ["x", "y", "z"]])
+def test_a_series_that_names_no_member_is_taken_by_position_with_a_note(index):
+    told = told_loads(KINDS, KINDS_SET, pd.Series([2.0, 1.0, 3.0], index))
+    assert told.outputs["load"].tolist() == [1, 2, 3]
+    assert "in the order of the set" in told.note
+
+
 def test_a_label_that_two_parts_share_needs_its_kind():
     space = cs.Combined({"pump": A, "gauge": A}, share_sites=True)
     a_set = {"pump": ["A1"], "gauge": ["A1", "A2"]}

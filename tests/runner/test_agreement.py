@@ -199,8 +199,7 @@ def facts_of_run(result):
 
 def facts_of_truth(truth):
     front = [(name_of(entry.set), entry.value, entry.outputs) for entry in truth.front]
-    outputs = {name: column for name, column in truth.outputs.items() if name in truth.goal.names}
-    return [front, truth.values, outputs, truth.n_failed, truth.n_within_limits]
+    return [front, truth.values, truth.outputs, truth.n_failed, truth.n_within_limits]
 
 
 @pytest.mark.parametrize("seed", range(N_SEEDS))
@@ -266,3 +265,23 @@ def test_a_cache_changes_no_result_with_free_points(tmp_path, kind, seed):
     served = run(simulation, space, goal, 12, cache=tmp_path / "c.h5")
     np.testing.assert_equal(facts_of_run(served), facts_of_run(result))
     assert served.n_served == first.n_done > 0
+
+
+@pytest.mark.parametrize(
+    ("outputs", "flaw"),
+    [
+        ({"valeu": 1.0}, "gave 'valeu' but not 'value'"),
+        ({"value": [1.0, 2.0, 3.0]}, "gave 3 numbers as 'value'"),
+        ({"value": []}, "gave 0 numbers as 'value'"),
+        ({"value": 1.0, "size": 3}, "gave 'size' as 3"),
+    ],
+)
+def test_outputs_that_do_not_fit_the_goal_stop_every_search_in_the_same_words(
+    tmp_path, outputs, flaw
+):
+    space, limits = cs.Subsets(None, 2, labels=list("abcd")), {"size": (None, 5)}
+    with pytest.raises(cs.InputError, match=flaw):
+        cs.Optimizer(space, limits=limits).tell(["a", "b"], outputs)
+    for search in (cs.minimize, exhaustive_search) * 2:
+        with pytest.raises(cs.EvaluationError, match=flaw):
+            search(lambda a_set: outputs, space, limits=limits, cache=tmp_path / "c.h5")
