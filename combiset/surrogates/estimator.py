@@ -1,60 +1,88 @@
-"""``SetGP``: the models as a regressor with scikit-learn's conventions."""
+"""``SetGP``: the surrogates as a regressor with scikit-learn's conventions."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from copy import deepcopy
 from dataclasses import fields
-from typing import TYPE_CHECKING, Any
+from typing import Any, Literal, Self, overload
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from combiset.errors import InputError
+from combiset.errors import FileFormatError, InputError, NotFittedError
+from combiset.kernels.inner import InnerKernel
 from combiset.kernels.threads import one_blas_thread
-from combiset.sets import IndexedSets, SetBatch, as_batch
 from combiset.spaces import Space
-from combiset.spaces.encoding.schema import InputSchema
-from combiset.spaces.geometry import box, to_unit
-from combiset.surrogates.settings import MAX_OBSERVATIONS, Settings
-from combiset.surrogates.validation import Validation, q2
+from combiset.surrogates.factory import build_surrogate
+from combiset.surrogates.kriging import draw
+from combiset.surrogates.posterior import Posterior
+from combiset.surrogates.settings import KernelName, Settings
+from combiset.surrogates.training import Training, checked_values
+from combiset.surrogates.validation import Validation, compare, q2
 
-if TYPE_CHECKING:
-    from combiset.surrogates.posterior import Posterior
+PICKLE_FORMAT = 1
+_FITTED = ("_training", "_posterior", "shares_", "noise_std_", "theta_x_", "theta_h_")
 
 
 class SetGP:
-    """Gaussian-process regression on sets: the default model, or one of the paper's.
+    """Gaussian-process regression on sets, with scikit-learn's conventions.
+
+    It works in ``clone``, ``cross_val_score`` and grid searches, and does not need scikit-learn.
+    The arguments are checked by ``fit``. DE and DS are the paper's deep-embedding and double-sum
+    kernels; they see each axis scaled to [0, 1].
+
+    A pickle holds the arguments, the training data and the space without its predicate. Loading it
+    fits the model again, as ``copy.deepcopy`` does, so it also loads in a later version.
 
     Args:
-        kernel: ``"default"`` weighs several embeddings by the evidence; ``"de"`` and ``"ds"`` are
-            the deep-embedding and double-sum kernels.
-        embeddings: for the default, the families that it may use; all, if None.
-        warp: for the default, whether it may model a logarithm of the values.
-        nugget: the noise variance as a share of the process variance, or ``"estimate"``. If None,
-            the default fits a small one, and DE and DS have none unless a set has two values.
-        inner, anisotropic: for DE and DS, the kernel between points (``"gaussian"``,
-            ``"matern32"``, ``"matern52"``), and whether each axis has its own range.
-        theta_x, theta_h: for DE and DS, ranges to hold fixed, on axes scaled to [0, 1].
-        jitter: for DE and DS, the level ``a`` that bounds the condition number by ``exp(a)``.
+        kernel: ``"default"`` weighs several embeddings of a set by their marginal likelihood.
+            ``"de"`` and ``"ds"`` are the paper's kernels.
+        embeddings: For the default kernel, the families that it may use, out of ``"location"``,
+            ``"identity"``, ``"coverage"``, ``"pairs"`` and ``"attributes"``. None means all.
+        warp: For the default kernel, whether it may model a shifted logarithm of the values.
+        nugget: The noise variance as a share of the process variance, at least 0, or
+            ``"estimate"``. With None, the default kernel fits a small one, DE and DS have none, and
+            all estimate it if one set has two different values.
+        inner: For DE and DS, the kernel between points: ``"gaussian"``, ``"matern32"`` or
+            ``"matern52"``.
+        anisotropic: For DE and DS, whether each axis gets its own length scale.
+        theta_x: For DE and DS, the inner kernel's length scale: one positive number, or ``(d,)``
+            with one per axis. None fits it by maximum likelihood.
+        theta_h: For DE, the outer kernel's length scale, a positive number. None fits it.
+        jitter: For DE and DS, a positive level ``a``. The least jitter is added that bounds the
+            Gram matrix's condition number by ``exp(a)``. None adds no jitter.
 
-    After ``fit``: ``noise_std_`` in the values' units; ``shares_``, each family's part in the
-    default model's distance; ``theta_x_`` and ``theta_h_``, the ranges of DE and DS, else None.
+    Attributes:
+        noise_std_: After ``fit``, the standard deviation of the noise, in the values' unit.
+        shares_: After ``fit``, each family's part in the default kernel's distance, the largest
+            first. They add up to 1. It is empty for DE and DS.
+        theta_x_: After ``fit``, the inner length scales of DE and DS, ``(1,)`` or ``(d,)``. It is
+            None for the default kernel.
+        theta_h_: After ``fit``, the outer length scale of DE, and None for the other kernels.
 
-    >>> sets = np.random.default_rng(0).random((60, 5, 2))
-    >>> y = sets[:, :, 0].mean(axis=1)
-    >>> SetGP().fit(sets[:40], y[:40]).score(sets[40:], y[40:]) > 0.95
-    True
+    Example:
+        >>> sets = np.random.default_rng(0).random((60, 5, 2))  # 60 sets of 5 points in a plane
+        >>> y = sets[:, :, 0].mean(axis=1)
+        >>> gp = SetGP().fit(sets[:40], y[:40])
+        >>> gp.score(sets[40:], y[40:]) > 0.95
+        True
+        >>> mean, std = gp.predict(sets[40:], return_std=True)
+        >>> mean.shape, std.shape
+        ((20,), (20,))
     """
 
+    __module__ = "combiset"  # the name by which pickles refer to the class
     _estimator_type = "regressor"
 
     def __init__(
         self,
-        kernel: str = "default",
+        kernel: KernelName = "default",
         *,
         embeddings: Sequence[str] | None = None,
         warp: bool = True,
-        nugget: float | str | None = None,
-        inner: str = "gaussian",
+        nugget: float | Literal["estimate"] | None = None,
+        inner: InnerKernel = "gaussian",
         anisotropic: bool = False,
-        theta_x: Any = None,
+        theta_x: ArrayLike | None = None,
         theta_h: float | None = None,
         jitter: float | None = None,
     ) -> None:
@@ -70,18 +98,49 @@ class SetGP:
 
     @classmethod
     def paper_de(cls) -> "SetGP":
-        """The paper's deep-embedding model: Gaussian kernels, no noise, maximum likelihood."""
+        """The paper's deep-embedding model: Gaussian kernels, no noise, maximum likelihood.
+
+        Returns:
+            An unfitted ``SetGP("de")``.
+        """
         return cls("de")
 
     @classmethod
     def paper_ds(cls, a: float | None = 5) -> "SetGP":
-        """The paper's double-sum model, with jitter level ``a``; None means no jitter."""
+        """The paper's double-sum model: a Gaussian kernel, no noise, maximum likelihood.
+
+        Args:
+            a: The jitter level, a positive number. None adds no jitter, and ``fit`` then refuses a
+                singular Gram matrix.
+
+        Returns:
+            An unfitted ``SetGP("ds", jitter=a)``.
+        """
         return cls("ds", jitter=a)
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Give the constructor's arguments.
+
+        Args:
+            deep: Has no effect, since no argument is an estimator. scikit-learn passes it.
+
+        Returns:
+            The value of each argument, by name.
+        """
         return {field.name: getattr(self, field.name) for field in fields(Settings)}
 
-    def set_params(self, **params: Any) -> "SetGP":
+    def set_params(self, **params: object) -> Self:
+        """Change the constructor's arguments. They take effect at the next ``fit``.
+
+        Args:
+            **params: New values, by name.
+
+        Returns:
+            This model.
+
+        Raises:
+            InputError: If a name is none of the constructor's.
+        """
         if unknown := sorted(set(params) - set(self.get_params())):
             raise InputError(f"SetGP has no {unknown[0]}; it has {', '.join(self.get_params())}")
         self.__dict__.update(params)
@@ -106,137 +165,191 @@ class SetGP:
             input_tags=InputTags(two_d_array=False, three_d_array=True),
         )
 
-    def fit(self, sets: Any, y: Any, space: Space | None = None) -> "SetGP":
-        """Learn from ``n`` sets and their ``(n,)`` values.
+    def fit(self, sets: Iterable[Any], y: ArrayLike, space: Space | None = None) -> Self:
+        """Choose the hyperparameters, and condition on the values of ``n`` sets.
 
-        ``sets`` is an ``(n, p, d)`` array or a list of ``(p_i, d)`` arrays in any units. With
-        ``space``, they are in that space's form, such as tuples of labels, here and in ``predict``.
+        Args:
+            sets: Up to 10,000 sets. Without ``space``, an ``(n, p, d)`` array or a list of
+                ``(p_i, d)`` arrays of points, in any units.
+            y: The ``(n,)`` finite values.
+            space: The space that the sets come from. They are then in its form, such as tuples of
+                labels, here and in every other method, and the model sees its features and marks.
+
+        Returns:
+            This model, fitted.
+
+        Raises:
+            InputError: If an argument of the constructor, a set or a value cannot be used.
+            SingularGramError: If DS has neither jitter nor a nugget, and a singular Gram matrix.
         """
-        from combiset.surrogates.factory import build_surrogate
-
-        reader = _Reader(space, None if space is not None else as_batch(sets))
-        unit = reader(sets)
-        y = _values(y, len(unit))
-        if len(y) > MAX_OBSERVATIONS:
-            raise InputError(
-                f"{len(y):,} sets are above the limit of {MAX_OBSERVATIONS:,}; thin them"
-            )
-        with one_blas_thread():
-            finite = reader.sites is not None
-            schema = InputSchema.of_sets(unit, finite) if space is None else space.input_schema()
-            posterior = build_surrogate(self.get_params(), schema).fit(unit, y)
-        self._reader, self._y, self._posterior = reader, y, posterior
-        self.shares_: dict[str, float] = posterior.kernel.shares()
-        self.theta_x_ = getattr(posterior.kernel, "theta_x", None)
-        self.theta_h_ = getattr(posterior.kernel, "theta_h", None)
-        self.noise_std_ = posterior.warp.noise_std(posterior.noise_variance, y)
+        self._fit(Training(deepcopy(self.get_params()), sets, y, space))
         return self
 
+    def _fit(self, training: Training) -> None:
+        with one_blas_thread():
+            surrogate = build_surrogate(training.params, training.schema())
+            posterior = surrogate.fit(training.normalized, training.y)
+        self._training, self._posterior = training, posterior
+        self.shares_: dict[str, float] = posterior.kernel.shares()
+        self.noise_std_: float = posterior.warp.noise_std(posterior.noise_variance, training.y)
+        self.theta_x_: np.ndarray | None = getattr(posterior.kernel, "theta_x", None)
+        self.theta_h_: float | None = getattr(posterior.kernel, "theta_h", None)
+
     @property
-    def _fitted(self) -> "Posterior":
+    def _fitted(self) -> Posterior:
         if not hasattr(self, "_posterior"):
-            raise InputError("this SetGP is not fitted; call fit(sets, y) first")
+            raise NotFittedError("this SetGP is not fitted; call fit(sets, y) first")
         return self._posterior
 
-    def predict(self, sets: Any, return_std: bool = False, return_cov: bool = False) -> Any:
-        """The ``(m,)`` means, with the ``(m,)`` standard deviations or ``(m, m)`` covariance.
+    def __getstate__(self) -> dict[str, Any]:
+        params = {name: value for name, value in vars(self).items() if name not in _FITTED}
+        training = self._training.to_dict() if hasattr(self, "_training") else None
+        return {"format": PICKLE_FORMAT, "params": params, "training": training}
 
-        Both describe the objective itself, without the noise of a new evaluation.
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "format" not in state:
+            raise FileFormatError(
+                f"this {type(self).__name__} was pickled by combiset 0.1.0, whose pickles load "
+                "only for SetGP itself; fit it again"
+            )
+        if state["format"] > PICKLE_FORMAT:
+            raise FileFormatError(
+                f"this SetGP was pickled by a newer combiset, in format {state['format']}; this "
+                f"one reads up to format {PICKLE_FORMAT}, so upgrade combiset"
+            )
+        vars(self).update(state["params"])
+        if state["training"] is not None:
+            self._fit(Training.from_dict(state["training"]))
+
+    @overload
+    def predict(
+        self,
+        sets: Iterable[Any],
+        return_std: Literal[False] = False,
+        return_cov: Literal[False] = False,
+    ) -> np.ndarray: ...
+
+    @overload
+    def predict(
+        self, sets: Iterable[Any], return_std: Literal[True], return_cov: Literal[False] = False
+    ) -> tuple[np.ndarray, np.ndarray]: ...
+
+    @overload
+    def predict(
+        self, sets: Iterable[Any], return_std: Literal[False] = False, *, return_cov: Literal[True]
+    ) -> tuple[np.ndarray, np.ndarray]: ...
+
+    @overload
+    def predict(
+        self, sets: Iterable[Any], return_std: bool = False, return_cov: bool = False
+    ) -> np.ndarray | tuple[np.ndarray, np.ndarray]: ...
+
+    def predict(
+        self, sets: Iterable[Any], return_std: bool = False, return_cov: bool = False
+    ) -> np.ndarray | tuple[np.ndarray, np.ndarray]:
+        """Predict the objective itself, without the noise of a new evaluation.
+
+        Args:
+            sets: ``m`` sets, in the form that ``fit`` was given.
+            return_std: Whether to return the standard deviations too.
+            return_cov: Whether to return the covariance too.
+
+        Returns:
+            The ``(m,)`` posterior means, in the values' unit. On request, a pair of the means and
+            the ``(m,)`` standard deviations or the ``(m, m)`` covariance.
+
+        Raises:
+            NotFittedError: If ``fit`` has not been called.
+            InputError: If a set cannot be used, or both options are true.
         """
         if return_std and return_cov:
             raise InputError("ask for return_std or return_cov, not both")
-        posterior = self._fitted
+        posterior, normalized = self._fitted, self._training.normalize(sets)
         with one_blas_thread():
             if return_cov:
-                z, covariance = posterior.joint(self._reader(sets))
+                z, covariance = posterior.joint(normalized)
                 mean, _ = posterior.warp.invert(z, np.sqrt(np.maximum(covariance.diagonal(), 0)))
                 return mean, posterior.warp.invert_covariance(z, covariance)
-            mean, std = posterior.warp.invert(*posterior.predict(self._reader(sets)))
+            mean, std = posterior.warp.invert(*posterior.predict(normalized))
         return (mean, std) if return_std else mean
 
-    def sample_y(self, sets: Any, n_samples: int = 1, random_state: Any = 0) -> np.ndarray:
-        """``(m, n_samples)`` joint draws of the objective from the posterior."""
-        from combiset.surrogates.kriging import draw
+    def sample_y(
+        self,
+        sets: Iterable[Any],
+        n_samples: int = 1,
+        random_state: int | np.random.Generator | None = 0,
+    ) -> np.ndarray:
+        """Draw the objective jointly for several sets from the posterior.
 
+        Args:
+            sets: ``m`` sets, in the form that ``fit`` was given.
+            n_samples: The number of draws.
+            random_state: A seed or a generator. None gives other draws at every call.
+
+        Returns:
+            An ``(m, n_samples)`` array, in the values' unit.
+
+        Raises:
+            NotFittedError: If ``fit`` has not been called.
+            InputError: If a set cannot be used.
+        """
         posterior, rng = self._fitted, np.random.default_rng(random_state)
-        return posterior.warp.invert(draw(*posterior.joint(self._reader(sets)), n_samples, rng))[0]
+        mean, covariance = posterior.joint(self._training.normalize(sets))
+        return posterior.warp.invert(draw(mean, covariance, n_samples, rng))[0]
 
-    def score(self, sets: Any, y: Any) -> float:
-        """Q² on these sets: 1 is perfect, and 0 is no better than their mean."""
+    def score(self, sets: Iterable[Any], y: ArrayLike) -> float:
+        """Measure the predictions by Q², which scikit-learn calls R².
+
+        Args:
+            sets: ``m`` sets, in the form that ``fit`` was given.
+            y: Their ``(m,)`` values.
+
+        Returns:
+            The share of the variance that is predicted: 1 is perfect, and 0 is no better than the
+            mean of ``y``.
+
+        Raises:
+            NotFittedError: If ``fit`` has not been called.
+            InputError: If a set or a value cannot be used.
+        """
         predicted = self.predict(sets)
-        return q2(_values(y, len(predicted)), predicted)
+        return q2(checked_values(y, len(predicted)), predicted)
 
-    def validate(self, sets: Any, y: Any) -> Validation:
-        """Compare predictions with the values of sets that ``fit`` did not see."""
+    def validate(self, sets: Iterable[Any], y: ArrayLike) -> Validation:
+        """Compare predictions with the values of sets that ``fit`` did not see.
+
+        Args:
+            sets: ``m`` sets, in the form that ``fit`` was given.
+            y: Their ``(m,)`` values.
+
+        Returns:
+            The values, their predictions and the standardised errors.
+
+        Raises:
+            NotFittedError: If ``fit`` has not been called.
+            InputError: If a set or a value cannot be used.
+        """
         posterior = self._fitted
-        z, std = posterior.predict(self._reader(sets))
-        return self._validation(_values(y, len(z)), z, np.sqrt(std**2 + posterior.noise_variance))
+        z, std = posterior.predict(self._training.normalize(sets))
+        with_noise = np.sqrt(std**2 + posterior.noise_variance)
+        return compare(checked_values(y, len(z)), posterior.warp, z, with_noise)
 
     def leave_one_out(self) -> Validation:
-        """Predict each fitted value from the others: closed form, the same hyperparameters."""
-        kriging = self._fitted.kriging
-        if len(self._y) < 2:
+        """Predict each fitted value from the others, in closed form.
+
+        The hyperparameters stay as they were fitted, which flatters a model of few values.
+
+        Returns:
+            The fitted values, their predictions and the standardised errors.
+
+        Raises:
+            NotFittedError: If ``fit`` has not been called.
+            InputError: If only one set was fitted.
+        """
+        posterior, y = self._fitted, self._training.y
+        if len(y) < 2:
             raise InputError("leave-one-out needs at least two sets; fit more")
-        return self._validation(self._y, *kriging.leave_one_out())
-
-    def _validation(self, y: np.ndarray, z: np.ndarray, std: np.ndarray) -> Validation:
-        warp = self._fitted.warp
-        return Validation(y, *warp.invert(z, std), (warp(y) - z) / np.maximum(std, 1e-12))
+        return compare(y.copy(), posterior.warp, *posterior.kriging.leave_one_out())
 
 
-class _Reader:
-    """Takes users' sets to the unit box: that of the space, or of the training points."""
-
-    def __init__(self, space: Space | None, training: SetBatch | None) -> None:
-        self.space, self.sites = space, None
-        if training is not None:
-            self.bounds = box(training.points)
-            distinct = np.unique(to_unit(training.points, self.bounds) + 0.0, axis=0)
-            if len(distinct) <= 0.75 * len(training.points):  # The points recur: they are sites.
-                self.sites = distinct
-
-    def __call__(self, sets: Any) -> IndexedSets:
-        if self.space is not None:
-            codes = []
-            for i, a_set in enumerate(sets):
-                try:
-                    codes.append(self.space.encode(a_set))
-                except InputError as error:
-                    raise InputError(f"set {i}: {error}") from None
-            if not codes:
-                raise InputError("the list of sets is empty; give at least one set")
-            return self.space.normalize(codes)
-        batch = as_batch(sets)
-        if batch.points.shape[1] != len(self.bounds):
-            raise InputError(
-                f"set 0 has points of dimension {batch.points.shape[1]}, but the model was "
-                f"fitted on dimension {len(self.bounds)}"
-            )
-        batch = SetBatch(to_unit(batch.points, self.bounds), batch.offsets)
-        return batch.indexed() if self.sites is None else _on_sites(batch, self.sites)
-
-
-def _on_sites(batch: SetBatch, sites: np.ndarray) -> IndexedSets:
-    """The sets as rows of ``sites``; points that are none of them are appended to the table."""
-    rows = {site.tobytes(): i for i, site in enumerate(sites + 0.0)}
-    found = np.array([rows.setdefault(point.tobytes(), len(rows)) for point in batch.points + 0.0])
-    if len(rows) > len(sites):
-        sites = np.frombuffer(b"".join(rows)).reshape(len(rows), -1).copy()
-    return IndexedSets(sites, np.append(found, -1)[batch.indexed().members])
-
-
-def _values(y: Any, n: int) -> np.ndarray:
-    try:
-        values = np.array(y, dtype=np.float64, ndmin=1)
-    except (TypeError, ValueError):
-        raise InputError("the values must be numbers, one a set") from None
-    values = values[:, 0] if values.shape == (n, 1) else values
-    if values.ndim != 1:
-        raise InputError(f"the values have shape {values.shape}; give one number a set, ({n},)")
-    if len(values) != n:
-        odd = f"set {len(values)} has no value" if len(values) < n else f"there is no set {n}"
-        raise InputError(f"{n} sets but {len(values)} values: {odd}; give one value a set")
-    if not np.isfinite(values).all():
-        i = np.isfinite(values).argmin()
-        raise InputError(f"the value of set {i} is {values[i]}; drop that set or give a number")
-    return values
+__test__ = {"SetGP": SetGP}  # doctest looks only at classes that name this module as theirs

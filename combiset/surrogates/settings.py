@@ -4,26 +4,28 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import Any, Literal
+
+from numpy.typing import ArrayLike
 
 from combiset.errors import InputError
 from combiset.kernels.inner import InnerKernel
 
+KernelName = Literal["default", "de", "ds"]
 FAMILIES = ("location", "identity", "coverage", "pairs", "attributes")
-MAX_OBSERVATIONS = 10_000
 
 
 @dataclass(frozen=True)
 class Settings:
     """The settings are ``SetGP``'s parameters, checked alone and against each other."""
 
-    kernel: str
+    kernel: KernelName
     embeddings: Sequence[str] | None
     warp: bool
-    nugget: float | str | None
+    nugget: float | Literal["estimate"] | None
     inner: InnerKernel
     anisotropic: bool
-    theta_x: Any
+    theta_x: ArrayLike | None
     theta_h: float | None
     jitter: float | None
 

@@ -15,7 +15,7 @@ from combiset.sets import subsets
 
 RNG = np.random.default_rng(0)
 SETS = RNG.random((70, 4, 2))
-SETS[:2, :2] = [[0, 0], [1, 1]]  # the unit box, so that ranges mean the same inside and outside
+SETS[:2, :2] = [[0, 0], [1, 1]]  # the unit box, so length scales are the same inside and outside
 Y = np.sin(3 * SETS).sum(axis=2).mean(axis=1)
 SITES, CHOSEN = RNG.random((12, 2)), RNG.permutation(subsets(12, 4))[:120]
 MODELS = [cs.SetGP(), cs.SetGP.paper_de(), cs.SetGP.paper_ds(), cs.SetGP("ds", nugget="estimate")]
@@ -176,12 +176,26 @@ def test_recurring_points_are_taken_as_sites_and_new_ones_still_predict():
 
 
 @pytest.mark.parametrize(
+    ("method", "arguments"),
+    [
+        ("predict", [SETS]),
+        ("sample_y", [SETS]),
+        ("score", [SETS, Y]),
+        ("validate", [SETS, Y]),
+        ("leave_one_out", []),
+    ],
+)
+def test_an_unfitted_model_says_so(method, arguments):
+    with pytest.raises(cs.NotFittedError, match="call fit"):
+        getattr(cs.SetGP(), method)(*arguments)
+
+
+@pytest.mark.parametrize(
     ("call", "message"),
     [
         (lambda: cs.SetGP().fit(SETS[:5], Y[:4]), "set 4 has no value"),
         (lambda: cs.SetGP().fit(SETS[:2], [1, np.nan]), "value of set 1 is nan"),
         (lambda: cs.SetGP().fit([SETS[0], []], [1, 2]), "set 1 is empty"),
-        (lambda: cs.SetGP().predict(SETS), "not fitted"),
         (lambda: cs.SetGP().fit(SETS, Y).predict(np.ones((1, 2, 3))), "dimension 3"),
         (lambda: cs.SetGP(theta_x=1).fit(SETS, Y), "kernel='de'"),
         (lambda: cs.SetGP(embeddings=["colour"]).fit(SETS, Y), "location"),
