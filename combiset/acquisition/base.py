@@ -17,7 +17,7 @@ _JOINTLY_COMPARED = 128  # sets: their covariance stays cheap beside the search 
 
 
 class Acquisition:
-    """Rates sets by a normal belief about a value to minimise. The base is expected improvement.
+    """An acquisition rates sets by the posterior of a value to minimise; by default, by log EI.
 
     The search climbs ``evaluate``. If ``shortlist`` is above 1, ``evaluate_jointly`` then chooses
     among that many of the best sets met.
@@ -25,13 +25,16 @@ class Acquisition:
 
     name = ""
     shortlist = 1
-    # Whether `evaluate` is the logarithm of an expected gain, which the chance of meeting a limit
-    # can multiply, and which extends to the volume gained on a front.
+    # Whether `evaluate` is the logarithm of an expected gain, which the probability of feasibility
+    # can multiply, and which extends to the expected hypervolume improvement.
     is_expected_gain = False
     discounts_noise = True  # whether, under noise, a set that is well known is worth less
 
     def evaluate(self, mean: np.ndarray, std: np.ndarray, best: float) -> np.ndarray:
-        """Of each set alone, on a logarithmic scale or one of standard deviations."""
+        """Rate ``(m,)`` sets singly, in logarithms or standard deviations; higher is better.
+
+        ``best`` is the incumbent's value.
+        """
         from combiset.acquisition.analytic import log_ei
 
         return log_ei(mean, std, best)
@@ -39,8 +42,8 @@ class Acquisition:
     def evaluate_jointly(
         self, mean: np.ndarray, covariance: np.ndarray, noise: float, rng: np.random.Generator
     ) -> np.ndarray:
-        """Of each set on the shortlist, which the best evaluated sets follow."""
-        raise NotImplementedError(f"{self.name} has a shortlist, so it needs a joint_worth")
+        """Rate the shortlist's sets, followed by the incumbents, from their joint posterior."""
+        raise NotImplementedError(f"{self.name} has a shortlist, so it needs evaluate_jointly")
 
     def check(self, goal: "Goal") -> None:
         if not (goal.is_plain or self.is_expected_gain):
@@ -51,11 +54,15 @@ class Acquisition:
 
 
 class ExpectedImprovement(Acquisition):
+    """Expected improvement (EI) is ``E max(best - y, 0)``, computed in logarithms."""
+
     name = "ei"
     is_expected_gain = True
 
 
 class UpperConfidenceBound(Acquisition):
+    """The upper confidence bound (UCB) of ``-y`` is ``2 std - mean``."""
+
     name = "ucb"
     discounts_noise = False
 
@@ -64,6 +71,8 @@ class UpperConfidenceBound(Acquisition):
 
 
 class Thompson(Acquisition):
+    """Thompson sampling takes the best set of one joint draw from the posterior."""
+
     name = "thompson"
     shortlist = _JOINTLY_COMPARED
 
@@ -76,6 +85,8 @@ class Thompson(Acquisition):
 
 
 class KnowledgeGradient(Acquisition):
+    """The knowledge gradient is the expected fall of the least posterior mean."""
+
     name = "kg"
     shortlist = _JOINTLY_COMPARED
 
@@ -88,6 +99,8 @@ class KnowledgeGradient(Acquisition):
 
 
 class MaxValueEntropy(Acquisition):
+    """Max-value entropy search rates what a set tells about the least value."""
+
     name = "mes"
     shortlist = _JOINTLY_COMPARED
 

@@ -22,14 +22,14 @@ from combiset.surrogates.exploration import Exploration
 # on to the worst value seen, so that lengthening the front is a gain as well.
 _BEYOND_FRONT, _TOWARDS_WORST = 0.1, 0.25
 _LEAST_ADVANCE = 0.02  # of the front's length: less is no gain, or near-copies would fill a study
-# While no set meets a limit, the search aims this many standard deviations of the values beyond the
-# nearest miss. A distant limit itself would favour whichever set is least known.
+# While no set is feasible, the search aims this many standard deviations of the values beyond the
+# nearest miss. A distant bound itself would favour whichever set is least known.
 _STRIDE = 0.3
 # What a set that ties a known objective, such as the size, is worth beside one that lowers it by 1:
 # it teaches the constraints' surrogates when no smaller set has a chance.
 _TIE = 1e-20
 _STEEP = 1e4  # fall of the score below a tie, which no chance makes up for
-_LEAST_LOG_CHANCE = -1e6  # a broken known limit: finite, so that a climb can leave such a set
+_LEAST_LOG_CHANCE = -1e6  # a broken known constraint: finite, so that a climb can leave such a set
 
 Gain = Callable[[np.ndarray, np.ndarray], np.ndarray]
 

@@ -1,4 +1,4 @@
-"""The expected gain in the volume that a front dominates, for independent normal objectives.
+"""The expected hypervolume improvement (EHVI), for independent normal objectives.
 
 The region that no point of the front dominates is cut into boxes. The gain within a box
 ``[l, u]`` is a product over the objectives of ``E (u - y)⁺ - E (l - y)⁺``, so the sum over boxes is
@@ -56,6 +56,8 @@ def _gains(
 
 
 class ExpectedHypervolumeImprovement:
+    """EHVI is the expected growth of the volume that ``points`` dominate, below ``reference``."""
+
     def __init__(self, points: np.ndarray, reference: np.ndarray) -> None:
         corners = np.stack(box_decomposition(points, reference), axis=2)
         self._boxes = np.empty(corners.shape, dtype=np.int64)

@@ -107,7 +107,7 @@ class Proposer:
         """The best set of each earlier study, where this space allows it."""
         if self.strategy.model == "random":
             return []
-        incumbents = (study.leader(self.space) for study in self.earlier)
+        incumbents = (study.incumbent(self.space) for study in self.earlier)
         return [code for code in incumbents if code is not None]
 
     def _is_past_initial_design(self, ranking: Ranking) -> bool:

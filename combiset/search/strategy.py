@@ -17,7 +17,15 @@ MODELS = ("default", "de", "ds", "random")
 
 @dataclass(frozen=True, eq=False)
 class Strategy:
-    """``model`` is a name from ``MODELS``, a ``SetGP``, or that ``SetGP``'s parameters."""
+    """A strategy holds the settings that decide which sets a study asks for.
+
+    Attributes:
+        seed: The seed of every random choice.
+        n_init: The number of sets in the initial design.
+        model: A name from ``MODELS``, or a ``SetGP``'s parameters. A ``SetGP`` is turned into one.
+        acquisition: The acquisition's name.
+        noisy: Whether one set may give different values.
+    """
 
     seed: int = 0
     n_init: int = 10

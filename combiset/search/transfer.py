@@ -17,7 +17,15 @@ from combiset.spaces.transfer import map_set
 
 @dataclass(frozen=True, eq=False)
 class SourceStudy:
-    """The finished evaluations of another study, as codes of that study's own space."""
+    """A source study holds the finished evaluations of an earlier study, for transfer.
+
+    Attributes:
+        name: What messages and the report call it.
+        space: Its own space.
+        goal: Its own goal.
+        codes: Its evaluated sets, as codes of its own space.
+        outputs: What each of those sets gave.
+    """
 
     name: str
     space: Space
@@ -37,7 +45,7 @@ class SourceStudy:
                 "columns are others; give both the same labels and names, or leave it out"
             )
 
-    def leader(self, space: Space) -> Code | None:
+    def incumbent(self, space: Space) -> Code | None:
         """Its best set that ``space`` allows."""
         for row in self.ranking.order.tolist():
             code = map_set(self.space, self.codes[row], space)

@@ -74,6 +74,8 @@ def _concentrate(
 
 @dataclass(frozen=True, eq=False)
 class Kriging:
+    """A kriging holds the solved equations for one Gram matrix and one vector of values."""
+
     L: np.ndarray
     z: np.ndarray
     trend: float
@@ -81,7 +83,9 @@ class Kriging:
     weights: np.ndarray  # R⁻¹ (z - trend)
     ones: np.ndarray  # R⁻¹ 1
     restricted: bool  # whether the trend is integrated out of the likelihood, not maximised
-    cost: float  # the negative log-likelihood at the best trend and variance, less a constant
+    cost: (
+        float  # the negative log marginal likelihood at the best trend and variance, to a constant
+    )
 
     @classmethod
     def solve(cls, L: np.ndarray, z: np.ndarray, restricted: bool = False) -> "Kriging":

@@ -1,4 +1,4 @@
-"""The descent that both kinds of model use to fit their hyperparameters."""
+"""The descent that both kinds of surrogate use to fit their hyperparameters."""
 
 from collections.abc import Callable, Sequence
 

@@ -85,7 +85,9 @@ def options(y: np.ndarray, sides: tuple[int, ...]) -> list[Warp]:
     The choice is discrete because the likelihood grows without bound as a pole nears a value.
     """
     levels, warps = sorted(set(y.tolist())), [linear(y)]
-    for side in sides if len(levels) > 3 else ():
+    if len(levels) <= 3:
+        return warps
+    for side in sides:
         edge = levels[0] if side > 0 else levels[-1]
         gap = abs(levels[len(levels) // 2] / 2 + levels[(len(levels) - 1) // 2] / 2 - edge)
         if gap > max(1e-12 * abs(edge), 1e-300 * max(-levels[0], levels[-1])):

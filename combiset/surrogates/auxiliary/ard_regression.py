@@ -1,5 +1,7 @@
 """Bayesian linear regression that learns which groups of its features matter.
 
+This is automatic relevance determination (ARD).
+
 ``X`` is ``(N, F)``. A coefficient's prior variance is its feature's ``profile`` times one factor
 for each of its three labels: its family, its band within the family, and its mode within the band.
 """
@@ -14,14 +16,14 @@ from combiset.surrogates.kriging import cholesky_with_least_nugget
 
 _FEW_ROWS = 0.55  # of the features: below, the rows' side costs less
 _ROUNDS = 6
-_DOUBT = 0.5  # observations' worth of belief that a band or a mode is like the rest of its family
+_POOLING = 0.5  # observations' worth of prior that a band or a mode is like its whole family
 _LARGEST_CHANGE = 10.0  # of a factor in one round
 _FIRST_NOISE, _LEAST_NOISE = 0.1, 1e-4  # variances, of standardised values
 
 
 @dataclass(frozen=True, eq=False)
 class Relevance:
-    """A factor for each label of the three sorts, and the variance of the noise."""
+    """A relevance holds a factor for each label of the three sorts, and the noise variance."""
 
     factors: tuple[np.ndarray, ...]
     noise: float
@@ -31,7 +33,7 @@ class Relevance:
 
 
 class Regression:
-    """``precision`` is each row's share of the noise's precision.
+    """In this weighted regression, ``precision`` is each row's share of the noise's precision.
 
     With ``A = X diag(√(variances / noise))``, all follows from the ridge regression of ``y`` on
     ``A``, which is solved on whichever side of ``A`` is the cheaper.
@@ -69,19 +71,23 @@ class Regression:
         return np.maximum(1 - np.einsum("gf,gf->f", M, M), 0)
 
     def relevance(self, profile: np.ndarray, labels: np.ndarray, counts: np.ndarray) -> Relevance:
-        """MacKay's updates of the evidence: a factor goes to the ratio of its coefficients'
-        squares, in prior variances, to the number of them that the data determine."""
+        """Maximise the marginal likelihood by MacKay's updates.
+
+        A factor goes to the ratio of its coefficients' squares, in prior variances, to the number
+        of them that the data determine.
+        """
         found = Relevance(tuple(np.ones(count) for count in counts), _FIRST_NOISE)
         for _ in range(_ROUNDS):
             variances = found.variances(profile, labels)
-            M = self._inverse_root(scale := np.sqrt(variances / found.noise))
+            scale = np.sqrt(variances / found.noise)
+            M = self._inverse_root(scale)
             mean, determined = self._mean(M, scale), self._determined(M, scale)
             squares, factors = mean**2 / variances, []
-            for factor, label, doubt in zip(
-                found.factors, labels, (1e-9, _DOUBT, _DOUBT), strict=True
+            for factor, label, pooling in zip(
+                found.factors, labels, (1e-9, _POOLING, _POOLING), strict=True
             ):
-                above = np.bincount(label, squares, len(factor)) + doubt / factor
-                below = np.bincount(label, determined, len(factor)) + doubt
+                above = np.bincount(label, squares, len(factor)) + pooling / factor
+                below = np.bincount(label, determined, len(factor)) + pooling
                 change = np.clip(above / below, 1 / _LARGEST_CHANGE, _LARGEST_CHANGE)
                 factors.append(factor * change)
                 squares = squares / change[label]  # what is left for the next sort to explain
@@ -94,12 +100,13 @@ class Regression:
         self, variances: np.ndarray, noise: float, sizes: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """The coefficients, and each row's prediction without its run of ``sizes`` rows."""
-        M = self._inverse_root(scale := np.sqrt(variances / noise))
+        scale = np.sqrt(variances / noise)
+        M = self._inverse_root(scale)
         mean = self._mean(M, scale)
         columns = M if self.by_rows else blas.dtrmm(1.0, M, (self.X * scale).T, lower=True)
-        errors, start = self.y - self.X @ mean, 0
-        for size in sizes[sizes > 0].tolist():
-            rows = slice(start, start := start + size)
+        errors, sizes = self.y - self.X @ mean, sizes[sizes > 0]
+        for size, end in zip(sizes.tolist(), sizes.cumsum().tolist(), strict=True):
+            rows = slice(end - size, end)
             kept = columns[:, rows].T @ columns[:, rows]  # these rows' block of I - H, or of H
             if not self.by_rows:
                 kept = (1 + 1e-12) * np.eye(size) - kept

@@ -32,7 +32,10 @@ PointFeatures = Callable[[IndexedSets], np.ndarray]
 
 
 class Family(Protocol):
-    """``labels`` is ``(2, F)``: each feature's band and mode. ``profile`` is their prior shape."""
+    """A family is a group of ``F`` features of a member.
+
+    ``labels`` is ``(2, F)``: each feature's band and mode. ``profile`` is their prior shape.
+    """
 
     labels: np.ndarray
     profile: np.ndarray
@@ -55,7 +58,7 @@ def _plain(width: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 class Own:
-    """The member's own row of a table."""
+    """These features are the member's own row of a table."""
 
     def __init__(self, table: PointFeatures, sample: IndexedSets) -> None:
         self._table = table
@@ -75,20 +78,19 @@ class Own:
 
 
 class OthersSum(Own):
-    """The sum of the other members' rows."""
+    """These features are the sum of the other members' rows."""
 
     def _spread(self, sets: IndexedSets, table: np.ndarray) -> np.ndarray:
         padded = np.concatenate([table, np.zeros((1, *table.shape[1:]))])
-        return padded[sets.members].sum(axis=1).repeat(sets.sizes, axis=0) - _of_members(
-            sets, table
-        )
+        totals = padded[sets.members].sum(axis=1)
+        return totals.repeat(sets.sizes, axis=0) - _of_members(sets, table)
 
 
 class DirectionalFeatures:
-    """The displacements from the others, by smooth modes of length and harmonics of direction.
+    """These features are the displacements from the others, by modes of length and direction.
 
-    Each harmonic is a band, so the evidence finds a pattern that repeats around the compass, as
-    that of a wind rose or a lattice does, long before it has seen every direction.
+    Each harmonic is a band, so the marginal likelihood finds a pattern that repeats around the
+    compass, as that of a wind rose or a lattice does, long before it has seen every direction.
     """
 
     def __init__(self, dimension: int, n_angles: int) -> None:
@@ -126,7 +128,7 @@ class DirectionalFeatures:
 
 
 class Influence:
-    """Each of the member's traits times each of the others', at a few reaches."""
+    """These features are the member's traits times the others', at a few length scales."""
 
     def __init__(self, traits: PointFeatures, dimension: int, sample: IndexedSets) -> None:
         self._traits, self._dimension = traits, dimension
@@ -141,10 +143,7 @@ class Influence:
         squared = np.zeros((*present.shape, present.shape[1]))
         for axis in sets.points.T[: self._dimension]:
             squared += (axis[sets.members][:, :, None] - axis[sets.members][:, None]) ** 2
-        felt = [
-            1 / (1 + squared / lengthscale**2) @ traits - traits
-            for lengthscale in self._lengthscales
-        ]
+        felt = [1 / (1 + squared / scale**2) @ traits - traits for scale in self._lengthscales]
         products = traits[present][:, :, None] * np.concatenate(felt, axis=2)[present][:, None]
         return products.reshape(-1, len(self.profile))
 
@@ -181,8 +180,8 @@ def _traits(schema: InputSchema) -> PointFeatures:
 
 def _places(schema: InputSchema, lengthscale: float) -> PointFeatures:
     view, points = View(list(range(schema.dimension)), []), schema.typical.points
-    landmarks = view.landmarks(points[:: max(1, len(points) // _LANDMARK_POOL)], _LANDMARKS)
-    pooled = Pooled(view, landmarks, "sum", lengthscale * math.sqrt(schema.dimension / 2))
+    some = points[:: max(1, len(points) // _LANDMARK_POOL)]
+    pooled = Pooled.over(some, view, "sum", lengthscale, _LANDMARKS)
     return lambda sets: pooled.of_points(sets.points)
 
 
@@ -199,16 +198,14 @@ def families(schema: InputSchema) -> list[Family]:
     d, traits = schema.dimension, _traits(schema)
     sample = IndexedSets(schema.typical.points[:1], np.zeros((1, 1), dtype=np.int64))
     found: list[Family] = [Own(traits, sample), Influence(traits, d, sample)]
-    if traits(sample).shape[1] == 1:  # the bearings hold all that the others' traits would
+    if traits(sample).shape[1] == 1:  # the directions hold all that the others' traits would
         found[1] = OthersSum(traits, sample)
     if d:
         places = [_places(schema, lengthscale) for lengthscale in _PLACE_LENGTHSCALES]
         found += [Own(_crossed(traits, table), sample) for table in places]
         found.append(OthersSum(places[-1], sample))
-        fine = schema.typical.sizes.max() >= _FINE_FROM_SIZE
-        found.append(
-            DirectionalFeatures(d, 1 if d != 2 else _FINE_ANGLES if fine else _COARSE_ANGLES)
-        )
+        n_angles = _FINE_ANGLES if schema.typical.sizes.max() >= _FINE_FROM_SIZE else _COARSE_ANGLES
+        found.append(DirectionalFeatures(d, n_angles if d == 2 else 1))
     return found
 
 

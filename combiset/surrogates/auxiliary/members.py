@@ -1,7 +1,7 @@
 """A model of each member's own value, given the rest of its set.
 
-One evaluation of ``p`` members gives it ``p`` rows. It serves the model of the whole set as a hint,
-so where the members' values mislead, the evidence sets it aside.
+One evaluation of ``p`` members gives it ``p`` rows. It serves the surrogate as an auxiliary
+predictor, so where the members' values mislead, the marginal likelihood sets it aside.
 """
 
 from collections.abc import Sequence
@@ -27,7 +27,7 @@ def _over_members(sets: IndexedSets, each: np.ndarray, worst: bool) -> np.ndarra
 
 @dataclass(frozen=True, eq=False)
 class MemberPredictor:
-    """The sum of the members' predicted values or, for a limit, the ``worst`` of them."""
+    """This predictor gives the sum of the members' values or, for a constraint, the worst one."""
 
     parts: Sequence[tuple[Family, np.ndarray]]
     centre: float
@@ -49,7 +49,7 @@ class MemberPredictor:
 
 
 class Members:
-    """The members of some sets with their ``values``; each set has a weight, its ``focus``."""
+    """This regression learns the members' ``values``; each set has a weight, its ``focus``."""
 
     def __init__(
         self, families: list[Family], sets: IndexedSets, values: np.ndarray, focus: np.ndarray
@@ -76,12 +76,10 @@ class Members:
         return self._regression.relevance(self._profile, self._labels, self._labels.max(axis=1) + 1)
 
     def fit(self, relevance: Relevance, worst: bool) -> tuple[MemberPredictor, np.ndarray]:
-        """The hint, and what it would say of each of the sets had that set been left out."""
+        """The predictor, and what it would say of each of the sets had that set been left out."""
         variances = relevance.variances(self._profile, self._labels)
         slope, loo_predictions = self._regression.fit(variances, relevance.noise, self._sets.sizes)
         ends = np.cumsum([len(family.profile) for family in self._families])
         parts = list(zip(self._families, np.split(self._unit * slope, ends[:-1]), strict=True))
-        predictor = MemberPredictor(parts, self._centre, worst)
-        return predictor, _over_members(
-            self._sets, self._centre + self._unit * loo_predictions, worst
-        )
+        of_sets = _over_members(self._sets, self._centre + self._unit * loo_predictions, worst)
+        return MemberPredictor(parts, self._centre, worst), of_sets

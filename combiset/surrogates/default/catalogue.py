@@ -1,6 +1,5 @@
-"""The embeddings that the default model chooses among, for a given kind of input."""
+"""The embeddings that the default surrogate chooses among, for a given kind of input."""
 
-import math
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
@@ -23,8 +22,9 @@ from combiset.surrogates.embeddings.base import (
     Worst,
 )
 
-# Ranges are in the unit square, and grow as √d with the distances in more dimensions.
-# A coverage range of 0 stands for the distance to the nearest member itself.
+# Length scales are in the unit square. Measured: the elongated ones make no clear difference on
+# the wells, and the total coverage does on ozone2. A coverage length scale of 0 stands for the
+# distance to the nearest member itself.
 LOCATION_LENGTHSCALES = (0.1, 0.4)
 ELONGATED_LENGTHSCALES = (0.22,)
 COVERAGE_LENGTHSCALES = (0.06, 0.2)
@@ -32,15 +32,11 @@ TOTAL_COVERAGE_LENGTHSCALES = (0.1, 0.0)
 # (lengths, angles) of the histograms of displacements: a few sites support only a coarse one.
 _SITE_PAIRS, _POINT_PAIRS = [(5, 8)], [(8, 1), (5, 12), (1, 48), (4, 48)]
 _MEAN_LENGTHSCALE = 0.2  # of the members' mean location, which only sets of varying size need
-_NUMBER_LENGTHSCALE, _CHOICE_LENGTHSCALE = (
-    0.4,
-    0.1,
-)  # one attribute alone: a smooth trend; unrelated choices
-_WHOLE_SUM_LENGTHSCALES, _WHOLE_COVERAGE_LENGTHSCALES = (
-    (0.2, 0.45),
-    (0.25, 0.0),
-)  # all columns together
-# Landmarks: as few as resolve each range, since scoring a set costs one product for each.
+_NUMBER_LENGTHSCALE = 0.4  # of one numeric attribute alone: a smooth trend
+_CHOICE_LENGTHSCALE = 0.1  # of one choice alone: its values are unrelated
+_WHOLE_SUM_LENGTHSCALES = (0.2, 0.45)  # of all columns together
+_WHOLE_COVERAGE_LENGTHSCALES = (0.25, 0.0)
+# Landmarks: as few as resolve each length scale, since scoring a set costs one product each.
 _LANDMARKS, _COARSE_LANDMARKS, _LINE_LANDMARKS, _TOTAL_LANDMARKS = 128, 64, 24, 192
 _SITE_COVERAGE_LANDMARKS, _POINT_COVERAGE_LANDMARKS = 96, 256
 _LANDMARK_POOL = 2048  # points that landmarks are chosen from
@@ -52,7 +48,10 @@ _MOST_SINGLE_COLUMNS = 12  # more coordinates or attributes than this are only l
 
 @dataclass(frozen=True, eq=False)
 class KernelComponent:
-    """``unit`` is the mean squared distance between typical sets; ``prior`` a relative weight."""
+    """A component is one embedding of the default kernel.
+
+    ``unit`` is the mean squared distance between typical sets, and ``prior`` a relative weight.
+    """
 
     embedding: Embedding
     unit: float
@@ -66,7 +65,7 @@ def squared_distances(embedding: Embedding, sets: IndexedSets) -> np.ndarray:
     return block
 
 
-def _offers(schema: InputSchema) -> Iterator[tuple[Embedding, float]]:
+def _embeddings(schema: InputSchema) -> Iterator[tuple[Embedding, float]]:
     """Each embedding that could apply, with its prior weight."""
     points, d = schema.typical.points, schema.dimension
     varying = [j for j in range(d + len(schema.attributes)) if np.ptp(points[:, j]) > 0]
@@ -74,17 +73,13 @@ def _offers(schema: InputSchema) -> Iterator[tuple[Embedding, float]]:
     choices = [j for j in varying if j >= d and schema.attributes[j - d]]
     numbers = [j for j in varying if j >= d and j not in choices]
     sizes_vary = bool(np.ptp(schema.typical.sizes))
+    some = points[:: max(1, len(points) // _LANDMARK_POOL)]
+    sites = points if schema.finite else None
 
     def pooled(
         view: View, how: str, lengthscales: Sequence[float], limit: int = _LANDMARKS
     ) -> list[Pooled]:
-        landmarks = view.landmarks(points[:: max(1, len(points) // _LANDMARK_POOL)], limit)
-        stretch = math.sqrt((len(view.numbers) + len(view.choices)) / 2)
-        sites = points if schema.finite else None
-        return [
-            Pooled(view, landmarks, how, lengthscale * stretch, sites)
-            for lengthscale in lengthscales
-        ]
+        return [Pooled.over(some, view, how, scale, limit, sites) for scale in lengthscales]
 
     features: dict[str, list[Features]] = defaultdict(list)
     if axes:
@@ -92,11 +87,12 @@ def _offers(schema: InputSchema) -> Iterator[tuple[Embedding, float]]:
         features["location"] += pooled(place, "sum", LOCATION_LENGTHSCALES)
         if sizes_vary:
             features["location"] += pooled(place, "mean", [_MEAN_LENGTHSCALE])
-        for axis in axes if 1 < len(axes) <= _MOST_SINGLE_COLUMNS else ():
-            stretched = View(axes, [], axis)
-            features["location"] += pooled(
-                stretched, "sum", ELONGATED_LENGTHSCALES, _COARSE_LANDMARKS
-            )
+        if 1 < len(axes) <= _MOST_SINGLE_COLUMNS:
+            for axis in axes:
+                along = View(axes, [], axis)
+                features["location"] += pooled(
+                    along, "sum", ELONGATED_LENGTHSCALES, _COARSE_LANDMARKS
+                )
         limit = _SITE_COVERAGE_LANDMARKS if schema.finite else _POINT_COVERAGE_LANDMARKS
         features["coverage"] += pooled(place, "max", COVERAGE_LENGTHSCALES, limit)
         if not schema.finite:  # the nearest and the farthest member of each place
@@ -121,7 +117,7 @@ def _offers(schema: InputSchema) -> Iterator[tuple[Embedding, float]]:
         features["attributes"] += pooled(whole, "sum", _WHOLE_SUM_LENGTHSCALES)
         features["attributes"] += pooled(whole, "max", _WHOLE_COVERAGE_LENGTHSCALES)
     if schema.distances is not None:
-        yield from networks.offers(schema.distances)
+        yield from networks.embeddings(schema.distances)
     if schema.finite:
         yield Identity(), _IDENTITY_PRIOR
     for family, functions in features.items():
@@ -130,9 +126,10 @@ def _offers(schema: InputSchema) -> Iterator[tuple[Embedding, float]]:
 
 
 def catalogue(schema: InputSchema, families: Collection[str]) -> list[KernelComponent]:
-    """The embeddings of these families that can tell the layout's sets apart."""
+    """The embeddings of these families that can tell the schema's sets apart."""
     found = []
-    for embedding, prior in kinds.offers(schema, _offers) if schema.kinds else _offers(schema):
+    possible = kinds.embeddings(schema, _embeddings) if schema.kinds else _embeddings(schema)
+    for embedding, prior in possible:
         if embedding.family in families:
             n = len(schema.typical)
             unit = squared_distances(embedding, schema.typical).sum() / max(n * (n - 1), 1)

@@ -1,12 +1,12 @@
-"""The default model: a radial and an additive kernel on one weighted sum of embeddings.
+"""The default kernel: a radial and an additive kernel on one weighted sum of embeddings.
 
 With inner products ``<S, S'> = Σ w_k <S, S'>_k``, where each embedding is scaled to a mean squared
 distance of 1 between typical sets, the kernel is ``Matérn-5/2(d) + additive <S, S'>``. The
 embeddings are fixed, so a fit builds each block once and then moves only the weights and the
-nugget, to the mode of their restricted likelihood under log-normal priors.
+nugget, to the mode of their restricted marginal likelihood under log-normal priors.
 
-A *hint* is another prediction of the value, such as an earlier study's. It adds a linear trend with
-a weight of its own, so the evidence takes as much of it as the values bear out.
+An *auxiliary predictor*, such as an earlier study's posterior mean, adds a linear trend with a
+weight of its own, so the marginal likelihood takes as much of it as the values bear out.
 """
 
 import math
@@ -31,17 +31,18 @@ from combiset.surrogates.lbfgsb import minimize_lbfgsb
 from combiset.surrogates.posterior import Correlate, Kernel
 from combiset.surrogates.warp import Warp
 
+# Measured on the wells: the priors matter, and the additive part makes no clear difference.
 ADDITIVE, ADDITIVE_SPREAD = 5.0, 1.0  # the median and the log standard deviation of its prior
 WEIGHT_SPREAD = 2.0  # standard deviation of each log weight's prior
 INHERITED_SPREAD = 1.0  # the same, round the weights that a related study has settled on
 LEAST_PAIRS_SHARE = 0.25  # below it, a rearrangement by pairs is not worth its time
 _TOTAL_WEIGHT = 0.3
 _NEGLIGIBLE = 1e-3  # a share for which an embedding is not worth computing
-_QUIET = (math.log(1e-4), 2.5)  # mean and standard deviation of the log nugget's prior
-_NOISY = (math.log(3e-2), 2.0)
-_AUXILIARY = (math.log(4.0), 2.5)  # a hint is expected to explain about three quarters
+_QUIET_PRIOR = (math.log(1e-4), 2.5)  # mean and standard deviation of the log nugget's prior
+_NOISY_PRIOR = (math.log(3e-2), 2.0)
+_TREND_PRIOR = (math.log(4.0), 2.5)  # a trend is expected to explain about three quarters
 _LEAST_NUGGET = 1e-8
-_WEIGHT_BOUNDS, _AUXILIARY_BOUNDS = (-16.0, 5.0), (-8.0, 9.0)
+_WEIGHT_BOUNDS, _TREND_BOUNDS = (-16.0, 5.0), (-8.0, 9.0)
 _NUGGET_BOUNDS = (math.log(_LEAST_NUGGET), 3.0)
 
 Finish = Callable[[IndexedSets, np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
@@ -49,6 +50,8 @@ Finish = Callable[[IndexedSets, np.ndarray, np.ndarray], tuple[np.ndarray, np.nd
 
 @dataclass(frozen=True, eq=False)
 class DefaultKernel:
+    """The default kernel holds one weight per component, the additive part and the nugget."""
+
     components: list[KernelComponent]
     weights: np.ndarray
     additive: float
@@ -159,7 +162,7 @@ def _correlations(r2: np.ndarray, n: int, additive: float, nugget: float) -> np.
 
 
 def pair_distances(components: list[KernelComponent], sets: IndexedSets) -> np.ndarray:
-    """A row a candidate: the squared distance of each pair of sets. Outputs can share it."""
+    """One row per component: the squared distance of each pair of sets. Outputs can share it."""
     upper = _upper(len(sets))
     distances = np.empty((len(components), len(upper)))
     for row, component in zip(distances, components, strict=True):
@@ -172,9 +175,10 @@ def _upper(n: int) -> np.ndarray:
 
 
 class NegativeLogPosterior:
-    """The negative log posterior of ``x = log (weights..., hints'..., additive, nugget)``.
+    """This is the cost of ``x = log (weights..., trends' weights..., additive, nugget)``.
 
-    ``predictions`` has a row a hint, with its standardised prediction for each of the sets.
+    It is the negative log of the restricted marginal likelihood times the priors. ``trend_values``
+    has one row per auxiliary predictor, with its standardised prediction for each of the sets.
     """
 
     def __init__(
@@ -182,30 +186,24 @@ class NegativeLogPosterior:
         components: list[KernelComponent],
         sets: IndexedSets,
         noisy: bool,
-        predictions: np.ndarray | None = None,
+        trend_values: np.ndarray | None = None,
         distances: np.ndarray | None = None,
     ) -> None:
         self.n, self.upper = len(sets), _upper(len(sets))
         self.distances = pair_distances(components, sets) if distances is None else distances
-        self.predictions = np.empty((0, self.n)) if predictions is None else predictions
+        self.trend_values = np.empty((0, self.n)) if trend_values is None else trend_values
         priors = np.array([component.prior for component in components])
         weights = [(math.log(_TOTAL_WEIGHT * p / priors.sum()), WEIGHT_SPREAD) for p in priors]
         additive = math.log(ADDITIVE), ADDITIVE_SPREAD
-        moments = [
-            *weights,
-            *[_AUXILIARY] * len(self.predictions),
-            additive,
-            _NOISY if noisy else _QUIET,
-        ]
+        n_trends, nugget = len(self.trend_values), _NOISY_PRIOR if noisy else _QUIET_PRIOR
+        moments = [*weights, *[_TREND_PRIOR] * n_trends, additive, nugget]
         self.centre, self.spread = np.array(moments).T.copy()
-        self.bounds = [_WEIGHT_BOUNDS] * len(priors) + [_AUXILIARY_BOUNDS] * len(self.predictions)
-        self.bounds += [
-            (additive[0] - 4 * additive[1], additive[0] + 4 * additive[1]),
-            _NUGGET_BOUNDS,
-        ]
+        additive_bounds = additive[0] - 4 * additive[1], additive[0] + 4 * additive[1]
+        self.bounds = [_WEIGHT_BOUNDS] * len(priors) + [_TREND_BOUNDS] * n_trends
+        self.bounds += [additive_bounds, _NUGGET_BOUNDS]
 
     def inherit(self, related: DefaultKernel) -> None:
-        """Centre the priors on a kernel of the same candidates."""
+        """Centre the priors on a kernel of the same components."""
         k = len(related.weights)
         self.centre[:k], self.spread[:k] = np.log(related.weights), INHERITED_SPREAD
         self.centre[-2] = math.log(related.additive)
@@ -215,8 +213,8 @@ class NegativeLogPosterior:
         weights, k = np.exp(x), len(self.distances)
         slope = weights[:k].dot(self.distances)
         R = _correlations(slope, self.n, weights[-2], weights[-1])
-        if len(self.predictions):
-            R += (self.predictions.T * weights[k:-2]) @ self.predictions
+        if len(self.trend_values):
+            R += (self.trend_values.T * weights[k:-2]) @ self.trend_values
         L = cholesky(R.T)
         return cholesky_with_least_nugget(R.T) if L is None else L, slope
 
@@ -228,8 +226,8 @@ class NegativeLogPosterior:
         by_pair = W.take(self.upper)
         gradient[-2] *= -0.5 * gradient[:k].dot(self.distances).dot(by_pair)
         gradient[:k] *= -0.5 * self.distances.dot(by_pair * slope)
-        if len(self.predictions):
-            gradient[k:-2] *= np.vecdot(self.predictions @ W, self.predictions)
+        if len(self.trend_values):
+            gradient[k:-2] *= np.vecdot(self.trend_values @ W, self.trend_values)
         gradient[-1] *= W.trace()
         surprise = (x - self.centre) / self.spread
         return kriging.cost + 0.5 * surprise.dot(surprise), gradient + surprise / self.spread
@@ -258,16 +256,13 @@ def tune(
 ) -> tuple[DefaultKernel, Warp]:
     """Fit the weights, the nugget unless it is given, and a warp among the ``options``.
 
-    Each hint comes with what it would have predicted for the sets without knowing their values.
+    Each auxiliary predictor comes with what it predicts for the sets without knowing their values.
     ``related`` was fitted to a similar output, and stands in for what few values cannot tell.
     """
     trends = [Trend.standardising(predictor, values) for predictor, values in predictors]
-    predictions = [
-        trend.scaled(values) for trend, (_, values) in zip(trends, predictors, strict=True)
-    ]
-    log_posterior = NegativeLogPosterior(
-        components, sets, noisy, np.reshape(predictions, (-1, len(y))), distances
-    )
+    scaled = [trend.scaled(values) for trend, (_, values) in zip(trends, predictors, strict=True)]
+    trend_values = np.reshape(scaled, (-1, len(y)))
+    log_posterior = NegativeLogPosterior(components, sets, noisy, trend_values, distances)
     if isinstance(related, DefaultKernel):
         log_posterior.inherit(related)
     x, bounds = log_posterior.centre.copy(), log_posterior.bounds

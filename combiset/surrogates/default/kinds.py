@@ -1,10 +1,9 @@
-"""The embeddings for a layout with kinds: each kind alone, all together, and one against another.
+"""The embeddings for a schema with kinds: each kind alone, all together, and one against another.
 
 Numeric marks also serve as weights, since what matters is often where the rate is, not the wells.
 """
 
 import itertools
-import math
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
@@ -31,16 +30,16 @@ from combiset.surrogates.embeddings.by_kind import (
     Weighted,
 )
 
-Offers = Iterator[tuple[Embedding, float]]
+PriorEmbeddings = Iterator[tuple[Embedding, float]]
 """Embeddings with their prior weights."""
 
-# Ranges are in the unit square, as in the catalogue. Each kind has its own few, not the whole
-# catalogue: a step pays for every embedding, and the evidence has to weigh them all.
+# Length scales are in the unit square. Each kind has its own few embeddings, not the whole
+# catalogue: a step pays for every one, and the marginal likelihood has to weigh them all.
 _LOCATION_LENGTHSCALES = (0.06, 0.3)  # what is peculiar to a spot, and the broad trend
-_SHARED_LOCATION_LENGTHSCALE = 0.15
+_SHARED_LENGTHSCALE = 0.15  # of the locations of all kinds together
 _COVERAGE_LENGTHSCALE = 0.15
 _MARK_LENGTHSCALE, _WHOLE_LENGTHSCALE, _WHOLE_COVERAGE_LENGTHSCALE = 0.4, 0.3, 0.2
-_LANDMARKS, _COARSE_LANDMARKS, _LINE_LANDMARKS = 128, 48, 24
+_COARSE_LANDMARKS, _LINE_LANDMARKS = 48, 24
 _SHARED_PAIRS = (4, 24)  # lengths and angles of the histogram over all members in a plane
 _MOST_WEIGHTS = 3  # amounts of one kind that serve as weights
 _MOST_PAIRS = 10  # of kinds: more share one embedding
@@ -49,7 +48,7 @@ _PAIRS_PRIOR = 0.5  # for the embeddings with many cells
 
 
 class _Sites(Selection):
-    """A kind's members as sites of its own list, so that the embeddings for sites apply."""
+    """This selection gives a kind's members as sites of its own list, for the sites' embeddings."""
 
     def __init__(self, column: int, kind: int, sites: np.ndarray) -> None:
         super().__init__(column, kind)
@@ -60,7 +59,7 @@ class _Sites(Selection):
 
 
 class _InOwnBox(Selection):
-    """A kind's members with the coordinates scaled to its own domain, however small that is."""
+    """This selection scales a kind's coordinates to its own domain, however small that is."""
 
     def __init__(self, column: int, kind: int, domain: np.ndarray) -> None:
         super().__init__(column, kind)
@@ -72,18 +71,13 @@ class _InOwnBox(Selection):
 
 
 class _Joined:
+    """These features are several others side by side."""
+
     def __init__(self, parts: Sequence[Features]) -> None:
         self.parts = parts
 
     def __call__(self, sets: IndexedSets) -> np.ndarray:
         return np.hstack([features(sets) for features in self.parts])
-
-
-def _pooled(
-    points: np.ndarray, view: View, how: str, lengthscale: float, n: int = _LANDMARKS
-) -> Pooled:
-    stretch = math.sqrt((len(view.numbers) + len(view.choices)) / 2)
-    return Pooled(view, view.landmarks(points, n), how, lengthscale * stretch)
 
 
 def _view(schema: InputSchema, columns: Sequence[int]) -> View:
@@ -100,9 +94,9 @@ def _weight(amount: Amount) -> Weight:
 def _of_points(points: np.ndarray, d: int) -> Iterator[Explicit]:
     place = View(list(range(d)), [])
     for lengthscale in _LOCATION_LENGTHSCALES:
-        yield Explicit("location", _pooled(points, place, "sum", lengthscale))
-    yield Explicit("coverage", _pooled(points, place, "max", _COVERAGE_LENGTHSCALE))
-    nearest = _pooled(points, place, "max", 0.0, _COARSE_LANDMARKS)
+        yield Explicit("location", Pooled.over(points, place, "sum", lengthscale))
+    yield Explicit("coverage", Pooled.over(points, place, "max", _COVERAGE_LENGTHSCALE))
+    nearest = Pooled.over(points, place, "max", 0.0, _COARSE_LANDMARKS)
     yield Explicit("coverage", nearest)
     yield Explicit("coverage", Total(nearest))
 
@@ -111,21 +105,25 @@ def _of_marks(schema: InputSchema, kind: Kind, points: np.ndarray) -> Iterator[E
     if not kind.marks:
         return
     for column in kind.marks:
-        alone = _pooled(points, _view(schema, [column]), "sum", _MARK_LENGTHSCALE, _LINE_LANDMARKS)
+        view = _view(schema, [column])
+        alone = Pooled.over(points, view, "sum", _MARK_LENGTHSCALE, _LINE_LANDMARKS)
         yield Explicit("attributes", alone)
     whole = _view(schema, [*range(kind.dimension), *kind.columns])
-    yield Explicit("attributes", _pooled(points, whole, "sum", _WHOLE_LENGTHSCALE))
-    yield Explicit("attributes", _pooled(points, whole, "max", _WHOLE_COVERAGE_LENGTHSCALE))
+    yield Explicit("attributes", Pooled.over(points, whole, "sum", _WHOLE_LENGTHSCALE))
+    yield Explicit("attributes", Pooled.over(points, whole, "max", _WHOLE_COVERAGE_LENGTHSCALE))
     site = _view(schema, [j for j in whole.numbers + whole.choices if j not in kind.marks])
     for amount in kind.amounts[:_MOST_WEIGHTS]:
         for lengthscale in _LOCATION_LENGTHSCALES:
-            pooled = _pooled(points, site, "sum", lengthscale)
+            pooled = Pooled.over(points, site, "sum", lengthscale)
             yield Explicit("attributes", Weighted(pooled, _weight(amount)))
 
 
-def _alone(schema: InputSchema, k: int, of_sites: Callable[[InputSchema], Offers]) -> Offers:
+def _alone(
+    schema: InputSchema, k: int, of_sites: Callable[[InputSchema], PriorEmbeddings]
+) -> PriorEmbeddings:
     kind, column, table = schema.kinds[k], schema.dimension, schema.typical.points
-    own = _InOwnBox(column, k, points := table[table[:, column] == k])
+    points = table[table[:, column] == k]
+    own = _InOwnBox(column, k, points)
     points = own.table(points)[0]
     if kind.sites is None:
         yield from ((OfKind(each, own), 1.0) for each in _of_points(points, kind.dimension))
@@ -135,20 +133,20 @@ def _alone(schema: InputSchema, k: int, of_sites: Callable[[InputSchema], Offers
     yield from ((OfKind(each, own), 1.0) for each in _of_marks(schema, kind, points))
 
 
-def _together(schema: InputSchema) -> Offers:
+def _together(schema: InputSchema) -> PriorEmbeddings:
     """The places of all members, whatever their kind."""
     d, points = schema.dimension, schema.typical.points
     if len(schema.kinds) == 1 or not d or any(kind.dimension != d for kind in schema.kinds):
         return
     place = View(list(range(d)), [])
-    yield Explicit("location", _pooled(points, place, "sum", _SHARED_LOCATION_LENGTHSCALE)), 1.0
-    yield Explicit("coverage", _pooled(points, place, "max", _COVERAGE_LENGTHSCALE)), 1.0
-    yield Explicit("coverage", Total(_pooled(points, place, "max", 0.0))), 1.0
+    yield Explicit("location", Pooled.over(points, place, "sum", _SHARED_LENGTHSCALE)), 1.0
+    yield Explicit("coverage", Pooled.over(points, place, "max", _COVERAGE_LENGTHSCALE)), 1.0
+    yield Explicit("coverage", Total(Pooled.over(points, place, "max", 0.0))), 1.0
     if d == 2:
         yield Explicit("pairs", Displacements(d, *_SHARED_PAIRS)), _PAIRS_PRIOR
 
 
-def _against(schema: InputSchema, selections: Sequence[Selection]) -> Offers:
+def _against(schema: InputSchema, selections: Sequence[Selection]) -> PriorEmbeddings:
     """The pairs within each kind and between any two, weighted by the first amounts."""
     sides = [
         (selection, _weight(kind.amounts[0]) if kind.amounts else Weight())
@@ -170,7 +168,9 @@ def _against(schema: InputSchema, selections: Sequence[Selection]) -> Offers:
         yield Explicit("pairs", _Joined(by_direction)), _PAIRS_PRIOR
 
 
-def offers(schema: InputSchema, of_sites: Callable[[InputSchema], Offers]) -> Offers:
+def embeddings(
+    schema: InputSchema, of_sites: Callable[[InputSchema], PriorEmbeddings]
+) -> PriorEmbeddings:
     """``of_sites`` gives the embeddings for a list of sites on its own."""
     selections = [Selection(schema.dimension, k) for k in range(len(schema.kinds))]
     for k, (kind, selection) in enumerate(zip(schema.kinds, selections, strict=True)):

@@ -13,7 +13,7 @@ Predict = Callable[[IndexedSets], np.ndarray]
 
 
 def together(posteriors: Sequence[Posterior]) -> Predict:
-    """The posteriors are those of one model. They share blocks if they know the same sets."""
+    """The posteriors are those of one surrogate. They share blocks if they know the same sets."""
     kernels = [p.kernel for p in posteriors if isinstance(p.kernel, DefaultKernel)]
     if len(kernels) < 2 or any(p.known is not posteriors[0].known for p in posteriors):
         return lambda sets: np.reshape([p.predict(sets) for p in posteriors], (-1, 2, len(sets)))

@@ -13,12 +13,12 @@ from combiset.surrogates.embeddings.base import (
     Worst,
 )
 
-# Ranges are quantiles of the distances, since a network has no dimension to scale them by: about a
-# site's close neighbours, and its part of the network.
+# Length scales are quantiles of the distances, since a network has no dimension to scale them by:
+# about a site's close neighbours, and its part of the network.
 _QUANTILES = (0.03, 0.2)
 _LANDMARKS = 128
 _TOTAL_LANDMARKS = 512  # a total costs a set one product, so it can afford more
-_MOST_PAIRED_SITES = 2_000  # each range of the pairs takes a matrix between all sites
+_MOST_PAIRED_SITES = 2_000  # each length scale of the pairs takes a matrix between all sites
 _LEAST_EIGENVALUE = 1e-3  # of the largest; distances in a network can make some negative
 
 
@@ -30,7 +30,7 @@ def _landmarks(distances: np.ndarray, limit: int) -> np.ndarray:
     return np.array(chosen)
 
 
-def offers(distances: np.ndarray) -> Iterator[tuple[Embedding, float]]:
+def embeddings(distances: np.ndarray) -> Iterator[tuple[Embedding, float]]:
     """The counterparts of the embeddings by coordinates, with their prior weights."""
     landmarks = _landmarks(distances, _TOTAL_LANDMARKS)
     to_all = np.ascontiguousarray(distances[:, landmarks])

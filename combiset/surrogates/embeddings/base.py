@@ -1,4 +1,4 @@
-"""Ways to place a set in a Hilbert space. The default model weighs several by the evidence.
+"""Ways to place a set in a Hilbert space. The default surrogate weighs several of them.
 
 To add one, write a class with ``family`` and ``against`` (or a feature function for
 ``Explicit``), and list it in ``combiset.surrogates.default.catalogue``.
@@ -26,6 +26,8 @@ each set's product with itself."""
 
 
 class Embedding(Protocol):
+    """An embedding gives the inner products between sets."""
+
     @property
     def family(self) -> str:
         """What about a set it sees, in the word that the report uses."""
@@ -35,7 +37,7 @@ class Embedding(Protocol):
 
 
 class Explicit:
-    """An embedding by a finite vector of features."""
+    """An explicit embedding is a finite vector of features."""
 
     def __init__(self, family: str, features: Features) -> None:
         self.family, self.features = family, features
@@ -60,7 +62,7 @@ class Explicit:
 
 
 class Identity:
-    """The indicator vector: two sets are alike by the number of sites that they share."""
+    """This embedding is the indicator vector: sets are alike by the sites that they share."""
 
     family = "identity"
 
@@ -81,14 +83,14 @@ class Identity:
 
 @dataclass(frozen=True, eq=False)
 class View:
-    """The columns of a point that a distance looks at. Two different choices are 1 apart."""
+    """A view names the columns that a distance looks at. Two different choices are 1 apart."""
 
     numbers: list[int]
     choices: list[int]
     along: int | None = None  # one of the numbers, in which distances count for less
 
     def closeness(self, X: np.ndarray, Y: np.ndarray, lengthscale: float = 0.0) -> np.ndarray:
-        """The Gaussian kernel of range ``lengthscale``, or without one, the negative distance."""
+        """The Gaussian kernel with this length scale, or without one, the negative distance."""
         columns = self.numbers + self.choices
         X, Y = X.take(columns, axis=1), np.ascontiguousarray(Y.T[columns])
         if self.along is not None:
@@ -109,8 +111,9 @@ class View:
 
 
 class Pooled:
-    """The ``sum``, ``mean``, ``max`` or ``min`` over the members of their closeness to landmarks.
+    """These features pool the members' closeness to landmarks.
 
+    ``how`` is ``sum``, ``mean``, ``max`` or ``min``.
     ``sites`` are the points of a finite base set, whose rows are then computed once.
     """
 
@@ -132,6 +135,23 @@ class Pooled:
             self.basis = vectors[:, kept] / np.sqrt(values[kept])
         self.table = None if sites is None or len(sites) > 2_000 else self.of_points(sites)
 
+    @classmethod
+    def over(
+        cls,
+        points: np.ndarray,
+        view: View,
+        how: str,
+        lengthscale: float,
+        n_landmarks: int = 128,
+        sites: np.ndarray | None = None,
+    ) -> "Pooled":
+        """With landmarks spread over ``points``, and a length scale given for the unit square.
+
+        In ``d`` columns the length scale is stretched by ``√(d / 2)``, as distances are.
+        """
+        stretch = math.sqrt((len(view.numbers) + len(view.choices)) / 2)
+        return cls(view, view.landmarks(points, n_landmarks), how, lengthscale * stretch, sites)
+
     def of_points(self, points: np.ndarray) -> np.ndarray:
         rows = self.view.closeness(points, self.landmarks, self.lengthscale)
         rows = -rows if self.how == "min" else rows  # so that the maximum serves for both
@@ -152,7 +172,7 @@ class Pooled:
 
 @dataclass(frozen=True)
 class Total:
-    """One feature: the mean of others. It says that they all pull the same way."""
+    """This one feature is the mean of others. It says that they all pull the same way."""
 
     features: Features
 
@@ -164,7 +184,7 @@ class Total:
 
 
 class Worst(Total):
-    """One feature: the mean of order 4 of some distances, which the longest of them decide.
+    """This one feature is the mean of order 4 of some distances, which the longest decide.
 
     The maximum itself guides a search less well, because most swaps leave it as it is.
     """
@@ -176,7 +196,7 @@ class Worst(Total):
 
 @dataclass(frozen=True)
 class Displacements:
-    """Features of the pairs within a set, from the first ``dimension`` columns."""
+    """These features describe the pairs within a set, from the first ``dimension`` columns."""
 
     dimension: int
     n_lengths: int
@@ -189,7 +209,7 @@ class Displacements:
 
 @dataclass(frozen=True, eq=False)
 class Tabled:
-    """The sum or the maximum over the members of their sites' rows of a ``table``.
+    """These features are the sum or the maximum of the members' rows of a ``table``.
 
     For a maximum, the empty set gets the table's least entry.
     """
@@ -206,7 +226,7 @@ class Tabled:
 
 @dataclass(frozen=True, eq=False)
 class TabledPairs:
-    """For each of some symmetric matrices between the sites, its sum over a set's pairs."""
+    """These features are the sums over a set's pairs of symmetric matrices between the sites."""
 
     matrices: Sequence[np.ndarray]
 

@@ -10,17 +10,12 @@ from combiset.kernels.pooling import pool
 from combiset.sets import IndexedSets
 from combiset.surrogates.embeddings.base import AddProducts, Embedding, Pooled
 
-_LENGTHSCALES = (
-    0.08,
-    0.16,
-    0.32,
-    0.64,
-)  # in the unit box: an octave apart, from neighbours to halfway
-_DIRECTION_REACH = 0.32
+_LENGTHSCALES = (0.08, 0.16, 0.32, 0.64)  # in the unit box: from neighbours to halfway
+_DIRECTION_LENGTHSCALE = 0.32
 
 
 class Selection:
-    """Keeps the members whose ``column`` holds ``kind``. Many embeddings share its work."""
+    """A selection keeps the members whose ``column`` holds ``kind``. Embeddings share its work."""
 
     def __init__(self, column: int, kind: int) -> None:
         self.column, self.kind = column, kind
@@ -47,7 +42,7 @@ class Selection:
 
 @dataclass(frozen=True, eq=False)
 class OfKind:
-    """An embedding that sees only the selected members."""
+    """This embedding sees only the selected members."""
 
     embedding: Embedding
     selection: Selection
@@ -63,7 +58,7 @@ class OfKind:
 
 @dataclass(frozen=True)
 class Weight:
-    """A member's amount, as ``offset + slope * point[column]``."""
+    """A weight is a member's amount, as ``offset + slope * point[column]``."""
 
     column: int = 0
     slope: float = 0.0
@@ -75,7 +70,7 @@ class Weight:
 
 @dataclass(frozen=True, eq=False)
 class Weighted:
-    """A pooled sum in which each member counts by its weight: where the rate is, not the wells."""
+    """In this pooled sum each member counts by its weight: where the rate is, not the wells."""
 
     pooled: Pooled
     weight: Weight
@@ -87,7 +82,7 @@ class Weighted:
 
 @dataclass(frozen=True, eq=False)
 class Sum:
-    """One feature: the sum of a kind's weights."""
+    """This one feature is the sum of a kind's weights."""
 
     selection: Selection
     weight: Weight
@@ -109,8 +104,8 @@ def pair_sums(
 ) -> np.ndarray:
     """Weighted sums over the pairs of one member from each side.
 
-    A pair adds its closeness at each of four reaches; or with ``directions``, the cosine and sine
-    of its direction in the first two axes and of twice that, fading with its length.
+    A pair adds its closeness at each of four length scales; or with ``directions``, the cosine and
+    sine of its direction in the first two axes and of twice that, fading with its length.
     """
     out = np.zeros((len(members), 4))
     for i in range(len(members)):
@@ -128,7 +123,7 @@ def pair_sums(
                 elif squared > 0:
                     x = places[a, 0] - other_places[b, 0]
                     y = places[a, 1] - other_places[b, 1] if places.shape[1] > 1 else 0.0
-                    fading = weight / (1 + squared / _DIRECTION_REACH**2)
+                    fading = weight / (1 + squared / _DIRECTION_LENGTHSCALE**2)
                     once, twice = fading / math.sqrt(squared), fading / squared
                     out[i, 0] += once * x
                     out[i, 1] += once * y
@@ -169,7 +164,7 @@ def _placed(sets: IndexedSets, dimension: int) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Between:
-    """Features of the pairs between two kinds, or within one: by length, or else by direction."""
+    """These features describe the pairs of two kinds, or of one: by length or by direction."""
 
     dimension: int
     sides: tuple[tuple[Selection, Weight], tuple[Selection, Weight]]
@@ -185,7 +180,7 @@ class Between:
 
 @dataclass(frozen=True, eq=False)
 class Nearest:
-    """How far the members of each of two kinds are from the nearest one of the other."""
+    """These features are the distances from each of two kinds to the other's nearest member."""
 
     dimension: int
     sides: tuple[Selection, Selection]

@@ -7,7 +7,7 @@ import numpy as np
 from combiset.compiled import compiled, inlined
 from combiset.kernels.pooling import run_slot
 
-_MENDED = 0.2  # share of changed members up to which mending a histogram beats a fresh one
+_MOST_CHANGED = 0.2  # share of the members up to which updating a histogram beats a fresh one
 _NEAR = 0.1  # in the unit box: lengths below count alike, and influence fades as 1/length above
 
 
@@ -83,7 +83,7 @@ def histograms(
         if new_slot >= 0:
             slot, wanted = new_slot, members[i].copy()
             wanted[slot] = -1
-            if (held != wanted).sum() > _MENDED * width:
+            if (held != wanted).sum() > _MOST_CHANGED * width:
                 shared[:], held[:] = 0.0, -1
             for k in range(width):
                 if held[k] != wanted[k]:

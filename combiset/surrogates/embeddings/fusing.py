@@ -60,6 +60,8 @@ def fused(weighted: Sequence[tuple[Embedding, float]], known: IndexedSets) -> li
 
 
 class _SiteTables:
+    """These tables give the inner products of all the fused embeddings at once."""
+
     def __init__(
         self,
         known: IndexedSets,

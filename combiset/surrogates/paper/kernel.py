@@ -1,4 +1,4 @@
-"""The paper's double-sum and deep-embedding models, fitted by concentrated maximum likelihood."""
+"""The paper's double-sum and deep-embedding kernels, and their concentrated likelihood."""
 
 import itertools
 import math
@@ -26,13 +26,13 @@ LEAST_THETA_H = 0.03  # below it, exp(1 / (2 θ_H²)) overflows in the exact sca
 _LEAST_THETA_X = 0.01
 _NUGGETS = (1e-10, 10.0)
 _TABLED_SITES = 1_000  # up to here K_X is cheaper than a loop over pairs
-_FAR = -100.0  # in every column: beyond any range of the inner kernel
+_FAR = -100.0  # in every column: beyond any length scale of the inner kernel
 _REFUSED = 1e10  # the cost of hyperparameters at which the Gram matrix is singular
 
 
 @dataclass(frozen=True, eq=False)
 class PaperKernel:
-    """DE if ``theta_h`` is given, else DS. ``a`` is the jitter level, if any."""
+    """The paper's kernel is DE if ``theta_h`` is given, else DS. ``a`` is the jitter level."""
 
     inner: InnerKernel
     theta_x: np.ndarray
@@ -136,7 +136,7 @@ def _shares_points(sets: IndexedSets) -> bool:
 
 
 class Likelihood:
-    """The cost of ``log (theta_x..., theta_h, nugget)``, with its analytic gradient."""
+    """This is the negative log marginal likelihood of ``log (theta_x..., theta_h, nugget)``."""
 
     def __init__(self, template: PaperKernel, sets: IndexedSets, z: np.ndarray) -> None:
         self.template, self.z, self.sets = template, z, _never_empty(sets).compact()
