@@ -62,7 +62,7 @@ def test_a_limit_on_the_cost_needs_no_evaluation_to_be_kept():
     assert all(WEIGHTS[list(sites)].sum() <= 1 for sites in result.sets[10:])
 
 
-def test_the_search_stays_out_of_a_region_that_fails_though_it_looks_best():
+def test_the_best_set_is_found_at_the_edge_of_a_region_that_fails():
     def east(points):
         return np.nan if points[:, 0].max() > 0.8 else points[:, 0].sum()
 

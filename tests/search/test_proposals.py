@@ -6,7 +6,10 @@ import shapely
 from scipy.spatial.distance import cdist, pdist
 
 import combiset as cs
-from combiset.search import ACQUISITIONS, History, Proposer, Strategy
+from combiset.acquisition.optimize import maximum
+from combiset.goals.ranking import Ranking
+from combiset.search import ACQUISITIONS, Goal, History, Proposer, Strategy
+from combiset.sets import subsets
 from combiset.spaces.moves import points as moves
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -109,7 +112,10 @@ def test_no_infeasible_subset_is_proposed(model, c):
     result = cs.maximize(lambda S: costs[list(S)].sum(), space, 24, model=model, batch=3)
     assert len(set(result.sets)) == 24
     for S in map(list, result.sets):
-        assert (1 in S, 0 in S, 3 <= len(S) <= 6, sum(S) % 3 > 0) == (True, False, True, True)
+        assert 1 in S
+        assert 0 not in S
+        assert 3 <= len(S) <= 6
+        assert sum(S) % 3 > 0
         assert pdist(sites[S]).min() >= 0.15
         assert costs[S].sum() <= 2.5
 
@@ -168,18 +174,19 @@ def test_under_noise_the_posterior_recommends_better_than_the_luckiest_value():
     assert np.mean(gains) > 0.02
 
 
-def test_failures_steer_the_search_away():
-    jinxed = int(np.argmin(WORTH))
+def test_failures_lower_the_acquisition_where_they_happen_and_hardly_elsewhere(monkeypatch):
+    every, jinxed = np.random.default_rng(0).permutation(subsets(20, 4)), WORTH.argmin()
+    fails = (every == jinxed).any(axis=1)
+    values = np.where(fails, np.nan, WORTH[every].sum(axis=1))
+    ranking = Ranking.of(SPACE, Goal(), History.of_values(list(every[:40]), values[:40]))
 
-    def f(S):
-        return np.nan if jinxed in S else WORTH[list(S)].sum()
+    def log_acquisition():
+        return Proposer(SPACE, Strategy()).acquisition(ranking)(SPACE.normalize(list(every[40:])))
 
-    opt = cs.Optimizer(SPACE)
-    for S in itertools.islice(itertools.combinations(range(20), 4), 0, None, 400):
-        opt.tell(S, WORTH[list(S)].sum())
-    for _ in range(30):
-        opt.tell(S := opt.ask(), f(S))
-    assert opt.result().n_failed < 15
+    steered = log_acquisition()
+    monkeypatch.setattr("combiset.search.fitting.fit_failures", lambda *_: None)
+    factor = np.exp(steered - log_acquisition())
+    assert factor[fails[40:]].max() < 0.5 < factor[~fails[40:]].min()
 
 
 def test_a_pool_is_searched_by_its_model():
@@ -204,14 +211,38 @@ def test_a_custom_model_survives_as_json_and_a_preset_as_its_name():
     assert (again.kernel, again.theta_x, again.inner) == ("de", [0.1, 0.2], "matern52")
 
 
-def test_interacting_points_are_placed_far_better_than_by_chance():
-    def shading(S):
-        """Points shade each other along x and y, so the best layouts share no row or column."""
-        gaps = np.abs(S[:, None] - S)[np.triu_indices(len(S), 1)]
-        return np.exp(-((gaps.min(axis=1) / 0.05) ** 2)).sum()
+def shading(S):
+    """Points shade each other along x and y, so the best layouts share no row or column."""
+    gaps = np.abs(S[:, None] - S).min(axis=2)
+    return np.exp(-((gaps / 0.05) ** 2)).sum(axis=1) - 1
 
+
+def test_interacting_points_are_placed_far_better_than_by_chance():
     space = cs.PointSets(SQUARE, 8, min_distance=0.1)
-    results = [cs.minimize(shading, space, 35, seed) for seed in range(5)]
+
+    def total(S):
+        return shading(S).sum()
+
+    results = [cs.minimize(total, space, 35, seed) for seed in range(5)]
     assert all(pdist(S).min() >= 0.1 for result in results for S in result.sets)
-    chance = [cs.minimize(shading, space, 35, seed, model="random") for seed in range(5)]
+    chance = [cs.minimize(total, space, 35, seed, model="random") for seed in range(5)]
     assert sum(r.best_value for r in results) < 0.5 * sum(r.best_value for r in chance)
+
+
+@pytest.mark.parametrize("told", [np.sum, np.asarray], ids=["totals", "members"])
+def test_annealing_gives_a_feasible_start_that_is_predicted_to_beat_the_incumbent(
+    told, monkeypatch
+):
+    space, rng = cs.PointSets(SQUARE, 8, min_distance=0.1), np.random.default_rng(0)
+    codes = sorted((space.sample(rng) for _ in range(60)), key=lambda S: -shading(S).sum())
+    history = History(codes, [{"value": told(shading(S))} for S in codes], np.zeros(60, bool))
+    starts = []
+    monkeypatch.setattr(maximum, "climb", lambda search, _: starts.append(search.start))
+    proposer = Proposer(space, Strategy())
+    proposer.propose(history)
+    new = [S for S in starts if space.key(S) not in map(space.key, codes)]
+    assert len(new) == 1
+    assert pdist(new[0]).min() >= 0.1
+    posterior = proposer.acquisition(proposer.ranking(history)).posterior
+    rearranged, incumbent = posterior.predict(space.normalize([*new, codes[-1]]))[0][:, 0]
+    assert rearranged < incumbent

@@ -44,10 +44,20 @@ def test_numpy_and_the_scan_pick_the_same_set():
     assert [rows["0"][-1], rows["1"][-1]] == ["yes", "yes"]
 
 
-def test_every_hot_loop_is_set_against_the_limit():
+def test_every_hot_loop_is_set_against_the_limit(monkeypatch):
+    def fixed_seconds(loops, repeats):
+        for loop in loops.values():
+            loop()
+        return {name: 1e-6 if name == "dense matrix product" else 2e-6 for name in loops}
+
+    monkeypatch.setattr("benchmarks.speed.limits.best_seconds", fixed_seconds)
     rows = table(limits_report(None, 1, n_sets=30))
     assert len(rows) == 6
-    assert rows["dense matrix product"][-1] == "100%"
+    limit = 2 * 30**3 / 1e-6 / 1e9
+    assert float(rows["dense matrix product"][2]) == limit
+    *_, rate, share = rows["exact scan, n = 12"]
+    assert float(rate) == pytest.approx(6 * 12 * steps.load_wells(None).space.count / 2e3, abs=0.05)
+    assert float(share.rstrip("%")) == pytest.approx(100 * float(rate) / limit, abs=0.6)
 
 
 def test_timings_take_turns():
@@ -71,10 +81,12 @@ def test_the_fleets_of_the_kinds_benchmark_cost_the_same_on_sites_and_as_points(
     assert free.objective(points) == pytest.approx(on_sites.objective(on_sites.space.decode(code)))
 
 
-def test_steps_with_several_outputs_are_set_against_one():
+def test_steps_with_several_outputs_are_set_against_one(monkeypatch):
+    # Each of the three cases takes a first step, which must not count, and then a timed one.
+    seconds = iter([9, 2, 9, 3, 9, 5])
+    monkeypatch.setattr("benchmarks.speed.outputs.timed", lambda f, x: (f(x), next(seconds)))
     rows = table(outputs_report(None, 1, n=12))
-    assert len(rows) == 3
-    assert rows["one objective"][-1] == "1.00×"
+    assert [row[-1] for row in rows.values()] == ["1.00×", "1.50×", "2.50×"]
 
 
 def test_help_is_reported_to_compile_nothing():

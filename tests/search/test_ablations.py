@@ -1,0 +1,69 @@
+"""Each of the benchmark's ablations really takes something out of the default search."""
+
+import pkgutil
+
+import numpy as np
+import pytest
+
+import combiset as cs
+from benchmarks.suite.methods import ABLATIONS, searcher
+from combiset.search import History
+
+RNG = np.random.default_rng(0)
+SITES, OWN = RNG.random((60, 2)), RNG.random(60)
+GAPS = np.linalg.norm(SITES[:, None] - SITES, axis=2)
+
+
+def skewed(sites):
+    return np.exp(3 * OWN[sites].sum() + 10 * GAPS[sites].min(axis=0).mean())
+
+
+def shading(points):
+    return np.exp(-((np.abs(points[:, None] - points).min(axis=2) / 0.05) ** 2)).sum(axis=1)
+
+
+ON_SITES = cs.Subsets(SITES, 6, features={"depth": RNG.random(60)}), skewed
+# The parts that only some problems call on.
+ELSEWHERE = {
+    "no_additive_favour": (cs.Subsets(None, 6, labels=range(60)), skewed),
+    "no_plateau_margin": (ON_SITES[0], lambda sites: max(OWN[sites].max(), 0.8)),
+    "no_annealing": (cs.PointSets([(0, 1)] * 2, 8), shading),  # by its members' values
+}
+
+
+@pytest.mark.parametrize(
+    "name", [name for each in ABLATIONS.values() for name in each if "." in name]
+)
+def test_every_patched_name_exists(name):
+    owner, _, attribute = name.rpartition(".")
+    assert attribute in vars(pkgutil.resolve_name(owner))
+
+
+@pytest.mark.parametrize("ablation", ABLATIONS)
+def test_an_ablation_changes_what_is_proposed(ablation):
+    space, objective = ELSEWHERE.get(ablation, ON_SITES)
+    default, ablated = searcher("default", space, 0), searcher(ablation, space, 0)
+    codes, outputs = [], []
+    while len(codes) < 50:
+        history = History(codes[:], outputs[:], np.zeros(len(codes), bool))
+        codes.append(default.propose(history))
+        if not np.array_equal(ablated.propose(history), codes[-1]):
+            break
+        outputs.append({"value": objective(codes[-1])})
+    assert 10 < len(codes) < 50
+
+
+def test_without_annealing_members_values_give_no_terms_to_anneal(monkeypatch):
+    space, seen = ELSEWHERE["no_annealing"][0], []
+    codes = [space.sample(np.random.default_rng(seed)) for seed in range(20)]
+    history = History(codes, [{"value": shading(code)} for code in codes], np.zeros(20, bool))
+
+    def record(self, context):
+        seen.append(len(context.linearised(codes[0])))
+        return []
+
+    monkeypatch.setattr(type(space), "local_searches", record)
+    for method in ("default", "no_annealing"):
+        searcher(method, space, 0).propose(history)
+    assert seen[0] > 0
+    assert seen[1] == 0
