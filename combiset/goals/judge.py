@@ -87,16 +87,18 @@ class Judge:
     def accepted(self, codes: Sequence[Code] | np.ndarray, given: Columns) -> np.ndarray:
         """``accepts`` for very many sets at once, of which there is at least one."""
         known = self.known(codes[0])
-        is_accepted = given.has_outputs
+        is_accepted, is_unusual = given.has_outputs, np.zeros(given.n, bool)
         for name in self.goal.names:
             forms = given.forms.get(name, np.full(given.n, ABSENT))
             if name in known:
-                # Few objectives give the size or the cost, so those are compared one by one.
-                for row in np.flatnonzero(is_accepted & (forms != ABSENT)).tolist():
-                    is_accepted[row] = self.accepts(codes[row], given.row(row, len(codes[row])))
+                is_unusual |= forms != ABSENT
             else:
-                is_accepted &= (forms == NUMBER) | (forms == PER_MEMBER)
-                is_accepted &= np.isfinite(given.totals.get(name, np.nan))
+                is_finite = np.isfinite(given.totals.get(name, np.nan))
+                is_accepted &= is_finite & ((forms == NUMBER) | (forms == PER_MEMBER))
+                is_unusual |= ~is_finite & (forms == PER_MEMBER)
+        # The totals do not settle a given size or cost, nor members whose sum is not finite.
+        for row in np.flatnonzero(is_unusual).tolist():
+            is_accepted[row] = self.accepts(codes[row], given.row(row, len(codes[row])))
         return is_accepted
 
     def usable(self, code: Code, given: Outputs) -> Outputs:

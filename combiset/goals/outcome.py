@@ -28,7 +28,8 @@ class Outcome:
     several outputs is a failure depends on the goal, so a ``Judge`` decides that.
 
     ``note`` is stored with the evaluation. ``remarks`` are for the user, who sees one of each key
-    in a run. ``was_signalled`` says that the evaluation was ended from outside.
+    in a run. ``was_signalled`` says that the evaluation was ended from outside. ``unread`` names
+    the outputs that were left out for their keys, which is no fault of the set.
     """
 
     outputs: Outputs = field(default_factory=dict)
@@ -37,6 +38,7 @@ class Outcome:
     note: str = ""
     remarks: dict[str, str] = field(default_factory=dict)
     was_signalled: bool = False
+    unread: tuple[str, ...] = ()
 
     @property
     def failed(self) -> bool:
@@ -94,7 +96,7 @@ def _named_outcome(
     named: Mapping[Any, Any], reason: str, members: Callable[[], list[MemberKey]] | None
 ) -> Outcome:
     outputs: Outputs = {}
-    notes = []
+    notes, unread = [], []
     for name, given in named.items():
         if not isinstance(name, str) or not name.isprintable() or not name.strip():
             raise InputError(
@@ -106,12 +108,10 @@ def _named_outcome(
             ordered = given if keys is None else in_members_order(as_series(given), keys)
         except InputError as error:
             notes.append(f"left out {name}={_shown(given)}: {error}")
+            unread.append(name)
             continue
-        if (
-            is_series(ordered)
-            and len(ordered) == len(keys or ()) > 1
-            and not has_row_numbers(ordered)
-        ):
+        is_by_position = is_series(ordered) and not has_row_numbers(ordered)
+        if is_by_position and keys and len(ordered) == len(keys) > 1:
             notes.append(f"{name} was taken in the order of the set, as its index names no member")
         if (output := _as_output(ordered)) is None:
             notes.append(f"left out, as no numbers: {name}={_shown(given)}")
@@ -119,11 +119,11 @@ def _named_outcome(
             outputs[str(name)] = output
     if not outputs:
         raise InputError(
-            f"the outputs must hold a number, and these do not: {'; '.join(notes) or named}"
+            f"the outputs must hold a number, and these do not: {'; '.join(notes) or _shown(named)}"
         )
     if not any(np.size(x) == 0 or np.isfinite(x).any() for x in outputs.values()):
         return Outcome(reason=reason or f"no output is a finite number: {_shown(named)}")
-    return Outcome(outputs, note="; ".join(notes))
+    return Outcome(outputs, note="; ".join(notes), unread=tuple(unread))
 
 
 def _as_mapping(value: Any) -> Mapping[Any, Any] | None:

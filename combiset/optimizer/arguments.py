@@ -19,7 +19,7 @@ SetLike = Iterable[Any]
 """A set as the objective gets it: labels, an array of points, or a mapping by label or by kind."""
 OutputsLike = ArrayLike | Mapping[str, Any] | None
 """What an objective may return: a number, one number per member, or a mapping of names to those."""
-Model = Union[Literal["default", "de", "ds", "random"], "SetGP"]
+ModelChoice = Union[Literal["default", "de", "ds", "random"], "SetGP"]
 AcquisitionName = Literal["ei", "ucb", "thompson", "kg", "mes"]
 
 

@@ -12,7 +12,7 @@ from combiset.goals.goal import Limits
 from combiset.goals.outcome import as_outcome
 from combiset.optimizer.arguments import (
     AcquisitionName,
-    Model,
+    ModelChoice,
     OutputsLike,
     PathLike,
     SetLike,
@@ -89,7 +89,7 @@ class Optimizer:
         seed: int = 0,
         *,
         n_init: int = 10,
-        model: Model = "default",
+        model: ModelChoice = "default",
         acquisition: AcquisitionName = "ei",
         noisy: bool = False,
         maximize: bool = False,

@@ -15,7 +15,7 @@ from combiset.goals.by_label import member_keys
 from combiset.goals.goal import Limits
 from combiset.goals.outcome import Outcome, as_outcome
 from combiset.optimizer import Optimizer, Result
-from combiset.optimizer.arguments import AcquisitionName, Model, PathLike
+from combiset.optimizer.arguments import AcquisitionName, ModelChoice, PathLike
 from combiset.optimizer.engine import Earlier
 from combiset.optimizer.problem import as_goal
 from combiset.runner.cache.value_cache import open_cache
@@ -72,7 +72,7 @@ def minimize(
     earlier: Sequence[Earlier] = (),
     units: Mapping[str, str] | None = None,
     n_init: int = 10,
-    model: Model = "default",
+    model: ModelChoice = "default",
     acquisition: AcquisitionName = "ei",
     noisy: bool = False,
     target: float | None = None,
@@ -183,7 +183,7 @@ def maximize(
     earlier: Sequence[Earlier] = (),
     units: Mapping[str, str] | None = None,
     n_init: int = 10,
-    model: Model = "default",
+    model: ModelChoice = "default",
     acquisition: AcquisitionName = "ei",
     noisy: bool = False,
     target: float | None = None,
@@ -294,7 +294,7 @@ def pareto(
     earlier: Sequence[Earlier] = (),
     units: Mapping[str, str] | None = None,
     n_init: int = 10,
-    model: Model = "default",
+    model: ModelChoice = "default",
     acquisition: AcquisitionName = "ei",
     noisy: bool = False,
     target: float | None = None,

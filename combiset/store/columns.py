@@ -34,7 +34,7 @@ class Columns:
             given = [row.get(name, np.nan) for row in rows]
             if any(isinstance(output, np.ndarray) for output in given):
                 columns.lists[name] = padded([x if np.ndim(x) else np.empty(0) for x in given])
-                with np.errstate(invalid="ignore"):  # infinities of both signs
+                with np.errstate(invalid="ignore", over="ignore"):  # penalties may be huge
                     given = [np.sum(output) for output in given]
             columns.forms[name] = np.array(forms, np.int32)
             columns.totals[name] = np.array(given, float)

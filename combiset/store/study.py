@@ -13,13 +13,11 @@ from combiset.errors import StorageError
 from combiset.store import sealed
 from combiset.store.disk import beside
 from combiset.store.locks import is_locked, locked
-from combiset.store.records import Contents, Draft, Record
+from combiset.store.records import Contents, Draft
 from combiset.store.study_format import origin_of, read_study, write_study
 
-__all__ = ["FileStudy", "MemoryStudy", "Record", "Study"]
 
-
-class Study(Protocol):
+class StudyStore(Protocol):
     """A study is read whole, and changed all or not at all, wherever it is kept."""
 
     def read(self) -> Contents:

@@ -85,6 +85,16 @@ def test_a_label_that_two_parts_share_needs_its_kind():
     assert told_loads(space, a_set, advised).outputs["load"].tolist() == [1, 2, 3]
 
 
+@pytest.mark.parametrize("search", [cs.minimize, exhaustive_search])
+def test_keys_that_are_unclear_for_some_sets_stop_a_search_and_fail_no_set(search):
+    def objective(a_set):
+        return {"value": dict.fromkeys([*a_set["pump"], *a_set["gauge"]], 1.0), "other": 0}
+
+    one = cs.Subsets(np.arange(8.0).reshape(4, 2), 1, labels=list("ABCD"))
+    with pytest.raises(cs.EvaluationError, match="which number is whose"):
+        search(objective, cs.Combined({"pump": one, "gauge": one}, share_sites=True))
+
+
 def test_a_series_for_points_follows_its_row_numbers():
     points = [[1, 1], [5, 5]]
     by_size = pd.Series([7.0, 2.0]).sort_values()
@@ -181,6 +191,15 @@ def test_the_largest_float_as_a_penalty_breaks_its_limit():
     for value, mass in enumerate(masses):
         opt.tell((0, value + 1), {"value": value, "mass": mass})
     assert opt.result().best_value == 4
+
+
+@pytest.mark.filterwarnings("ignore:overflow")
+def test_members_whose_sum_overflows_break_a_limit_and_do_not_fail():
+    def objective(sites):
+        return {"value": sum(sites), "load": [sys.float_info.max if 0 in sites else 1] * 2}
+
+    truth = exhaustive_search(objective, PAIRS, limits={"load": (None, 5)})
+    assert (truth.best_set, truth.n_failed) == ((1, 2), 0)
 
 
 def outlook_of(values, masses, unit=1.0):

@@ -80,7 +80,7 @@ class ResultMatcher:
         if self._options.run:
             seen.update(*(record.outputs for record in self._records))
             seen.update(*(told.outcome.outputs for told in observations))
-        return [self._tell(told, seen) for told in observations]
+        return [self._tell(told, seen.difference(told.outcome.unread)) for told in observations]
 
     def _tell(self, told: Observation, seen: set[str]) -> Record:
         """By id, unless a set is given that is not that id's: then the id is another study's."""

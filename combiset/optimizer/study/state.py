@@ -20,7 +20,7 @@ from combiset.optimizer.problem import StudyProblem
 from combiset.optimizer.study.matching import Observation, ResultMatcher, TellOptions
 from combiset.optimizer.wording import outputs_text
 from combiset.store.records import Contents, Draft, Record
-from combiset.store.study import FileStudy, MemoryStudy, Study
+from combiset.store.study import FileStudy, MemoryStudy, StudyStore
 
 
 def own_version() -> str:
@@ -38,7 +38,7 @@ class StudyState:
     ``problem`` is the one last seen, and ``path`` is None for a study in memory.
     """
 
-    def __init__(self, store: Study, text: str, problem: StudyProblem) -> None:
+    def __init__(self, store: StudyStore, text: str, problem: StudyProblem) -> None:
         self.store, self.problem = store, problem
         self.path: Path | None = store.path if isinstance(store, FileStudy) else None
         self._problems = {text: problem}

@@ -13,7 +13,7 @@ from combiset.optimizer.problem import as_goal
 from combiset.runner.cache.set_keys import Codes, own_copies
 from combiset.runner.cache.value_cache import ValueCache, open_cache
 from combiset.runner.exhaustive.ground_truth import GroundTruth
-from combiset.runner.exhaustive.sweep import Progress, Sweep
+from combiset.runner.exhaustive.sweep import ProgressCallback, Sweep
 from combiset.runner.function import Objective, check_objective
 from combiset.spaces import Space
 from combiset.store.columns import ABSENT, NUMBER, Columns
@@ -24,7 +24,7 @@ def exhaustive_search(
     space: Space,
     cache: PathLike | None = None,
     n_jobs: int = 1,
-    callback: Progress | None = None,
+    callback: ProgressCallback | None = None,
     *,
     maximize: bool = False,
     objective: str | None = None,
@@ -83,7 +83,7 @@ def search_all(
     goal: Goal,
     cache: ValueCache | None = None,
     n_jobs: int = 1,
-    callback: Progress | None = None,
+    callback: ProgressCallback | None = None,
 ) -> GroundTruth:
     blocks = [_compact(space, block) for block in space.enumerate() if len(block)]
     if not blocks:

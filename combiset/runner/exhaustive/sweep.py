@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -33,15 +34,15 @@ _PROBES = 32
 _SAVING_SHARE = 0.1
 
 Chunk = tuple[int, np.ndarray]  # a block, and positions in it
-Progress = Callable[[int, int], Any]
+ProgressCallback = Callable[[int, int], Any]
 
 
 @dataclass(frozen=True)
 class _ChunkOutcome:
     """A worker gives the outputs of a chunk's first sets, and one of their outcomes in full.
 
-    That ``example`` is the first with a reason or a note, if any has one. ``stop`` is an error that
-    ends the whole search.
+    That ``example`` is the one that best explains why outputs are missing. ``stop`` is an error
+    that ends the whole search.
     """
 
     outputs: Columns
@@ -66,8 +67,10 @@ def _evaluate_chunk(f: Any, judge: Judge, codes: Codes) -> _ChunkOutcome:
     except (KeyboardInterrupt, EvaluationError) as error:
         stop = error
     outputs = as_columns(outcomes, [len(code) for code in codes[: len(outcomes)]])
-    telling = [outcome for outcome in outcomes if outcome.reason or outcome.note] or outcomes
-    example = telling[0] if telling else Outcome()
+    needed = set(judge.goal.names)
+    unread = (outcome for outcome in outcomes if needed.intersection(outcome.unread))
+    explained = (outcome for outcome in outcomes if outcome.reason or outcome.note)
+    example = next(chain(unread, explained, outcomes), Outcome())
     return _ChunkOutcome(outputs, example, time.perf_counter() - start, stop)
 
 
@@ -96,7 +99,7 @@ class Sweep:
         blocks: list[Codes],
         cache: ValueCache | None,
         n_jobs: int,
-        callback: Progress | None,
+        callback: ProgressCallback | None,
     ) -> None:
         self._judge, self._blocks, self._cache, self._callback = judge, blocks, cache, callback
         self._workers = start_workers(partial(_evaluate_chunk, f, judge), n_jobs)
@@ -211,16 +214,17 @@ class Sweep:
                 self._cache.save()
                 self._next_save = start + (time.monotonic() - start) / _SAVING_SHARE
         for row in np.flatnonzero(answer.outputs.has_outputs & ~is_done).tolist():
-            self._reject(codes[row], answer.outputs.row(row, len(codes[row])), answer.example.note)
+            self._reject(codes[row], answer.outputs.row(row, len(codes[row])), answer.example)
         self._progress()
 
-    def _reject(self, code: Code, given: Outputs, note: str) -> None:
+    def _reject(self, code: Code, given: Outputs, example: Outcome) -> None:
         """Note why outputs are a failure, or stop the search if they are flawed."""
         judge = self._judge
         # Each output of any set so far has a column, even if that set failed.
-        failure = judge.failure(judge.with_gaps(code, given, self.outputs.totals))
+        seen = self.outputs.totals.keys() - example.unread
+        failure = judge.failure(judge.with_gaps(code, given, seen))
         if not failure:
-            flaw = judge.flaw(code, given, note)
+            flaw = judge.flaw(code, given, example.note)
             raise EvaluationError(f"the set {judge.space.describe(code):.200} {flaw}")
         self._reason = self._reason or failure
 

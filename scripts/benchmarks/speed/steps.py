@@ -11,7 +11,7 @@ from benchmarks.measure import in_fresh_process, peak_mb, timed
 from benchmarks.suite import methods
 from benchmarks.suite.trial import N_INIT, steps
 from combiset import problems
-from combiset.optimizer.arguments import Model
+from combiset.optimizer.arguments import ModelChoice
 from combiset.runner import minimize
 from combiset.search import History
 from combiset.spaces import Subsets
@@ -90,7 +90,9 @@ def run_report(data: Path | None, repeats: int, n_evals: int = 50) -> str:
     )
 
 
-def _whole_run(data: Path | None, model: Model, n_evals: int, n: int) -> tuple[str, float, float]:
+def _whole_run(
+    data: Path | None, model: ModelChoice, n_evals: int, n: int
+) -> tuple[str, float, float]:
     problem = load_wells(data)
     run = partial(minimize, problem.objective, problem.space, model=model)
     run(N_INIT + 1)
