@@ -58,7 +58,7 @@ def parse_id(word: str, remedy: str = "export lists them all") -> int:
 
 def told_outputs(space: "Space", goal: "Goal") -> list[str]:
     """The goal's outputs that an evaluation has to give, unlike ``size``."""
-    has_costs = any(getattr(part, "costs", None) is not None for part in space.parts.values())
+    has_costs = any(part.config.costs is not None for part in space.part_list.site_parts.values())
     known = ("size", "cost") if has_costs else ("size",)
     return [name for name in goal.names if name not in known]
 

@@ -115,7 +115,7 @@ def member_sheet(result: Exportable, evaluations: Sequence[Evaluation]) -> Sheet
     names = _output_names(result, evaluations)
     rows = []
     for e in evaluations:
-        members = space.members(space.encode(e.set))
+        members = [member.as_dict() for member in space.members(space.encode(e.set))]
         for k, member in enumerate(members):
             cells = [_member_id(space, member, e.id), *map(member.get, columns[1:])]
             outputs = [_share(e.outputs.get(name), k, len(members)) for name in names]
@@ -127,7 +127,7 @@ def member_sheet(result: Exportable, evaluations: Sequence[Evaluation]) -> Sheet
 def _member_id(space: Space, member: dict[str, Any], evaluation: int) -> str:
     """A site's label. A free point has only its number, so it is named like ``pump-12.1``."""
     kind = member["kind"] if set_text.kinds(space) else ""
-    if hasattr(space.parts[kind], "labels"):
+    if space.parts[kind].is_sites:
         return str(member["id"])
     return f"{kind or 'point'}-{evaluation}.{member['id']}"
 
@@ -151,7 +151,7 @@ def write_sheet(path: Path, table: Sheet, space: Space | None = None) -> list[st
     if space is None:
         return write_members(path, table.header, table.rows)
     parts = space.parts.values()
-    axes = max((part.columns[: getattr(part, "dimension", None)] for part in parts), key=len)
+    axes = max((part.config.axes for part in parts), key=len)
     return write_members(
         path,
         table.header,

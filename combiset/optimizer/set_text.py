@@ -11,14 +11,14 @@ from combiset.tables.results.set_cells import EMPTY_SETS, format_set, parse_labe
 from combiset.tables.tabular.numbers import is_number, parse_number
 
 
-def site_labels(space: Space) -> dict[str, None] | None:
+def site_labels(space: Any) -> dict[str, None] | None:
     labels = getattr(space, "labels", None)
     return None if labels is None else dict.fromkeys(map(str, labels))
 
 
-def kinds(space: Space) -> dict[str, Space]:
+def kinds(space: Space) -> dict[str, Any]:
     """The named parts; none for a space with one kind of member."""
-    return {name: part for name, part in space.parts.items() if name}
+    return {name: part for name, part in getattr(space, "parts", {}).items() if name}
 
 
 def is_compound(space: Space) -> bool:
@@ -29,7 +29,13 @@ def is_compound(space: Space) -> bool:
 def as_json(space: Space, a_set: Any) -> Any:
     """Labels, rows of points, ``{label: marks}``, or ``{kind: one of those}``."""
     if parts := kinds(space):
-        return {name: as_json(part, a_set[name]) for name, part in parts.items()}
+        members = space.members(space.encode(a_set))
+        return {
+            name: as_json(part, a_set[name])
+            if part.is_sites
+            else [[*m.place, *m.marks.values()] for m in members if m.kind == name]
+            for name, part in parts.items()
+        }
     if isinstance(a_set, Mapping):
         return {str(label): dict(marks) for label, marks in a_set.items()}
     return list(a_set) if isinstance(a_set, tuple) else space.rows(space.encode(a_set))

@@ -10,9 +10,8 @@ from combiset.errors import InputError
 from combiset.goals.goal import Quantity, tolerated
 from combiset.optimizer.problem import as_units
 from combiset.report import text
-from combiset.report.analysis.members import Member
 from combiset.report.analysis.ranked_study import RankedStudy
-from combiset.spaces import Subsets
+from combiset.spaces import Member, Space
 from combiset.tables.gis.crs import Reference
 
 # The last digit shown is worth at most this share of the range that a number takes.
@@ -43,7 +42,7 @@ class Notation:
         self._marks = {name: v for part in space.parts.values() for name, v in part.marks.items()}
         columns = [name for part in space.parts.values() for name in part.columns]
         self.columns = list(dict.fromkeys([*self.ground.axes, *columns]))
-        costed = any(isinstance(p, Subsets) and p.costs is not None for p in space.parts.values())
+        costed = any(p.config.costs is not None for p in space.part_list.site_parts.values())
         known = dict.fromkeys([*self.outputs, "size", *(["cost"] if costed else []), *columns])
         for name in as_units(units):
             if name not in known:
@@ -157,3 +156,8 @@ class Notation:
         if exact:
             return f"{text.stated(length)} {unit}".rstrip()
         return f"{text.rounded(float(f'{length:.2g}'), digits=2)} {unit}".rstrip()
+
+
+def noun_for(space: Space) -> str:
+    """What to call a member of this space."""
+    return "member" if len(space.parts) > 1 else space.part_list.parts[0].config.noun

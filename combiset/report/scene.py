@@ -12,10 +12,9 @@ import shapely
 
 from combiset.errors import InputError
 from combiset.report.analysis.geometry import METRES_A_DEGREE
-from combiset.report.analysis.members import Member, axes_of
 from combiset.report.analysis.ranked_study import RankedStudy
 from combiset.report.notation import Notation
-from combiset.spaces import Space, Subsets
+from combiset.spaces import Member, Space
 
 BackgroundLayer: TypeAlias = str | os.PathLike[str] | shapely.Geometry
 Background: TypeAlias = BackgroundLayer | Iterable[BackgroundLayer]
@@ -32,7 +31,7 @@ def read_layers(background: Background | None, space: Space) -> np.ndarray:
     """Files or shapely geometries, one or several, as an array of simple geometries."""
     if background is None:
         return np.empty(0, dtype=object)
-    if max(len(axes_of(part)) for part in space.parts.values()) < 2:
+    if max(len(part.config.axes) for part in space.parts.values()) < 2:
         raise InputError("a background needs a map, and so two coordinates a member; leave it out")
     shapes: list[Any] = []
     if isinstance(background, str | os.PathLike) or not np.iterable(background):
@@ -73,7 +72,7 @@ class Scene:
     ) -> None:
         self.ranked_study, self.notation, self.ground = ranked_study, notation, ranked_study.ground
         self.parts: dict[str, Any] = {
-            k: p for k, p in ranked_study.space.parts.items() if axes_of(p)
+            k: p for k, p in ranked_study.space.parts.items() if p.config.axes
         }
         corners = np.pad(self.ground.box.T, ((0, 0), (0, 1)))[:, :2]
         places = np.vstack([corners, *(self.flat([m.place]) for m in shown if m.place)])
@@ -154,35 +153,38 @@ class Scene:
         """The polygons in which free points may lie."""
         found = {}
         for part in self.parts.values():
-            if not isinstance(part, Subsets) and len(part.bounds) > 1:
-                area = shapely.box(*np.asarray(part.bounds)[:2].T.ravel())
-                if getattr(part, "region", None) is not None:
-                    area = area.intersection(part.region)
+            if not part.is_sites and part.dimension > 1:
+                area = shapely.box(*part.config.bounds[:2].T.ravel())
+                if part.config.region is not None:
+                    area = area.intersection(part.config.region.shape)
                 found[area.wkb] = area
         return self._areas(list(found.values()))
 
     @cached_property
     def keep_out(self) -> np.ndarray:
-        areas = (getattr(part, "keep_out", None) for part in self.parts.values())
+        areas = (p.config.keep_out and p.config.keep_out.shape for p in self.parts.values())
         return self._areas(list({area.wkb: area for area in areas if area is not None}.values()))
 
     @cached_property
     def dots(self) -> dict[str, np.ndarray]:
         """The ``(m, 2)`` places of the sites and of the points tried, by what they are called."""
         space = self.ranked_study.space
-        tried = [space.split(code) for code in self.ranked_study.history.codes]
+        tried = [
+            dict(zip(space.parts, space.blocks(code), strict=True))
+            for code in self.ranked_study.history.codes
+        ]
         found: dict[str, list[np.ndarray]] = {}
         for kind, part in self.parts.items():
-            if isinstance(part, Subsets):
+            if part.is_sites:
                 used = np.zeros(part.n_sites, dtype=bool)
                 for codes in tried:
-                    used[part.sites(codes[kind])] = True
-                allowed, places = part.rules.allowed, self.flat(part.coords)
+                    used[codes[kind][:, 0].astype(int)] = True
+                allowed, places = part.allowed, self.flat(part.config.coords)
                 layers = {"site not tried": allowed & ~used, "site tried": allowed & used}
                 for name, mask in (layers | {"excluded": ~allowed}).items():
                     found.setdefault(name, []).append(places[mask])
             elif tried:
-                points = np.vstack([codes[kind][:, : len(axes_of(part))] for codes in tried])
+                points = np.vstack([codes[kind][:, : len(part.config.axes)] for codes in tried])
                 some = points[:: 1 + len(points) * len(self.parts) // _MOST_TRIED]
                 found.setdefault("point tried", []).append(self.flat(some))
         joined = {name: np.vstack(places) for name, places in found.items()}

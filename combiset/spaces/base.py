@@ -1,248 +1,194 @@
-"""What every space offers to the model, the search and the store."""
+"""What every space offers to the surrogate, the search and the store."""
 
-import inspect
 import math
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from numbers import Integral, Real
-from types import MappingProxyType
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from combiset.errors import InputError
 from combiset.sets import IndexedSets
-from combiset.spaces.encoding.schema import N_TYPICAL, InputSchema, schema_rng
-from combiset.spaces.moves.context import LocalSearch, Neighbourhood, Scored, SearchContext
+from combiset.spaces import formatting
+from combiset.spaces.config.sites import site_indices
+from combiset.spaces.constraints.predicate import Predicate, read_predicate, verdict
+from combiset.spaces.encoding.encoders import Encoder, encoder_for
+from combiset.spaces.encoding.schema import InputSchema
+from combiset.spaces.member import Member
+from combiset.spaces.moves.context import LocalSearch, Scored, SearchContext, all_at_once
+from combiset.spaces.parts.part_list import Code, PartList
+from combiset.spaces.rounding import is_rounding
+from combiset.spaces.sampling.sampler import Sampler
 
-Code = np.ndarray
-"""A set's internal form, with one row a member: sorted site indices ``(p,)``, or sorted rows of
-floats. Those hold the part's index if there are parts, then the site's index or the coordinates,
-then the marks."""
-
-MAX_SIZE = 1_000
-_RANDOM_MOVES = 64  # sets a round, for a space that lists no moves of its own
-_ROUNDS = 4
+_ALL_SCORED = 2_000  # sets: up to here, scoring all costs no more than a local search
 
 
-class Space(ABC):
-    """A family of sets. The user sees sets of labels or points; the package sees codes."""
+class Space:
+    """A family of sets: a list of parts, and perhaps a user's predicate.
 
-    size: tuple[int, int]
-    columns: tuple[str, ...]
-    feasible: Callable[..., bool] | None = None
-    marks: Mapping[str, Any] = MappingProxyType({})
-    geographic: bool = False
-    crs: str | None = None  # the reference system, unless that is WGS 84 or unknown
-    # Each column of `unit(...).points` after the coordinates is an attribute of the member:
-    # 0 stands for a number in [0, 1], and k for the index of one of k unordered choices.
-    attributes: tuple[int, ...] = ()
+    The user sees sets of labels or points, and the package sees codes. The methods here serve a
+    space of one kind; ``Combined`` adds the names of the kinds.
+    """
+
+    def __init__(self, part_list: PartList, feasible: Predicate | None) -> None:
+        self.part_list, self.feasible, parts = part_list, read_predicate(feasible), part_list.parts
+        self.parts = dict(zip(part_list.names, parts, strict=True))
+        self.size = sum(part.size[0] for part in parts), sum(part.size[1] for part in parts)
+        self.marks = {name: values for part in parts for name, values in part.marks.items()}
+        self.geographic, self.crs = part_list.geographic, parts[0].config.crs
+        self.columns = parts[0].columns
+
+    @property
+    def count(self) -> int | None:
+        """How many sets hold the fixed members and no barred site; None if infinitely many.
+
+        Rules on several members, such as a spacing or a budget, may leave fewer.
+        """
+        return self.part_list.count
 
     @property
     def n_ranked_sites(self) -> int | None:
         """The number of sites, if every code is a plain combination of them: a scan needs that."""
-        return None
+        return self.part_list.site_parts[0].n_sites if self.part_list.is_plain_subset else None
 
-    @property
-    @abstractmethod
-    def count(self) -> int | None:
-        """How many sets there are before constraints; None if infinitely many."""
-
-    @abstractmethod
-    def encode(self, a_set: Any) -> Code:
-        """Check a user's set, feasible or not, and give its code."""
-
-    @abstractmethod
-    def rows(self, code: Code) -> list[list[Any]]:
-        """One row a member, under ``columns``."""
-
-    @abstractmethod
-    def normalize(self, codes: Sequence[Code]) -> IndexedSets:
-        """The sets as a model sees them, with coordinates scaled to the unit box."""
-
-    @abstractmethod
-    def violation(self, code: Code) -> str | None:
-        """Why the set is infeasible; None if it is feasible."""
-
-    @abstractmethod
-    def sample(self, rng: np.random.Generator, taken: Collection[bytes] = ()) -> Code:
-        """A random feasible set whose key is not among ``taken``."""
-
-    @abstractmethod
-    def enumerate(self) -> Iterator[Any]:
-        """Every feasible code, in chunks and in a fixed order."""
-
-    @abstractmethod
     def to_dict(self) -> dict[str, Any]:
         """The space as JSON values, for ``from_dict``."""
+        return self.parts[""].config.to_dict() | {"has_predicate": self.feasible is not None}
+
+    def identity(self) -> dict[str, Any]:
+        """``to_dict()`` without what changes no set and no value. Studies and caches compare it."""
+        return self.parts[""].config.identity() | {"has_predicate": self.feasible is not None}
+
+    def _encode_blocks(self, a_set: Any) -> list[np.ndarray]:
+        return [self.parts[""].encode(a_set)]
+
+    def encode(self, a_set: Any) -> Code:
+        """Check a user's set, feasible or not, and give its code."""
+        return self.part_list.join(self._encode_blocks(a_set))
 
     def decode(self, code: Code) -> Any:
         """The set as the objective gets it."""
-        return code.copy()
+        return self.parts[""].decode(self.blocks(code)[0])
+
+    def from_members(self, members: Sequence[Mapping[str, Any]]) -> Any:
+        """The set with these members, whose numbers may be strings. Other keys are ignored."""
+        return self.parts[""].from_members(members)
 
     def key(self, code: Code) -> bytes:
         return code.tobytes()
 
-    def is_rounding_of(self, told: Code, asked: Code) -> bool:
-        """Whether ``told`` is ``asked`` after a trip through a spreadsheet."""
-        return self.key(told) == self.key(asked)
+    def blocks(self, code: Code) -> list[np.ndarray]:
+        """The rows of each part, in the order in which the objective gets them."""
+        return self.part_list.blocks(code)
 
-    def accepts(self, code: Code) -> bool:
-        """The verdict of the user's predicate alone."""
-        if self.feasible is None:
-            return True
-        return verdict(self.feasible, self.decode(code), lambda: self.members(code))
+    def members(self, code: Code) -> list[Member]:
+        """In the order in which the objective gets them."""
+        parts = enumerate(zip(self.parts.items(), self.blocks(code), strict=True))
+        return [each for k, ((kind, part), block) in parts for each in part.members(block, k, kind)]
 
-    @property
-    def parts(self) -> Mapping[str, "Space"]:
-        """The space of each kind of member. A space of one kind has one part, without a name."""
-        return {"": self}
-
-    def split(self, code: Code) -> dict[str, Code]:
-        """Each part's own code."""
-        return {"": code}
+    def rows(self, code: Code) -> list[list[Any]]:
+        """One row per member, under ``columns``."""
+        return [formatting.row(member, self.columns) for member in self.members(code)]
 
     def describe(self, code: Code) -> str:
         """The set on one line, for people to read."""
-        rows = (", ".join(map(short, row)) for row in self.rows(code))
-        return ", ".join(f"({row})" for row in rows) or "{}"
-
-    def from_members(self, members: Sequence[Mapping[str, Any]]) -> Any:
-        """The set with these ``members``, whose numbers may be texts. Other keys are ignored."""
-        return [read_cells(member, self.columns) for member in members]
-
-    def members(self, code: Code) -> list[dict[str, Any]]:
-        """One mapping a member, in the order in which the objective gets them."""
-        rows = enumerate(self.rows(code), 1)
-        return [{"id": k, **dict(zip(self.columns, row, strict=True))} for k, row in rows]
+        return formatting.describe(self.members(code), list(self.parts))
 
     def positions(self, a_set: Any) -> np.ndarray:
-        """For each row of ``encode(a_set)``, where that member stands in ``a_set`` as given."""
-        places: dict[bytes, list[int]] = {}
-        for i, member in enumerate(a_set):
-            places.setdefault(self.encode([member])[0].tobytes(), []).append(i)
-        return np.array([places[row.tobytes()].pop(0) for row in self.encode(a_set)], dtype=int)
+        """For each row of ``encode(a_set)``, where that member stands in ``a_set`` as given.
+
+        Members count in the order of the parts, whatever the order of a mapping of kinds.
+        """
+        found: list[int] = []
+        for block in self._encode_blocks(a_set):
+            found += (len(found) + np.lexsort(block.T[::-1])).tolist()
+        return np.array(found, dtype=int)
+
+    def is_rounding_of(self, told: Code, asked: Code) -> bool:
+        """Whether ``told`` is ``asked`` after a trip through a spreadsheet."""
+        blocks = zip(self.part_list.parts, self.blocks(told), self.blocks(asked), strict=True)
+        for part, ours, theirs in blocks:
+            if part.is_sites and not np.array_equal(ours[:, 0], theirs[:, 0]):
+                return False
+            if not (np.array_equal(ours, theirs) or is_rounding(ours, theirs, part.extents)):
+                return False
+        return True
+
+    @cached_property
+    def _costs(self) -> dict[int, np.ndarray]:
+        """The sites' costs, for each part that has them."""
+        lists = self.part_list.site_parts.items()
+        return {k: part.config.costs for k, part in lists if part.config.costs is not None}
 
     def known_outputs(self, code: Code) -> dict[str, float]:
         """The outputs that need no evaluation."""
-        return {"size": float(len(code))}
+        if not self._costs:
+            return {"size": float(len(code))}
+        blocks = self.blocks(code)
+        sums = (math.fsum(costs[site_indices(blocks[k])]) for k, costs in self._costs.items())
+        return {"size": float(len(code)), "cost": math.fsum(sums)}
 
     def known_output(self, name: str, sets: IndexedSets) -> np.ndarray | None:
-        """One of those for sets as a model sees them, or None if it must be modelled."""
-        return sets.sizes.astype(float) if name == "size" else None
+        """One of those for sets as a surrogate sees them, or None if it must be modelled."""
+        if name != "cost" or not self._costs:
+            return sets.sizes.astype(float) if name == "size" else None
+        if self.part_list.is_plain_subset:
+            return np.append(self._costs[0], 0.0)[sets.members].sum(axis=1)
+        kinds = sets.points[:, max(part.dimension for part in self.part_list.parts)]
+        of_rows = np.zeros(len(sets.points) + 1)
+        for k, costs in self._costs.items():
+            rows = np.flatnonzero(kinds == k)
+            of_rows[rows] = costs[InputSchema.sites_of(sets.points[rows])]
+        return of_rows[sets.members].sum(axis=1)
+
+    def accepts(self, code: Code) -> bool:
+        """The verdict of the user's predicate alone."""
+        return self.feasible is None or verdict(
+            self.feasible, self.decode(code), lambda: [m.as_dict() for m in self.members(code)]
+        )
+
+    def violation(self, code: Code) -> str | None:
+        """Why the set is infeasible; None if it is feasible."""
+        broken = self.part_list.violation(self.blocks(code))
+        return broken or (None if self.accepts(code) else "feasible refuses it")
+
+    @cached_property
+    def _sampler(self) -> Sampler:
+        return Sampler(self.part_list, None if self.feasible is None else self.accepts)
+
+    def sample(self, rng: np.random.Generator, taken: Collection[bytes] = ()) -> Code:
+        """A random feasible set whose key is not among ``taken``."""
+        return self._sampler.sample(rng, taken)
+
+    def enumerate(self) -> Iterator[Any]:
+        """Every feasible code, in chunks and in a fixed order."""
+        return self._sampler.enumerate()
+
+    @cached_property
+    def _encoder(self) -> Encoder:
+        return encoder_for(self.part_list)
+
+    def normalize(self, codes: Sequence[Code]) -> IndexedSets:
+        """The sets as a surrogate sees them, with coordinates scaled to the unit box."""
+        return self._encoder.normalize(codes)
 
     def input_schema(self) -> InputSchema:
-        """The space as a model should see it."""
-        rng = schema_rng()
-        typical = self.normalize([self.sample(rng) for _ in range(N_TYPICAL)])
-        dimension = typical.points.shape[1] - len(self.attributes)
-        return InputSchema(dimension, self.attributes, typical, finite=False)
+        """The space as a surrogate should see it."""
+        return self._encoder.schema()
 
-    def moves(self, code: Code, rng: np.random.Generator) -> Sequence[Code]:
-        """Sets near ``code`` that meet the rules, for the plain ``local_searches``."""
-        return [self.sample(rng) for _ in range(_RANDOM_MOVES)]
+    @cached_property
+    def _listed(self) -> list[Code]:
+        """Every feasible code, if there are few enough to score them all."""
+        return self._sampler.listed if self._sampler.has_at_most(_ALL_SCORED) else []
+
+    @cached_property
+    def _normalized_list(self) -> IndexedSets:
+        return self.normalize(self._listed)
 
     def local_searches(self, context: SearchContext) -> Sequence[LocalSearch]:
-        """Where the search starts and how it moves. A space overrides this to move in batches."""
+        """Where the search for the highest acquisition value starts, and how it moves."""
+        if self._listed:
+            scores = context.score(self._normalized_list)
+            return all_at_once(Scored(scores, lambda i: self._listed[i].copy()))
+        from combiset.spaces.moves.dispatch import local_searches  # loads SciPy and Numba
 
-        def move(code: Code) -> Scored | None:
-            codes = self.moves(code, context.rng)
-            return (
-                Scored(context.score(self.normalize(codes)), codes.__getitem__) if codes else None
-            )
-
-        randoms = [self.sample(context.rng) for _ in range(context.n_random_starts)]
-        return [
-            LocalSearch(start, [Neighbourhood(move, _ROUNDS)])
-            for start in [*context.incumbents[:2], *randoms]
-        ]
-
-
-def size_range(size: Any) -> tuple[int, int]:
-    """``5`` or ``(3, 6)`` as the smallest and largest size."""
-    pair = tuple(size) if np.iterable(size) else (size, size)
-    whole = all(isinstance(k, Integral) and not isinstance(k, bool) for k in pair)
-    if len(pair) != 2 or not whole or not 0 <= pair[0] <= pair[1] or pair[1] < 1:
-        raise InputError(
-            f"size must be a whole number from 1, or (min, max) with 0 <= min <= max; got {size!r}"
-        )
-    if pair[1] > MAX_SIZE:
-        raise InputError(
-            f"size {pair[1]:,} is above the limit of {MAX_SIZE:,} members; "
-            "group members, or choose the ones to leave out"
-        )
-    return int(pair[0]), int(pair[1])
-
-
-def amount(value: Any, name: str) -> float | None:
-    """An optional distance or cost."""
-    if value is None:
-        return None
-    if not isinstance(value, Real) or not math.isfinite(value) or value < 0:
-        raise InputError(f"{name} must be a finite number, zero or more; got {value!r}")
-    return float(value)
-
-
-@dataclass(frozen=True)
-class _WithMembers:
-    """A predicate that asks for the members by name, as well as for the set."""
-
-    function: Callable[..., bool]
-
-    def __call__(self, a_set: Any, members: list[dict[str, Any]]) -> bool:
-        return self.function(a_set, members=members)
-
-
-def predicate(feasible: Any) -> Callable[..., bool] | None:
-    if feasible is not None and not callable(feasible):
-        raise InputError("feasible must be a function that takes a set and returns True or False")
-    try:
-        later = list(inspect.signature(feasible).parameters.values())[1:]
-    except (TypeError, ValueError):  # None, or a built-in function
-        return feasible
-    asks = any(p.name == "members" and p.default is p.empty for p in later)
-    return _WithMembers(feasible) if asks else feasible
-
-
-def verdict(
-    feasible: Callable[..., bool], a_set: Any, members: Callable[[], list[dict[str, Any]]]
-) -> bool:
-    """Ask a ``predicate``. The members are worked out only if it wants them."""
-    return bool(
-        feasible(a_set, members()) if isinstance(feasible, _WithMembers) else feasible(a_set)
-    )
-
-
-def short(cell: Any) -> str:
-    return cell if isinstance(cell, str) else f"{cell:.7g}"
-
-
-def read_number(cell: Any, name: str) -> float:
-    try:
-        number = float(cell)
-    except (TypeError, ValueError):
-        number = math.nan
-    if not math.isfinite(number):
-        raise InputError(f"{name} is {cell!r}; give a finite number")
-    return number
-
-
-def read_cells(member: Mapping[str, Any], names: Sequence[str]) -> list[float]:
-    for name in names:
-        if name not in member:
-            raise InputError(f"a member lacks its {name}; give {', '.join(names)}")
-    return [read_number(member[name], f"a member's {name}") for name in names]
-
-
-def plain(values: Any, name: str) -> list[Any]:
-    """A sequence as Python numbers and texts, which JSON keeps exactly."""
-    if isinstance(values, str) or not np.iterable(values):
-        raise InputError(f"{name} must be a list; got {values!r}")
-    items = [v.item() if isinstance(v, np.generic) else v for v in values]
-    for i, item in enumerate(items):
-        if not isinstance(item, str | int | float) or (
-            isinstance(item, float) and not math.isfinite(item)
-        ):
-            raise InputError(f"{name} must hold texts or finite numbers; entry {i} is {item!r}")
-    return items
+        return local_searches(self._sampler, self._encoder, context)

@@ -1,63 +1,56 @@
-"""Carry a set from one space into another, whose sites may differ."""
+"""Map a set from one space into another, whose sites may differ."""
 
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
 from combiset.errors import InputError
-from combiset.spaces.base import Code, Space
-from combiset.spaces.subsets import Subsets
-
-Member = dict[str, Any]
+from combiset.spaces.base import Space
+from combiset.spaces.member import Member
+from combiset.spaces.parts.base import Part
+from combiset.spaces.parts.part_list import Code
+from combiset.spaces.parts.sites import SitePart
 
 _FARTHEST = 0.1  # of the way across the sites: how far a stand-in may be from its member
 
 
 def map_set(old: Space, code: Code, new: Space) -> Code | None:
     """The set of ``new`` most like it, which may break the rules; None if there is none."""
-    members: list[Member] = []
-    for name, own in old.split(code).items():
-        if (part := new.parts.get(name)) is not None:
-            before = old.parts[name]
-            found = before.members(own)
-            if isinstance(part, Subsets):
-                found = _on_sites(found, part, by_label=_is_labelled(before) and _is_labelled(part))
-            members += [{**member, "kind": name} if name else member for member in found]
-    if len(code) and not members:
+    members, mapped = old.members(code), []
+    for kind, before in old.parts.items():
+        own, part = [member for member in members if member.kind == kind], new.parts.get(kind)
+        if isinstance(part, SitePart):
+            mapped += _on_sites(own, part, by_label=_is_labelled(before) and _is_labelled(part))
+        elif part is not None:
+            mapped += own
+    if members and not mapped:
         return None
     try:
-        return new.encode(new.from_members(members))
+        return new.encode(new.from_members([member.as_dict() for member in mapped]))
     except InputError:
         return None
 
 
-def _is_labelled(space: Space) -> bool:
+def _is_labelled(part: Part) -> bool:
     """Row numbers are no labels where there are places: another list has other rows."""
-    if not isinstance(space, Subsets):
+    if not isinstance(part, SitePart):
         return False
-    numbered = all(label == k for k, label in enumerate(space.labels[:64]))
-    return space.coords is None or not numbered
+    numbered = all(label == k for k, label in enumerate(part.labels[:64]))
+    return not part.dimension or not numbered
 
 
-def _on_sites(members: list[Member], space: Subsets, by_label: bool) -> list[Member]:
+def _on_sites(members: list[Member], part: SitePart, by_label: bool) -> list[Member]:
     """Each on the site of its label, or else the nearest free one; failing both, it is left out."""
-    sites = [_site_of(space, member["id"]) if by_label else None for member in members]
-    axes = space.columns[: space.dimension]
+    coords, axes, index = part.config.coords, part.config.axes, part.config.index
+    sites = [index.get(member.id) if by_label else None for member in members]
     for k, member in enumerate(members):
-        if sites[k] is None and space.coords is not None and all(a in member for a in axes):
-            gaps = np.linalg.norm(space.coords - [member[axis] for axis in axes], axis=1)
+        if sites[k] is None and coords is not None and set(axes) <= member.cells.keys():
+            gaps = np.linalg.norm(coords - [member.cells[axis] for axis in axes], axis=1)
             gaps[[site for site in sites if site is not None]] = np.inf
             # A member from another region altogether says nothing about the nearest site here.
-            if gaps.min() <= _FARTHEST * np.linalg.norm(np.ptp(space.coords, axis=0)):
+            if gaps.min() <= _FARTHEST * np.linalg.norm(np.ptp(coords, axis=0)):
                 sites[k] = int(gaps.argmin())
         elif sites[k] is None and not by_label:
-            sites[k] = _site_of(space, member["id"])
+            sites[k] = index.get(member.id)
     pairs = zip(members, sites, strict=True)
-    return [{**member, "id": space.labels[site]} for member, site in pairs if site is not None]
-
-
-def _site_of(space: Subsets, label: Any) -> int | None:
-    try:
-        return int(space.distinct_sites([label])[0])
-    except InputError:
-        return None
+    return [replace(member, id=part.labels[site]) for member, site in pairs if site is not None]

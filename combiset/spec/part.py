@@ -141,8 +141,8 @@ class Part:
 def check_cost_is_used(space: Any, goal_names: Sequence[str]) -> None:
     """Costs that neither a budget nor the goal uses mean that one of the two was forgotten."""
     for part in space.parts.values():
-        has_costs = getattr(part, "costs", None) is not None
-        if has_costs and part.max_cost is None and "cost" not in goal_names:
+        has_costs = getattr(part.config, "costs", None) is not None
+        if has_costs and part.config.max_cost is None and "cost" not in goal_names:
             raise InputError(
                 f"a budget needs both {option('cost')} and {option('max_cost')}; without a budget, "
                 "make the output cost an objective or limit it"

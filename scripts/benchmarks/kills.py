@@ -56,7 +56,7 @@ echo {{ members | sum('x') }} > out; sleep 0.02; echo {{ id }} $$ >> ../../finis
 
 
 def _true_value(space: Space, a_set: Any) -> float:
-    return sum(member["x"] for member in space.members(space.encode(a_set)))
+    return sum(member.cells["x"] for member in space.members(space.encode(a_set)))
 
 
 def _space() -> Subsets:

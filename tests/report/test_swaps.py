@@ -84,7 +84,7 @@ def test_the_place_on_the_page_gives_the_very_set_that_was_predicted(study, name
     for index, swap in enumerate(swaps_of(result)):
         assert (swap.n_tried == 0) == swap.member.fixed
         if swap.n_tried:
-            members = space.members(space.encode(result.best_set))
+            members = [m.as_dict() for m in space.members(space.encode(result.best_set))]
             x, y = notation.place(swap.replacement).strip("()").split(", ")
             members[index] |= {"x": x, "y": y}
             np.testing.assert_array_equal(space.encode(space.from_members(members)), swap.code)

@@ -122,7 +122,7 @@ def test_every_kind_of_space_is_served_its_own_outputs(tmp_path, kind):
     space = spaces_of_each_kind()[kind]
 
     def objective(a_set):
-        members = space.members(space.encode(a_set))
+        members = [member.as_dict() for member in space.members(space.encode(a_set))]
         return {"value": [member["x"] + len(str(member)) for member in members], "n": len(members)}
 
     first = exhaustive_search(objective, space, tmp_path / "c.h5", maximize=True)

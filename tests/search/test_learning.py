@@ -100,7 +100,7 @@ def test_a_fresh_proposer_goes_on_alike_amid_pending_and_failed_sets(space, goal
         assert space.violation(code) is None
         assert all(space.key(code) != space.key(codes[i]) for i in np.flatnonzero(pending))
         codes.append(code)
-        by_member = {axis: np.array([m[axis] for m in space.members(code)]) for axis in "xy"}
+        by_member = {axis: np.array([m.cells[axis] for m in space.members(code)]) for axis in "xy"}
         told.append(None if n in (1, 4) else by_member)
     assert veteran.ranking(history).best in history.done
 

@@ -4,8 +4,7 @@ import numpy as np
 
 import combiset as cs
 from combiset.acquisition import base as acquisitions
-from combiset.sets import IndexedSets, pad
-from combiset.spaces import Space
+from combiset.spaces.moves.context import LocalSearch, Neighbourhood, Scored
 
 
 class Cautious(acquisitions.Acquisition):
@@ -29,37 +28,23 @@ def test_a_new_acquisition_steers_a_run(monkeypatch):
     assert result.best_value < 0.5 * result.values[:10].min()
 
 
-class Shifts(Space):
-    """Three hours of the day, of which no two are adjacent."""
+class Shifts(cs.Subsets):
+    """Three hours of the day, of which no two are adjacent. A move takes one to any other hour."""
 
-    size, columns, count = (3, 3), ("hour",), None
+    n_moves = 0
 
-    def encode(self, a_set):
-        return np.sort(np.array(a_set, dtype=np.int64))
+    def __init__(self):
+        super().__init__(np.arange(24), 3, min_distance=2)
 
-    def rows(self, code):
-        return code[:, None].tolist()
+    def local_searches(self, context):
+        def move(code):
+            self.n_moves += 1
+            moved = (np.sort([*np.delete(code, k), hour]) for k in range(3) for hour in range(24))
+            codes = [other for other in moved if self.violation(other) is None]
+            return Scored(context.score(self.normalize(codes)), codes.__getitem__)
 
-    def normalize(self, codes):
-        return IndexedSets(np.linspace(0, 1, 24)[:, None], pad(codes))
-
-    def violation(self, code):
-        return None if np.diff(code).min() > 1 else "two hours are adjacent"
-
-    def sample(self, rng, taken=()):
-        while self.violation(code := np.sort(rng.choice(24, 3))) or self.key(code) in taken:
-            pass
-        return code
-
-    def moves(self, code, rng):
-        moved = (np.sort([*np.delete(code, k), hour]) for k in range(3) for hour in range(24))
-        return [other for other in moved if self.violation(other) is None]
-
-    def enumerate(self):
-        raise NotImplementedError
-
-    def to_dict(self):
-        return {"kind": "shifts", "has_predicate": False}
+        starts = [*context.incumbents[:2], self.sample(context.rng)]
+        return [LocalSearch(start, [Neighbourhood(move, 4)]) for start in starts]
 
 
 def test_a_new_space_is_searched_by_its_own_moves_under_any_goal():
@@ -72,7 +57,8 @@ def test_a_new_space_is_searched_by_its_own_moves_under_any_goal():
     opt = cs.Optimizer(space := Shifts(), objective="wait", limits={"last": (None, 15)})
     for _ in range(35):
         hours = opt.ask()
-        assert space.violation(hours) is None
+        assert np.diff(hours).min() > 1
         opt.tell(hours, wait(hours))
+    assert space.n_moves >= 25
     allowed = [np.array([a, b, 15]) for a in range(12) for b in range(a + 2, 14)]
     assert opt.result().best_value == min(wait(hours)["wait"] for hours in allowed)

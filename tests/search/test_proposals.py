@@ -201,7 +201,7 @@ def test_the_batched_gradient_is_that_of_the_score():
     def score(sets):
         return (sets.points[sets.members] ** 2).sum(axis=(1, 2))
 
-    assert np.allclose(moves.gradient(space, score, code), 2 * code / [2, 10])
+    assert np.allclose(moves.gradient(space.part, score, code), 2 * code / [2, 10])
 
 
 def test_a_custom_model_survives_as_json_and_a_preset_as_its_name():

@@ -27,7 +27,7 @@ def test_the_scan_finds_what_scoring_every_subset_finds(model, c, p, shortfall):
     is_open = rng.random(len(every)) < 0.9
     is_open[told] = False
     best = posterior.kriging.z.min() - shortfall  # far below, EI underflows but its log does not
-    naive = log_ei(*posterior.predict(IndexedSets(space.unit_sites, every)), best)
+    naive = log_ei(*posterior.predict(IndexedSets(space.part.normalized_sites, every)), best)
     rank, value = scan(posterior, p, best, is_open)
     assert is_open[rank]
     assert [value, naive[rank]] == pytest.approx([naive[is_open].max()] * 2, rel=1e-5)

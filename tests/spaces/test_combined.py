@@ -72,7 +72,7 @@ def test_spacing_across_parts_is_in_metres_on_the_globe():
     space = cs.Combined({"buoy": buoys, "mast": masts}, min_distance=25_000)
     rng = np.random.default_rng(0)
     for code in (space.sample(rng) for _ in range(5)):
-        places = [(member["longitude"], member["latitude"]) for member in space.members(code)]
+        places = [member.place for member in space.members(code)]
         for a, b in itertools.combinations(places, 2):
             assert Geod(ellps="WGS84").inv(*a, *b)[2] >= 25_000
     ends = [space.encode({"mast": [site]}) for site in (0, 1)]
@@ -85,7 +85,7 @@ def test_a_packing_of_points_among_sites_is_constructed():
     space = cs.Combined(parts, min_distance=2.9)
     members = space.members(space.sample(np.random.default_rng(0)))
     assert len(members) == 16
-    assert pdist([(member["x"], member["y"]) for member in members]).min() >= 2.9
+    assert pdist([member.place for member in members]).min() >= 2.9
 
 
 def test_sites_that_only_fit_one_way_are_solved_together():
@@ -181,6 +181,6 @@ def test_members_values_are_modelled_beside_the_empty_set():
     opt = cs.Optimizer(space, n_init=5, objective="rest", limits={"load": (None, 20)})
     for step in range(9):
         a_set = opt.ask() if step else {}
-        load = [member["x"] for member in space.members(space.encode(a_set))]
+        load = [member.place[0] for member in space.members(space.encode(a_set))]
         opt.tell(a_set, {"rest": sum(load) + len(load), "load": load})
     assert space.describe(space.encode(opt.result().best_set)) == "a: {}; b: {}"

@@ -8,7 +8,7 @@ import pytest
 import shapely
 
 import combiset as cs
-from combiset import InputError, PointSets, Subsets, spaces
+from combiset import InputError, PointSets, Subsets
 from combiset.tables.regions import read_region
 
 pd = pytest.importorskip("pandas")
@@ -120,10 +120,10 @@ def test_areas_are_transformed(tmp_path, system):
     AROUND_B.to_crs(system).to_file(path := tmp_path / "lake.gpkg")
     for area in (path, str(path), [path], AROUND_B.to_crs(system), read_region(path)):
         for sites in (POINTS, POINTS.to_crs(25832)):
-            assert Subsets(sites, 2, keep_out=area).rules.allowed.tolist() == [1, 0, 1, 1]
+            assert Subsets(sites, 2, keep_out=area).part.allowed.tolist() == [1, 0, 1, 1]
     space = PointSets(None, 3, region=path, crs=32632)
     to_degrees = pyproj.Transformer.from_crs(32632, 4326, always_xy=True)
-    points = space.sample_members(np.random.default_rng(0), 200)
+    points = space.part.sample_members(np.random.default_rng(0), 200)
     assert shapely.contains_xy(AROUND_B[0].buffer(1e-3), *to_degrees.transform(*points.T)).all()
     assert PointSets(None, 3, region=path).geographic == (system == 4326)
 
@@ -132,7 +132,7 @@ def test_an_area_is_not_laid_on_sites_of_an_unknown_system():
     metres = shapely.get_coordinates(POINTS.to_crs(25832).geometry)
     with pytest.raises(InputError, match="crs="):
         Subsets(metres, 2, keep_out=AROUND_B)
-    assert not Subsets(metres, 2, keep_out=AROUND_B, crs=25832).rules.allowed[1]
+    assert not Subsets(metres, 2, keep_out=AROUND_B, crs=25832).part.allowed[1]
 
 
 def test_bare_geojson_leaves_planar_bounds_planar(tmp_path):
@@ -143,7 +143,7 @@ def test_bare_geojson_leaves_planar_bounds_planar(tmp_path):
 def test_the_system_is_stored_but_is_no_part_of_the_problem(tmp_path):
     plain, known = Subsets(XY, 2), Subsets(XY, 2, crs=25832)
     assert "crs" not in plain.to_dict()
-    assert spaces.identity(known) == plain.to_dict()
+    assert known.identity() == plain.to_dict()
     cs.minimize(sum, plain, n_evals=2, study=tmp_path / "old.h5", model="random")
     assert cs.minimize(sum, known, n_evals=3, study=tmp_path / "old.h5", model="random").best_set
     both = cs.Combined({"a": known, "b": PointSets([(0, 1), (0, 1)], 1)})

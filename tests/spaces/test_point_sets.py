@@ -16,7 +16,10 @@ HOLED = shapely.Polygon(
 
 def test_points_stay_in_a_concave_region_with_a_hole():
     space, rng = cs.PointSets(BOX, 6, region=HOLED), np.random.default_rng(0)
-    for points in (space.sample_members(rng, 500), space.project(rng.uniform(-2, 12, (500, 2)))):
+    for points in (
+        space.part.sample_members(rng, 500),
+        space.part.project(rng.uniform(-2, 12, (500, 2))),
+    ):
         assert shapely.intersects_xy(HOLED, *points.T).all()
     assert "region" in space.violation(np.full((6, 2), 2.0))
 

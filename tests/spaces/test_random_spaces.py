@@ -41,7 +41,9 @@ def random_part(rng, k):
         part |= {"region": WEDGE} if maybe() else {}
         pinned = [2, None][: len(part.get("marks", ()))] if maybe() else []
         return part | ({"fixed": [[25 + 20 * k, 5, *pinned]]} if maybe() else {})
-    part |= {"include": [DRY[k]]} if maybe() else {}
+    pinned = {"rate": 2} if "marks" in part and maybe() else {}
+    part |= {"include": {DRY[k]: pinned}} if maybe() else {}
+    part |= {"region": WEDGE} if "include" not in part and maybe() else {}
     part |= {"exclude": DRY[5:8]} if maybe() else {}
     part |= {"costs": COSTS, "max_cost": 9} if maybe() else {}
     part |= {"groups": GROUPS, "group_limits": {"a": (1, 2)}} if maybe() else {}
@@ -71,16 +73,18 @@ def check_part(part, a_set):
         rates = [a_set[site]["rate"] for site in sites] if "marks" in part else []
         assert len(set(sites)) == len(sites)
         assert set(part.get("include", ())) <= set(sites)
+        for site, pinned in part.get("include", {}).items():
+            assert not pinned or a_set[site]["rate"] == pinned["rate"]
         assert not set(part.get("exclude", ())) & set(sites)
         assert COSTS[sites].sum() <= part.get("max_cost", math.inf)
         assert "groups" not in part or 1 <= sum(GROUPS[site] == "a" for site in sites) <= 2
     else:
         places, rates = a_set[:, :2].tolist(), a_set[:, 2:3].ravel().tolist()
         assert all(0 <= x <= 100 for place in places for x in place)
-        assert "region" not in part or all(WEDGE.covers(shapely.Point(p)) for p in places)
         for point in part.get("fixed", ()):
             known = [x for x in point if x is not None]
             assert known in a_set[:, : len(known)].tolist()
+    assert "region" not in part or all(WEDGE.covers(shapely.Point(p)) for p in places)
     if "keep_out" in part:
         assert not any(LAKE.intersects(shapely.Point(place)) for place in places)
     for rate in rates:
@@ -133,7 +137,8 @@ def test_a_space_and_its_sets_survive_storage_and_text(seed):
     code = space.sample(np.random.default_rng(seed))
     assert again.key(again.sample(np.random.default_rng(seed))) == space.key(code)
     assert again.key(again.encode(space.decode(code))) == space.key(code)
-    as_text = [{key: str(cell) for key, cell in member.items()} for member in space.members(code)]
+    named = [member.as_dict() for member in space.members(code)]
+    as_text = [{key: str(cell) for key, cell in member.items()} for member in named]
     assert space.key(space.encode(space.from_members(as_text[::-1]))) == space.key(code)
     assert space.positions(space.decode(code)).tolist() == list(range(len(code)))
     assert space.is_rounding_of(code, code)
@@ -158,7 +163,7 @@ def test_no_proposal_breaks_a_rule_and_a_resumed_study_proposes_the_same(seed, t
     for n in (6, 2):
         for a_set in opt.ask(n):
             check(space, *rules, a_set)
-            members = space.members(space.encode(a_set))
+            members = [member.cells for member in space.members(space.encode(a_set))]
             opt.tell(a_set, sum(math.sin(m["x"] / 20) * m.get("rate", 1) for m in members))
     (tmp_path / "b.h5").write_bytes((tmp_path / "a.h5").read_bytes())
     a_set, resumed = opt.ask(), cs.Optimizer.open(tmp_path / "b.h5").ask()

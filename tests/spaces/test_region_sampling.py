@@ -4,7 +4,6 @@ import shapely
 from scipy import stats
 
 from combiset import PointSets
-from combiset.spaces.constraints.outline import Outline
 
 HALVES = shapely.MultiPolygon(
     [shapely.box(179.5, -17, 180, -16), shapely.box(-180, -17, -179.5, -16)]
@@ -13,8 +12,8 @@ HALVES = shapely.MultiPolygon(
 
 def scattered(bounds, region, **options):
     space = PointSets(bounds, 1, region=region, **options)
-    points = space.sample_members(np.random.default_rng(0), 4000)
-    assert space.holds(points).all()
+    points = space.part.sample_members(np.random.default_rng(0), 4000)
+    assert space.part.holds(points).all()
     return points
 
 
@@ -39,14 +38,3 @@ def test_both_sides_of_the_date_line_are_sampled(longitudes):
 def test_area_on_the_globe_shrinks_towards_the_pole():
     latitudes = scattered(None, shapely.box(0, 0, 10, 80), geographic=True)[:, 1]
     assert is_uniform(np.sin(np.radians(latitudes)), 0, np.sin(np.radians(80)))
-
-
-@pytest.mark.parametrize("edge", [False, True])
-def test_an_outline_agrees_with_shapely(edge):
-    rng = np.random.default_rng(0)
-    discs = shapely.buffer(shapely.points(rng.integers(0, 20, (30, 2))), 2, quad_segs=1)
-    shape = shapely.box(0, 0, 15, 20).symmetric_difference(shapely.union_all(discs))
-    naive = shapely.intersects_xy if edge else shapely.contains_xy
-    text = Outline.of(shape).text
-    for points in rng.integers(-4, 44, (200, 2, 2)) / 2:
-        assert (Outline(text).holds(points, False, edge=edge) == naive(shape, *points.T)).all()

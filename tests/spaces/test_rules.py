@@ -2,6 +2,7 @@
 
 import itertools
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -11,14 +12,20 @@ from scipy.spatial.distance import pdist, squareform
 
 import combiset as cs
 from combiset.predicate import load_predicate
-from combiset.spaces import from_dict, point_sets
-from combiset.spaces.marks import Marks
-from combiset.spaces.sampling.construction import solve
+from combiset.spaces import from_dict
+from combiset.spaces.constraints.totals import MarkTotal
+from combiset.spaces.sampling import sampler
+from combiset.spaces.sampling.milp import solve_sites
 
 BOX = [(0, 10), (0, 10)]
 LINE = [[x, 0] for x in range(8)]
 RATE = {"rate": (1, 9)}
 LAKE = shapely.box(2.5, -1, 5.5, 6)
+
+
+def total_of(values, ends):
+    config = cs.PointSets(BOX, 1, marks={"m": values}).config
+    return MarkTotal(replace(config, totals={"m": ends}), "m")
 
 
 def stored(space):
@@ -29,7 +36,7 @@ def stored(space):
 @pytest.mark.parametrize("choices", [[1, 4, 9], [0.1, 0.2, 7.0], [-3, 0, 5]])
 def test_a_total_of_choices_is_met_exactly_when_some_combination_meets_it(choices, ends):
     low, high = ends[0] or -np.inf, ends[1] or np.inf
-    total, rng = Marks({"m": choices}, {"m": ends}).totals[0], np.random.default_rng(0)
+    total, rng = total_of(choices, ends), np.random.default_rng(0)
     for p in range(6):
         sums = map(sum, itertools.combinations_with_replacement(choices, p))
         possible = any(low - 1e-9 <= s <= high + 1e-9 for s in sums)
@@ -40,7 +47,7 @@ def test_a_total_of_choices_is_met_exactly_when_some_combination_meets_it(choice
 
 
 def test_rates_are_scaled_back_in_proportion_and_pinned_ones_stay():
-    total = Marks(RATE, {"rate": (None, 12)}).totals[0]
+    total = total_of((1, 9), (None, 12))
     values, free = np.array([[3.0, 9, 5], [1, 2, 5]]), np.array([[True, True, False]] * 2)
     assert np.allclose(total.settled(values, free, None), [[2, 5, 5], [1, 2, 5]])
 
@@ -50,7 +57,7 @@ def test_only_sizes_that_can_meet_the_total_are_drawn():
     rng = np.random.default_rng(0)
     for space in (cs.PointSets(BOX, (0, 7), **arguments), cs.Subsets(LINE, (0, 7), **arguments)):
         assert {len(space.sample(rng)) for _ in range(30)} == {2, 5}
-    assert {len(solve(space.rules, [], rng)) for _ in range(3)} <= {2, 5}
+    assert {len(solve_sites(space.part_list, {}, [], rng)[0]) for _ in range(3)} <= {2, 5}
 
 
 @pytest.mark.parametrize(
@@ -82,7 +89,7 @@ def test_clashes_among_points_are_named_at_once(arguments, message):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"keep_out": LAKE, "include": [4]}, "site 4 is included but inside keep_out"),
+        ({"keep_out": LAKE, "include": [4]}, "included sites, site 4 is inside keep_out"),
         ({"keep_out": shapely.box(1.5, -1, 9, 1)}, "keep_out leaves 2 sites"),
         ({"marks": {"x": (1, 2)}}, "column called x"),
         ({"totals": {"rate": (1, 2)}}, "add it to marks"),
@@ -186,7 +193,7 @@ def test_one_site_of_a_huge_cost_does_not_defeat_the_solver(dear):
 def test_a_rule_that_compares_texts_is_told_of_the_index_and_the_advice_works(
     tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(point_sets, "_PREDICATE_TRIES", 50)
+    monkeypatch.setattr(sampler, "_REFUSED_DRAWS", 200)
     (tmp_path / "rules.py").write_text(
         "def by_text(points):\n    return points[0][2] == 'drain'\n"
         "def allowed(points, members):\n    return members[0]['type'] == 'drain'\n"

@@ -8,7 +8,9 @@ from scipy.spatial.distance import pdist
 
 import combiset as cs
 from combiset.spaces import from_dict
-from combiset.spaces.sampling.construction import solve
+from combiset.spaces.moves.neighbours import neighbours
+from combiset.spaces.sampling.milp import solve_sites
+from combiset.spaces.sampling.sites import SiteChoice
 
 RNG = np.random.default_rng(0)
 COORDS, COSTS, GROUPS = RNG.random((12, 2)), RNG.integers(1, 9, 12), list("aaaabbbbcccc")
@@ -49,7 +51,8 @@ def test_enumeration_and_violation_agree_with_the_naive_rules():
 def test_neighbours_are_the_feasible_sets_one_step_away():
     for S in sorted(FEASIBLE)[::5]:
         found = {
-            tuple(np.sort(row[row >= 0])) for row in SPACE.neighbours(np.array(S), np.arange(12))
+            tuple(np.sort(row[row >= 0]))
+            for row in neighbours(SPACE.part, np.array(S), np.arange(12))
         }
         near = {T for T in FEASIBLE if max(len({*S} - {*T}), len({*T} - {*S})) == 1}
         assert found == near
@@ -67,9 +70,9 @@ def test_sampling_yields_each_feasible_set_once_then_says_so():
 
 
 def test_the_integer_program_finds_the_last_set_and_proves_it_the_last():
-    *others, last = map(np.array, sorted(FEASIBLE))
-    assert solve(SPACE.rules, others, RNG).tolist() == last.tolist()
-    assert solve(SPACE.rules, [*others, last], RNG) is None
+    *others, last = (SPACE.blocks(np.array(S)) for S in sorted(FEASIBLE))
+    assert solve_sites(SPACE.part_list, {}, others, RNG)[0].tolist() == last[0].tolist()
+    assert solve_sites(SPACE.part_list, {}, [*others, last], RNG) is None
 
 
 @pytest.mark.parametrize("rule", ["cost", "spacing", "packing"])
@@ -83,7 +86,7 @@ def test_sets_that_random_draws_never_meet_are_constructed(rule):
         "packing": cs.Subsets(lattice, 25, min_distance=1.5),  # one set only: every other site
     }[rule]
     draws = np.argsort(rng.random((20_000, space.n_sites)))[:, : space.size[0]]
-    assert not space.rules.admits(draws).any()
+    assert not SiteChoice(space.part_list, 0, {}).admits(draws).any()
     assert space.violation(space.sample(rng)) is None
 
 
@@ -92,7 +95,7 @@ def test_sets_that_random_draws_never_meet_are_constructed(rule):
     [
         (13, {}, "above the number of sites, 12"),
         (0, {}, "whole number"),
-        (3, {"include": [1], "exclude": [1]}, "site 1 is both included and excluded"),
+        (3, {"include": [1], "exclude": [1]}, "among the included sites, site 1 is excluded"),
         (2, {"include": [1, 2, 3]}, "3 sites are included"),
         (3, {"include": [99]}, "99, which is no site"),
         (3, {"include": [0, 1], "min_distance": 5}, "sites 0 and 1 are closer"),
@@ -123,12 +126,14 @@ def test_spacing_is_in_metres_on_the_globe_across_the_date_line():
     for limit, refused in ((metres + 1, True), (metres - 1, False)):
         space = cs.Subsets(coords, 2, geographic=True, min_distance=limit)
         assert (space.violation(np.array([0, 1])) is not None) == refused
-    assert np.argsort(space.unit_sites[:, 0]).tolist() == [2, 0, 1]
+    assert np.argsort(space.part.normalized_sites[:, 0]).tolist() == [2, 0, 1]
 
 
 def test_the_model_sees_the_same_sites_in_any_units():
     utm = COORDS * [40_000, 300] + [440_000, 4_475_000]
-    assert np.allclose(cs.Subsets(utm, 3).unit_sites, cs.Subsets(COORDS, 3).unit_sites)
+    assert np.allclose(
+        cs.Subsets(utm, 3).part.normalized_sites, cs.Subsets(COORDS, 3).part.normalized_sites
+    )
 
 
 def test_labels_stay_as_given_and_come_in_site_order():

@@ -66,7 +66,7 @@ def read(tmp_path):
 
 def test_a_spec_is_the_problem_that_python_would_state(read):
     spec = read(FIELD)
-    lake = spec.space.parts["pump"].keep_out
+    lake = spec.space.parts["pump"].config.keep_out.shape
     assert lake.equals(shapely.from_wkt(LAKE))
     pump = cs.PointSets(
         [(0, 100), (0, 50)],

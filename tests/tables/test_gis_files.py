@@ -144,7 +144,7 @@ def test_the_advice_on_a_polygon_inside_another_keeps_out_of_it(tmp_path):
     with pytest.warns(UserWarning, match="lies inside"):
         space = PointSets(None, 1, region=path, keep_out=choice)
     assert not shapely.contains_xy(
-        LAKE, *space.sample_members(np.random.default_rng(0), 500).T
+        LAKE, *space.part.sample_members(np.random.default_rng(0), 500).T
     ).any()
 
 
@@ -169,7 +169,7 @@ def test_a_region_across_the_date_line(tmp_path, shape):
     path = write(tmp_path / "a.geojson", [shape])
     assert read_region(path).geometry.equals(shapely.box(179, -17, 181, -16))
     sites = [[179.5, -16.5], [-179.5, -16.5], [178, -16.5], [0, -16.5]]
-    assert Subsets(sites, 1, geographic=True, keep_out=path).rules.allowed.tolist() == [0, 0, 1, 1]
+    assert Subsets(sites, 1, geographic=True, keep_out=path).part.allowed.tolist() == [0, 0, 1, 1]
 
 
 def test_a_cap_around_the_pole_stays_as_it_is(tmp_path):
@@ -262,12 +262,13 @@ def test_only_the_file_itself_is_read(tmp_path, server):
     assert not asked
 
 
-def test_help_and_status_load_no_gis_library(tmp_path):
+def test_help_and_status_load_no_gis_library_but_shapely_for_an_area(tmp_path):
     from combiset import Optimizer
 
     sites = read_sites(write(tmp_path / "a.gpkg", shapely.points(PLACES), "EPSG:25832"))
     lake, lease = (write(tmp_path / f"{i}.gpkg", [s]) for i, s in enumerate((LAKE, LEASE)))
     spaces = [
+        Subsets(sites, 1),
         Subsets(sites, 1, keep_out=lake),
         PointSets(None, 2, region=lease, keep_out=lake, crs=25832),
     ]
@@ -277,15 +278,15 @@ def test_help_and_status_load_no_gis_library(tmp_path):
     program = """
 import contextlib, sys
 from combiset import cli
-for arguments in (["--help"], ["status", "0.h5"], ["status", "1.h5"]):
+for arguments in (["--help"], *(["status", f"{i}.h5"] for i in range(3))):
     with contextlib.suppress(SystemExit):
         cli.main(arguments)
-print(sorted({"pyogrio", "pyproj", "shapely", "pandas"} & set(sys.modules)))
+    print(*{"pyogrio", "pyproj", "shapely", "pandas"} & set(sys.modules), file=sys.stderr)
 """
     done = subprocess.run(
         [sys.executable, "-c", program], cwd=tmp_path, capture_output=True, text=True
     )
-    assert (done.stderr, done.stdout.splitlines()[-1]) == ("", "[]")
+    assert done.stderr.splitlines() == ["", "", "shapely", "shapely"]
 
 
 def test_untidy_geojson(saved):

@@ -132,12 +132,11 @@ def _given_flags(context: Context) -> dict[str, str]:
 
 def _task(opt: "Optimizer", units: dict[str, str]) -> str:
     from combiset.optimizer.wording import goal_text
-    from combiset.spaces import Subsets
 
     choices = []
     for kind, part in opt.space.parts.items():
         low, high = part.size
-        members = "sites" if isinstance(part, Subsets) else "points"
+        members = "sites" if part.is_sites else "points"
         sizes = f"{low} to {high}" if low < high else str(low)
         choices.append(f"{sizes} {members}" + (f" ({kind})" if kind else ""))
     return f"choose {' and '.join(choices)} for the {goal_text(opt.goal, units)}"

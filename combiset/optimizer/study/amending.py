@@ -13,12 +13,12 @@ from combiset.optimizer.arguments import check_space
 from combiset.optimizer.problem import StudyProblem, as_goal, as_units
 from combiset.optimizer.study.member_order import in_code_order, in_set_order
 from combiset.optimizer.study.resuming import differences
-from combiset.optimizer.study.space_changes import changed_space
 from combiset.optimizer.study.state import StudyState
 from combiset.optimizer.study.transfer import as_earlier
 from combiset.optimizer.wording import goal_text
 from combiset.search import Goal
 from combiset.spaces import Space
+from combiset.spaces.rebuilding import changed_space
 from combiset.store.records import WITHDRAWN, Correction, Record, State
 
 _GOAL = ("objective", "objectives", "maximize", "limits")
@@ -146,9 +146,8 @@ def _recoded(record: Record, old: Space, new: Space) -> Record:
 
 def _identities(space: Space, code: np.ndarray) -> list[str]:
     """What makes each member the one that it is. Features only describe it, and may change."""
-    features = {name for part in space.parts.values() for name in getattr(part, "features", ())}
     return [
-        json.dumps({key: cell for key, cell in member.items() if key not in features})
+        json.dumps([member.kind, member.id, member.axes, member.place, member.marks])
         for member in space.members(code)
     ]
 

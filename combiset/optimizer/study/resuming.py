@@ -11,7 +11,6 @@ from combiset.optimizer.problem import StudyProblem
 from combiset.optimizer.study.state import StudyState, new_contents
 from combiset.optimizer.study.transfer import as_earlier, earlier_names
 from combiset.optimizer.wording import goal_text
-from combiset.spaces import identity
 from combiset.store.study import FileStudy
 
 _REMEDY = (
@@ -46,7 +45,7 @@ def resume(path: Path, problem: StudyProblem, earlier: Any) -> StudyState:
 
 
 def _check_space(path: Path, stored: StudyProblem, given: StudyProblem) -> None:
-    differing = differences(identity(stored.space), identity(given.space))
+    differing = differences(stored.space.identity(), given.space.identity())
     if given.space.feasible is not None and not stored.lacks_predicate:
         differing.append("has_predicate")
     if differing:

@@ -54,7 +54,11 @@ def _search(problem: Problem) -> np.ndarray:
     def loss(sets: np.ndarray) -> np.ndarray:
         return sign * objective.formula(sets)
 
-    if isinstance(space, Subsets) and len(set(space.size)) == 1 and space.count <= MAX_EXHAUSTIVE:
+    if (
+        isinstance(space, Subsets)
+        and len(set(space.size)) == 1
+        and (space.count or 0) <= MAX_EXHAUSTIVE
+    ):
         sets = subsets(space.n_sites, space.size[0])
         losses = np.concatenate([loss(part) for part in np.array_split(sets, 1 + len(sets) // 256)])
         return np.append(sign * np.median(losses), sets[losses.argmin()])

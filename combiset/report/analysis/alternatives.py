@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from combiset.report.analysis.changes import Pair, paired
-from combiset.report.analysis.members import Member, members_of
 from combiset.report.analysis.ranked_study import RankedSet, RankedStudy
+from combiset.spaces import Member
 
 GOOD = 0.2  # a good set gives up at most this share of the best one's gain over a typical set
 MOST_ALTERNATIVES = 5
@@ -110,7 +110,7 @@ def sharing(ranked_study: RankedStudy, best: RankedSet) -> Sharing:
         rows = rows[:n_good]
     counts: Counter[Member | None] = Counter()
     for row in rows:
-        members = members_of(ranked_study.space, ranked_study.history.codes[row])
+        members = ranked_study.space.members(ranked_study.history.codes[row])
         pairs = paired(ranked_study.space, ranked_study.ground, best.members, members)
         counts.update(pair.old for pair in pairs if not pair.moved)
     return Sharing(len(rows), {member: counts[member] for member in best.members})

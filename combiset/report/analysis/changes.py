@@ -8,9 +8,9 @@ from scipy.optimize import linear_sum_assignment
 
 from combiset.report import text
 from combiset.report.analysis.geometry import Ground
-from combiset.report.analysis.members import Member
 from combiset.report.notation import Notation
-from combiset.spaces import Space
+from combiset.spaces import Member, Space
+from combiset.spaces.parts.base import Part
 
 _MARK_CHANGE = 0.25  # of its range: less is the same design, tuned
 # Another site is a real change beyond this share of the distance that counts for a free point.
@@ -62,13 +62,13 @@ def paired(space: Space, ground: Ground, old: list[Member], new: list[Member]) -
         for i, j in zip(*linear_sum_assignment(effort), strict=True):
             matched[after[j]] = _pair(part, before[i], after[j], gaps[i, j] / radius)
         for number, member in enumerate((m for m in after if m not in matched), len(before) + 1):
-            named = member if member.is_site else replace(member, label=str(number))
+            named = member if member.is_site else replace(member, id=number)
             matched[member] = Pair(None, named)
     kept = {pair.old for pair in matched.values()}
     return [matched[member] for member in new] + [Pair(m, None) for m in old if m not in kept]
 
 
-def _pair(part: Space, old: Member, new: Member, gap: float) -> Pair:
+def _pair(part: Part, old: Member, new: Member, gap: float) -> Pair:
     """``gap`` is 1 at the edge of what counts as the same place."""
     marks = tuple(
         name
@@ -80,7 +80,7 @@ def _pair(part: Space, old: Member, new: Member, gap: float) -> Pair:
         )
     )
     if not old.is_site:
-        return Pair(old, replace(new, label=old.label), gap > 1, marks, gap > 1 or bool(marks))
+        return Pair(old, replace(new, id=old.id), gap > 1, marks, gap > 1 or bool(marks))
     moved = old.label != new.label
     texts = [name for name, cell in old.cells.items() if isinstance(cell, str)]
     # Sites at one very place, or without any, differ in something else than their place.

@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from combiset.report.analysis.members import Member, axes_of
-from combiset.spaces import Space, Subsets
+from combiset.spaces import Member, Space
 
 METRES_A_DEGREE = 111_195.0  # along a great circle
 # An axis this many times shorter than the longest is taken to measure something else.
@@ -23,9 +22,11 @@ class Ground:
 
     def __init__(self, space: Space) -> None:
         self.geographic = space.geographic
-        self.axes: tuple[str, ...] = max(map(axes_of, space.parts.values()), key=len)
+        self.axes: tuple[str, ...] = max(
+            (part.config.axes for part in space.parts.values()), key=len
+        )
         self._seam = 0.0
-        places = [self._padded(_outline(part)) for part in space.parts.values() if axes_of(part)]
+        places = [self._padded(_outline(part)) for part in space.parts.values() if part.config.axes]
         self.box, self.scale = np.empty((0, 2)), np.empty(0)
         if not places:
             return
@@ -87,11 +88,11 @@ class Ground:
 
 def _outline(part: Any) -> np.ndarray:
     """Places that span the part; enough of them to leave no gap that could pass for the seam."""
-    if isinstance(part, Subsets):
-        return np.asarray(part.coords)
-    low, high = np.array(part.bounds, dtype=float).T
-    if getattr(part, "region", None) is not None:
-        corners = np.reshape(part.region.bounds, (2, 2))
+    if part.is_sites:
+        return np.asarray(part.config.coords)
+    low, high = np.array(part.config.bounds, dtype=float).T
+    if part.config.region is not None:
+        corners = np.reshape(part.config.region.shape.bounds, (2, 2))
         low[:2], high[:2] = np.maximum(low[:2], corners[0]), np.minimum(high[:2], corners[1])
     return np.linspace(low, high, 100)
 

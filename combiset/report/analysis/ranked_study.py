@@ -10,9 +10,8 @@ from combiset.errors import InputError
 from combiset.goals.goal import Quantity
 from combiset.optimizer import Evaluation, Result
 from combiset.report.analysis.geometry import Ground
-from combiset.report.analysis.members import Member, members_of
 from combiset.search import Proposer
-from combiset.spaces import Code
+from combiset.spaces import Code, Member
 from combiset.store.records import Outputs
 
 
@@ -85,7 +84,7 @@ class RankedStudy:
             evaluation.id,
             [self.evaluations[same].id for same in self.rows_of[self.space.key(code)]],
             code,
-            members_of(self.space, code),
+            self.space.members(code),
             self.space.known_outputs(code) | evaluation.outputs,
             dict(zip(self.quantities, self.ranking.table[row].tolist(), strict=True)),
             "" if acceptable else self.result.shortfall(evaluation) or "probably breaks a limit",

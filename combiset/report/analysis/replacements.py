@@ -8,7 +8,9 @@ from combiset.report.analysis.ranked_study import RankedSet
 from combiset.report.notation import Notation
 from combiset.report.text import decimals_for
 from combiset.sets import canonical
-from combiset.spaces import Code, Combined, PointSets, Space, Subsets
+from combiset.spaces import Code, Combined, Space
+from combiset.spaces.parts.points import PointPart
+from combiset.spaces.parts.sites import SitePart
 
 _DRAWN = 100  # places at a time
 _MOST_DRAWS = 50
@@ -22,11 +24,11 @@ def replacements(
     part = space.parts[member.kind]
     if member.fixed:
         return
-    if isinstance(part, Subsets):
-        sites = part.sites(space.split(entry.code)[member.kind])
+    if isinstance(part, SitePart):
+        sites = space.blocks(entry.code)[member.part][:, 0].astype(int)
         others = _other_sites(part, notation, member.place, sites, rng)
     else:
-        assert isinstance(part, PointSets)
+        assert isinstance(part, PointPart)
         others = _other_places(part, notation, member.place, len(entry.code), rng)
     start = 1 if isinstance(space, Combined) else 0  # its rows begin with the part's index
     for cells in others:
@@ -40,7 +42,7 @@ def replacements(
 
 
 def _other_sites(
-    part: Subsets,
+    part: SitePart,
     notation: Notation,
     place: tuple[float, ...],
     chosen: np.ndarray,
@@ -48,8 +50,8 @@ def _other_sites(
 ) -> Iterator[list[float]]:
     """The nearest sites and random ones by turns."""
     order = rng.permutation(part.n_sites)
-    if part.coords is not None:
-        apart = notation.ground.scaled(part.coords) - notation.ground.scaled([place])
+    if part.config.coords is not None:
+        apart = notation.ground.scaled(part.config.coords) - notation.ground.scaled([place])
         order = np.column_stack([np.argsort((apart**2).sum(axis=1), kind="stable"), order]).ravel()
     taken = set(chosen.tolist())
     for site in order.tolist():
@@ -59,7 +61,7 @@ def _other_sites(
 
 
 def _other_places(
-    part: PointSets,
+    part: PointPart,
     notation: Notation,
     place: tuple[float, ...],
     size: int,

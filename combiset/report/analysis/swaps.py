@@ -8,12 +8,11 @@ import numpy as np
 
 from combiset.goals.goal import Quantity, tolerated
 from combiset.kernels.threads import one_blas_thread
-from combiset.report.analysis.members import Member, members_of
 from combiset.report.analysis.ranked_study import RankedSet, RankedStudy
 from combiset.report.analysis.replacements import replacements
 from combiset.report.analysis.surrogate import ValidatedFit
 from combiset.report.notation import Notation
-from combiset.spaces import Code, Pool
+from combiset.spaces import Code, Member, Pool
 
 # Totals over all members, so that the work does not grow with the space.
 MAX_PREDICTED = 2000
@@ -141,7 +140,7 @@ def _cheapest(
         for limit in limits
     )
     kept = {(m.kind, m.label if m.is_site else m.place) for m in best.members}
-    members = members_of(ranked_study.space, code)
+    members = ranked_study.space.members(code)
     return Swap(
         best.members[index],
         len(codes),

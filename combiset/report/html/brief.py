@@ -9,27 +9,27 @@ import numpy as np
 
 from combiset.optimizer import Result
 from combiset.report import text
-from combiset.report.analysis.members import axes_of, noun_for
 from combiset.report.analysis.ranked_study import RankedStudy
-from combiset.report.notation import Notation
-from combiset.spaces import Combined, PointSets, Space, Subsets
+from combiset.report.notation import Notation, noun_for
+from combiset.spaces import Combined, Pool, Subsets
+from combiset.spaces.parts.sites import SitePart
 from combiset.tables.gis.crs import Reference
 
 
-def _size(space: Space) -> str:
+def _size(space: Any) -> str:
     low, high = space.size
     return f"{low:,}" if low == high else f"{low:,} to {high:,}"
 
 
 def choice(space: Any) -> str:
     """Such as ``4 of 40 sites``."""
+    if isinstance(space, Pool):
+        return f"one of {text.counted(space.count, 'set')}"
     if isinstance(space, Combined):
         return text.listed(f"{choice(part)} for {kind}" for kind, part in space.parts.items())
-    if isinstance(space, Subsets):
+    if isinstance(space, Subsets | SitePart):
         return f"{_size(space)} of {text.counted(space.n_sites, 'site')}"
-    if isinstance(space, PointSets):
-        return f"{_size(space)} point{'s' * (space.size[1] > 1)}"
-    return f"one of {text.counted(space.count, 'set')}"
+    return f"{_size(space)} point{'s' * (space.size[1] > 1)}"
 
 
 def is_by_member(ranked_study: RankedStudy, name: str) -> bool:
@@ -85,6 +85,8 @@ def default_title(ranked_study: RankedStudy) -> str:
 def rules(ranked_study: RankedStudy, notation: Notation) -> dict[str, list[str]]:
     """The sentences for each kind of member; under no name, those for the whole set."""
     space: Any = ranked_study.space
+    if isinstance(space, Pool):
+        return {"": [f"The set is one of a list of {space.count:,}."]}
     found = {kind: list(_rules_of(part, notation)) for kind, part in space.parts.items()}
     whole = found.pop("", [])
     if isinstance(space, Combined):
@@ -99,55 +101,50 @@ def rules(ranked_study: RankedStudy, notation: Notation) -> dict[str, list[str]]
 
 
 def _rules_of(part: Any, notation: Notation) -> Iterator[str]:
-    if isinstance(part, Subsets):
-        yield from _site_rules(part, notation)
-    elif isinstance(part, PointSets):
-        yield from _point_rules(part, notation)
-    else:
-        yield f"The set is one of a list of {part.count:,}."
-        return
-    noun = noun_for(part)
-    if part.keep_out is not None:
+    yield from (_site_rules if part.is_sites else _point_rules)(part, notation)
+    noun = part.config.noun
+    if part.config.keep_out is not None:
         yield f"No {noun} lies in the keep-out area on the map."
-    if part.min_distance and getattr(part, "distances", None) is not None:
-        yield f"Sites are at least {text.stated(part.min_distance)} apart, by the given distances."
-    elif part.min_distance:
-        yield f"The {noun}s are at least {notation.length(part.min_distance, exact=True)} apart."
+    spacing = part.config.min_distance
+    if spacing and getattr(part.config, "distances", None) is not None:
+        yield f"Sites are at least {text.stated(spacing)} apart, by the given distances."
+    elif spacing:
+        yield f"The {noun}s are at least {notation.length(spacing, exact=True)} apart."
     for name, values in part.marks.items():
         if isinstance(values, tuple):
             allowed = text.between(*values)
         else:
             allowed = f"one of {text.listed(map(text.stated, values))}"
         yield f"The {name} of each {noun} is {notation.with_unit(allowed, name)}."
-    for name, ends in part.totals.items():
+    for name, ends in part.config.totals.items():
         yield f"The total {name} is {notation.with_unit(text.between(*ends), name)}."
 
 
-def _site_rules(part: Subsets, notation: Notation) -> Iterator[str]:
+def _site_rules(part: Any, notation: Notation) -> Iterator[str]:
     yield f"There are {text.counted(part.n_sites, 'candidate site')}, and a set has {_size(part)}."
-    if part.include:
-        yield f"Every set includes {text.listed(part.include)}."
-    if part.exclude:
-        yield f"No set includes {text.listed(part.exclude)}."
-    if part.max_cost is not None:
-        most = notation.with_unit(text.stated(part.max_cost), "cost")
+    if part.config.include:
+        yield f"Every set includes {text.listed(part.config.include)}."
+    if part.config.exclude:
+        yield f"No set includes {text.listed(part.config.exclude)}."
+    if part.config.max_cost is not None:
+        most = notation.with_unit(text.stated(part.config.max_cost), "cost")
         yield f"The sites together cost at most {most}."
-    for name, ends in part.group_limits.items():
+    for name, ends in part.config.group_limits.items():
         if tuple(ends) != (None, None):
             yield f"The number of sites in group {name} is {text.between(*ends)}."
 
 
-def _point_rules(part: PointSets, notation: Notation) -> Iterator[str]:
-    if part.region is None:
+def _point_rules(part: Any, notation: Notation) -> Iterator[str]:
+    if part.config.region is None:
         ranges = (
             f"{axis} from {notation.with_unit(f'{low:.10g} to {high:.10g}', axis)}"
-            for axis, (low, high) in zip(axes_of(part), part.bounds.tolist(), strict=True)
+            for axis, (low, high) in zip(part.config.axes, part.config.bounds.tolist(), strict=True)
         )
         yield f"A set has {choice(part)}, with {text.listed(ranges)}."
     else:
         yield f"A set has {choice(part)}, within the area outlined on the map."
-    if len(part.fixed):
-        places = part.fixed[:, : part.dimension].tolist()
+    if len(part.config.anchors):
+        places = part.config.anchors[:, : part.dimension].tolist()
         shown = text.listed(f"({', '.join(f'{x:.10g}' for x in place)})" for place in places)
         yield f"Of these, {len(places)} {'is' if len(places) == 1 else 'are'} fixed, at {shown}."
 

@@ -8,9 +8,9 @@ import shapely
 
 from combiset.report import text
 from combiset.report.analysis.changes import Pair
-from combiset.report.analysis.members import Member
 from combiset.report.html.plane import Plane
 from combiset.report.scene import N_SYMBOLS, Scene
+from combiset.spaces import Member
 
 MOST_NAMED = 40
 _RADIUS = 11.0  # pixels, of a symbol at the high end of its mark

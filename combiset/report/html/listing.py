@@ -5,9 +5,8 @@ from dataclasses import dataclass
 
 from combiset.optimizer import Evaluation
 from combiset.report import text
-from combiset.report.analysis.members import members_of, noun_for
 from combiset.report.analysis.ranked_study import RankedStudy
-from combiset.report.notation import Notation
+from combiset.report.notation import Notation, noun_for
 
 MOST_ROWS = 5000
 MOST_OUTPUTS = 6
@@ -33,7 +32,7 @@ def rows(ranked_study: RankedStudy, notation: Notation) -> list[EvaluationRow]:
     codes = [space.encode(evaluation.set) for evaluation in listed]
     sets, letters = [], 0
     for code in codes:
-        sets.append("; ".join(map(notation.member, members_of(space, code))) or "the empty set")
+        sets.append("; ".join(map(notation.member, space.members(code))) or "the empty set")
         if (letters := letters + len(sets[-1].encode())) > _MOST_LETTERS:
             sets = [text.counted(len(code), noun_for(space)) for code in codes]
             break

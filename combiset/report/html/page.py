@@ -21,7 +21,6 @@ from combiset.optimizer.outlook import outlook
 from combiset.report import text
 from combiset.report.analysis import alternatives, answer
 from combiset.report.analysis.changes import in_words, paired
-from combiset.report.analysis.members import noun_for
 from combiset.report.analysis.ranked_study import RankedSet, RankedStudy
 from combiset.report.analysis.sizes import by_size
 from combiset.report.analysis.surrogate import ValidatedFit, fit_surrogates, lesson
@@ -30,7 +29,7 @@ from combiset.report.html import brief, front, listing
 from combiset.report.html.drawing import Drawing
 from combiset.report.html.plane import GRID
 from combiset.report.html.writing import check_report_path, save_page
-from combiset.report.notation import Notation
+from combiset.report.notation import Notation, noun_for
 from combiset.report.plots import charts
 from combiset.report.plots.maps import draw_uses
 from combiset.report.scene import Background, Scene, read_layers

@@ -11,12 +11,11 @@ from combiset.goals.goal import Quantity
 from combiset.optimizer import Result
 from combiset.optimizer.outlook import gains
 from combiset.report import text
-from combiset.report.analysis.members import noun_for
 from combiset.report.analysis.ranked_study import RankedStudy
 from combiset.report.analysis.sizes import BySize
 from combiset.report.analysis.surrogate import ValidatedFit, fit_surrogates
 from combiset.report.analysis.swaps import Swap, predict_swaps
-from combiset.report.notation import Notation
+from combiset.report.notation import Notation, noun_for
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 BEST, TRIED, MUTED = "#d55e00", "#0072b2", "#c3c8cf"

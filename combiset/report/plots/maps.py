@@ -14,13 +14,13 @@ from matplotlib.path import Path
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from combiset.optimizer import Result
-from combiset.report.analysis.members import Member, members_of
 from combiset.report.analysis.ranked_study import RankedStudy
 from combiset.report.html.drawing import MOST_NAMED
 from combiset.report.notation import Notation
 from combiset.report.plots.charts import BEST, MUTED, TRIED, WIDE, canvas, key
 from combiset.report.scene import N_SYMBOLS, Background, Scene, read_layers
 from combiset.report.text import caption
+from combiset.spaces import Member
 
 _MARKERS = "o^sDvPX"  # and the colours: as in the page's style sheet
 _COLOURS = (BEST, "#005a8e", "#00795a", "#b0508a", "#b87900", "#3c9fd6", "#1d2430")
@@ -171,7 +171,7 @@ def _draw_profiles(axes: Axes, ranked_study: RankedStudy, members: list[Member])
     box, codes = ranked_study.ground.box, ranked_study.history.codes
     d, span = len(box), np.where(np.ptp(box, axis=1) > 0, np.ptp(box, axis=1), 1)
     some = codes[:: 1 + len(codes) // _MAX_PROFILED]
-    tried = [member for code in some for member in members_of(ranked_study.space, code)]
+    tried = [member for code in some for member in ranked_study.space.members(code)]
     styles: list[dict[str, Any]] = [{"c": MUTED, "lw": 0.6}, {"c": BEST, "marker": "o", "ms": 4}]
     for shown, style in zip((tried, members), styles, strict=True):
         if places := [member.place for member in shown if len(member.place) == d]:
@@ -184,7 +184,7 @@ def _draw_profiles(axes: Axes, ranked_study: RankedStudy, members: list[Member])
 
 def draw_uses(ranked_study: RankedStudy, width: float = WIDE) -> Figure:
     """How often each site was tried, for sites that have no place on a map."""
-    tried = (members_of(ranked_study.space, code) for code in ranked_study.history.codes)
+    tried = (ranked_study.space.members(code) for code in ranked_study.history.codes)
     uses = Counter(member.name for members in tried for member in members)
     chosen = {member.name for member in ranked_study.best.members} if ranked_study.best else set()
     shown = sorted(uses, key=lambda name: (name not in chosen, -uses[name]))[:_MAX_BARS]

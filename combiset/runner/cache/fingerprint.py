@@ -207,7 +207,7 @@ class _Walk:
         elif isinstance(value, type):
             self._class(value, path)
         elif isinstance(value, spaces.Space):  # its attributes grow as a search uses it
-            self._note(path, spaces.identity(value))
+            self._note(path, value.identity())
             self.visit(value.feasible, path + "/feasible")
         elif (inner := _decorated(value)) is not None:
             self.visit(inner, path)

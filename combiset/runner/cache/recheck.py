@@ -106,7 +106,7 @@ class Rechecker:
         """Rows that each bring as many sites as can be that no row before them has."""
 
         def sites(code: Code) -> set[tuple[object, object]]:
-            return {(member.get("kind"), member.get("id")) for member in self.space.members(code)}
+            return {(member.kind, member.id) for member in self.space.members(code)}
 
         seen = set().union(*map(sites, done.values()))
         left = {row: sites(code) - seen for row, code in candidates.items()}

@@ -19,7 +19,7 @@ from combiset.runner.cache.file_states import digest
 from combiset.runner.cache.fingerprint import PINNED, OpaqueError, fingerprint, own_attribute
 from combiset.runner.cache.recheck import Evaluate, Rechecker
 from combiset.runner.cache.set_keys import Codes, as_table, chosen, own_copies, set_keys
-from combiset.spaces import Code, Space, identity
+from combiset.spaces import Code, Space
 from combiset.store import cache, sealed
 from combiset.store.cache import CacheTable, Signature
 from combiset.store.columns import Columns
@@ -187,7 +187,7 @@ class _Signer:
 
     def __init__(self, f: Any, space: Space) -> None:
         # Constraints written in Python choose among sets, and change no set's value.
-        described = {k: v for k, v in identity(space).items() if k != "has_predicate"}
+        described = {k: v for k, v in space.identity().items() if k != "has_predicate"}
         self._f, self._space = f, digest(json.dumps(described, sort_keys=True).encode())
         self._states = [self._look()]
         self.name = digest(json.dumps(self._states[0], sort_keys=True).encode())

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
-from combiset.spaces import Code, Combined, Space, Subsets
+from combiset.spaces import Code, Member, Space, Subsets
 
 
 @dataclass(frozen=True)
@@ -22,13 +22,21 @@ class Request:
 
     @classmethod
     def of(cls, space: Space, code: Code, id: int, is_check: bool = False) -> Self:
-        members, parts, own = space.members(code), space.parts, space.split(code)
+        members = space.members(code)
+        named = [member.as_dict() for member in members]
         columns = ["id", *space.columns] if isinstance(space, Subsets) else list(space.columns)
-        rows = [[member.get(name) for name in columns] for member in members]
-        sets = {kind: _as_list(part, own[kind]) for kind, part in parts.items()}
-        a_set = sets if isinstance(space, Combined) else sets[""]
-        message = {"id": id, "set": a_set, "points": space.rows(code), "members": members}
-        return cls(id, message, [columns, *rows], _as_text(space, code), is_check)
+        rows = [[member.get(name) for name in columns] for member in named]
+        sets = {
+            kind: [m.id if m.is_site else _chosen(m) for m in members if m.kind == kind]
+            for kind in space.parts
+        }
+        message = {
+            "id": id,
+            "set": sets.get("", sets),
+            "points": space.rows(code),
+            "members": named,
+        }
+        return cls(id, message, [columns, *rows], _as_text(space, members), is_check)
 
     @property
     def name(self) -> str:
@@ -46,22 +54,16 @@ class Request:
         return re.sub(r"\{(set|file|id)\}", lambda found: fields[found[0]], word)
 
 
-def _as_list(part: Space, code: Code) -> list[Any]:
-    """The ids of sites, or the rows of points."""
-    if isinstance(part, Subsets):
-        return [member["id"] for member in part.members(code)]
-    return part.rows(code)
+def _chosen(member: Member) -> list[Any]:
+    """Its site's id or its coordinates, and its marks."""
+    return [*([member.id] if member.is_site else member.place), *member.marks.values()]
 
 
-def _as_text(space: Space, code: Code) -> str:
+def _as_text(space: Space, members: list[Member]) -> str:
     """What was chosen of each member: its kind, its site's id or its coordinates, and its marks."""
-    if isinstance(space, Subsets) and not space.marks:
-        return ",".join(map(str, _as_list(space, code)))
-    rows = []
-    for kind, own in space.split(code).items():
-        part = space.parts[kind]
-        chosen = part.rows(own)
-        if isinstance(part, Subsets):
-            chosen = [[m[name] for name in ("id", *part.marks)] for m in part.members(own)]
-        rows += [[kind, *row] if isinstance(space, Combined) else row for row in chosen]
+    if space.n_ranked_sites is not None:
+        return ",".join(member.label for member in members)
+    rows = (
+        [member.kind, *_chosen(member)] if member.kind else _chosen(member) for member in members
+    )
     return ";".join(",".join(map(str, row)) for row in rows)

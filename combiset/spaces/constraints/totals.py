@@ -1,49 +1,55 @@
 """A cap, a floor or an exact value for the sum of a mark over the members of a set."""
 
 import math
-from dataclasses import dataclass, field
 from functools import cached_property
-from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from combiset.errors import InputError
+from combiset.errors import InfeasibleError, InputError
+from combiset.spaces.config.base import PartConfig
+from combiset.spaces.constraints.base import Constraint
+from combiset.spaces.inputs.values import size_text
 
 _SLACK = 1e-9  # of a sum's magnitude: what rounding may add, so that 0.1 + 0.2 fits under 0.3
 _MARGIN = 1e-12  # of the same: a proposed sum stays this far inside, in whatever order it is added
 _MOST_SUMS = 200_000  # that a list of choices may give, where they have to be listed
 
 
-def parse_ends(name: str, given: Any) -> tuple[float | None, float | None]:
-    """A user's ``(at_least, at_most)``."""
-    ends = list(given) if np.iterable(given) and not isinstance(given, str) else []
-    if len(ends) == 2:
-        ends = [None if ends[0] == -math.inf else ends[0], None if ends[1] == math.inf else ends[1]]
-    stated = [end for end in ends if end is not None]
-    finite = all(isinstance(end, Real) and math.isfinite(end) for end in stated)
-    if len(ends) != 2 or not stated or not finite or stated != sorted(stated):
-        raise InputError(
-            f"the total of {name} must be (at_least, at_most): (None, 500) for a cap, (500, None) "
-            f"for a floor, or (500, 500) for an exact sum; got {given!r}"
-        )
-    low, high = (None if end is None else float(end) for end in ends)
-    return low, high
+class MarkTotal(Constraint[PartConfig]):
+    """The sum of a mark lies in ``[low, high]``, of which one end may be infinite."""
 
+    argument = "totals"
 
-@dataclass(frozen=True, eq=False)
-class MarkTotal:
-    """The sum of a mark must lie in ``[low, high]``, of which one end may be infinite."""
+    def __init__(self, config: PartConfig, name: str) -> None:
+        super().__init__(config)
+        if name not in config.marks:
+            raise InputError(
+                f"totals names {name!r}, which is no mark; "
+                + (
+                    f"the marks are {', '.join(config.marks)}"
+                    if config.marks
+                    else "add it to marks"
+                )
+            )
+        position, (low, high) = list(config.marks).index(name), config.totals[name]
+        self.mark, self.column = config.marking.each[position], config.first_mark + position
+        if self.mark.n_texts:
+            raise InputError(f"mark {name} holds texts, which have no total; drop it from totals")
+        self.low, self.high = -math.inf if low is None else low, math.inf if high is None else high
+        self.least, self.most = self.mark.low, self.mark.high  # of one member
+        self.levels = np.sort(self.mark.levels)  # none if it takes any number in its range
+        self._sums = [np.zeros(1)]
 
-    name: str
-    low: float
-    high: float
-    least: float  # of one member
-    most: float
-    levels: np.ndarray  # the mark's choices, ascending; none if it takes any number in its range
-    _sums: list[np.ndarray] = field(default_factory=lambda: [np.zeros(1)])
+    @classmethod
+    def stated_by(cls, config: PartConfig) -> list["MarkTotal"]:
+        return [cls(config, name) for name in config.totals]
 
     def __str__(self) -> str:
+        return f"total {self.mark.name} {self._ends}"
+
+    @property
+    def _ends(self) -> str:
         if self.low == self.high:
             return f"exactly {self.low:.12g}"
         if self.low == -math.inf:
@@ -51,6 +57,36 @@ class MarkTotal:
         if self.high == math.inf:
             return f"at least {self.low:.12g}"
         return f"{self.low:.12g} to {self.high:.12g}"
+
+    def is_satisfied(self, blocks: np.ndarray) -> np.ndarray:
+        return self.admits(blocks[..., self.column].sum(axis=1))
+
+    def explain(self, block: np.ndarray) -> str:
+        in_all = block[:, self.column].sum()
+        return f"{self.mark.name} adds up to {in_all:.12g}, but must be {self._ends}"
+
+    def usable_sizes(self, sizes: list[int], free_sites: np.ndarray) -> list[int]:
+        pinned = self.config.anchors[:, self.column]
+        pinned = pinned[~np.isnan(pinned)]
+        if kept := [p for p in sizes if self.can_complete(pinned.sum(), p - len(pinned))]:
+            return kept
+        n_open = np.array([sizes[0], sizes[-1]]) - len(pinned)
+        sums = pinned.sum() + np.outer(n_open, [self.least, self.most])
+        raise InfeasibleError(
+            f"{self.mark.name} must add up to {self._ends} (totals), but "
+            f"{size_text(sizes[0], sizes[-1])} members"
+            f"{', with the fixed ones,' if len(pinned) else ''} give "
+            f"{sums.min():g} to {sums.max():g}"
+            f"{f' by the choices {self.mark.values}' if len(self.levels) else ''}; "
+            "change the total, the mark or the size"
+        )
+
+    def repair(
+        self, blocks: np.ndarray, alive: np.ndarray, free: np.ndarray, rng: np.random.Generator
+    ) -> None:
+        values = blocks[..., self.column]
+        changed = self.settled(values * alive, free[:, self.column] & alive, rng)
+        np.copyto(values, changed, where=alive)
 
     def _magnitude(self, sums: Any) -> Any:
         return np.maximum(np.abs(sums), max(abs(self.least), abs(self.most)))
@@ -72,8 +108,8 @@ class MarkTotal:
             sums = sums[np.unique(np.round(sums / grain), return_index=True)[1]]
             if len(sums) > _MOST_SUMS:
                 raise InputError(
-                    f"the choices of {self.name} add up in over {_MOST_SUMS:,} ways; round them, "
-                    "or make its total's range as wide as the largest step between two choices"
+                    f"the choices of {self.mark.name} add up in over {_MOST_SUMS:,} ways; round "
+                    "them, or make its total's range as wide as the largest step between two"
                 )
             self._sums.append(sums)
         return self._sums[n]
@@ -91,7 +127,7 @@ class MarkTotal:
     def settled(self, values: np.ndarray, free: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """``(m, p)`` values, with the ``free`` ones changed so that each row meets the total.
 
-        A row that cannot meet it comes back unmended, for ``admits`` to find.
+        A row that cannot meet it comes back short of it, for ``admits`` to find.
         """
         if len(self.levels):
             return self._rechosen(values, free, rng)

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from combiset.errors import InputError
+from combiset.errors import CombisetWarning, InputError
 from combiset.tables.tabular.vocabulary import AXES, has_role, words
 
 
@@ -91,6 +91,7 @@ class Order:
             warnings.warn(
                 f"{name} is taken by position, since its index may be mere row numbers; give a "
                 "dict to match it by label, or a list to go by position without this warning",
+                CombisetWarning,
                 stacklevel=4,
             )
             return None

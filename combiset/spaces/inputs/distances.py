@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from combiset.errors import InputError
+from combiset.tables.distances import MAX_SITES
 
-MAX_SITES = 5_000  # the matrix is part of the study file, which is rewritten with every result
 _SYMMETRY = 1e-6  # two ways along one path may differ by this share, from rounding
 _UNREACHABLE = 2.0  # to the model, in units of the longest finite distance
 

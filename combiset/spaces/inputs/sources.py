@@ -5,12 +5,13 @@ import re
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from types import SimpleNamespace
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from combiset.errors import InputError
+from combiset.errors import CombisetWarning, InputError
+from combiset.spaces.areas.area import Area
 from combiset.spaces.inputs.containers import Order, by_names, is_frame, is_series
 from combiset.tables.gis.crs import Reference
 from combiset.tables.tabular.vocabulary import has_role
@@ -41,6 +42,8 @@ def _own_reference(given: Any) -> Reference:
 
 @dataclass(frozen=True)
 class Sites:
+    """The sites' positions, their order and their reference system, as yet unchecked."""
+
     coords: Any
     order: Order
     reference: Reference
@@ -103,7 +106,7 @@ def _unpacked(coords: Any, labels: Any, geographic: bool) -> Sites:
 
 def _settled(geographic: bool, crs: Any, own: Reference, name: str) -> Reference:
     """What the arguments state, else the data's `own` system. Nothing is transformed here."""
-    if isinstance(crs, Stored):
+    if isinstance(crs, Stored) and not own.system:
         return Reference(bool(geographic), str(crs))
     said = _stated(geographic, crs)
     if said is None or (crs is None and own.geographic):
@@ -135,7 +138,7 @@ def _caution(notes: list[str]) -> None:
 
     for note in notes:
         if isinstance(note, Caution):
-            warnings.warn(note, stacklevel=4)
+            warnings.warn(note, CombisetWarning, stacklevel=4)
 
 
 def _read(given: Any, geographic: bool) -> tuple[Any, Reference, bool]:
@@ -175,17 +178,41 @@ def _placed(shape: Any, own: Reference, is_stated: bool, like: Any, name: str) -
     return shapely.union_all(shapely.make_valid(parts, method="structure", keep_collapsed=False))
 
 
-def keep_out(given: Any, like: Any) -> Any:
-    """Each area in the coordinates of the space `like`."""
-    if isinstance(given, list | tuple):
-        is_vertices = all(isinstance(entry, list | tuple | np.ndarray) for entry in given)
-        is_vertices |= any(isinstance(entry, int | float | np.number) for entry in given)
-        return given if is_vertices else [keep_out(entry, like) for entry in given]
-    name = str(given) if _is_path(given) else "keep_out"
-    return _placed(*_read(given, like.geographic), like, name)
+def _is_several(given: Any) -> bool:
+    """Whether this is a list of areas, and not one area, perhaps as its vertices."""
+    if not isinstance(given, list | tuple | np.ndarray):
+        return False
+    first = given[0] if len(given) else None
+    if isinstance(first, list | tuple | np.ndarray) and len(first):
+        first = first[0]
+    return not isinstance(first, Real)
 
 
-def region(given: Any, bounds: Any, geographic: bool, crs: Any) -> tuple[Any, Any, Reference]:
+def _polygons(given: Any, like: Any, name: str) -> list[Any]:
+    if isinstance(given, Area):
+        return [given.shape]
+    if _is_several(given):
+        return [shape for entry in given for shape in _polygons(entry, like, name)]
+    from combiset.spaces.areas.polygons import polygon
+
+    shown = str(given) if _is_path(given) else name
+    return [polygon(_placed(*_read(given, like.geographic), like, shown), name)]
+
+
+def area(given: Any, like: Any, name: str) -> Area | None:
+    """One area or a list of them, in the coordinates of the sites or bounds `like`."""
+    if given is None or isinstance(given, Area):
+        return given
+    if not (shapes := _polygons(given, like, name)):
+        return None
+    import shapely
+
+    return Area.of(shapely.union_all(shapes) if _is_several(given) else shapes[0])
+
+
+def region(
+    given: Any, bounds: Any, geographic: bool, crs: Any
+) -> tuple[Area | None, Any, Reference]:
     """The region, the bounds and the reference system of free points.
 
     The system is the one that the arguments state, and else the region's own.
@@ -193,27 +220,20 @@ def region(given: Any, bounds: Any, geographic: bool, crs: Any) -> tuple[Any, An
     reference = _settled(geographic, crs, Reference(), "the points")
     if given is None:
         return None, bounds, reference
+    from combiset.spaces.areas.polygons import joined, polygon
+
+    if isinstance(given, Area):
+        whole = joined(given.shape, reference.geographic and bounds is None)
+        found = given if whole.bounds == given.shape.bounds else Area.of(whole)
+        return found, found.bounds if bounds is None else bounds, reference
     shape, own, is_stated = _read(given, reference.geographic)
     # GeoJSON that names no system may be drawn on the local plane of the bounds.
     if crs is None and (own.geographic if geographic else is_stated or bounds is None):
         reference = own
     elif reference.system:
-        like = SimpleNamespace(geographic=reference.geographic, crs=reference.crs)
-        shape = _placed(shape, own, is_stated, like, "the region")
+        shape = _placed(shape, own, is_stated, reference, "the region")
     if bounds is None:
-        from combiset.spaces.constraints.region import joined, polygon
-
-        shape = joined(polygon(shape), reference.geographic)
-        bounds = np.reshape(shape.bounds, (2, 2)).T
-    return shape, bounds, reference
-
-
-def shared_system(parts: Mapping[str, Any]) -> str | None:
-    """The reference system of a space's parts. One that names none is taken to share it."""
-    systems = {part.crs: name for name, part in parts.items() if part.crs}
-    if len(systems) > 1:
-        raise InputError(
-            f"the parts {' and '.join(systems.values())} are in different reference systems; give "
-            "the sites in one, and the same crs to parts that have a region"
-        )
-    return next(iter(systems), None)
+        found = Area.of(joined(polygon(shape), reference.geographic))
+        return found, found.bounds, reference
+    # WKT is stored as it was written, since the signatures of caches hold it so.
+    return Area(shape) if isinstance(shape, str) else Area.of(polygon(shape)), bounds, reference

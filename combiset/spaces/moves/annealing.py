@@ -15,9 +15,9 @@ from scipy.sparse import csr_array, vstack
 
 from combiset.compiled import compiled, use_widest_vectors
 from combiset.sets import IndexedSets, canonical
-from combiset.spaces.base import Code
 from combiset.spaces.moves.context import SearchContext, Term
-from combiset.spaces.point_sets import PointSets
+from combiset.spaces.parts.part_list import Code
+from combiset.spaces.parts.points import PointPart
 
 _SIDE = 96  # cells along each axis
 _SWEEPS = 100
@@ -73,42 +73,42 @@ def _square(x: np.ndarray, y: np.ndarray) -> np.ndarray:
 _STEPS = _square(*[np.linspace(-1, 1, 2 * _SIDE - 1)] * 2)  # between any two cells, in the unit box
 
 
-def _places(space: PointSets) -> np.ndarray:
+def _places(part: PointPart) -> np.ndarray:
     """One point a cell. Marks are the same for all: annealing leaves them alone."""
-    places = space.sample_members(np.random.default_rng(0), 1).repeat(_SIDE**2, axis=0)
-    places[:, :2] = _square(*(np.linspace(low, high, _SIDE) for low, high in space.bounds))
+    places = part.sample_members(np.random.default_rng(0), 1).repeat(_SIDE**2, axis=0)
+    places[:, :2] = _square(*(np.linspace(low, high, _SIDE) for low, high in part.config.bounds))
     return places
 
 
-def _raster(space: PointSets, term: Term, places: np.ndarray) -> csr_array:
+def _raster(part: PointPart, term: Term, places: np.ndarray) -> csr_array:
     """The features of a pair at each displacement, or of one point in each cell."""
     if (raster := _rasters.get(term.features)) is None:
         if term.paired:
             ends = np.arange(len(_STEPS))
             sets = IndexedSets(_STEPS, np.column_stack([np.full(len(ends), len(ends) // 2), ends]))
         else:
-            sets = IndexedSets(space.normalize_points(places), np.arange(_SIDE**2)[:, None])
-        parts = (term.features(sets[i : i + _CHUNK]) for i in range(0, len(sets), _CHUNK))
-        raster = _rasters[term.features] = vstack(list(map(csr_array, parts)), format="csr")
+            sets = IndexedSets(part.normalize(places), np.arange(_SIDE**2)[:, None])
+        chunks = (term.features(sets[i : i + _CHUNK]) for i in range(0, len(sets), _CHUNK))
+        raster = _rasters[term.features] = vstack(list(map(csr_array, chunks)), format="csr")
     return raster
 
 
-def rearranged(space: PointSets, code: Code, context: SearchContext) -> Code | None:
-    """A feasible rearrangement of ``code``; None where this does not apply or finds none."""
-    loose = space.free_cells(code)[:, 0]
-    if space.dimension != 2 or not loose.any() or not (terms := context.linearised(code)):
+def rearranged(part: PointPart, code: Code, context: SearchContext) -> Code | None:
+    """A rearrangement that keeps the part's rules; None where this does not apply or finds none."""
+    loose = part.free_cells(code)[:, 0]
+    if part.dimension != 2 or not loose.any() or not (terms := context.linearised(code)):
         return None
-    rng, places, centre = context.rng, _places(space), space.bounds.mean(axis=1)
+    rng, places, centre = context.rng, _places(part), part.config.bounds.mean(axis=1)
     field, pairs = np.zeros(_SIDE**2), np.zeros(len(_STEPS))
     for term in terms:
         table = pairs if term.paired else field
-        table += _raster(space, term, places) @ term.slope
-    short = space.too_close(centre + _STEPS * space.extents[:2], centre[None])[:, 0]
+        table += _raster(part, term, places) @ term.slope
+    short = part.separation.conflicts(centre + _STEPS * part.extents[:2], centre)
     if short.all() or not (spread := pairs[~short].std()):
         return None
-    field = np.where(space.holds(places), field / spread, _BARRED)
+    field = np.where(part.holds(places), field / spread, _BARRED)
     by_step = np.where(short, _BARRED, pairs / spread).reshape(2 * _SIDE - 1, -1)
-    rows_and_columns = np.clip(space.normalize_points(code)[:, :2] * (_SIDE - 1), 0, _SIDE - 1)
+    rows_and_columns = np.clip(part.normalize(code)[:, :2] * (_SIDE - 1), 0, _SIDE - 1)
     cells = rows_and_columns.round().astype(np.int64) @ [_SIDE, 1]
     for cell in cells[~loose]:
         _shift(field, by_step, cell, 1.0)
@@ -122,4 +122,4 @@ def rearranged(space: PointSets, code: Code, context: SearchContext) -> Code | N
     found = code.copy()
     found[loose, :2] = places[cells, :2]
     found = canonical(found)
-    return found if space.violation(found) is None else None
+    return found if part.violation(found) is None else None

@@ -1,4 +1,4 @@
-"""Many variants of one set, held as dense arrays while they are changed, mended and checked."""
+"""Many variants of one set, held as dense arrays while they are changed, repaired and checked."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from combiset.sets import IndexedSets
-from combiset.spaces.part_list import PartList
+from combiset.spaces.config.sites import site_indices
+from combiset.spaces.parts.part_list import PartList
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +42,7 @@ class CandidateBatch:
                 start = np.vstack([block, part.sample_members(rng, 1)])
                 free = np.vstack([free, np.ones(part.width, dtype=bool)])
             rows, alive = np.tile(start, (m, 1, 1)), np.tile(np.arange(len(start)) < p, (m, 1))
-            self.slots.append(Slots(start, free, rows, alive, p, part.width - len(part.marks)))
+            self.slots.append(Slots(start, free, rows, alive, p, part.config.first_mark))
 
     def repair(self, retreat: bool = False) -> np.ndarray:
         """Bring the variants into their bounds and onto their totals; tell which meet all rules.
@@ -51,34 +52,29 @@ class CandidateBatch:
         legal = np.ones(self.m, dtype=bool)
         for k, (part, slots) in enumerate(zip(self.part_list.parts, self.slots, strict=True)):
             np.copyto(slots.rows, slots.start, where=~slots.free)
-            if k in self.part_list.free:
+            if k in self.part_list.point_parts:
                 moved = slots.moved()
-                slots.rows[moved] = self.part_list.free[k].project(slots.rows[moved])
+                slots.rows[moved] = self.part_list.point_parts[k].project(slots.rows[moved])
             else:
-                legal &= self._admitted(k)
+                allowed = self.part_list.site_parts[k].allowed[site_indices(slots.rows)]
+                legal &= (allowed | ~slots.alive).all(axis=1)
             marks = slots.rows[..., slots.first_mark :]
-            np.clip(marks, *part.marking.box.T, out=marks)
-            free = slots.free[:, slots.first_mark :]
-            legal &= part.marking.settle(marks, slots.alive, free, self.rng)
+            np.clip(marks, *part.config.marking.box.T, out=marks)
+            if part.tested:
+                part.repair_marks(slots.rows, slots.alive, slots.free, self.rng)
         clashes = self._clashes()
         while retreat and any(clash.any() for clash in clashes):
             for slots, clash in zip(self.slots, clashes, strict=True):
                 places = np.s_[..., : slots.first_mark]
                 np.copyto(slots.rows[places], slots.start[places], where=clash[..., None])
             clashes = self._clashes()
+        for part, slots in zip(self.part_list.parts, self.slots, strict=True):
+            sizes = slots.alive.sum(axis=1)
+            for p in np.unique(sizes).tolist() if part.tested else ():
+                these = sizes == p
+                blocks = slots.rows[these][slots.alive[these]].reshape(these.sum(), p, part.width)
+                legal[these] &= part.admits(blocks)
         return legal & ~np.hstack(clashes).any(axis=1)
-
-    def _admitted(self, k: int) -> np.ndarray:
-        """Which variants meet a list's rules on cost and groups."""
-        rules, slots = self.part_list.rules[k], self.slots[k]
-        sites = slots.rows[..., 0].astype(np.int64)
-        admitted = (rules.allowed[sites] | ~slots.alive).all(axis=1)
-        sizes = slots.alive.sum(axis=1)
-        for p in np.unique(sizes).tolist():
-            these = sizes == p
-            chosen = sites[these][slots.alive[these]].reshape(these.sum(), p)
-            admitted[these] &= rules.admits(chosen, spacing=False)
-        return admitted
 
     def _clashes(self) -> list[np.ndarray]:
         """For each part, ``(m, s)``: the moved members that conflict with another."""
@@ -87,8 +83,9 @@ class CandidateBatch:
             variant, slot = np.nonzero(slots.moved())
             rows, clash = slots.rows[variant, slot, None], np.zeros_like(slots.alive)
             for j, others in enumerate(self.slots):
-                if len(rows) and self.part_list.may_conflict(k, j):
-                    pairs = self.part_list.conflicts(k, rows, j, others.rows[variant])
+                separation = self.part_list.separations[k][j]
+                if len(rows) and separation.is_in_force:
+                    pairs = separation.conflicts(rows, others.rows[variant])
                     if j == k:
                         pairs[np.arange(len(slot)), slot] = False
                     clash[variant, slot] |= (pairs & others.alive[variant]).any(axis=1)

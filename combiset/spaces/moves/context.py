@@ -33,7 +33,7 @@ class Neighbourhood:
 
 @dataclass(frozen=True, eq=False)
 class LocalSearch:
-    """A climb from ``start``; each stage goes on from where the one before ended."""
+    """A local search from ``start``; each stage goes on from where the one before ended."""
 
     start: np.ndarray
     stages: Sequence[Neighbourhood]
@@ -53,9 +53,9 @@ class SearchContext:
     """One step's view of the space.
 
     Attributes:
-        leaders: the evaluated sets to search from, the best first. There may be none.
+        incumbents: the evaluated sets to search from, the best first. There may be none.
         stalled: whether the study has gone without progress for a while.
-        thorough: whether the model wants the score's highest peak, however far from the leaders.
+        thorough: whether to seek the score's highest peak, however far from the incumbents.
         linearised: the predicted cost near a set, to first order; no terms if pairs matter little.
     """
 
@@ -68,10 +68,11 @@ class SearchContext:
 
     @property
     def n_random_starts(self) -> int:
-        """One when the study has stalled, and one in place of missing leaders."""
-        return [self.stalled, not self.incumbents].count(True)
+        """One when the study has stalled, and one in place of missing incumbents."""
+        for_a_stall = 1 if self.stalled else 0
+        return for_a_stall if self.incumbents else for_a_stall + 1
 
 
 def all_at_once(scored: Scored) -> list[LocalSearch]:
-    """The routes of a space that is small enough to score whole."""
+    """The local searches of a space that is small enough to score whole."""
     return [LocalSearch(np.empty(0), [Neighbourhood(lambda _: scored)])]

@@ -1,19 +1,18 @@
 """Moves for sets with kinds, marks on sites, totals or fixed members.
 
 A round tries a few hundred random variants of a set, at all scales. A gradient step then polishes
-whatever is continuous. Every variant is mended to meet the rules, or left out.
+whatever is continuous. Every variant is repaired to meet the rules, or left out.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 
-from combiset.spaces.base import Code
-from combiset.spaces.composite import CompositeSpace
 from combiset.spaces.moves.candidates import CandidateBatch
 from combiset.spaces.moves.context import LocalSearch, Neighbourhood, Scored, SearchContext
 from combiset.spaces.moves.mutations import Mutations
-from combiset.spaces.part_list import PartList
+from combiset.spaces.parts.part_list import Code, PartList
+from combiset.spaces.sampling.sampler import Sampler
 
 _MOVES_A_ROUND = (192, 384)  # the more, the more sites there are to try
 # Deeper climbs found no better sets on a reservoir or on generated layouts, at twice the cost.
@@ -24,26 +23,20 @@ _MOST_NUDGED = 160  # numbers of a set, in one gradient step
 _STEP_LENGTHS = 0.1 * 0.5 ** np.arange(10)  # of an axis, for the number that changes most
 
 
-class Climber:
-    """The stages of a climb, for a space that can be taken apart into an assembly's blocks."""
+NormalizeRows = Callable[[int, np.ndarray], np.ndarray]
+"""From the rows of the part at a position to those rows as a surrogate sees them."""
+
+
+class MixedMoves:
+    """The neighbourhoods of a local search that changes the blocks of any list of parts."""
 
     def __init__(
-        self,
-        part_list: PartList,
-        blocks: Callable[[Code], Sequence[np.ndarray]],
-        join: Callable[[Sequence[np.ndarray]], Code],
-        normalize_rows: Callable[[int, np.ndarray], np.ndarray],
-        context: SearchContext,
+        self, part_list: PartList, normalize_rows: NormalizeRows, context: SearchContext
     ) -> None:
-        self.part_list, self.blocks, self.join, self.normalize_rows = (
-            part_list,
-            blocks,
-            join,
-            normalize_rows,
-        )
+        self.part_list, self.normalize_rows = part_list, normalize_rows
         self.score, self.rng = context.score, context.rng
         self._nearest: dict[tuple[int, int], np.ndarray] = {}
-        swaps = sum(len(r.free) * r.size[1] for r in part_list.rules.values())
+        swaps = sum(len(part.free) * part.size[1] for part in part_list.site_parts.values())
         self._n_moves = int(np.clip(swaps, *_MOVES_A_ROUND))
 
     def stages(self) -> list[Neighbourhood]:
@@ -56,16 +49,18 @@ class Climber:
         if not len(chosen := np.flatnonzero(legal)):
             return None
         scores = self.score(variants.normalize(chosen, self.normalize_rows))
-        return Scored(scores, lambda i: self.join(variants.blocks(chosen[i])))
+        return Scored(scores, lambda i: self.part_list.join(variants.blocks(chosen[i])))
 
     def random_moves(self, code: Code) -> Scored | None:
-        variants = CandidateBatch(self.part_list, self.blocks(code), self._n_moves, self.rng)
+        variants = CandidateBatch(
+            self.part_list, self.part_list.blocks(code), self._n_moves, self.rng
+        )
         Mutations(variants, self._nearest).apply()
         return self._scored(variants, variants.repair())
 
     def gradient_moves(self, code: Code) -> Scored | None:
-        """Steps uphill. Nudges are mended too, so a slope that a rule cancels is zero."""
-        blocks, parts = self.blocks(code), self.part_list.parts
+        """Steps uphill. Nudges are repaired too, so a slope that a rule cancels is zero."""
+        blocks, parts = self.part_list.blocks(code), self.part_list.parts
         cells = [
             (k, slot, column)
             for k, (part, block) in enumerate(zip(parts, blocks, strict=True))
@@ -91,13 +86,13 @@ class Climber:
         return self._scored(moved, moved.repair(retreat=True))
 
 
-def local_searches(space: CompositeSpace, context: SearchContext) -> list[LocalSearch]:
-    """Climbs from the best set, another good one, and perhaps random ones."""
-    climber = Climber(
-        space.part_list, space.blocks, space.join, space.encoder.normalize_rows, context
-    )
+def local_searches(
+    sampler: Sampler, normalize_rows: NormalizeRows, context: SearchContext
+) -> list[LocalSearch]:
+    """From the best set, another good one, and perhaps random ones."""
+    moves = MixedMoves(sampler.part_list, normalize_rows, context)
     incumbents, rng = context.incumbents, context.rng
-    starts = [*incumbents[:1], *(space.sample(rng) for _ in range(context.n_random_starts))]
+    starts = [*incumbents[:1], *(sampler.sample(rng) for _ in range(context.n_random_starts))]
     if len(incumbents) > 1:
         starts.append(incumbents[int(rng.integers(1, len(incumbents)))])
-    return [LocalSearch(start, climber.stages()) for start in starts]
+    return [LocalSearch(start, moves.stages()) for start in starts]

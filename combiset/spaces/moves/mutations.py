@@ -91,13 +91,15 @@ class Mutations:
     def _near_sites(self, k: int, site: int) -> np.ndarray:
         """Other free sites, the most alike first; the site itself if there are none."""
         if (k, site) not in self._nearest:
-            part = self.part_list.lists[k]
-            others = self.rng.permutation(part.rules.free[part.rules.free != site])
+            part = self.part_list.site_parts[k]
+            others = self.rng.permutation(part.free[part.free != site])
             gaps = np.zeros(len(others))
-            if part.distances is not None:
-                gaps = part.distances[site, others]
-            elif part.dimension or part.features:
-                gaps = np.square(part.unit_sites[others] - part.unit_sites[site]).sum(axis=1)
+            if part.config.distances is not None:
+                gaps = part.config.distances[site, others]
+            elif part.dimension or part.attributes:
+                gaps = np.square(part.normalized_sites[others] - part.normalized_sites[site]).sum(
+                    axis=1
+                )
             near = gaps.argpartition(min(_NEAR_SITES, len(gaps) - 1))[:_NEAR_SITES]
             near = others[near[gaps[near].argsort()]]
             self._nearest[k, site] = near if len(near) else np.array([site])
@@ -108,7 +110,7 @@ class Mutations:
         slots, slot = self.slots[k], self._some(self.movable[k], len(i))
         rows, lengths = slots.start[slot], _lengths(_STEP_RANGE, len(i), self.rng)
         rows += lengths * self.parts[k].extents * self.rng.standard_normal(rows.shape)
-        for site in set(rows[:, 0].tolist()) if k in self.part_list.lists else ():
+        for site in set(rows[:, 0].tolist()) if k in self.part_list.site_parts else ():
             these, near = slots.start[slot, 0] == site, self._near_sites(k, int(site))
             ranks = _lengths((1, len(near) + 1), these.sum(), self.rng)[:, 0].astype(int) - 1
             rows[these, 0] = near[ranks.clip(max=len(near) - 1)]
@@ -199,20 +201,20 @@ class Mutations:
         """For rows of part ``j``, the same site or the nearest place in part ``k``, or else any."""
         part_list, part = self.part_list, self.parts[k]
         comparable = part.dimension == self.parts[j].dimension > 0
-        if comparable and k in part_list.free:
-            return self.parts[j].places(rows)
+        if comparable and k in part_list.point_parts:
+            return self.parts[j].config.places(rows)
         found = part.sample_members(self.rng, len(rows))[:, : self.slots[k].first_mark]
-        if k not in part_list.lists:
+        if k not in part_list.site_parts:
             return found
-        rules = part_list.rules[k]
+        free = part_list.site_parts[k].free
         for row in np.unique(rows, axis=0):
-            gaps = np.full(len(rules.free), np.inf)
+            gaps = np.full(len(free), np.inf)
             if comparable:
-                gaps = np.square(rules.coords[rules.free] - self.parts[j].places(row)).sum(axis=1)
-            if j in part_list.lists:
-                gaps[
-                    part_list.identities[k][rules.free] == part_list.identities[j][int(row[0])]
-                ] = -1
+                gaps = np.square(
+                    part.config.places(free[:, None]) - self.parts[j].config.places(row)
+                ).sum(axis=1)
+            if j in part_list.site_parts:
+                gaps[part_list.identities[k][free] == part_list.identities[j][int(row[0])]] = -1
             if gaps.min() < np.inf:
-                found[(rows == row).all(axis=1)] = rules.free[gaps.argmin()]
+                found[(rows == row).all(axis=1)] = free[gaps.argmin()]
         return found

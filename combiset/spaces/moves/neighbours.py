@@ -2,23 +2,23 @@
 
 import numpy as np
 
-from combiset.spaces.constraints.sites import SiteConstraints
+from combiset.spaces.parts.sites import SitePart
 
 
-def neighbours(rules: SiteConstraints, code: np.ndarray, entering: np.ndarray) -> np.ndarray:
+def neighbours(part: SitePart, code: np.ndarray, entering: np.ndarray) -> np.ndarray:
     """The sets one swap, addition or removal from ``code``, padded with -1 and unsorted.
 
     New sites come from ``entering``. All meet the rules if ``code`` does; the predicate is
     left to the caller, who asks it about the promising sets only.
     """
-    p, (low, high) = len(code), rules.size
-    outside = rules.allowed.copy()
+    p, (low, high) = len(code), part.size
+    outside = part.allowed.copy()
     outside[code] = False
     entering = entering[outside[entering]]
-    leaving = np.flatnonzero(~(code[:, None] == rules.include).any(axis=1))
+    leaving = np.flatnonzero(~(code[:, None] == part.included).any(axis=1))
     clashes = np.zeros((p, len(entering)), dtype=bool)
-    if rules.min_distance:
-        clashes = rules.too_close(code[:, None], entering)
+    if part.separation.limit:
+        clashes = part.separation.too_close(code[:, None, None], entering[:, None])
     n_clashes = clashes.sum(axis=0)
     slots, new = np.nonzero(clashes[leaving] == n_clashes)
     swaps = code[None].repeat(len(new), axis=0)
@@ -29,8 +29,8 @@ def neighbours(rules: SiteConstraints, code: np.ndarray, entering: np.ndarray) -
         kinds.append(np.column_stack([np.tile(code, (len(added), 1)), added]))
     if p > low and len(leaving):
         kinds.append(np.array([np.delete(code, slot) for slot in leaving]))
-    if rules.quotas or np.isfinite(rules.max_cost):
-        kinds = [sets[rules.admits(sets, spacing=False)] for sets in kinds]
+    if part.tested:
+        kinds = [sets[part.admits(sets[..., None])] for sets in kinds]
     if low == high == p:
         return kinds[0]
     out = np.full((sum(map(len, kinds)), min(p + 1, high)), -1)

@@ -3,12 +3,12 @@
 import numpy as np
 
 from combiset.sets import IndexedSets, canonical
-from combiset.spaces.base import Code
 from combiset.spaces.moves.annealing import rearranged
 from combiset.spaces.moves.context import LocalSearch, Neighbourhood, Score, Scored, SearchContext
-from combiset.spaces.moves.mixed import Climber
-from combiset.spaces.part_list import PartList
-from combiset.spaces.point_sets import PointSets
+from combiset.spaces.moves.mixed import MixedMoves
+from combiset.spaces.parts.part_list import Code
+from combiset.spaces.parts.points import PointPart
+from combiset.spaces.sampling.sampler import Sampler
 
 _MOVES_A_ROUND = 256
 _ROUNDS = 3
@@ -30,68 +30,68 @@ def _replacing(p: int, slots: np.ndarray) -> np.ndarray:
     return members
 
 
-def single_moves(space: PointSets, code: Code, rng: np.random.Generator) -> IndexedSets:
+def single_moves(part: PointPart, code: Code, rng: np.random.Generator) -> IndexedSets:
     """Sets, in the user's units, that move, re-mark, add or drop one point of ``code``."""
-    p, m, d = len(code), _MOVES_A_ROUND, space.dimension
-    n_slots = p + 1 if p < space.size[1] else p  # slot p adds a point
+    p, m, d = len(code), _MOVES_A_ROUND, part.dimension
+    n_slots = p + 1 if p < part.size[1] else p  # slot p adds a point
     slots = np.sort(rng.integers(n_slots, size=m))
-    old, fresh = code[np.minimum(slots, p - 1)], space.sample_members(rng, m)
+    old, fresh = code[np.minimum(slots, p - 1)], part.sample_members(rng, m)
     lengths = np.exp(rng.uniform(np.log(_STEP_RANGE[0]), np.log(_STEP_RANGE[1]), (m, 1)))
-    near = old + lengths * space.extents * rng.standard_normal(old.shape)
+    near = old + lengths * part.extents * rng.standard_normal(old.shape)
     kind = np.where(slots == p, 0, rng.random(m))[:, None]
     is_mark = np.arange(old.shape[1]) >= d
     near = np.where(is_mark & (rng.random(old.shape) < _FRESH_MARK), fresh, near)
     near = np.where(~is_mark & (kind > _MARKS_ONLY) & is_mark.any(), old, near)
     # A jump may overshoot, so that the boundary, where optima often lie, is sampled too.
-    fresh += _OVERSHOOT * space.extents * rng.standard_normal(old.shape)
-    new = space.project(np.where(kind < _JUMPS, fresh, near))
-    clashes = space.too_close(new, code) & (slots[:, None] != np.arange(p))
+    fresh += _OVERSHOOT * part.extents * rng.standard_normal(old.shape)
+    new = part.project(np.where(kind < _JUMPS, fresh, near))
+    clashes = part.separation.conflicts(new[:, None], code) & (slots[:, None] != np.arange(p))
     roomy = ~clashes.any(axis=1)
     new, slots = new[roomy], slots[roomy]
     members = _replacing(p + 1, slots)
     members[members > p] -= 1
     members[slots != p, p] = -1
     members = np.vstack([members, [*range(p), -1]])  # staying put
-    if p > space.size[0]:
+    if p > part.size[0]:
         dropped = [[*range(k), *range(k + 1, p), -1, -1] for k in range(p)]
         members = np.vstack([members, dropped])
-    return IndexedSets(np.vstack([code, new]), np.ascontiguousarray(members[:, : space.size[1]]))
+    return IndexedSets(np.vstack([code, new]), np.ascontiguousarray(members[:, : part.size[1]]))
 
 
-def gradient(space: PointSets, score: Score, code: Code) -> np.ndarray:
+def gradient(part: PointPart, score: Score, code: Code) -> np.ndarray:
     """By each coordinate as a share of its axis, from one batch of central differences.
 
     The nudged sets share all but one point, so the batch costs about as much as an analytic
     gradient would, and a new embedding or acquisition needs no derivative of its own.
     """
-    p, axes = len(code), np.flatnonzero(space.extents)
-    nudges = _NUDGE * np.diag(space.extents)[axes]
+    p, axes = len(code), np.flatnonzero(part.extents)
+    nudges = _NUDGE * np.diag(part.extents)[axes]
     nudged = (code[:, None, None] + np.array([1, -1])[:, None, None] * nudges).reshape(
         -1, code.shape[1]
     )
     members = _replacing(p, np.repeat(np.arange(p), 2 * len(axes)))
-    scores = score(IndexedSets(space.normalize_points(np.vstack([code, nudged])), members))
+    scores = score(IndexedSets(part.normalize(np.vstack([code, nudged])), members))
     up, down = scores.reshape(p, 2, len(axes)).transpose(1, 0, 2)
     slope = np.zeros(code.shape)
     slope[:, axes] = (up - down) / (2 * _NUDGE)
     return slope
 
 
-def gradient_moves(space: PointSets, score: Score, code: Code) -> IndexedSets:
+def gradient_moves(part: PointPart, score: Score, code: Code) -> IndexedSets:
     """Steps of several lengths uphill, in the user's units, that keep every constraint."""
-    slope = gradient(space, score, code)
+    slope = gradient(part, score, code)
     # Drop what a boundary cancels, or points that press on it would set the step of all.
     probe = 1e-4 / max(np.abs(slope).max(), 1e-300)
-    direction = space.project(code + probe * slope * space.extents) - code
+    direction = part.project(code + probe * slope * part.extents) - code
     direction /= max(
-        np.abs(direction[:, space.extents > 0] / space.extents[space.extents > 0]).max(), 1e-300
+        np.abs(direction[:, part.extents > 0] / part.extents[part.extents > 0]).max(), 1e-300
     )
     moved = code + _STEP_LENGTHS[:, None, None] * direction
-    moved = space.project(moved.reshape(-1, code.shape[1])).reshape(moved.shape)
+    moved = part.project(moved.reshape(-1, code.shape[1])).reshape(moved.shape)
     for points in moved:
-        while (
-            stuck := (space.too_close(points, points) & ~np.eye(len(code), dtype=bool)).any(axis=1)
-        ).any():
+        while True:
+            conflicts = part.separation.conflicts(points[:, None], points)
+            stuck = (conflicts & ~np.eye(len(code), dtype=bool)).any(axis=1)
             if (points[stuck] == code[stuck]).all():
                 break
             points[stuck] = code[stuck]
@@ -99,37 +99,30 @@ def gradient_moves(space: PointSets, score: Score, code: Code) -> IndexedSets:
     return IndexedSets(moved.reshape(-1, code.shape[1]), members)
 
 
-def _mending_stages(space: PointSets, context: SearchContext) -> list[Neighbourhood]:
-    """The moves above neither mend totals, spare fixed points, nor start from the empty set."""
-    return Climber(
-        PartList({"": space}),
-        lambda code: [code],
-        lambda blocks: canonical(blocks[0]),
-        lambda _, rows: space.normalize_points(rows),
-        context,
-    ).stages()
-
-
-def local_searches(space: PointSets, context: SearchContext) -> list[LocalSearch]:
+def local_searches(sampler: Sampler, context: SearchContext) -> list[LocalSearch]:
     """Climbs from the best set, and from a rearrangement of it or another good one."""
+    part = sampler.part_list.point_parts[0]
     score, incumbents, rng = context.score, context.incumbents, context.rng
 
     def scored(sets: IndexedSets) -> Scored:
         return Scored(
-            score(IndexedSets(space.normalize_points(sets.points), sets.members)),
+            score(IndexedSets(part.normalize(sets.points), sets.members)),
             lambda i: canonical(sets.points[sets.members[i][sets.members[i] >= 0]]),
         )
 
     stages = [
-        Neighbourhood(lambda code: scored(single_moves(space, code, rng)), _ROUNDS, _LEAST_GAIN),
+        Neighbourhood(lambda code: scored(single_moves(part, code, rng)), _ROUNDS, _LEAST_GAIN),
         Neighbourhood(
-            lambda code: scored(gradient_moves(space, score, code)), _GRADIENT_STEPS, _LEAST_GAIN
+            lambda code: scored(gradient_moves(part, score, code)), _GRADIENT_STEPS, _LEAST_GAIN
         ),
     ]
-    if space.totals or len(space.fixed) or not space.size[0]:
-        stages = _mending_stages(space, context)
-    starts = [*incumbents[:1], *(space.sample(rng) for _ in range(context.n_random_starts))]
-    if (other := rearranged(space, starts[0], context)) is not None:
+    if part.tested or part.config.fixed or not part.size[0]:
+        # The moves above neither repair totals, spare fixed points, nor start from the empty set.
+        moves = MixedMoves(sampler.part_list, lambda _, rows: part.normalize(rows), context)
+        stages = moves.stages()
+    starts = [*incumbents[:1], *(sampler.sample(rng) for _ in range(context.n_random_starts))]
+    other = rearranged(part, starts[0], context)
+    if other is not None and sampler.passes(other):
         starts[1:] = [other]
     elif len(incumbents) > 1:
         starts.append(incumbents[int(rng.integers(1, len(incumbents)))])

@@ -7,18 +7,18 @@ import numpy as np
 
 from combiset.kernels.inner import squared_distances
 from combiset.sets import IndexedSets
-from combiset.spaces.base import Code
 from combiset.spaces.moves.context import (
     LocalSearch,
     Neighbourhood,
     Score,
     Scored,
     SearchContext,
-    all_at_once,
 )
-from combiset.spaces.subsets import Subsets
+from combiset.spaces.moves.neighbours import neighbours
+from combiset.spaces.parts.part_list import Code
+from combiset.spaces.parts.sites import SitePart
+from combiset.spaces.sampling.sampler import Sampler
 
-_WHOLE_SPACE = 2_000  # subsets: up to here, scoring all costs no more than climbing
 _ALL_SCORED = 600  # neighbours: more are scored in stages
 _MOST_ENTERING = 500  # sites tried in one step
 _PAIRS_A_STEP = 2_000_000  # large sets try fewer sites, as each neighbour costs its pairs
@@ -27,22 +27,24 @@ _NEAR_TO = 64  # members whose surroundings are favoured among very many sites
 _PROBES = 4  # random sites that find the member to drop
 _FINALISTS = 16  # best swaps whose sites are tried in every slot
 _HOPEFUL = 24  # sites that a climb goes on with, once its first step has tried them all
-_STARTS = 2  # leaders
-_DEPTH = 12  # swaps from a leader: enough to leave its valley where the model sees a better one
+_STARTS = 2  # incumbents
+_DEPTH = 12  # swaps from an incumbent: enough to leave its valley where the model sees a better one
 _THOROUGH_STARTS = 2  # further random ones
 _THOROUGH_DEPTH = 4  # swaps a member, which no climb needs
 
 
 def _entering(
-    space: Subsets, code: Code, incumbents: Sequence[Code], rng: np.random.Generator
+    part: SitePart, code: Code, incumbents: Sequence[Code], rng: np.random.Generator
 ) -> Code:
     """All free sites, or among very many: those of good sets, near ones, and a random rest."""
-    free = space.rules.free
+    free = part.free
     room = min(_MOST_ENTERING, _PAIRS_A_STEP // max(len(code), 1) ** 2 + _FEWEST_ENTERING)
     if len(free) <= room or not len(code):
         return rng.permutation(free)[:room]  # so that the order of the list breaks no ties
-    priority = rng.random(space.n_sites)
-    gaps = squared_distances(space.unit_sites[free], space.unit_sites[code[:_NEAR_TO]]).min(axis=1)
+    priority = rng.random(part.n_sites)
+    gaps = squared_distances(
+        part.normalized_sites[free], part.normalized_sites[code[:_NEAR_TO]]
+    ).min(axis=1)
     priority[rng.choice(free[np.argsort(gaps, kind="stable")[: 2 * room]], room // 2)] += 1
     if len(proven := np.concatenate(incumbents)):
         priority[rng.choice(proven, room // 4)] += 1
@@ -54,7 +56,7 @@ def _code(members: np.ndarray, i: int) -> Code:
 
 
 def _scores(
-    space: Subsets,
+    part: SitePart,
     score: Score,
     code: Code,
     members: np.ndarray,
@@ -67,16 +69,16 @@ def _scores(
     is tried against that one and against its nearest, and the best sites against all.
     """
     if len(members) <= _ALL_SCORED:
-        return score(IndexedSets(space.unit_sites, members))
+        return score(IndexedSets(part.normalized_sites, members))
     scores = np.full(len(members), -np.inf)
 
     def fill(chosen: np.ndarray) -> None:
         rows = np.flatnonzero(chosen & (scores == -np.inf))
-        scores[rows] = score(IndexedSets(space.unit_sites, members[rows]))
+        scores[rows] = score(IndexedSets(part.normalized_sites, members[rows]))
 
     def bring(some: np.ndarray) -> np.ndarray:
         """Which neighbours bring in one of these sites; -1 stands for a removal."""
-        return np.bincount(some + 1, minlength=space.n_sites + 1)[sites + 1] > 0
+        return np.bincount(some + 1, minlength=part.n_sites + 1)[sites + 1] > 0
 
     p = len(code)
     slots = (members != np.append(code, -1)[: members.shape[1]]).argmax(axis=1)
@@ -84,8 +86,8 @@ def _scores(
     resized = (members[:, p - 1] < 0) | (members[:, p:] >= 0).any(axis=1)
     fill(bring(rng.choice(sites, _PROBES)) | resized)
     weakest = slots[np.where(resized, -np.inf, scores).argmax()]
-    entering, nearest = np.flatnonzero(np.bincount(sites + 1)) - 1, np.empty(space.n_sites, int)
-    gaps = squared_distances(space.unit_sites[entering], space.unit_sites[code])
+    entering, nearest = np.flatnonzero(np.bincount(sites + 1)) - 1, np.empty(part.n_sites, int)
+    gaps = squared_distances(part.normalized_sites[entering], part.normalized_sites[code])
     nearest[entering] = gaps.argmin(axis=1)
     fill((slots == weakest) | (slots == nearest[sites]))
     scored = np.flatnonzero(scores > -np.inf)
@@ -93,33 +95,30 @@ def _scores(
     return scores
 
 
-def local_searches(space: Subsets, context: SearchContext) -> list[LocalSearch]:
+def local_searches(sampler: Sampler, context: SearchContext) -> list[LocalSearch]:
     """Climbs from the best sets so far, and perhaps from random ones."""
     score, incumbents, rng = context.score, context.incumbents, context.rng
-    if space.count <= _WHOLE_SPACE:
-        listed = space.listed
-        scores = score(IndexedSets(space.unit_sites, listed))
-        return all_at_once(Scored(scores, partial(_code, listed)))
+    part = sampler.part_list.site_parts[0]
     n_random, depth = context.n_random_starts, _DEPTH
     if context.thorough:
-        n_random, depth = n_random + _THOROUGH_STARTS, _THOROUGH_DEPTH * space.size[1]
-    starts = [*incumbents[:_STARTS], *(space.sample(rng) for _ in range(n_random))]
+        n_random, depth = n_random + _THOROUGH_STARTS, _THOROUGH_DEPTH * part.size[1]
+    starts = [*incumbents[:_STARTS], *(sampler.sample(rng) for _ in range(n_random))]
     visited = set()
     proven = np.concatenate(starts)
 
-    def route(start: Code) -> LocalSearch:
+    def search(start: Code) -> LocalSearch:
         hopeful: Code | None = None
 
         def swap(code: Code) -> Scored | None:
             nonlocal hopeful
-            if space.key(code) in visited:
+            if code.tobytes() in visited:
                 return None
-            visited.add(space.key(code))
+            visited.add(code.tobytes())
             entering = (
-                _entering(space, code, incumbents or starts, rng) if hopeful is None else hopeful
+                _entering(part, code, incumbents or starts, rng) if hopeful is None else hopeful
             )
-            members = space.neighbours(code, entering)
-            scores = _scores(space, score, code, members, rng)
+            members = neighbours(part, code, entering)
+            scores = _scores(part, score, code, members, rng)
             members, scores = members[scores > -np.inf], scores[scores > -np.inf]
             if hopeful is None and not context.thorough:
                 hopeful = rng.permutation(np.union1d(_best_sites(members, scores), proven))
@@ -127,7 +126,7 @@ def local_searches(space: Subsets, context: SearchContext) -> list[LocalSearch]:
 
         return LocalSearch(start, [Neighbourhood(swap, depth)])
 
-    return [route(start) for start in starts]
+    return [search(start) for start in starts]
 
 
 def _best_sites(members: np.ndarray, scores: np.ndarray) -> Code:

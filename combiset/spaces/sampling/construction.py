@@ -1,197 +1,148 @@
-"""Build subsets that meet tight rules, where drawing at random would never find one."""
+"""Put a whole set together from blocks that keep their parts' rules and leave each other room."""
 
-import math
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+import itertools
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from combiset.errors import InputError
-from combiset.sets import unrank_subsets
-from combiset.spaces.constraints.sites import SiteConstraints
+from combiset.errors import InfeasibleError
+from combiset.spaces.parts.part_list import PartList
+from combiset.spaces.sampling import packing
+from combiset.spaces.sampling.milp import solve_sites
+from combiset.spaces.sampling.sites import SiteChoice
 
-_SOLVER_SECONDS = 20.0
-_ALL_CONFLICTS_UP_TO = 500  # sites; beyond, a conflict enters the program once it is violated
-_SOLVER_ROUNDS = 50
-_CHUNK = 1 << 15
-_UNIFORM_MISSES = 20  # in a row, after which sets are grown instead of drawn
-_GROWTH_MISSES = 40  # in a row, after which only the integer program is left
+Blocks = dict[int, np.ndarray]
+"""The blocks of some parts, by the parts' positions."""
 
-Conflicts = Callable[[int, np.ndarray, int, np.ndarray], np.ndarray]
-"""``(k, a, l, b)``: which sites ``a`` of list ``k`` exclude the sites ``b`` of list ``l``."""
+_ORDERS_TRIED = 8  # of several lists one after another, before they are solved together
 
 
-def every_set(rules: SiteConstraints) -> Iterator[np.ndarray]:
-    """The sets that meet the rules, as ``(m, p)`` chunks in a fixed order."""
-    c = len(rules.free)
-    for k in (p - len(rules.include) for p in rules.sizes):
-        for start in range(0, math.comb(c, k), _CHUNK):
-            ranks = np.arange(start, min(start + _CHUNK, math.comb(c, k)))
-            sets = rules.completed(unrank_subsets(ranks, c, k) if k else np.empty((1, 0), int))
-            yield sets[rules.admits(sets)]
+def draw(part_list: PartList, rng: np.random.Generator) -> list[np.ndarray] | None:
+    """Random blocks that keep every rule from which sets can be constructed; None at a dead end.
 
-
-def draws(rules: SiteConstraints, rng: np.random.Generator) -> Iterator[np.ndarray]:
-    """Sets that meet the rules: uniform draws while they succeed, then grown ones while they do."""
-    misses = 0
-    while misses < _UNIFORM_MISSES + _GROWTH_MISSES:
-        size, uniform = rules.sizes[rng.integers(len(rules.sizes))], misses < _UNIFORM_MISSES
-        sites: np.ndarray | None
-        if uniform:
-            picks = rng.choice(len(rules.free), size - len(rules.include), replace=False)
-            sites = rules.completed(picks[None])[0]
+    Sites go first, as points can be pushed aside. Where that jams, sizes shrink, and the points go
+    first every other time.
+    """
+    point_parts, anchors = part_list.point_parts, part_list.anchors
+    largest, failures = {k: part.sizes[-1] for k, part in point_parts.items()}, 0
+    while failures < packing.TRIES:
+        sizes = {k: part.draw_size(rng, largest[k]) for k, part in point_parts.items()}
+        if part_list.site_parts and failures % 2:
+            included = {k: anchors[k] for k in part_list.site_parts}
+            points = _place_points(part_list, sizes, included, rng)
+            sites = None if points is None else _choose_sites(part_list, points, rng)
         else:
-            sites = grow(rules, size, rng)
-        if sites is not None and rules.admits(sites[None])[0]:
-            misses = 0 if uniform else _UNIFORM_MISSES
-            yield sites
-        else:
-            misses += 1
-
-
-def grow(rules: SiteConstraints, size: int, rng: np.random.Generator) -> np.ndarray | None:
-    """Add random sites one by one, each leaving room for the rest. None at a dead end."""
-    chosen = list(rules.include)
-    left = rules.free
-    for site in chosen:
-        left = left[~rules.too_close(left, site)] if rules.min_distance else left
-    while (missing := size - len(chosen)) > 0:
-        short = np.zeros(len(rules.allowed), dtype=bool)
-        owed = 0
-        for quota in rules.quotas:
-            have = quota.sites[chosen].sum()
-            if have >= quota.most:
-                left = left[~quota.sites[left]]
-            elif have < quota.least:
-                short |= quota.sites
-                owed += quota.least - have
-        if len(left) < missing:
-            return None
-        reserve = np.sort(rules.costs[left])[: missing - 1].sum()
-        fits = rules.costs[left] <= rules.budget - rules.costs[chosen].sum() - reserve
-        options = left[fits & short[left]] if owed >= missing else left[fits]
-        if not len(options):
-            return None
-        chosen.append(site := rng.choice(options))
-        left = left[left != site]
-        left = left[~rules.too_close(left, site)] if rules.min_distance else left
-    return np.sort(np.array(chosen, dtype=np.int64))
-
-
-def solve(
-    rules: SiteConstraints, avoid: Sequence[np.ndarray], rng: np.random.Generator
-) -> np.ndarray | None:
-    """A feasible set other than those to ``avoid``, by integer programming. None if none exists."""
-    found = solve_together([rules], None, [[sites] for sites in avoid], rng)
-    return None if found is None else found[0]
-
-
-def solve_together(
-    lists: Sequence[SiteConstraints],
-    conflicts: Conflicts | None,
-    avoid: Sequence[Sequence[np.ndarray]],
-    rng: np.random.Generator,
-) -> list[np.ndarray] | None:
-    """The same for one set from each of several lists of sites."""
-    program = _Program(lists, conflicts)
-    for sets in avoid:
-        program.forbid(sets)
-    if len(program.owner) <= _ALL_CONFLICTS_UP_TO:
-        program.separate(np.flatnonzero(np.concatenate([rules.allowed for rules in lists])))
-    preference = 1 + rng.random(len(program.lower))
-    for _ in range(_SOLVER_ROUNDS):
-        answer = program.solved(preference)
-        # SciPy gives a model that the solver refuses the same status as one that has no solution.
-        if answer.status == 2 and "infeasible" in answer.message:
-            return None
-        if answer.x is None:
-            break
-        chosen = np.flatnonzero(answer.x[: len(program.owner)] > 0.5)
-        sets = [program.site[chosen[program.owner[chosen] == k]] for k in range(len(lists))]
-        too_close = any(program.too_close(chosen[:i], chosen[i]).any() for i in range(len(chosen)))
-        if not too_close and not any(map(SiteConstraints.violation, lists, sets)):
-            return sets
-        program.forbid(sets)
-        program.separate(chosen)
-    raise InputError(
-        f"found no set that meets {'; '.join(rules.summary() for rules in lists)} together, and no "
-        "proof that none exists; relax one of them"
+            sites = _choose_sites(part_list, {k: anchors[k] for k in point_parts}, rng)
+            if sites is None:
+                return None
+            points = _place_points(part_list, sizes, sites, rng)
+        if sites is not None and points is not None:
+            return with_marks(part_list, sites | points, rng)
+        if all(sizes[k] == part.sizes[0] for k, part in point_parts.items()):
+            failures += 1
+        largest = {k: max(part.sizes[0], sizes[k] * 3 // 4) for k, part in point_parts.items()}
+    raise InfeasibleError(
+        f"found no way to place {sum(sizes.values())} points by the rules "
+        f"({part_list.summary()}); lower a size or min_distance"
     )
 
 
-class _Program:
-    """One binary variable a site of each list, then one a size where only some sizes will do."""
+def with_marks(part_list: PartList, blocks: Blocks, rng: np.random.Generator) -> list[np.ndarray]:
+    return [part.with_marks(blocks[k], rng) for k, part in enumerate(part_list.parts)]
 
-    def __init__(self, lists: Sequence[SiteConstraints], conflicts: Conflicts | None) -> None:
-        self.lists, self.conflicts = lists, conflicts
-        lengths = [len(rules.allowed) for rules in lists]
-        self.owner = np.repeat(np.arange(len(lists)), lengths)
-        self.site = np.concatenate([np.arange(c) for c in lengths])
-        self.lower = np.concatenate([np.isin(np.arange(len(r.allowed)), r.include) for r in lists])
-        self.upper = np.concatenate([r.allowed & (r.costs <= r.budget) for r in lists])
-        self.rows: list[tuple[np.ndarray, np.ndarray, float, float]] = []
-        for k, rules in enumerate(lists):
-            self._state(rules, np.flatnonzero(self.owner == k))
 
-    def _state(self, rules: SiteConstraints, sites: np.ndarray) -> None:
-        ones = np.ones(len(sites))
-        self.rows.append((sites, ones, *rules.size))
-        if rules.barred_sizes:
-            sizes = len(self.lower) + np.arange(len(rules.sizes))
-            self.lower = np.append(self.lower, np.zeros(len(sizes), dtype=bool))
-            self.upper = np.append(self.upper, np.ones(len(sizes), dtype=bool))
-            self.rows.append((sizes, np.ones(len(sizes)), 1, 1))
-            self.rows.append((np.append(sites, sizes), np.append(-ones, rules.sizes), 0, 0))
-        if 0 < rules.max_cost < np.inf:
-            # The bounds bar a site that is too dear on its own; its cost would overflow the solver.
-            self.rows.append(
-                (sites, np.minimum(rules.costs, rules.max_cost) / rules.max_cost, 0, 1)
-            )
-        self.rows += [(sites, quota.sites * 1.0, quota.least, quota.most) for quota in rules.quotas]
+def _choose_sites(part_list: PartList, points: Blocks, rng: np.random.Generator) -> Blocks | None:
+    """The lists' blocks, with open marks, that leave room for these points."""
+    lists = part_list.site_parts
+    for _ in range(_ORDERS_TRIED if len(lists) > 1 else 1):
+        blocks = {k: part_list.anchors[k] for k in lists}
+        for k in _shuffled(lists, rng):
+            others = {j: block for j, block in (blocks | points).items() if j != k}
+            if (sites := SiteChoice(part_list, k, others).draw(rng)) is None:
+                break
+            blocks[k] = lists[k].block_of(sites)
+        else:
+            return blocks
+    # Where sites are all there is, the sampler solves for them, as it knows which have been tried.
+    return None if part_list.has_only_sites else solve_sites(part_list, points, [], rng)
 
-    def too_close(self, others: np.ndarray, one: int) -> np.ndarray:
-        """Which of the ``others`` cannot be chosen with this one."""
-        found, k, site = np.zeros(len(others), dtype=bool), self.owner[one], self.site[[one]]
-        for j, rules in enumerate(self.lists):
-            these = self.owner[others] == j
-            if j == k and rules.min_distance:
-                found[these] = rules.too_close(self.site[others[these]], site)
-            elif j != k and self.conflicts is not None:
-                found[these] = self.conflicts(j, self.site[others[these]], int(k), site)
-        return found
 
-    def forbid(self, sets: Sequence[np.ndarray]) -> None:
-        chosen = np.concatenate(
-            [np.isin(self.site[self.owner == k], sites) for k, sites in enumerate(sets)]
-        )
-        signs = np.where(chosen, 1.0, -1.0)
-        self.rows.append((np.arange(len(chosen)), signs, -np.inf, chosen.sum() - 1))
+def _shuffled(parts: Mapping[int, object], rng: np.random.Generator) -> list[int]:
+    return rng.permutation(list(parts)).tolist() if len(parts) > 1 else list(parts)
 
-    def separate(self, sites: np.ndarray) -> None:
-        """Sites that all conflict with each other give one strong row instead of many weak ones."""
-        everything = np.arange(len(self.owner))
-        for site in sites.tolist():
-            near = everything[self.too_close(everything, site) & (everything != site)]
-            while len(near):
-                clique, rest = [site], near
-                while len(rest):
-                    clique.append(rest[0])
-                    rest = rest[1:][self.too_close(rest[1:], rest[0])]
-                self.rows.append((np.array(clique), np.ones(len(clique)), 0, 1))
-                near = np.setdiff1d(near, clique)
 
-    def solved(self, preference: np.ndarray) -> Any:
-        from scipy.optimize import Bounds, LinearConstraint, milp
-        from scipy.sparse import csr_array
+def _place_points(
+    part_list: PartList, sizes: Mapping[int, int], sites: Blocks, rng: np.random.Generator
+) -> Blocks | None:
+    """The blocks of the free points: placed one by one, or else pushed apart."""
+    blocks = {k: part_list.anchors[k] for k in sizes}
+    for k in _shuffled(sizes, rng):
+        part, separation = part_list.point_parts[k], part_list.separations[k][k]
+        if not separation.limit:
+            blocks[k] = part.unspaced(sizes[k], rng)
+            continue
+        missing = sizes[k] - len(blocks[k])
+        options = part.sample_members(rng, packing.OPTIONS_A_POINT * missing)
+        options = options[~part_list.blocked(k, options, sites | blocks)]
+        if (picked := packing.pick_apart(options, missing, separation.too_close)) is not None:
+            blocks[k] = np.vstack([blocks[k], picked])
+        elif part_list.min_distance:
+            return _pack_points(part_list, sizes, sites, rng)
+        elif packed := _pack_points(part_list, {k: sizes[k]}, {}, rng):  # no other is in its way
+            blocks |= packed
+        else:
+            return None
+    return blocks
 
-        columns, weights, lower, upper = zip(*self.rows, strict=True)
-        starts = np.cumsum([0, *map(len, columns)], dtype=np.int32)
-        entries = np.concatenate(weights), np.concatenate(columns).astype(np.int32), starts
-        matrix = csr_array(entries, shape=(len(self.rows), len(preference)))
-        return milp(
-            preference,
-            constraints=LinearConstraint(matrix, lower, upper),
-            integrality=np.ones(len(preference)),
-            bounds=Bounds(self.lower, self.upper),
-            options={"mip_rel_gap": 1.0, "time_limit": _SOLVER_SECONDS},
-        )
+
+def _pack_points(
+    part_list: PartList, sizes: Mapping[int, int], sites: Blocks, rng: np.random.Generator
+) -> Blocks | None:
+    blocks = {k: part_list.parts[k].unspaced(size, rng) for k, size in sizes.items()}
+    everything = blocks | sites
+    kinds = np.repeat(list(everything), [len(block) for block in everything.values()])
+    start = np.vstack([part_list.parts[k].config.places(b) for k, b in everything.items()])
+    on_site = np.isin(kinds, list(sites))
+    limits = np.array([[each.limit for each in row] for row in part_list.separations])
+    spacing = np.where(on_site[:, None] & on_site, 0, limits[np.ix_(kinds, kinds)])
+
+    def restore(places: np.ndarray) -> np.ndarray:
+        """Sites and fixed points go back, and the others as near to their places as allowed."""
+        places[on_site] = start[on_site]
+        for k, block in blocks.items():
+            part, n_fixed = part_list.point_parts[k], len(part_list.anchors[k])
+            block[n_fixed:, : part.dimension] = places[kinds == k][n_fixed:]
+            block[n_fixed:] = part.project(block[n_fixed:])
+            places[kinds == k] = part.config.places(block)
+        return places
+
+    geographic = part_list.parts[kinds[0]].config.geographic
+    return None if packing.push_apart(start, spacing, restore, geographic, rng) is None else blocks
+
+
+def every_set(part_list: PartList, chosen: Blocks | None = None) -> Iterator[list[np.ndarray]]:
+    """Every way to add the further parts' blocks to those ``chosen``, in a fixed order."""
+    chosen = chosen or {}
+    if (k := len(chosen)) == len(part_list.parts):
+        yield list(chosen.values())
+        return
+    for block in _every_block(part_list, k, chosen):
+        yield from every_set(part_list, chosen | {k: block})
+
+
+def _every_block(part_list: PartList, k: int, others: Blocks) -> Iterator[np.ndarray]:
+    part, anchors = part_list.parts[k], part_list.anchors[k]
+    unmarked: Iterator[np.ndarray]
+    if k in part_list.site_parts:
+        choice = SiteChoice(part_list, k, others)
+        unmarked = map(choice.part.block_of, itertools.chain.from_iterable(choice.every_set()))
+    else:
+        unmarked = iter([] if part_list.blocked(k, anchors, others).any() else [anchors])
+    for block in unmarked:
+        rows, columns = np.nonzero(np.isnan(block))
+        marks = [part.config.marking.each[j - part.config.first_mark] for j in columns]
+        for values in itertools.product(*(mark.levels for mark in marks)):
+            marked = block.copy()
+            marked[rows, columns] = values
+            if part.admits(marked[None])[0]:
+                yield marked

@@ -25,7 +25,7 @@ def _extent(like: Any) -> np.ndarray | None:
     elif getattr(like, "geometry", None) is not None:
         corners = np.reshape(like.geometry.bounds, (2, 2))
     else:
-        found = [_extent(part) for part in getattr(like, "parts", {}).values() if part is not like]
+        found = [_extent(part.config) for part in getattr(like, "parts", {}).values()]
         if not (known := [corners for corners in found if corners is not None]):
             return None
         corners = np.array([np.vstack(known).min(axis=0), np.vstack(known).max(axis=0)])

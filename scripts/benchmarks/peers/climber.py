@@ -38,7 +38,7 @@ class HillClimber:
         taken = {space.key(code) for code in history.codes}
         while True:
             kind, row = members[rng.integers(len(members))]
-            (low, high), points = box(space.parts[kind]), best[kind].copy()
+            (low, high), points = box(space.parts[kind].config), best[kind].copy()
             points[row] = np.clip(rng.normal(points[row], STEP * (high - low)), low, high)
             code = space.encode(best | {kind: points})
             if space.violation(code) is None and space.key(code) not in taken:

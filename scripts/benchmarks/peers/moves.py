@@ -6,6 +6,7 @@ import numpy as np
 
 from combiset.errors import InputError
 from combiset.spaces import Code, PointSets, Space, Subsets
+from combiset.spaces.moves.neighbours import neighbours as one_step_away
 
 Movable = Subsets | PointSets
 
@@ -42,7 +43,7 @@ def box(space: PointSets) -> tuple[np.ndarray, np.ndarray]:
 
 def project(space: PointSets, points: np.ndarray) -> np.ndarray:
     """The nearest allowed place for each point. Optima often lie on the boundary."""
-    points = space.project(points)
+    points = space.part.project(points)
     for column, levels in mark_levels(space).items():
         points[:, column] = levels[np.abs(points[:, column, None] - levels).argmin(axis=1)]
     return points
@@ -51,13 +52,13 @@ def project(space: PointSets, points: np.ndarray) -> np.ndarray:
 def neighbours(space: Movable, code: Code, rng: np.random.Generator) -> list[Code]:
     """Sets one change away, perhaps infeasible: all swaps of a site, or some moves of a point."""
     if isinstance(space, Subsets):
-        rows = space.neighbours(code, np.arange(space.n_sites))
+        rows = one_step_away(space.part, code, np.arange(space.n_sites))
         return list(rows) if (rows >= 0).all() else [row[row >= 0] for row in rows]
     size, (low, high) = len(code), box(space)
     members = rng.integers(size, size=POINT_MOVES)
     steps = np.exp(rng.uniform(np.log(LEAST_STEP), np.log(MOST_STEP), size=(POINT_MOVES, 1)))
     nearby = code[members] + steps * (high - low) * rng.standard_normal((POINT_MOVES, len(low)))
-    anywhere = space.sample_members(rng, POINT_MOVES)
+    anywhere = space.part.sample_members(rng, POINT_MOVES)
     moved = np.tile(code, (POINT_MOVES, 1, 1))
     moved[np.arange(POINT_MOVES), members] = project(
         space, np.where(rng.random((POINT_MOVES, 1)) < RELOCATED, anywhere, nearby)
@@ -66,7 +67,7 @@ def neighbours(space: Movable, code: Code, rng: np.random.Generator) -> list[Cod
     if size > space.size[0]:
         found += [np.delete(code, i, axis=0) for i in range(size)]
     if size < space.size[1]:
-        found += [np.vstack([code, point]) for point in space.sample_members(rng, size)]
+        found += [np.vstack([code, point]) for point in space.part.sample_members(rng, size)]
     return found
 
 

@@ -35,7 +35,7 @@ class Encoding:
         elif categorical or not space.columns:
             axes = [CategoricalDistribution(range(space.n_sites))]
         else:
-            self._coords = space.unit_sites
+            self._coords = space.part.normalized_sites
             axes = [FloatDistribution(column.min(), column.max()) for column in self._coords.T]
         self._names = [[f"{i}.{k}" for k in range(len(axes))] for i in range(space.size[1])]
         self.distributions = {n: a for row in self._names for n, a in zip(row, axes, strict=True)}

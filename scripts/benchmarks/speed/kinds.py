@@ -28,7 +28,7 @@ def fleet_problem(on_sites: bool, n_kinds: int, size: int) -> problems.Problem:
 
     def cost(a_set: dict[str, Any]) -> float:
         members = space.members(space.encode(a_set))
-        rows = np.array([[member["x"], member["y"], member["rate"]] for member in members])
+        rows = np.array([[*member.place, member.marks["rate"]] for member in members])
         by_kind = zip(customers, np.split(rows, n_kinds), strict=True)
         served = sum(np.log1p(felt(places, own)).sum() for places, own in by_kind)
         return float(0.1 * felt(rows[:, :2], rows).sum() - served)

@@ -16,6 +16,7 @@ from combiset.kernels import double_sum, grid
 from combiset.kernels.pairs import FLOPS_PER_PAIR
 from combiset.sets import IndexedSets
 from combiset.spaces import Subsets
+from combiset.spaces.moves.neighbours import neighbours
 from combiset.surrogates import SetGP
 from combiset.surrogates.default import kernel
 from combiset.surrogates.default.surrogate import DefaultSurrogate
@@ -62,7 +63,9 @@ def _default(n: int) -> Loops:
     assert isinstance(posterior.kernel, kernel.DefaultKernel)
     embeddings = [component.embedding for component, _ in posterior.kernel.active()]
     features = sum(e.of_known(sets).shape[1] for e in embeddings if isinstance(e, Explicit))
-    swaps = IndexedSets(space.unit_sites, space.neighbours(codes[0], np.arange(100)))
+    swaps = IndexedSets(
+        space.part.normalized_sites, neighbours(space.part, codes[0], np.arange(100))
+    )
     return {
         f"likelihood and gradient, n = {n}": (
             partial(cost, cost.centre, posterior.kriging.z),

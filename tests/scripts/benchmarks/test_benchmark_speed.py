@@ -76,7 +76,7 @@ def test_steps_runs_and_growth_are_reported():
 def test_the_fleets_of_the_kinds_benchmark_cost_the_same_on_sites_and_as_points():
     on_sites, free = (kinds.fleet_problem(flag, n_kinds=2, size=3) for flag in (True, False))
     code = on_sites.space.sample(np.random.default_rng(0))
-    points = free.space.from_members(on_sites.space.members(code))
+    points = free.space.from_members([m.as_dict() for m in on_sites.space.members(code)])
     assert free.space.violation(free.space.encode(points)) is None
     assert free.objective(points) == pytest.approx(on_sites.objective(on_sites.space.decode(code)))
 

@@ -1,12 +1,13 @@
-"""A polygon, perhaps concave, holed or in pieces, that free points must stay in."""
+"""Polygons, perhaps concave, holed or in pieces: checking them, and drawing points in them."""
 
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import shapely
+from shapely.affinity import translate
 
-from combiset.errors import InputError
+from combiset.errors import InfeasibleError, InputError
 from combiset.sets import as_points
 from combiset.tables.gis.reproject import gathered
 
@@ -15,25 +16,24 @@ _TRIES = 30
 _WELL_FILLED = 0.25
 
 
-def polygon(region: Any) -> Any:
+def polygon(given: Any, name: str = "region") -> shapely.Geometry:
     """A shapely geometry, its vertices or its WKT as a valid geometry with an area."""
+    shape = given if isinstance(given, str | shapely.Geometry) else as_points(given, name)
     try:
-        if isinstance(region, str):
-            region = shapely.from_wkt(region)
-        elif not isinstance(region, shapely.Geometry):
-            region = shapely.Polygon(as_points(region, "region"))
-    except InputError:
-        raise
+        if isinstance(shape, str):
+            shape = shapely.from_wkt(shape)
+        elif isinstance(shape, np.ndarray):
+            shape = shapely.Polygon(shape)
     except (ValueError, shapely.errors.ShapelyError) as error:
-        raise InputError(f"region is no polygon ({error}); give 3 or more (x, y) pairs") from None
-    if not region.is_valid:
+        raise InputError(f"{name} is no polygon ({error}); give 3 or more (x, y) pairs") from None
+    if not shape.is_valid:
         raise InputError(
-            f"region is not a valid polygon ({shapely.is_valid_reason(region)}); "
+            f"{name} is not a valid polygon ({shapely.is_valid_reason(shape)}); "
             "list its vertices in order along the boundary"
         )
-    if region.area == 0:
-        raise InputError("region has no area; give a polygon")
-    return region
+    if shape.area == 0:
+        raise InputError(f"{name} has no area; give a polygon")
+    return shape
 
 
 def exact_text(region: Any) -> str:
@@ -61,8 +61,7 @@ def clipped(region: Any, bounds: np.ndarray, geographic: bool) -> Any:
     box = shapely.box(*bounds.T.ravel())
     inside = region.intersection(box)
     for turn in (-360, 360) if geographic else ():
-        turned = shapely.transform(region, lambda xy, by=turn: xy + np.array([by, 0]))
-        if (piece := turned.intersection(box)).area:
+        if (piece := translate(region, turn).intersection(box)).area:
             inside = inside.union(piece)
     if inside.geom_type == "GeometryCollection":  # with the lines where they only touch
         inside = shapely.union_all([part for part in shapely.get_parts(inside) if part.area])
@@ -70,12 +69,21 @@ def clipped(region: Any, bounds: np.ndarray, geographic: bool) -> Any:
 
 
 class SamplingArea:
-    """The part of a polygon within a box."""
+    """Where free points may lie: within the ``(2, 2)`` bounds and the region, less ``keep_out``."""
 
-    def __init__(self, region: Any, bounds: np.ndarray, geographic: bool = False) -> None:
-        self._shape, self._geographic = clipped(region, bounds, geographic), geographic
+    def __init__(self, region: Any, keep_out: Any, bounds: np.ndarray, geographic: bool) -> None:
+        room = shapely.box(*bounds.T.ravel()) if region is None else region
+        self._shape, self._geographic = clipped(room, bounds, geographic), geographic
         if self._shape.area == 0:
-            raise InputError("region and bounds do not overlap; give both in the same units")
+            raise InfeasibleError("region and bounds do not overlap; give both in the same units")
+        if keep_out is not None:
+            for turn in (0, -360, 360) if geographic else (0,):
+                self._shape = self._shape.difference(translate(keep_out, turn))
+        if self._shape.area == 0:
+            raise InfeasibleError(
+                f"keep_out covers the whole of the {'bounds' if region is None else 'region'}; "
+                "shrink it, or give both in the same units"
+            )
         # Points are pulled to a boundary just inside, which rounding cannot carry them across.
         self._core = self._shape.buffer(-1e-7 * self._shape.area / self._shape.length)
         self._box = np.reshape(self._shape.bounds, (2, 2))

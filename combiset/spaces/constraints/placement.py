@@ -1,0 +1,83 @@
+"""Rules on where a single member may stand."""
+
+from abc import abstractmethod
+from typing import ClassVar
+
+import numpy as np
+
+from combiset.errors import InputError
+from combiset.spaces.config.base import PartConfig
+from combiset.spaces.config.points import PointConfig
+from combiset.spaces.config.sites import SiteConfig, site_indices
+from combiset.spaces.constraints.base import Config, Constraint
+
+
+class PlacementConstraint(Constraint[Config]):
+    """A rule that each member keeps or breaks by its place alone. ``fault`` says how it breaks."""
+
+    holds_by_construction = is_hereditary = True
+    fault: ClassVar[str]
+
+    @abstractmethod
+    def allows(self, rows: np.ndarray) -> np.ndarray:
+        """Which of the ``(..., width)`` members keep the rule."""
+
+    def is_satisfied(self, blocks: np.ndarray) -> np.ndarray:
+        return np.asarray(self.allows(blocks).all(axis=1))
+
+    def explain(self, block: np.ndarray) -> str:
+        misplaced = block[self.allows(block).argmin()]
+        return f"{self.config.noun} {self.config.name(misplaced)} is {self.fault}"
+
+
+class Excluded(PlacementConstraint[SiteConfig]):
+    """Some sites are never chosen."""
+
+    argument, fault = "exclude", "excluded"
+
+    def __init__(self, config: SiteConfig) -> None:
+        super().__init__(config)
+        self._allowed = np.ones(len(config.labels), dtype=bool)
+        self._allowed[config.index.find(config.exclude, "exclude")] = False
+
+    def allows(self, rows: np.ndarray) -> np.ndarray:
+        return self._allowed[site_indices(rows)]
+
+
+class InBounds(PlacementConstraint[PointConfig]):
+    """Free points lie in a box."""
+
+    argument, fault = "bounds", "outside the bounds"
+
+    def __str__(self) -> str:
+        return ""
+
+    def allows(self, rows: np.ndarray) -> np.ndarray:
+        places, (low, high) = self.config.places(rows), self.value.T
+        return ((low <= places) & (places <= high)).all(axis=-1)
+
+
+class InRegion(PlacementConstraint[PartConfig]):
+    """Members lie in a polygon or on its edge, by their first two coordinates."""
+
+    argument, fault = "region", "outside the region"
+
+    def __init__(self, config: PartConfig) -> None:
+        super().__init__(config)
+        if config.dimension < 2:
+            raise InputError(
+                f"{self.argument} needs two or more coordinates for each {config.noun}; give them, "
+                "or state the rule as exclude, bounds or feasible"
+            )
+
+    def allows(self, rows: np.ndarray) -> np.ndarray:
+        return self.value.holds(self.config.places(rows), self.config.geographic, edge=True)
+
+
+class KeepOut(InRegion):
+    """The reverse: no member lies in a polygon. Its edge counts as outside."""
+
+    argument, fault = "keep_out", "inside keep_out"
+
+    def allows(self, rows: np.ndarray) -> np.ndarray:
+        return ~self.value.holds(self.config.places(rows), self.config.geographic, edge=False)

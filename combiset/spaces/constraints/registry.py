@@ -1,0 +1,38 @@
+"""Every kind of rule. A set that breaks several is told of the first one here."""
+
+from typing import Any
+
+from combiset.spaces.config.base import PartConfig
+from combiset.spaces.constraints.base import Constraint
+from combiset.spaces.constraints.budget import Budget
+from combiset.spaces.constraints.fixed import FixedPoints, IncludedSites
+from combiset.spaces.constraints.groups import GroupLimits
+from combiset.spaces.constraints.placement import Excluded, InBounds, InRegion, KeepOut
+from combiset.spaces.constraints.ranges import MarkRanges, SetSize
+from combiset.spaces.constraints.spacing import Spacing
+from combiset.spaces.constraints.totals import MarkTotal
+
+CONSTRAINTS: list[type[Constraint[Any]]] = [
+    SetSize,
+    KeepOut,
+    InRegion,
+    InBounds,
+    IncludedSites,
+    FixedPoints,
+    Excluded,
+    Budget,
+    GroupLimits,
+    MarkRanges,
+    MarkTotal,
+    Spacing,
+]
+_N_BUILT_IN = len(CONSTRAINTS)
+
+
+def further_arguments() -> list[str]:
+    """The arguments of the rules that were added to the list later."""
+    return [kind.argument for kind in CONSTRAINTS[_N_BUILT_IN:]]
+
+
+def constraints_of(config: PartConfig) -> list[Constraint[Any]]:
+    return [constraint for kind in CONSTRAINTS for constraint in kind.stated_by(config)]

@@ -1,0 +1,1 @@
+"""The kinds of member of a space: sites from a list, or free points."""
