@@ -6,7 +6,9 @@ import numpy as np
 
 from combiset.acquisition.posteriors import MultiOutputPosterior
 from combiset.goals.ranking import Ranking
+from combiset.kernels.threads import one_blas_thread
 from combiset.surrogates import SetGP
+from combiset.surrogates.auxiliary.transfer import explained_shares
 from combiset.surrogates.base import Fitted, Surrogate
 from combiset.surrogates.default.surrogate import DefaultSurrogate
 from combiset.surrogates.posterior import Posterior
@@ -16,7 +18,7 @@ from combiset.surrogates.subsampling import MOST_KNOWN, MOST_TUNED, refit_size
 _FEWEST_FAILURES = 2  # one may be chance
 
 
-def exact_columns(surrogate: Surrogate, ranking: Ranking) -> list[int]:
+def _exact_columns(surrogate: Surrogate, ranking: Ranking) -> list[int]:
     """The columns that the space knows, unless the objective has its own of that name."""
     space, rows, exact = ranking.space, ranking.complete, []
     for column, quantity in enumerate(ranking.goal.quantities):
@@ -28,19 +30,18 @@ def exact_columns(surrogate: Surrogate, ranking: Ranking) -> list[int]:
     return exact
 
 
-def fit_quantities(surrogate: Surrogate, ranking: Ranking) -> dict[int, Fitted]:
-    """By column, a fit of each quantity that varies and that the space does not know."""
+def _fit_quantities(surrogate: Surrogate, ranking: Ranking) -> tuple[dict[int, Fitted], list[int]]:
+    """Begin a step: give a fit of each column that varies and is not exact, and the exact ones."""
     surrogate.memo.next_step()
-    exact, fits = exact_columns(surrogate, ranking), {}
+    exact, fits = _exact_columns(surrogate, ranking), {}
     for column, values in enumerate(ranking.table.T):
         seen = values[np.isfinite(values)]
         if column not in exact and (seen != seen[:1]).any():
             fits[column] = surrogate.fit_quantity(ranking, column)
-    return fits
+    return fits, exact
 
 
-def denoised(surrogate: Surrogate, ranking: Ranking, fits: dict[int, Fitted]) -> Ranking:
-    """The ranking by each evaluation's posterior means."""
+def _denoised(surrogate: Surrogate, ranking: Ranking, fits: dict[int, Fitted]) -> Ranking:
     table = ranking.table.copy()
     for column, (posterior, _) in fits.items():
         rows = np.flatnonzero(np.isfinite(table[:, column]))
@@ -76,6 +77,20 @@ def fit_posterior(
     surrogate: Surrogate, of_failures: DefaultSurrogate, ranking: Ranking, noisy: bool
 ) -> MultiOutputPosterior:
     """All that a step's acquisition needs to know."""
-    fits, exact = fit_quantities(surrogate, ranking), exact_columns(surrogate, ranking)
-    ranked = denoised(surrogate, ranking, fits) if noisy else ranking
+    fits, exact = _fit_quantities(surrogate, ranking)
+    ranked = _denoised(surrogate, ranking, fits) if noisy else ranking
     return MultiOutputPosterior.of(ranked, fits, exact, fit_failures(of_failures, ranking))
+
+
+@one_blas_thread()
+def denoised_ranking(surrogate: Surrogate, ranking: Ranking) -> Ranking:
+    """The ranking by each evaluation's posterior means."""
+    fits, _ = _fit_quantities(surrogate, ranking)
+    return _denoised(surrogate, ranking, fits)
+
+
+@one_blas_thread()
+def transfer_shares(surrogate: Surrogate, ranking: Ranking) -> dict[int, float]:
+    """By the position of an earlier study, the share of the variance that it explains."""
+    fits, _ = _fit_quantities(surrogate, ranking)
+    return explained_shares(fit.posterior for fit in fits.values())

@@ -122,11 +122,9 @@ class Proposer:
         """How the evaluations rank; under noise, by their posterior means."""
         ranking = Ranking.of(self.space, self.goal, history)
         if self.strategy.noisy and _varies(ranking):
-            from combiset.kernels.threads import one_blas_thread
-            from combiset.search.fitting import denoised, fit_quantities
+            from combiset.search.fitting import denoised_ranking
 
-            with one_blas_thread():
-                return denoised(self._surrogate, ranking, fit_quantities(self._surrogate, ranking))
+            return denoised_ranking(self._surrogate, ranking)
         return ranking
 
     def trust(self, history: History) -> dict[str, float]:
@@ -134,13 +132,9 @@ class Proposer:
         ranking = Ranking.of(self.space, self.goal, history)
         shares = {}
         if self.earlier and _varies(ranking):
-            from combiset.kernels.threads import one_blas_thread
-            from combiset.search.fitting import fit_quantities
-            from combiset.surrogates.auxiliary.transfer import explained_shares
+            from combiset.search.fitting import transfer_shares
 
-            with one_blas_thread():
-                fits = fit_quantities(self._surrogate, ranking)
-                shares = explained_shares(fit.posterior for fit in fits.values())
+            shares = transfer_shares(self._surrogate, ranking)
         return {study.name: shares.get(k, 0.0) for k, study in enumerate(self.earlier)}
 
 

@@ -13,7 +13,7 @@ from scipy.fft import dct
 from combiset.sets import IndexedSets
 from combiset.spaces.encoding.schema import InputSchema
 from combiset.spaces.moves.context import Term
-from combiset.surrogates.embeddings.base import Displacements, Pooled, View
+from combiset.surrogates.embeddings.base import Displacements, View, pooled_features
 from combiset.surrogates.embeddings.displacements import member_histograms
 
 _PLACE_LENGTHSCALES = (0.15, 0.45)  # in the unit square
@@ -181,7 +181,7 @@ def _traits(schema: InputSchema) -> PointFeatures:
 def _places(schema: InputSchema, lengthscale: float) -> PointFeatures:
     view, points = View(list(range(schema.dimension)), []), schema.typical.points
     some = points[:: max(1, len(points) // _LANDMARK_POOL)]
-    pooled = Pooled.over(some, view, "sum", lengthscale, _LANDMARKS)
+    (pooled,) = pooled_features(some, view, "sum", [lengthscale], _LANDMARKS)
     return lambda sets: pooled.of_points(sets.points)
 
 

@@ -11,6 +11,7 @@ from combiset.sets import IndexedSets
 from combiset.spaces.encoding.schema import InputSchema
 from combiset.surrogates.default import kinds, networks
 from combiset.surrogates.embeddings.base import (
+    LANDMARKS,
     Displacements,
     Embedding,
     Explicit,
@@ -20,6 +21,7 @@ from combiset.surrogates.embeddings.base import (
     Total,
     View,
     Worst,
+    pooled_features,
 )
 
 # Length scales are in the unit square. Measured: the elongated ones make no clear difference on
@@ -37,7 +39,7 @@ _CHOICE_LENGTHSCALE = 0.1  # of one choice alone: its values are unrelated
 _WHOLE_SUM_LENGTHSCALES = (0.2, 0.45)  # of all columns together
 _WHOLE_COVERAGE_LENGTHSCALES = (0.25, 0.0)
 # Landmarks: as few as resolve each length scale, since scoring a set costs one product each.
-_LANDMARKS, _COARSE_LANDMARKS, _LINE_LANDMARKS, _TOTAL_LANDMARKS = 128, 64, 24, 192
+_COARSE_LANDMARKS, _LINE_LANDMARKS, _TOTAL_LANDMARKS = 64, 24, 192
 _SITE_COVERAGE_LANDMARKS, _POINT_COVERAGE_LANDMARKS = 96, 256
 _LANDMARK_POOL = 2048  # points that landmarks are chosen from
 _PLAIN_PAIRS = [(8, 1)]  # outside a plane, by length alone
@@ -77,9 +79,9 @@ def _embeddings(schema: InputSchema) -> Iterator[tuple[Embedding, float]]:
     sites = points if schema.finite else None
 
     def pooled(
-        view: View, how: str, lengthscales: Sequence[float], limit: int = _LANDMARKS
+        view: View, how: str, lengthscales: Sequence[float], limit: int = LANDMARKS
     ) -> list[Pooled]:
-        return [Pooled.over(some, view, how, scale, limit, sites) for scale in lengthscales]
+        return pooled_features(some, view, how, lengthscales, limit, sites)
 
     features: dict[str, list[Features]] = defaultdict(list)
     if axes:

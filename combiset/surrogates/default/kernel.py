@@ -270,7 +270,8 @@ def tune(
         x[-1] = log_posterior.centre[-1] = math.log(max(nugget, _LEAST_NUGGET))
         bounds[-1] = (x[-1], x[-1])
     warp = None
-    for _ in range(2 if np.ptp(y) and components else 0):
+    n_rounds = 2 if np.ptp(y) and components else 0  # each chooses a warp, then the weights
+    for _ in range(n_rounds):
         if (better := log_posterior.best_warp(x, y, options)) is warp:
             break
         warp = better

@@ -12,6 +12,7 @@ from combiset.sets import IndexedSets
 from combiset.spaces.encoding.schema import Amount, InputSchema, Kind
 from combiset.spaces.geometry import box, to_unit
 from combiset.surrogates.embeddings.base import (
+    LANDMARKS,
     Displacements,
     Embedding,
     Explicit,
@@ -19,6 +20,7 @@ from combiset.surrogates.embeddings.base import (
     Pooled,
     Total,
     View,
+    pooled_features,
 )
 from combiset.surrogates.embeddings.by_kind import (
     Between,
@@ -80,6 +82,10 @@ class _Joined:
         return np.hstack([features(sets) for features in self.parts])
 
 
+def _pooled(points: np.ndarray, view: View, how: str, scale: float, n: int = LANDMARKS) -> Pooled:
+    return pooled_features(points, view, how, [scale], n)[0]
+
+
 def _view(schema: InputSchema, columns: Sequence[int]) -> View:
     d = schema.dimension
     choices = [j for j in columns if j >= d and schema.attributes[j - d]]
@@ -93,10 +99,10 @@ def _weight(amount: Amount) -> Weight:
 
 def _of_points(points: np.ndarray, d: int) -> Iterator[Explicit]:
     place = View(list(range(d)), [])
-    for lengthscale in _LOCATION_LENGTHSCALES:
-        yield Explicit("location", Pooled.over(points, place, "sum", lengthscale))
-    yield Explicit("coverage", Pooled.over(points, place, "max", _COVERAGE_LENGTHSCALE))
-    nearest = Pooled.over(points, place, "max", 0.0, _COARSE_LANDMARKS)
+    for pooled in pooled_features(points, place, "sum", _LOCATION_LENGTHSCALES):
+        yield Explicit("location", pooled)
+    yield Explicit("coverage", _pooled(points, place, "max", _COVERAGE_LENGTHSCALE))
+    nearest = _pooled(points, place, "max", 0.0, _COARSE_LANDMARKS)
     yield Explicit("coverage", nearest)
     yield Explicit("coverage", Total(nearest))
 
@@ -106,15 +112,14 @@ def _of_marks(schema: InputSchema, kind: Kind, points: np.ndarray) -> Iterator[E
         return
     for column in kind.marks:
         view = _view(schema, [column])
-        alone = Pooled.over(points, view, "sum", _MARK_LENGTHSCALE, _LINE_LANDMARKS)
+        alone = _pooled(points, view, "sum", _MARK_LENGTHSCALE, _LINE_LANDMARKS)
         yield Explicit("attributes", alone)
     whole = _view(schema, [*range(kind.dimension), *kind.columns])
-    yield Explicit("attributes", Pooled.over(points, whole, "sum", _WHOLE_LENGTHSCALE))
-    yield Explicit("attributes", Pooled.over(points, whole, "max", _WHOLE_COVERAGE_LENGTHSCALE))
+    yield Explicit("attributes", _pooled(points, whole, "sum", _WHOLE_LENGTHSCALE))
+    yield Explicit("attributes", _pooled(points, whole, "max", _WHOLE_COVERAGE_LENGTHSCALE))
     site = _view(schema, [j for j in whole.numbers + whole.choices if j not in kind.marks])
     for amount in kind.amounts[:_MOST_WEIGHTS]:
-        for lengthscale in _LOCATION_LENGTHSCALES:
-            pooled = Pooled.over(points, site, "sum", lengthscale)
+        for pooled in pooled_features(points, site, "sum", _LOCATION_LENGTHSCALES):
             yield Explicit("attributes", Weighted(pooled, _weight(amount)))
 
 
@@ -139,9 +144,9 @@ def _together(schema: InputSchema) -> PriorEmbeddings:
     if len(schema.kinds) == 1 or not d or any(kind.dimension != d for kind in schema.kinds):
         return
     place = View(list(range(d)), [])
-    yield Explicit("location", Pooled.over(points, place, "sum", _SHARED_LENGTHSCALE)), 1.0
-    yield Explicit("coverage", Pooled.over(points, place, "max", _COVERAGE_LENGTHSCALE)), 1.0
-    yield Explicit("coverage", Total(Pooled.over(points, place, "max", 0.0))), 1.0
+    yield Explicit("location", _pooled(points, place, "sum", _SHARED_LENGTHSCALE)), 1.0
+    yield Explicit("coverage", _pooled(points, place, "max", _COVERAGE_LENGTHSCALE)), 1.0
+    yield Explicit("coverage", Total(_pooled(points, place, "max", 0.0))), 1.0
     if d == 2:
         yield Explicit("pairs", Displacements(d, *_SHARED_PAIRS)), _PAIRS_PRIOR
 

@@ -17,6 +17,7 @@ from combiset.kernels.radial import to_landmarks
 from combiset.sets import IndexedSets
 from combiset.surrogates.embeddings.displacements import histograms
 
+LANDMARKS = 128
 _ELONGATION = 3
 
 Features = Callable[[IndexedSets], np.ndarray]
@@ -135,23 +136,6 @@ class Pooled:
             self.basis = vectors[:, kept] / np.sqrt(values[kept])
         self.table = None if sites is None or len(sites) > 2_000 else self.of_points(sites)
 
-    @classmethod
-    def over(
-        cls,
-        points: np.ndarray,
-        view: View,
-        how: str,
-        lengthscale: float,
-        n_landmarks: int = 128,
-        sites: np.ndarray | None = None,
-    ) -> "Pooled":
-        """With landmarks spread over ``points``, and a length scale given for the unit square.
-
-        In ``d`` columns the length scale is stretched by ``√(d / 2)``, as distances are.
-        """
-        stretch = math.sqrt((len(view.numbers) + len(view.choices)) / 2)
-        return cls(view, view.landmarks(points, n_landmarks), how, lengthscale * stretch, sites)
-
     def of_points(self, points: np.ndarray) -> np.ndarray:
         rows = self.view.closeness(points, self.landmarks, self.lengthscale)
         rows = -rows if self.how == "min" else rows  # so that the maximum serves for both
@@ -168,6 +152,23 @@ class Pooled:
             across = math.sqrt(len(self.view.numbers) + len(self.view.choices))
             pooled[empty] = -across if self.how == "max" and not self.lengthscale else 0.0
         return pooled / np.maximum(sets.sizes, 1)[:, None] if self.how == "mean" else pooled
+
+
+def pooled_features(
+    points: np.ndarray,
+    view: View,
+    how: str,
+    lengthscales: Sequence[float],
+    n_landmarks: int = LANDMARKS,
+    sites: np.ndarray | None = None,
+) -> list[Pooled]:
+    """One ``Pooled`` per length scale, all with the same landmarks spread over ``points``.
+
+    Length scales are given for the unit square, and stretched by ``√(d / 2)`` in ``d`` columns.
+    """
+    landmarks = view.landmarks(points, n_landmarks)
+    stretch = math.sqrt((len(view.numbers) + len(view.choices)) / 2)
+    return [Pooled(view, landmarks, how, scale * stretch, sites) for scale in lengthscales]
 
 
 @dataclass(frozen=True)
