@@ -3,11 +3,12 @@ import itertools
 import moocore
 import numpy as np
 import pytest
-from combiset.search.modelling import clip_outliers, refit_size
 
 import combiset as cs
 from combiset.acquisition.ehvi import ExpectedHypervolumeImprovement, box_decomposition
 from combiset.search import Goal, History, Proposer, Strategy
+from combiset.surrogates.subsampling import refit_size
+from combiset.surrogates.warp import clip_outliers
 
 SITES = np.random.default_rng(0).random((20, 2))
 SPACE = cs.Subsets(SITES, 2)
