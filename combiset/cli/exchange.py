@@ -123,13 +123,3 @@ def write_table(output: Path | None, header: Sequence[str], rows: Iterable[Seque
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(encoding="utf-8")
     write_csv(sys.stdout, header, rows)
-
-
-def part_named(space: "Space", name: str) -> "Space":
-    from combiset.optimizer.set_text import kinds
-
-    if not (parts := kinds(space)):
-        raise InputError("this study has one kind of member; leave out --part")
-    if name not in parts:
-        raise InputError(f"there is no kind {name!r}; the kinds are {', '.join(parts)}")
-    return parts[name]

@@ -108,7 +108,7 @@ class Run:
 
         An evaluation with a ``flaw`` is saved like any other; the runner should then stop.
         """
-        told = [Observation(job.set, job.id, outcome) for job, outcome in outcomes]
+        told = [Observation(job.set, job.id, outcome, job.space) for job, outcome in outcomes]
         return self._study_state.tell(told, TellOptions(run=self.name))
 
     def failure(self, job: Job, outcome: Outcome) -> str:

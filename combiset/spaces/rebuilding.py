@@ -92,6 +92,7 @@ def _changed_part(part: Part, changes: Mapping[str, Any], feasible: Predicate | 
     index = space.config.index
     for label in index.chosen(changes.get("allow"), "allow"):
         if not space.part.allowed[index.get(label)] and label not in space.exclude:
-            message = f"site {label!r} stays barred by the region or keep_out; change that too"
+            ways = f"{option('region', None)} or {option('keep_out', None)}"
+            message = f"site {label!r} stays barred by an area; change that, or lift it with {ways}"
             warnings.warn(message, CombisetWarning, stacklevel=2)
     return space

@@ -1,149 +1,235 @@
-"""One kind of member, as flags or a spec file describe it, and the space that it stands for."""
+"""One kind of member, as flags or a spec file state it, and the arguments that this stands for.
+
+A new space and an amendment take the same way from files and columns to arguments.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, cast
+
+import numpy as np
 
 from combiset.errors import InputError
 from combiset.options import only_options, option
-from combiset.spaces import PointSets, Subsets
+from combiset.spaces import PointSets, Space, Subsets
+from combiset.spaces.config.base import PartConfig
+from combiset.spaces.config.points import PointConfig
+from combiset.spaces.config.sites import SiteConfig
+from combiset.spaces.inputs.values import Ends
 from combiset.tables.distances import SAVE_AS_CSV, read_distances
-from combiset.tables.gis.crs import Reference
-from combiset.tables.regions import read_area, read_region
+from combiset.tables.gis.crs import Reference, transform
+from combiset.tables.regions import Region, read_area, read_region
 from combiset.tables.sites import SiteList
 from combiset.tables.table import Dialect
 
-Ends = tuple[Any, Any]
 _FOR_POINTS = ("bounds", "fixed")
-_FOR_SITES = ("features", "distances", "include", "exclude", "cost", "max_cost", "group")
+_FOR_SITES = (
+    *("sites", "features", "distances", "include", "exclude", "allow"),
+    *("costs", "max_cost", "groups", "group_limits"),
+)
+# A site that is listed again is the same if it lies within this share of the sites' extent.
+_SAME_PLACE = 1e-6
 
 
 @dataclass(frozen=True)
-class Part:
-    """The arguments of ``Subsets`` or ``PointSets``, with files and columns in place of data.
+class StatedPart:
+    """A stated part holds arguments of ``Subsets`` or ``PointSets``, with files in place of data.
 
-    ``reading`` holds the options of ``read_region``. The readers' judgements are
-    added to ``notes``.
+    In ``given``, ``sites`` is a site list, and ``costs``, ``groups`` and ``features`` name its
+    columns. ``region``, ``keep_out`` and ``distances`` are paths. The key None in
+    ``group_limits`` stands for each group. What is None or empty was not stated.
+
+    ``reading`` holds the options of ``read_region``. The readers' judgements go to ``notes``.
     """
 
-    size: tuple[int, int]
-    notes: list[str]
+    given: dict[str, Any]
     dialect: Dialect
     reading: dict[str, Any]
-    sites: SiteList | None = None
-    bounds: Sequence[Ends] = ()
-    region: Path | None = None
-    keep_out: Sequence[Path] = ()
-    fixed: Sequence[Any] = ()
-    marks: dict[str, Any] = field(default_factory=dict)
-    totals: dict[str, Ends] = field(default_factory=dict)
-    features: Sequence[str] = ()
-    distances: Path | None = None
-    include: Sequence[str] = ()
-    exclude: Sequence[str] = ()
-    min_distance: float | None = None
-    cost: str | None = None
-    max_cost: float | None = None
-    group: str | None = None
-    group_limits: dict[str, Ends] = field(default_factory=dict)
-    feasible: Callable[..., bool] | None = None
+    notes: list[str] = field(default_factory=list)
 
-    def space(self) -> Subsets | PointSets:
-        if self.sites is not None:
-            self._refuse(_FOR_POINTS, f"is for free points; drop it, or drop {option('sites')}")
-            return self._subsets(self.sites)
-        if not self.bounds and self.region is None:
-            sites, bounds, region = map(option, ("sites", "bounds", "region"))
-            raise InputError(f"say what to choose from: {sites}, {bounds} or {region}")
-        self._refuse((*_FOR_SITES, "group_limits"), f"needs {option('sites')}")
-        return self._point_sets()
+    def _stated(self) -> dict[str, Any]:
+        return {name: value for name, value in self.given.items() if value not in (None, [], {})}
 
     def _refuse(self, names: Sequence[str], remedy: str) -> None:
-        for name in names:
-            if getattr(self, name) not in (None, [], (), {}):
-                raise InputError(f"{option(name)} {remedy}")
+        if stated := [name for name in names if name in self._stated()]:
+            raise InputError(f"{option(stated[0])} {remedy}")
 
-    def _shared(self, like: Any) -> dict[str, Any]:
-        """The arguments of both kinds of space. ``like`` gives the reference system."""
-        return {
-            "marks": self.marks,
-            "totals": self.totals,
-            "geographic": like.geographic,
-            "crs": like.crs,
-            "min_distance": self.min_distance,
-            "keep_out": [self._area(path, like).geometry for path in self.keep_out] or None,
-            "feasible": self.feasible,
-        }
+    def space(self) -> Subsets | PointSets:
+        """The space of a new study. Its ``given`` may also hold the function ``feasible``."""
+        stated = self._stated()
+        if "sites" in stated:
+            self._refuse(_FOR_POINTS, f"is for free points; drop it, or drop {option('sites')}")
+            if ("groups" in stated) != ("group_limits" in stated):
+                both = f"{option('groups')} and {option('group_limits')}"
+                raise InputError(f"a group's limit needs both {both}")
+            sites = stated["sites"]
+            return Subsets(sites, **self._for_sites(sites, sites.ids, {}))
+        if "bounds" not in stated and "region" not in stated:
+            ways = f"{option('sites')}, {option('bounds')} or {option('region')}"
+            raise InputError(f"say what to choose from: {ways}")
+        self._refuse(_FOR_SITES, f"needs {option('sites')}")
+        bounds = extent = stated.pop("bounds", None)
+        reference = Reference().overruled(self.reading["geographic"], self.reading["crs"])
+        if "region" in stated:
+            region = read_region(stated["region"], dialect=self.dialect, **self.reading)
+            stated["region"], reference = self._noted(region), Reference.of(region)
+            extent = bounds or region.bounds
+        stated |= self._keep_out(SimpleNamespace(**vars(reference), bounds=extent))
+        return PointSets(bounds, geographic=reference.geographic, crs=reference.crs, **stated)
 
-    def _area(self, path: Path, like: Any) -> Any:
-        area = read_area(path, like, self.dialect)
+    def changes(self, old: PartConfig) -> dict[str, Any]:
+        """The arguments of ``Optimizer.amend`` for a part of a study."""
+        if isinstance(old, SiteConfig):
+            self._refuse(_FOR_POINTS, "is for free points, and these are sites; drop it")
+            changes = self._site_changes(old)
+        else:
+            self._refuse(_FOR_SITES, "is for a list of sites, and these are free points; drop it")
+            changes = self._stated()
+            bounds = changes.get("bounds", cast(PointConfig, old).bounds)
+            like = SimpleNamespace(geographic=old.geographic, crs=old.crs, bounds=bounds)
+            if "region" in changes:
+                region = read_area(changes["region"], like, self.dialect, self.reading)
+                changes["region"] = self._noted(region)
+            changes |= self._keep_out(like)
+        for name in changes.keys() & {"totals", "group_limits"}:
+            kept = getattr(old, name)
+            changes[name] = {k: with_other_side(v, kept.get(k)) for k, v in changes[name].items()}
+        return changes
+
+    def _noted(self, area: Region) -> Any:
         self.notes.extend(area.notes)
-        return area
+        return area.geometry
 
-    def _subsets(self, sites: SiteList) -> Subsets:
-        cost, max_cost, group = map(option, ("cost", "max_cost", "group"))
-        if self.max_cost is not None and self.cost is None:
-            raise InputError(f"a budget needs both {cost} and {max_cost}")
-        if (self.group is None) == bool(self.group_limits):
-            raise InputError(f"a group's limit needs both {group} and {option('group_limits')}")
-        if sites.coords is None:
+    def _keep_out(self, like: Any) -> dict[str, Any]:
+        """The areas in the reference system of the sites or bounds ``like``."""
+        areas = [read_area(path, like, self.dialect) for path in self.given.get("keep_out") or ()]
+        return {"keep_out": list(map(self._noted, areas))} if areas else {}
+
+    def _for_sites(self, like: Any, labels: list[str], kept: dict[str, Any]) -> dict[str, Any]:
+        """The arguments for all the sites, which have these labels and the places of ``like``.
+
+        ``kept`` has the costs and groups that a study holds, by label. The list overrules them.
+        """
+        stated = self._stated()
+        sites = stated.pop("sites", None)
+        for name, read in (("costs", SiteList.numbers), ("groups", SiteList.texts)):
+            if name in stated:
+                stated[name] = _column(sites, stated[name], read, kept.get(name, {}), labels)
+        if "features" in stated:
+            stated["features"] = {name: sites.feature(name) for name in stated["features"]}
+        for rule, column in (("max_cost", "costs"), ("group_limits", "groups")):
+            if rule in stated and column not in stated | kept:
+                raise InputError(
+                    f"{option(rule)} needs the sites' {column}; name that column of "
+                    f"{option('sites')} with {option(column, 'COLUMN')}"
+                )
+        if None in (limits := dict(stated.get("group_limits", {}))):
+            each, groups = limits.pop(None), stated.get("groups") or kept["groups"].values()
+            stated["group_limits"] = dict.fromkeys(filter(None, groups), each) | {
+                name: with_other_side(ends, each) for name, ends in limits.items()
+            }
+        if "distances" in stated:
+            stated["distances"] = self._distances(stated["distances"], labels)
+        if like.coords is None:
             self._refuse(("region", "keep_out"), "needs the sites' coordinates")
-        distances = None
-        if self.distances is not None:
-            with only_options(["encoding"], SAVE_AS_CSV):
-                found = read_distances(self.distances, sites.ids, Dialect(self.dialect.encoding))
-            self.notes.extend(found.notes)
-            distances = found.matrix
-        return Subsets(
-            sites.coords,
-            self.size,
-            labels=sites.ids,
-            features={name: sites.feature(name) for name in self.features},
-            distances=distances,
-            include=self.include,
-            exclude=[*self.exclude, *self._outside_region(sites)],
-            costs=sites.numbers(self.cost) if self.cost else None,
-            max_cost=self.max_cost,
-            groups=sites.texts(self.group) if self.group else None,
-            group_limits=self.group_limits,
-            **self._shared(sites),
-        )
+        if "region" in stated:
+            region = read_area(stated["region"], like, self.dialect)
+            outside = np.count_nonzero(~region.holds(like.coords))
+            self.notes.append(f"{outside} of the sites lie outside {stated['region']}: excluded")
+            stated["region"] = self._noted(region)
+        return stated | self._keep_out(like)
 
-    def _outside_region(self, sites: SiteList) -> list[str]:
-        if self.region is None:
-            return []
-        inside = self._area(self.region, sites).holds(sites.coords)
-        outside = [label for label, is_in in zip(sites.ids, inside, strict=True) if not is_in]
-        if len(outside) == len(sites.ids):
-            raise InputError(f"no site lies in {self.region}; check the region and its units")
-        if clash := [label for label in outside if label in self.include]:
-            raise InputError(
-                f"site {clash[0]!r} is in {option('include')}, but outside {self.region}; "
-                "drop it, or widen the region"
-            )
-        self.notes.append(f"{len(outside)} of the sites lie outside {self.region}: excluded")
-        return outside
+    def _distances(self, path: Path, labels: list[str]) -> np.ndarray:
+        with only_options(["encoding"], SAVE_AS_CSV) as completed:
+            found = read_distances(path, labels, Dialect(self.dialect.encoding))
+        self.notes.extend(map(completed, found.notes))
+        return found.matrix
 
-    def _point_sets(self) -> PointSets:
-        bounds, geometry = self.bounds, None
-        reference = Reference().overruled(self.reading.get("geographic"), self.reading.get("crs"))
-        if self.region is not None:
-            region = read_region(self.region, dialect=self.dialect, **self.reading)
-            self.notes.extend(region.notes)
-            bounds, geometry = bounds or region.bounds, region.geometry
-            reference = Reference.of(region)
-        like = SimpleNamespace(geographic=reference.geographic, crs=reference.crs, bounds=bounds)
-        return PointSets(bounds, self.size, region=geometry, fixed=self.fixed, **self._shared(like))
+    def _site_changes(self, old: SiteConfig) -> dict[str, Any]:
+        """A list adds the sites whose ids are new, and restates the columns that are named."""
+        sites, labels = self.given.get("sites"), list(map(str, old.labels))
+        like = SimpleNamespace(geographic=old.geographic, crs=old.crs, coords=old.coords)
+        columns = {"costs": old.costs, "groups": old.groups}
+        kept = {k: dict(zip(labels, v, strict=True)) for k, v in columns.items() if v is not None}
+        if sites is None:
+            remedy = f"names a column of a list; give that with {option('sites', 'FILE')}"
+            self._refuse(("costs", "groups", "features"), remedy)
+            return self._for_sites(like, labels, kept)
+        rows = [row for row, label in enumerate(sites.ids) if old.index.get(label) is None]
+        new_labels = [sites.ids[row] for row in rows]
+        added: dict[str, Any] = {"labels": [_like_labels(label, old) for label in new_labels]}
+        if old.coords is not None:
+            added["coords"] = self._places(old, sites)[rows]
+            like.coords = np.vstack([old.coords, added["coords"]])
+        changes = self._for_sites(like, labels + new_labels, kept)
+        if rows and (unnamed := [name for name in kept if name not in changes]):
+            remedy = f"name that column with {option(unnamed[0], 'COLUMN')}"
+            raise InputError(f"the sites have {unnamed[0]}; {remedy}")
+        features = dict(old.features)
+        for name in [*(old.features if rows else ()), *changes.pop("features", ())]:
+            values = dict(zip(labels, old.features.get(name, ()), strict=False))
+            read: Callable[..., Any] = SiteList.feature
+            if values:
+                read = SiteList.texts if isinstance(values[labels[0]], str) else SiteList.numbers
+            features[name] = _column(sites, name, read, values, labels + new_labels)
+        changes |= {"features": features} if features else {}
+        return changes | {"add_sites": added} if rows else changes
+
+    def _places(self, old: SiteConfig, sites: SiteList) -> np.ndarray:
+        """The list's coordinates in the study's system. A known id must be at its known place."""
+        assert old.coords is not None
+        if sites.coords is None or sites.coords.shape[1] != old.dimension:
+            remedy = f"name them with {option('coords')}"
+            raise InputError(f"the sites have {old.dimension} coordinates; {remedy}")
+        places, theirs, ours = sites.coords.copy(), Reference.of(sites), Reference.of(old)
+        if theirs != ours and theirs.system and ours.system:
+            self.notes.append(f"the places were transformed from {theirs} to {ours}")
+            places[:, :2] = transform(places[:, :2], theirs, ours)
+        elif theirs.geographic != ours.geographic:
+            remedy = f"give {option('crs')} or {option('geographic', ours.geographic)}"
+            raise InputError(f"the list is in {theirs}, and the study in {ours}; {remedy}")
+        tolerance = _SAME_PLACE * np.ptp(old.coords, axis=0).max()
+        for label, place in zip(sites.ids, places, strict=True):
+            site = old.index.get(label)
+            if site is not None and np.abs(place - old.coords[site]).max() > tolerance:
+                raise InputError(
+                    f"site {label!r} is at {old.coords[site].tolist()} in the study, and at "
+                    f"{place.tolist()} in the list; give a new or moved site an id of its own"
+                )
+        return places
 
 
-def check_cost_is_used(space: Any, goal_names: Sequence[str]) -> None:
+def with_other_side(given: Ends, kept: Ends | None) -> Any:
+    """A new bound leaves the other side of its limit as it was."""
+    low, high = kept or (None, None)
+    return low if given[0] is None else given[0], high if given[1] is None else given[1]
+
+
+def _column(
+    sites: SiteList, name: str, read: Callable[..., Any], kept: dict[str, Any], labels: list[str]
+) -> list[Any]:
+    """One entry per label: that of the list's column, and else the one that is kept."""
+    cells = kept | dict(zip(sites.ids, read(sites, name), strict=True))
+    if lacking := [label for label in labels if label not in cells]:
+        raise InputError(f"site {lacking[0]!r} has no {name}; give the list of all sites")
+    return [cells[label] for label in labels]
+
+
+def _like_labels(label: str, old: SiteConfig) -> str | int:
+    """An objective in Python that has had numbers for ids goes on getting numbers."""
+    is_number = label.isdecimal() and str(int(label)) == label
+    return int(label) if is_number and isinstance(old.labels[0], int) else label
+
+
+def check_cost_is_used(space: Space, goal_names: Sequence[str]) -> None:
     """Costs that neither a budget nor the goal uses mean that one of the two was forgotten."""
-    for part in space.parts.values():
-        has_costs = getattr(part.config, "costs", None) is not None
-        if has_costs and part.config.max_cost is None and "cost" not in goal_names:
+    for config in (part.config for part in space.parts.values()):
+        if not isinstance(config, SiteConfig) or config.costs is None:
+            continue
+        if config.max_cost is None and "cost" not in goal_names:
             raise InputError(
-                f"a budget needs both {option('cost')} and {option('max_cost')}; without a budget, "
-                "make the output cost an objective or limit it"
+                f"a budget needs both {option('costs')} and {option('max_cost')}; without a "
+                "budget, make the output cost an objective or limit it"
             )

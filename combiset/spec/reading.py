@@ -14,9 +14,10 @@ from combiset.options import DIALECT_OPTIONS, spelling
 from combiset.predicate import load_predicate
 from combiset.search import Goal, Strategy
 from combiset.spaces import Combined, Space
-from combiset.spec.part import Ends, Part, check_cost_is_used
+from combiset.spaces.inputs.values import Ends
+from combiset.spec.part import StatedPart, check_cost_is_used
 from combiset.spec.section import Section, is_count, is_list, is_number, is_text
-from combiset.tables.sites import SiteList, read_sites
+from combiset.tables.sites import SiteList, describe_sites, read_sites
 from combiset.tables.table import Dialect
 
 _RULES = ("min_distance", "keep_out", "share_sites", "feasible")
@@ -181,8 +182,8 @@ def _part(section: Section, keep_out: list[Path], notes: list[str], **from_top: 
         **{key: section.get(key, lambda v: type(v) is str, "a string") for key in words},
     )
     reading = _reading(section)
-    sites = _sites(section, reading, dialect, notes)
     given = {
+        "sites": _sites(section, reading, dialect, notes),
         "size": _size(section),
         "bounds": _bounds(section),
         "region": section.path("region"),
@@ -194,18 +195,12 @@ def _part(section: Section, keep_out: list[Path], notes: list[str], **from_top: 
         "distances": section.path("distances"),
         **{key: section.names(key) for key in ("features", "include", "exclude")},
         **{key: section.number(key) for key in ("min_distance", "max_cost")},
-        **{key: section.text(key) for key in ("cost", "group")},
+        "costs": section.text("cost"),
+        "groups": section.text("group"),
     }
     reading["coords"] = reading["coords"] if isinstance(reading["coords"], list) else None
-    part = Part(
-        notes=notes,
-        dialect=dialect,
-        reading=reading,
-        sites=sites,
-        **given | from_top,
-    )
     with _blaming(section.prefix.removesuffix(".")):
-        return part.space()
+        return StatedPart(given | from_top, dialect, reading, notes).space()
 
 
 def _reading(section: Section) -> dict[str, Any]:
@@ -225,8 +220,7 @@ def _sites(
         return None
     with _blaming(section.name("sites")):
         sites = read_sites(path, dialect=dialect, **reading)
-    roles = ", ".join(f"{role} from {name!r}" for role, name in sites.columns.items() if name)
-    notes.append(f"{path} has {len(sites.ids)} sites" + (f": {roles}" if roles else ""))
+    notes.append(f"{path} has {describe_sites(sites)}")
     notes += [f"{path}: {note}" for note in sites.notes]
     notes += [f"{path}: skipped line {r.line} ({r.reason}): {r.text}" for r in sites.skipped]
     return sites

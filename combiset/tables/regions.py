@@ -367,20 +367,32 @@ def read_region(
     )
 
 
-def read_area(path: str | os.PathLike[str], like: Any, dialect: Dialect | None = None) -> Region:
+def read_area(
+    path: str | os.PathLike[str],
+    like: Any,
+    dialect: Dialect | None = None,
+    reading: dict[str, Any] | None = None,
+) -> Region:
     """Read a file's polygons into the reference system of `like`, as for a keep-out area.
 
     `like` is a space, a site list or a region. The path may choose among the file's layers and
-    features, as in ``site.gpkg:lakes`` or ``site.geojson:kind=lake``.
+    features, as in ``site.gpkg:lakes`` or ``site.geojson:kind=lake``. `reading` holds
+    the other options of `read_region`, where they are meant for this file and not for another.
     """
     import shapely
 
-    dialect = replace(dialect or Dialect(), layer=None, sheet=None, header_line=None)
-    with only_options(_FOR_AREAS, SAVE_AS_GIS) as completed:
-        areas, layer = _read_areas(path, dialect, Statement(), True)
+    if reading is None:
+        dialect = replace(dialect or Dialect(), layer=None, sheet=None, header_line=None)
+        with only_options(_FOR_AREAS, SAVE_AS_GIS) as completed:
+            areas, layer = _read_areas(path, dialect, Statement(), True)
+        own_notes = list(map(completed, layer.notes))
+    else:
+        said = Statement(**{name: value for name, value in reading.items() if name != "id_column"})
+        areas, layer = _read_areas(path, dialect or Dialect(), said, reading["id_column"])
+        own_notes = list(layer.notes)
     areas, notes = reproject.place(areas, layer.reference, like, str(path), stated=layer.stated)
     target = Reference.of(like)
     geometry = shapely.union_all(
         shapely.make_valid(areas, method="structure", keep_collapsed=False)
     )
-    return Region(geometry, target.geographic, [*map(completed, layer.notes), *notes], target.crs)
+    return Region(geometry, target.geographic, own_notes + notes, target.crs)

@@ -91,6 +91,12 @@ class SiteList:
         return self.numbers(column) if numeric else self.texts(column)
 
 
+def describe_sites(sites: SiteList) -> str:
+    """How many sites there are, and which columns they came from."""
+    roles = ", ".join(f"{role} from {name!r}" for role, name in sites.columns.items() if name)
+    return f"{len(sites.ids)} sites" + (f": {roles}" if roles else "")
+
+
 def _id_merit(table: Table, column: int) -> int:
     name = table.names[column]
     if _NOT_SITES.intersection(words(name)):

@@ -82,7 +82,13 @@ class Dialect:
 
 @dataclass(frozen=True)
 class Skipped:
-    """A row that was left out: its line in the file (from 1), its text and the reason."""
+    """A skipped row is one that a reader left out.
+
+    Attributes:
+        line: Its line in the file, counted from 1.
+        text: The start of its cells.
+        reason: Why it was left out.
+    """
 
     line: int
     text: str

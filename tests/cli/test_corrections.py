@@ -147,7 +147,7 @@ def test_an_edited_spec_amends_its_study(cli):
         ("amend s.h5 --exclude 1", "did you mean '001'"),
         ("amend s.h5 --max-cost 5", "--cost COLUMN"),
         ("amend s.h5 --at-most 1", "--group COLUMN"),
-        ("amend s.h5 --bounds 0:1", "no bounds to amend"),
+        ("amend s.h5 --bounds 0:1", "--bounds is for free points"),
         ("amend s.h5 --part pump --size 2", "one kind"),
         ("amend s.h5 --add-sites moved.csv", "an id of its own"),
         ("amend s.h5 --no-limit mass", "no limit"),

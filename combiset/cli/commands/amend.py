@@ -1,15 +1,14 @@
 """The command that changes a study's problem and keeps its evaluations: `amend`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from combiset.cli import exchange
 from combiset.cli.flags.goal import GoalFlags, parse_limits, parse_objectives, parse_units
-from combiset.cli.flags.rule_changes import RuleChanges, with_other_side
 from combiset.cli.flags.shared import ColumnFlags, FileFlags, Json, Many, Study
+from combiset.cli.flags.space import PartFlags
 from combiset.cli.printing import note, note_reading, say, say_json
 from combiset.errors import InputError
 from combiset.predicate import load_predicate
@@ -17,10 +16,13 @@ from combiset.predicate import load_predicate
 if TYPE_CHECKING:
     from combiset.optimizer import Result
     from combiset.search import Goal
+    from combiset.spaces import Space
 
 
 @dataclass(frozen=True)
 class SettingChanges:
+    """These flags change the goal or the search, and leave alone what they do not name."""
+
     no_limit: Annotated[
         Many, Option(metavar="NAME", help="Lift the limit on an output. Repeatable.")
     ] = None
@@ -39,32 +41,42 @@ class SettingChanges:
 
     def arguments(self, flags: GoalFlags, goal: "Goal") -> dict[str, Any]:
         """For ``Optimizer.amend``."""
+        from combiset.optimizer.study.amending import with_directions
+        from combiset.spec.part import with_other_side
+
         names = ("maximize", "noisy", "model", "acquisition", "earlier", "title")
         found = {name: getattr(self, name) for name in names if getattr(self, name) is not None}
         if self.earlier == ["none"]:
             found["earlier"] = []
         if flags.objective:
-            found["objectives"] = _objectives(flags.objective, found.pop("maximize", None), goal)
+            objectives = parse_objectives(flags.objective, found.pop("maximize", None))
+            found["objectives"] = with_directions(objectives, goal)
         limits: dict[str, Any] = dict.fromkeys(self.no_limit or [])
         for name, pair in parse_limits(flags.limit or []).items():
             limits[name] = with_other_side(pair, None if name in limits else goal.limits.get(name))
         return found | {"limits": limits, "units": parse_units(flags.unit or [])}
 
 
-def _objectives(texts: list[str], maximize: bool | None, goal: "Goal") -> dict[str, str]:
-    """Without a stated direction an objective keeps its own, and a new one is minimised."""
-    objectives = parse_objectives(texts, bool(maximize))
-    if maximize is not None:
-        return objectives
-    for name in (text.strip() for text in texts if ":" not in text):
-        if name in goal.objectives:
-            objectives[name] = goal.objectives[name]
-        elif len(texts) == 1 and list(goal.objectives.values()) == ["max"]:
-            raise InputError(
-                f"the study maximises; say what it should do with {name}: --objective {name}:max "
-                f"or --objective {name}:min"
-            )
-    return objectives
+def _space_changes(
+    space: "Space", kind: str, rules: PartFlags, allow: Many, columns: ColumnFlags, file: FileFlags
+) -> dict[str, Any]:
+    """The arguments of ``Optimizer.amend`` for one kind of member, or for the whole space."""
+    if not kind and not allow and rules == PartFlags(min_distance=rules.min_distance):
+        return {} if rules.min_distance is None else {"min_distance": rules.min_distance}
+    if kind not in space.parts:
+        if "" in space.parts:
+            raise InputError("this study has one kind of member; leave out --part")
+        raise InputError(f"say which kind changes, with --part and one of {', '.join(space.parts)}")
+    old = space.parts[kind].config
+    lifted: dict[str, Any] = {}
+    if rules.region == "none":
+        lifted["region"] = None
+    if rules.keep_out == ["none"]:
+        lifted["keep_out"] = None
+    columns, labels = replace(columns, no_coords=old.dimension == 0), getattr(old, "labels", ())
+    with replace(rules, **lifted).stated(columns, file, labels, allow) as stated:
+        changes = stated.changes(old) | lifted
+    return {"parts": {kind: changes}} if kind else changes
 
 
 def _from_spec(path: Path, goal: "Goal") -> dict[str, Any]:
@@ -104,7 +116,7 @@ def _note_effects(before: "Result", after: "Result") -> None:
 
 def amend(
     study: Study,
-    rules: RuleChanges,
+    rules: PartFlags,
     goal: GoalFlags,
     settings: SettingChanges,
     columns: ColumnFlags,
@@ -112,6 +124,8 @@ def amend(
     part: Annotated[
         str | None, Option(metavar="KIND", help="The kind whose sites or rules change.")
     ] = None,
+    add_sites: Annotated[Path | None, Option(metavar="FILE", help="The same as --sites.")] = None,
+    allow: Annotated[Many, Option(metavar="A,B", help="Undo --include or --exclude.")] = None,
     spec: Annotated[
         Path | None, Option(metavar="FILE.toml", help="The whole problem, as it now is.")
     ] = None,
@@ -120,10 +134,17 @@ def amend(
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Change the sites, the size, a rule or the goal, and keep every evaluation."""
+    """Change the sites, the size, a rule or the goal, and keep every evaluation.
+
+    The flags are those of init. --sites, --feature, --include, --exclude and --keep-out add to what
+    the study has, and the others replace it. --keep-out none and --region none lift that rule.
+    """
     from combiset.optimizer import Optimizer
 
-    has_flags = (rules, goal, settings) != (RuleChanges(), GoalFlags(), SettingChanges())
+    if add_sites and rules.sites:
+        raise InputError("--add-sites and --sites mean the same; give one list at a time")
+    rules = replace(rules, sites=add_sites or rules.sites)
+    has_flags = allow or (rules, goal, settings) != (PartFlags(), GoalFlags(), SettingChanges())
     if spec and (has_flags or part):
         raise InputError("--spec states the whole problem; put the other changes in that file")
     if not (spec or has_flags or feasible):
@@ -134,11 +155,7 @@ def amend(
         changes = _from_spec(spec, opt.goal)
     else:
         changes = settings.arguments(goal, opt.goal)
-        if part is None:
-            changes |= rules.arguments(opt.space, columns, file)
-        else:
-            own = rules.arguments(exchange.part_named(opt.space, part), columns, file)
-            changes["parts"] = {part: own}
+        changes |= _space_changes(opt.space, part or "", rules, allow, columns, file)
     if feasible:
         changes["feasible"] = None if feasible == "none" else load_predicate(feasible)
     made = opt.amend(**changes)

@@ -20,7 +20,7 @@ from combiset.cli.flags.shared import (
     Study,
     ValueColumn,
 )
-from combiset.cli.flags.space import RuleFlags, SpaceFlags, build_space
+from combiset.cli.flags.space import PartFlags, SpaceFlags
 from combiset.cli.printing import check_output, is_hdf5, note, say, say_json, say_table
 from combiset.errors import InputError
 
@@ -119,7 +119,8 @@ def fit(
         result = Optimizer.open(source).result()
         modelled = _modelled(result, goal.objective)
     else:
-        space = build_space(where, RuleFlags(), columns, file.dialect(), (1, 1))
+        with PartFlags(size="1", **vars(where)).stated(columns, file) as part:
+            space: Space = part.space()
         settings: dict[str, Any] = goal.settings(maximize) | {"model": model, "noisy": noisy}
         needed = exchange.told_outputs(space, Optimizer(space, **settings).goal)
         table = exchange.read_records(

@@ -9,6 +9,7 @@ from typer import Argument, BadParameter, Context, Option
 from combiset.cli.flags.goal import GoalFlags
 from combiset.cli.flags.shared import (
     ColumnFlags,
+    Feasible,
     FileFlags,
     Json,
     Maximize,
@@ -17,15 +18,10 @@ from combiset.cli.flags.shared import (
     Seed,
     Study,
 )
-from combiset.cli.flags.space import (
-    RuleFlags,
-    SpaceFlags,
-    build_space,
-    describe_sites,
-    parse_size,
-)
+from combiset.cli.flags.space import PartFlags
 from combiset.cli.printing import note, note_reading, say, say_json, say_table
 from combiset.errors import InputError
+from combiset.predicate import load_predicate
 
 if TYPE_CHECKING:
     from combiset.optimizer import Optimizer
@@ -41,6 +37,8 @@ def sites(
     as_json: Json = False,
 ) -> None:
     """Show how a site list is read."""
+    from combiset.tables.sites import describe_sites
+
     found = columns.read(path, file.dialect())
     note_reading(found.notes, found.skipped)
     if as_json:
@@ -59,15 +57,14 @@ def sites(
 def init(
     context: Context,
     study: Study,
-    where: SpaceFlags,
-    rules: RuleFlags,
+    rules: PartFlags,
     goal: GoalFlags,
     columns: ColumnFlags,
     file: FileFlags,
     spec: Annotated[
         Path | None, Option(metavar="FILE.toml", help="The whole problem in one file.")
     ] = None,
-    size: Annotated[str | None, Option(metavar="N|MIN:MAX", help="How many to choose.")] = None,
+    feasible: Feasible = None,
     maximize: Maximize = False,
     earlier: Annotated[
         list[Path] | None,
@@ -102,11 +99,13 @@ def init(
         note_reading(stated.notes)
         space = stated.space
         settings |= stated.settings | {name: settings[name] for name in given if name in settings}
-    elif size is None:
+    elif rules.size is None:
         raise BadParameter("say how many to choose, or give --spec", param_hint="--size")
     else:
         settings |= goal.settings(maximize)
-        space = build_space(where, rules, columns, file.dialect(), parse_size(size))
+        with rules.stated(columns, file) as part:
+            part.given["feasible"] = load_predicate(feasible)
+            space = part.space()
         check_cost_is_used(space, [*settings["objectives"], *settings["limits"]])
     space.sample(np.random.default_rng(settings["seed"]))  # raises if no set meets the constraints
     opt = Optimizer.create(study, space, **settings)

@@ -23,6 +23,8 @@ _LIMIT_FORMS = "such as 'mass<=50000', 'flow>=2' or '6<=ph<=8', with the quotes"
 
 @dataclass(frozen=True)
 class GoalFlags:
+    """These flags state what is wanted."""
+
     objective: Annotated[
         Many,
         Option(metavar="NAME[:max]", help="The output to improve. Repeat it to ask for a front."),
@@ -43,9 +45,9 @@ class GoalFlags:
         }
 
 
-def parse_objectives(texts: list[str], maximize: bool = False) -> dict[str, str]:
-    """``maximize`` gives the direction of those that state none."""
-    objectives: dict[str, str] = {}
+def parse_objectives(texts: list[str], maximize: bool | None = False) -> dict[str, Any]:
+    """``maximize`` gives the direction of those that state none; None leaves it open."""
+    objectives: dict[str, str | None] = {}
     for text in texts:
         name, colon, word = (part.strip() for part in text.rpartition(":"))
         if not colon:
@@ -59,7 +61,7 @@ def parse_objectives(texts: list[str], maximize: bool = False) -> dict[str, str]
             )
         if name in objectives:
             raise InputError(f"--objective names {name!r} twice; name it once")
-        objectives[name] = _SENSES[word.lower()]
+        objectives[name] = _SENSES[word.lower()] if colon or maximize is not None else None
     if maximize and "min" in objectives.values():
         raise InputError("--maximize contradicts :min; drop it, and write :max where you mean it")
     return objectives

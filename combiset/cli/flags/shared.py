@@ -58,6 +58,8 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
 
 @dataclass(frozen=True)
 class FileFlags:
+    """These flags say how a file is written."""
+
     encoding: Annotated[str | None, Option(metavar="NAME", help="Such as cp1250.")] = None
     separator: Annotated[str | None, Option(metavar="CHAR", help="Such as ';', tab or space.")] = (
         None
@@ -77,6 +79,8 @@ class FileFlags:
 
 @dataclass(frozen=True)
 class ColumnFlags:
+    """These flags say which columns hold the sites, and what the coordinates mean."""
+
     id_column: Annotated[
         str | None,
         Option("--id", metavar="COLUMN[,COLUMN]", help="The sites' ids; none numbers them."),

@@ -1,7 +1,8 @@
-"""From flags to a space."""
+"""The flags that state what may be chosen, for a new study and for an amendment."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -9,28 +10,27 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from combiset.cli.flags.goal import parse_limits
-from combiset.cli.flags.shared import ColumnFlags, Feasible, Many
+from combiset.cli.flags.shared import ColumnFlags, FileFlags, Many
 from combiset.cli.printing import note, note_reading
 from combiset.errors import InputError
-from combiset.predicate import load_predicate
 
 if TYPE_CHECKING:
-    from combiset.spaces import Space
-    from combiset.tables.sites import SiteList
-    from combiset.tables.table import Dialect
+    from combiset.spec.part import StatedPart
 
 
 @dataclass(frozen=True)
 class SpaceFlags:
+    """These flags state what the members are, which is all that a model needs."""
+
     sites: Annotated[Path | None, Option(metavar="FILE", help="Choose among these sites.")] = None
     feature: Annotated[
         Many, Option(metavar="COLUMN", help="A column that describes the sites. Repeatable.")
     ] = None
     bounds: Annotated[
-        Many, Option(metavar="LO:HI,LO:HI", help="Place free points; one range an axis.")
+        Many, Option(metavar="LO:HI,LO:HI", help="Place free points; one range per axis.")
     ] = None
     region: Annotated[
-        Path | None, Option(metavar="FILE", help="A polygon that holds every member.")
+        str | None, Option(metavar="FILE", help="A polygon that holds every member.")
     ] = None
     mark: Annotated[
         Many,
@@ -43,7 +43,10 @@ class SpaceFlags:
 
 
 @dataclass(frozen=True)
-class RuleFlags:
+class PartFlags(SpaceFlags):
+    """These flags state one kind of member and its rules."""
+
+    size: Annotated[str | None, Option(metavar="N|MIN:MAX", help="How many to choose.")] = None
     include: Annotated[Many, Option(metavar="A,B", help="Sites that must be chosen.")] = None
     exclude: Annotated[Many, Option(metavar="A,B", help="Sites that must not be chosen.")] = None
     min_distance: Annotated[
@@ -60,7 +63,7 @@ class RuleFlags:
         Many, Option(metavar="[GROUP=]N", help="Most from that group, or from each. Repeatable.")
     ] = None
     keep_out: Annotated[
-        list[Path] | None, Option(metavar="FILE", help="Polygons that hold no member. Repeatable.")
+        Many, Option(metavar="FILE", help="Polygons that hold no member. Repeatable.")
     ] = None
     fixed: Annotated[
         Many, Option(metavar="X,Y", help="A free point that every set holds. Repeatable.")
@@ -68,7 +71,47 @@ class RuleFlags:
     total: Annotated[
         Many, Option(metavar="'MARK<=X'", help="Bounds a mark's sum, with <=, >= or =. Repeatable.")
     ] = None
-    feasible: Feasible = None
+
+    @contextmanager
+    def stated(
+        self, columns: ColumnFlags, file: FileFlags, labels: Sequence[Any] = (), allow: Many = None
+    ) -> Iterator["StatedPart"]:
+        """The part that the flags state, beside a study's ``labels``. Its notes are printed."""
+        from combiset.spec.part import StatedPart
+        from combiset.tables.results.set_cells import parse_labels
+        from combiset.tables.sites import describe_sites
+
+        sites = columns.read(self.sites, file.dialect()) if self.sites else None
+        if sites is not None:
+            note(f"Read {describe_sites(sites)}")
+            note_reading(sites.notes, sites.skipped)
+        given: dict[str, Any] = {
+            "size": None if self.size is None else parse_size(self.size),
+            "sites": sites,
+            "features": self.feature,
+            "bounds": self.bounds and parse_bounds(self.bounds),
+            "region": self.region,
+            "marks": parse_marks(self.mark or []),
+            "distances": self.distances,
+            "min_distance": self.min_distance,
+            "costs": self.cost,
+            "max_cost": self.max_cost,
+            "groups": self.group,
+            "group_limits": parse_group_limits(self.at_least, self.at_most),
+            "keep_out": self.keep_out,
+            "fixed": parse_fixed(self.fixed or []),
+            "totals": parse_totals(self.total or []),
+        }
+        known = dict.fromkeys(map(str, [*labels, *(sites.ids if sites else ())]))
+        for name, texts in (("include", self.include), ("exclude", self.exclude), ("allow", allow)):
+            given[name] = texts  # without sites, it is refused
+            if texts and known:
+                given[name] = [label for text in texts for label in parse_labels(text, known)]
+        part = StatedPart(given, file.dialect(), columns.region_options())
+        try:
+            yield part
+        finally:
+            note_reading(part.notes)
 
 
 def parse_size(text: str) -> tuple[int, int]:
@@ -85,7 +128,7 @@ def parse_bounds(texts: list[str]) -> list[tuple[float, float]]:
     parts = re.findall(r"[^\s,:;()\[\]]+", text)
     # With colons present, each must have one range: this catches decimal commas.
     if not parts or len(parts) % 2 or 2 * text.count(":") not in (0, len(parts)):
-        raise InputError(f"--bounds takes one LO:HI an axis, such as 0:100,-5:5.5, not {text!r}")
+        raise InputError(f"--bounds takes one LO:HI per axis, such as 0:100,-5:5.5, not {text!r}")
     numbers = [parse_number(part) for part in parts]
     return list(zip(numbers[::2], numbers[1::2], strict=True))
 
@@ -125,74 +168,17 @@ def parse_fixed(texts: list[str]) -> list[list[Any]]:
     return [[cell(part.strip()) for part in point.split(",")] for point in points]
 
 
-def group_limits(
-    at_least: Many, at_most: Many, groups: Sequence[str]
-) -> dict[str, tuple[int | None, int | None]]:
-    def limits(texts: Many) -> dict[str, int]:
-        found: dict[str, int] = {}
-        for text in sorted(texts or [], key=lambda text: "=" in text):  # a named group wins
+def parse_group_limits(at_least: Many, at_most: Many) -> dict[str | None, tuple[Any, Any]]:
+    """The fewest and the most by group, and under None those of each group."""
+
+    def limits(texts: Many) -> dict[str | None, int]:
+        found: dict[str | None, int] = {}
+        for text in texts or []:
             name, equals, count = text.rpartition("=")
             if not count.isdecimal():
                 raise InputError(f"a group's limit is N or GROUP=N, such as north=2, not {text!r}")
-            found |= dict.fromkeys([name] if equals else filter(None, groups), int(count))
+            found[name if equals else None] = int(count)
         return found
 
     least, most = limits(at_least), limits(at_most)
     return {name: (least.get(name), most.get(name)) for name in least | most}
-
-
-def describe_sites(sites: "SiteList") -> str:
-    roles = ", ".join(f"{role} from {name!r}" for role, name in sites.columns.items() if name)
-    return f"{len(sites.ids)} sites" + (f": {roles}" if roles else "")
-
-
-def build_space(
-    where: SpaceFlags,
-    rules: RuleFlags,
-    columns: ColumnFlags,
-    dialect: "Dialect",
-    size: tuple[int, int],
-) -> "Space":
-    from combiset.spec.part import Part
-    from combiset.tables.results.set_cells import parse_labels
-
-    sites = columns.read(where.sites, dialect) if where.sites else None
-    if sites is not None:
-        note(f"Read {describe_sites(sites)}")
-        note_reading(sites.notes, sites.skipped)
-    known = dict.fromkeys(sites.ids if sites else ())
-
-    def labels(texts: Many) -> list[str]:
-        if sites is None:
-            return texts or []
-        return [label for text in texts or [] for label in parse_labels(text, known)]
-
-    # Without a column of groups, a limit on each group is kept under a stand-in, to be refused.
-    groups = sites.texts(rules.group) if sites and rules.group else ["each"]
-    part = Part(
-        size,
-        notes=[],
-        dialect=dialect,
-        reading=columns.region_options(),
-        sites=sites,
-        bounds=parse_bounds(where.bounds) if where.bounds else (),
-        region=where.region,
-        keep_out=rules.keep_out or (),
-        fixed=parse_fixed(rules.fixed or []),
-        marks=parse_marks(where.mark or []),
-        totals=parse_totals(rules.total or []),
-        features=where.feature or (),
-        distances=where.distances,
-        include=labels(rules.include),
-        exclude=labels(rules.exclude),
-        min_distance=rules.min_distance,
-        cost=rules.cost,
-        max_cost=rules.max_cost,
-        group=rules.group,
-        group_limits=group_limits(rules.at_least, rules.at_most, groups),
-        feasible=load_predicate(rules.feasible),
-    )
-    try:
-        return part.space()
-    finally:
-        note_reading(part.notes)

@@ -40,6 +40,8 @@ def _as_flag(name: str, value: Any) -> str:
         return _SWITCHED_OFF[name]
     if value is True or value is ...:
         return flag
+    if value is None:
+        return f"{flag} none"
     if isinstance(value, dict):
         return " ".join(_as_flag(name, f"{key}:{word}") for key, word in value.items())
     return f"{flag} {shlex.quote(','.join(value) if isinstance(value, list) else str(value))}"

@@ -2,20 +2,22 @@
 
 import json
 import time
+import warnings
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from combiset.errors import InputError
+from combiset.errors import CombisetWarning, InputError
 from combiset.optimizer.arguments import check_space
 from combiset.optimizer.problem import StudyProblem, as_goal, as_units
+from combiset.optimizer.study.change_words import changes_in_words
 from combiset.optimizer.study.member_order import in_code_order, in_set_order
-from combiset.optimizer.study.resuming import differences
 from combiset.optimizer.study.state import StudyState
 from combiset.optimizer.study.transfer import as_earlier
-from combiset.optimizer.wording import goal_text
+from combiset.options import option
 from combiset.search import Goal
 from combiset.spaces import Space
 from combiset.spaces.rebuilding import changed_space
@@ -24,12 +26,11 @@ from combiset.store.records import WITHDRAWN, Correction, Record, State
 _GOAL = ("objective", "objectives", "maximize", "limits")
 _STRATEGY = ("n_init", "model", "acquisition", "noisy")
 _OTHER = ("units", "title", "earlier")
-_LONGEST_SHOWN = 80  # characters of a changed value in the log
 
 
 @dataclass(frozen=True)
 class Amendment:
-    """The arguments of ``Optimizer.amend``."""
+    """An amendment holds the arguments of ``Optimizer.amend``."""
 
     space: Space | None
     rules: dict[str, Any]
@@ -78,11 +79,22 @@ def _changed_goal(old: Goal, settings: dict[str, Any]) -> Goal:
         if old.is_front:
             raise InputError("this study has several objectives; give each with its direction")
         (objective,) = old.objectives
-    if objectives is None and maximize is None:
-        # A renamed objective keeps its direction.
-        first = next(iter(old.objectives.values()))
-        maximize = old.objectives.get(str(objective), first) == "max"
+    if isinstance(objective, str) and objectives is None and maximize is None:
+        return Goal(with_directions({objective: None}, old), limits)
     return as_goal(objective, objectives, limits, bool(maximize))
+
+
+def with_directions(objectives: Mapping[str, str | None], old: Goal) -> dict[str, Any]:
+    """Without a stated direction, an objective keeps its own, and a new one is minimised.
+
+    One that takes the place of a maximised objective could mean either, so the user is asked.
+    """
+    found = {name: stated or old.objectives.get(name) for name, stated in objectives.items()}
+    if list(found.values()) == [None] and next(iter(old.objectives.values())) == "max":
+        (name,) = found
+        ways = " or ".join(option("objectives", {name: way}) for way in ("max", "min"))
+        raise InputError(f"the study maximises; say what it should do with {name}: {ways}")
+    return {name: direction or "min" for name, direction in found.items()}
 
 
 def amend(study_state: StudyState, amendment: Amendment) -> list[str]:
@@ -92,7 +104,7 @@ def amend(study_state: StudyState, amendment: Amendment) -> list[str]:
         new = amendment.applied_to(old)
         if new.space is not old.space:
             new.space.sample(np.random.default_rng(new.strategy.seed))  # raises if rules clash
-        changes = _changes(old, new)
+        changes = changes_in_words(old, new)
         if not changes:
             return []
         text = new.to_text()
@@ -104,6 +116,7 @@ def amend(study_state: StudyState, amendment: Amendment) -> list[str]:
             draft.corrections.append(Correction(time.time(), "amend", "; ".join(changes)))
             study_state.remember(text, new)
         study_state.read()
+        _warn_of_removed_points(old.space, new.space)
         return changes
 
 
@@ -138,9 +151,9 @@ def _recoded(record: Record, old: Space, new: Space) -> Record:
     if record.state == "pending" and before != after:
         raise InputError(
             f"the new space lists the members of {record.id}, which is pending, in another order; "
-            "keep the sites' order and put new ones last"
+            f"keep the order of kinds and sites and put new ones last, or tell {record.id} first"
         )
-    outputs = in_code_order(new, a_set, in_set_order(old, record.code, record.outputs))
+    outputs = in_code_order(new, a_set, in_set_order(old, record.code, record.outputs), old)
     return replace(record, code=code, outputs=outputs)
 
 
@@ -152,60 +165,13 @@ def _identities(space: Space, code: np.ndarray) -> list[str]:
     ]
 
 
-def _changes(old: StudyProblem, new: StudyProblem) -> list[str]:
-    changes = []
-    if new.space is not old.space:
-        changes += _space_changes(old.space.to_dict(), new.space.to_dict())
-        had, has = (p.lacks_predicate or p.space.feasible is not None for p in (old, new))
-        if had != has or (has and new.space.feasible not in (None, old.space.feasible)):
-            changes.append(f"the rule in Python was {'set' if has else 'lifted'}")
-    if old.goal.to_dict() != new.goal.to_dict():
-        changes.append(f"goal: {goal_text(new.goal)} (was {goal_text(old.goal)})")
-    before, after = (
-        p.strategy.to_dict() | {"units": p.units, "title": p.title} for p in (old, new)
-    )
-    changes += [_change(key, before[key], after[key]) for key in differences(before, after)]
-    if new.earlier is not old.earlier and (new.earlier or old.earlier):
-        changes.append(f"earlier studies: {', '.join(e.name for e in new.earlier) or 'none'}")
-    return changes
+def _warn_of_removed_points(old: Space, new: Space) -> None:
+    """Included sites add up, but fixed points are replaced, which is easy to overlook."""
+    if removed := ", ".join(_fixed_points(old) - _fixed_points(new)):
+        remedy = f"to keep one, list it with the others in {option('fixed')}"
+        warnings.warn(f"the fixed points {removed} were removed; {remedy}", CombisetWarning, 4)
 
 
-def _space_changes(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
-    changes, keys = [], differences(old, new)
-    if "parts" in keys and "parts" in old and "parts" in new:
-        keys.remove("parts")
-        changes += _part_changes(dict(old["parts"]), dict(new["parts"]))
-    if "labels" in keys and "labels" in old and "labels" in new:
-        before, after = set(old["labels"]), set(new["labels"])
-        if added := [label for label in new["labels"] if label not in before]:
-            changes.append(f"added the sites {_shown(added)}")
-        if removed := [label for label in old["labels"] if label not in after]:
-            changes.append(f"removed the sites {_shown(removed)}")
-        if added or removed:
-            keys = [k for k in keys if k not in ("labels", "coords", "features", "costs", "groups")]
-    return changes + [_change(key, old.get(key), new.get(key)) for key in keys]
-
-
-def _part_changes(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
-    changes = [f"added the kind {name}" for name in new if name not in old]
-    changes += [f"removed the kind {name}" for name in old if name not in new]
-    for name in (name for name in new if name in old):
-        changes += [f"{name}: {change}" for change in _space_changes(old[name], new[name])]
-    return changes or [f"the kinds are now in the order {', '.join(new)}"]
-
-
-def _change(key: str, old: Any, new: Any) -> str:
-    if key == "size":
-        old, new = (" to ".join(map(str, dict.fromkeys(size))) for size in (old, new))
-    return f"{key}: {_shown(new)} (was {_shown(old)})"
-
-
-def _shown(value: Any) -> str:
-    if value is None or value in ([], {}, ""):
-        return "none"
-    if isinstance(value, dict):
-        value = [f"{key} {item}" for key, item in value.items()]
-    if isinstance(value, float):
-        value = f"{value:.10g}"
-    text = ", ".join(map(str, value)) if isinstance(value, list) else str(value)
-    return text if len(text) <= _LONGEST_SHOWN else f"{text[:_LONGEST_SHOWN]}…"
+def _fixed_points(space: Space) -> Counter[str]:
+    points = {kind: part.config for kind, part in space.parts.items() if not part.is_sites}
+    return Counter(f"{k} {c.name(row)}".lstrip() for k, c in points.items() for row in c.anchors)

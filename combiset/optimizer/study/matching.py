@@ -16,6 +16,7 @@ from combiset.goals.outcome import Outcome
 from combiset.optimizer.problem import StudyProblem
 from combiset.optimizer.study.member_order import in_asked_order, in_code_order
 from combiset.optimizer.wording import outputs_text
+from combiset.spaces import Space
 from combiset.store.records import WITHDRAWN, Correction, Draft, Outputs, Record
 
 _LONGEST_REASON = 2000
@@ -29,6 +30,7 @@ class Observation:
     a_set: Any
     id: int | None
     outcome: Outcome
+    asked_in: Space | None = None  # for a run: the study may have been amended since
 
 
 @dataclass(frozen=True)
@@ -90,7 +92,9 @@ class ResultMatcher:
             a_set = space.decode(code)
         else:
             code, a_set = space.encode(told.a_set), told.a_set
-        outputs = judge.with_gaps(code, in_code_order(space, a_set, outcome.outputs), seen)
+        outputs = judge.with_gaps(
+            code, in_code_order(space, a_set, outcome.outputs, told.asked_in), seen
+        )
         if not self._options.run and (misfit := judge.misfit(code, outputs)):
             raise InputError(f"you {misfit}")
         if not len(code) and space.size[0] and told.id is None:

@@ -26,11 +26,19 @@ def permuted(outputs: Outputs, order: Any) -> Outputs:
     }
 
 
-def in_code_order(space: Space, a_set: Any, outputs: Outputs) -> Outputs:
-    """From the order of ``a_set`` as written to that of its code."""
+def in_code_order(
+    space: Space, a_set: Any, outputs: Outputs, asked_in: Space | None = None
+) -> Outputs:
+    """From the order of ``a_set`` as written to that of its code.
+
+    The kinds count in the order of ``asked_in``, if the set is of that space before an amendment.
+    """
     if not has_members_numbers(outputs):
         return outputs
     order = np.asarray(space.positions(a_set), int)
+    if asked_in is not None and list(asked_in.parts) != list(space.parts):
+        kinds = [member.kind for member in asked_in.members(asked_in.encode(a_set))]
+        order = np.argsort([list(space.parts).index(k) for k in kinds], kind="stable")[order]
     return permuted(unwrapped(outputs, len(order)), order)
 
 

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from combiset.errors import CombisetWarning, InputError
+from combiset.options import only_options
 from combiset.spaces.areas.area import Area
 from combiset.spaces.inputs.containers import Order, by_names, is_frame, is_series
 from combiset.tables.gis.crs import Reference
@@ -146,7 +147,8 @@ def _read(given: Any, geographic: bool) -> tuple[Any, Reference, bool]:
     if _is_path(given):
         from combiset.tables.regions import read_region
 
-        given = read_region(given)
+        with only_options(["keep_out"], "give it to read_region, and the space what that returns"):
+            given = read_region(given)
         _caution(given.notes)
     if _is_geo(given):
         import shapely

@@ -30,7 +30,7 @@ _MUCH_EMPTIER = 0.8  # a second pair that fills less of the rows than this is a 
 class Statement:
     """What the user says about the coordinates. Whatever is None is found out."""
 
-    names: Sequence[str] | None = None
+    coords: Sequence[str] | None = None
     geographic: bool | None = None
     crs: Any = None
     angles: str | None = None
@@ -275,7 +275,7 @@ def _remarks(table: Table, found: Coordinates, said: Statement) -> list[str]:
     """What the user should know about a reading, and how to get another."""
     notes, reference = [], found.reference
     known = found.values[~np.isnan(found.values[:, 0])]
-    if not said.names and not table.has_header:
+    if not said.coords and not table.has_header:
         roles = "longitude, latitude" if reference.geographic else "x, y"
         notes.append(f"no header, so columns {table.listing(found.columns)} were taken as {roles}")
     fine = np.any(np.abs(known - known.round(3)) > 1e-9)
@@ -285,7 +285,7 @@ def _remarks(table: Table, found: Coordinates, said: Statement) -> list[str]:
         if not table.has_header and len(set(found.columns)) == 2:
             ways = _as_degrees(table, *found.columns) or ways
         notes.append(f"coordinates are taken as planar; for degrees give {', or '.join(ways)}")
-    if not said.names and ("z",) in map(words, table.names) and not reference.geographic:
+    if not said.coords and ("z",) in map(words, table.names) and not reference.geographic:
         notes.append(f"the column z is not used; to use it, list all three in {option('coords')}")
     if reference.crs:
         unit = f", whose unit is {reference.unit}" if reference.unit else ""
@@ -372,5 +372,5 @@ def _find(table: Table, said: Statement) -> Coordinates:
 
 def find_coordinates(table: Table, said: Statement) -> Coordinates:
     """Read the columns that the user names, or else the only pair that holds coordinates."""
-    found = _read_named(table, said.names, said) if said.names else _find(table, said)
+    found = _read_named(table, said.coords, said) if said.coords else _find(table, said)
     return replace(found, notes=(*found.notes, *_remarks(table, found, said)))

@@ -1,0 +1,134 @@
+"""What an amendment changed, in words for its user and for the study's log."""
+
+from typing import Any
+
+from combiset.optimizer.problem import StudyProblem
+from combiset.optimizer.study.resuming import differences
+from combiset.optimizer.wording import goal_text
+from combiset.spaces.areas.area import Area
+
+_LONGEST_SHOWN = 80  # characters of a changed value
+_PER_SITE = ("coords", "features", "costs", "groups")
+_NAMES = {"fixed_marks": "marks of included sites"}
+
+
+def changes_in_words(old: StudyProblem, new: StudyProblem) -> list[str]:
+    """One entry per change. There is none only if the two problems are the same."""
+    changes = []
+    if new.space is not old.space:
+        changes += _space_changes(old.space.to_dict(), new.space.to_dict())
+        had, has = (p.lacks_predicate or p.space.feasible is not None for p in (old, new))
+        if had != has or (has and new.space.feasible not in (None, old.space.feasible)):
+            changes.append(f"the rule in Python was {'set' if has else 'lifted'}")
+    if old.goal.to_dict() != new.goal.to_dict():
+        changes.append(f"goal: {goal_text(new.goal)} (was {goal_text(old.goal)})")
+    before, after = (
+        p.strategy.to_dict() | {"units": p.units, "title": p.title} for p in (old, new)
+    )
+    changes += [_change(key, before, after) for key in differences(before, after)]
+    if new.earlier is not old.earlier and (new.earlier or old.earlier):
+        changes.append(f"earlier studies: {', '.join(e.name for e in new.earlier) or 'none'}")
+    return changes
+
+
+def _space_changes(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
+    if old["kind"] != new["kind"] or (old["kind"] == "pool" and differences(old, new)):
+        return ["the space was replaced"]
+    changes, keys = [], differences(old, new)
+    if "parts" in keys:
+        changes += _part_changes(dict(old["parts"]), dict(new["parts"]))
+    if not {"labels", *_PER_SITE}.isdisjoint(keys):
+        changes += _site_changes(old, new)
+    if "bounds_given" in keys:
+        changes.append(
+            f"the bounds {'no longer' if 'bounds_given' in new else 'now'} follow the region"
+        )
+    said = ("parts", "labels", "bounds_given", *_PER_SITE)
+    return changes + [_change(key, old, new) for key in keys if key not in said]
+
+
+def _part_changes(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
+    changes = [f"added the kind {name}" for name in new if name not in old]
+    changes += [f"removed the kind {name}" for name in old if name not in new]
+    kept = [name for name in new if name in old]
+    if kept != [name for name in old if name in new]:
+        changes.append(f"the kinds are now in the order {', '.join(new)}")
+    for name in kept:
+        changes += [f"{name}: {change}" for change in _space_changes(old[name], new[name])]
+    return changes
+
+
+def _columns(sites: dict[str, Any]) -> dict[str, dict[Any, Any]]:
+    """What is known of the sites, by column and by label."""
+    columns = {key: sites[key] for key in _PER_SITE if key != "features"}
+    columns |= {f"feature {name}": values for name, values in sites["features"]}
+    return {k: dict(zip(sites["labels"], v, strict=True)) for k, v in columns.items() if v}
+
+
+def _site_changes(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
+    changes, had, has = [], set(old["labels"]), set(new["labels"])
+    if added := [label for label in new["labels"] if label not in had]:
+        changes.append(f"added the sites {_shown(added)}")
+    if removed := [label for label in old["labels"] if label not in has]:
+        changes.append(f"removed the sites {_shown(removed)}")
+    before, after = _columns(old), _columns(new)
+    for name in after | before:
+        if name not in before or name not in after:
+            changes.append(f"{'added' if name in after else 'removed'} the sites' {name}")
+        elif other := [k for k in differences(before[name], after[name]) if k in had and k in has]:
+            changes.append(f"{name}: changed for {_shown(other)}")
+    return changes or ["the sites or their features are in another order"]
+
+
+def _change(key: str, old: dict[str, Any], new: dict[str, Any]) -> str:
+    before, after = (_shown(_readable(key, each)) for each in (old, new))
+    name = _NAMES.get(key, key)
+    return f"{name}: changed" if before == after else f"{name}: {after} (was {before})"
+
+
+def _readable(key: str, description: dict[str, Any]) -> Any:
+    """An entry of a description, without the forms that serve only to store it."""
+    value = description.get(key)
+    if not value:
+        return value
+    match key:
+        case "size":
+            return _range(value)
+        case "bounds":
+            return list(map(_range, value))
+        case "totals" | "group_limits":
+            return {name: _range(ends) for name, ends in value.items()}
+        case "marks":
+            return {
+                name: _range(values) if kind == "range" else " or ".join(map(_shown, values))
+                for name, kind, values in value
+            }
+        case "fixed":
+            return [f"({_shown(row[: len(description['bounds'])])})" for row in value]
+        case "fixed_marks":
+            return {label: f"({_shown(marks)})" for label, marks in value}
+        case "region" | "keep_out":
+            return f"an area within {_shown(list(map(_range, Area(value).bounds)))}"
+        case "distances":
+            return f"between {len(description['labels'])} sites"
+        case "crs" if "[" in value:
+            return value.split('"')[1]  # WKT opens with the system's name
+    return value
+
+
+def _range(ends: list[Any]) -> str:
+    low, high = map(_shown, ends)
+    if ends[0] is None or ends[1] is None:
+        return f"at most {high}" if ends[0] is None else f"at least {low}"
+    return low if low == high else f"{low} to {high}"
+
+
+def _shown(value: Any) -> str:
+    if value is None or value in ([], {}, ""):
+        return "none"
+    if isinstance(value, dict):
+        value = [f"{key} {_shown(item)}" for key, item in value.items()]
+    if isinstance(value, float):
+        value = f"{value:.10g}"
+    text = ", ".join(map(_shown, value)) if isinstance(value, list) else str(value)
+    return text if len(text) <= _LONGEST_SHOWN else f"{text[:_LONGEST_SHOWN]}…"

@@ -1,0 +1,152 @@
+"""An amendment builds what a new study would, and leaves each value with its member."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import combiset as cs
+from combiset.cli import main
+
+SQUARE = [[0, 0], [1, 0], [0, 1], [1, 1]]
+PUMP = cs.Subsets([[0, 0], [1, 0]], 1, labels=["P1", "P2"])
+GAUGE = cs.Subsets([[0, 5], [1, 5], [2, 5]], 2, labels=["G1", "G2", "G3"])
+LOADS = {"P1": 100, "P2": 200, "G1": 1, "G2": 2, "G3": 3}
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch, capsys):
+    """Runs a command beside two square regions and two site lists, and gives all that it prints."""
+    monkeypatch.chdir(tmp_path)
+    for name, side in (("small", 1000), ("large", 6000)):
+        Path(f"{name}.wkt").write_text(f"POLYGON((0 0,{side} 0,{side} {side},0 {side},0 0))")
+    Path("sites.csv").write_text("id,x,y\nA,100,100\nB,200,200\nC,300,300\nD,4000,4000\n")
+    Path("more.csv").write_text("id,x,y\nE,5000,5000\nF,400,400\n")
+
+    def run(line, status=0):
+        with pytest.raises(SystemExit) as ended:
+            main(line.split())
+        printed = "".join(capsys.readouterr())
+        assert ended.value.code == status, printed
+        return printed
+
+    return run
+
+
+def offered(study="s.h5"):
+    space = cs.Optimizer.open(study).space
+    return {label for a_set in cs.Optimizer(space, model="random").ask(99) for label in a_set}
+
+
+def loads(a_set):
+    return [LOADS[label] for members in a_set.values() for label in members]
+
+
+def test_added_sites_stay_in_the_region(command):
+    command("init s.h5 --sites sites.csv --region small.wkt --size 2")
+    command("amend s.h5 --add-sites more.csv")
+    assert offered() == set("ABCF")
+
+
+def test_the_region_of_a_site_list_is_replaced(command):
+    command("init s.h5 --sites sites.csv --region small.wkt --size 2 --exclude A")
+    assert "POLYGON" not in command("amend s.h5 --region large.wkt")
+    assert offered() == set("BCD")
+
+
+def test_allowing_a_site_outside_the_region_says_how_to_free_it(command):
+    command("init s.h5 --sites sites.csv --region small.wkt --size 2")
+    assert "--region none" in command("amend s.h5 --allow D")
+    command("amend s.h5 --region none")
+    assert offered() == set("ABCD")
+
+
+def test_bounds_that_came_from_a_region_follow_it(command):
+    command("init s.h5 --region small.wkt --size 2 --model random")
+    command("init given.h5 --region small.wkt --bounds 0:1000,0:1000 --size 2")
+    for study, side in (("s.h5", 6000), ("given.h5", 1000)):
+        command(f"amend {study} --region large.wkt")
+        assert np.array_equal(cs.Optimizer.open(study).space.bounds, [[0, side], [0, side]])
+    assert np.max(cs.Optimizer.open("s.h5").ask(20)) > 1000
+
+
+def test_values_stay_with_their_members_when_the_parts_are_reordered():
+    opt = cs.Optimizer(cs.Combined({"pump": PUMP, "gauge": GAUGE}))
+    for pump, gauges in (("P1", ["G2", "G1"]), ("P2", ["G1", "G3"])):
+        a_set = {"pump": [pump], "gauge": gauges}
+        opt.tell(a_set, loads(a_set))
+    opt.drop([2])
+    opt.queue({"pump": ["P2"], "gauge": ["G2", "G3"]})
+    opt.amend(cs.Combined({"gauge": GAUGE, "pump": PUMP}))
+    opt.tell_id(3, loads(opt.ask()))
+    evaluations = opt.result().evaluations
+    assert [e.state for e in evaluations] == ["done", "dropped", "done"]
+    assert [e.outputs["value"].tolist() for e in evaluations] == [loads(e.set) for e in evaluations]
+
+
+def test_a_run_keeps_values_with_their_members_when_the_parts_are_reordered(tmp_path):
+    study, reordered = tmp_path / "s.h5", cs.Combined({"gauge": GAUGE, "pump": PUMP})
+
+    def objective(a_set):
+        other = cs.Optimizer.open(study)
+        if next(iter(a_set)) == "pump":
+            with pytest.raises(cs.InputError, match="pending"):
+                other.amend(reordered)
+            other.drop([1])
+            other.amend(reordered)
+        return loads(a_set)
+
+    space = cs.Combined({"pump": PUMP, "gauge": GAUGE})
+    evaluations = cs.minimize(objective, space, 2, study=study, model="random").evaluations
+    assert [e.state for e in evaluations] == ["dropped", "done", "done"]
+    assert [e.outputs["value"].tolist() for e in evaluations] == [loads(e.set) for e in evaluations]
+
+
+def test_a_reference_system_is_checked():
+    opt = cs.Optimizer(cs.Subsets([[10, 50], [11, 51], [12, 52]], 2))
+    with pytest.raises(cs.InputError, match="no known reference system"):
+        opt.amend(crs="nonsense")
+    opt.amend(crs="EPSG:4326")
+    assert opt.space.geographic
+
+
+def test_containers_are_read_as_the_constructor_reads_them():
+    opt = cs.Optimizer(cs.Subsets([[10, 50], [11, 51]], 1, labels=["a", "b"], geographic=True))
+    opt.amend(add_sites={"labels": ["c"], "coords": pd.DataFrame({"lat": [52.0], "lon": [12.0]})})
+    assert opt.space.coords[-1].tolist() == [12, 52]
+    opt.amend(exclude=pd.Series({"c": True, "b": False, "a": False}))
+    assert opt.space.exclude == ("c",)
+
+
+@pytest.mark.parametrize("objectives", [{"npv": "max"}, {"npv": "max", "mass": "min"}])
+def test_a_new_objective_does_not_inherit_a_direction(command, objectives):
+    opt = cs.Optimizer.create("s.h5", cs.Subsets(SQUARE, 1), objectives=objectives)
+    with pytest.raises(cs.InputError, match=r"objectives=\{'emissions': 'min'\}"):
+        opt.amend(objective="emissions")
+    assert "--objective emissions:min" in command("amend s.h5 --objective emissions", status=1)
+    opt.amend(objectives={"emissions": "min"})
+    # Where the study minimises, so does a new objective, as it would in a new study.
+    opt.amend(objective="noise")
+    assert opt.goal.objectives == {"noise": "min"}
+    assert "lowest dust" in command("amend s.h5 --objective dust")
+
+
+def test_replacing_fixed_points_names_those_that_go(command):
+    command("init s.h5 --bounds 0:9,0:9 --size 4 --fixed 1,2 --fixed 3,4 --fixed 5,6")
+    assert "Warning" not in command("amend s.h5 --fixed 20,20", status=1)
+    printed = command("amend s.h5 --fixed 3,4 --fixed 7,8")
+    (warning,) = [line for line in printed.splitlines() if line.startswith("Warning: ")]
+    assert "(1, 2), (5, 6)" in warning and "(3, 4)" not in warning
+    assert "Warning" not in command("amend s.h5 --fixed 3,4 --fixed 7,8 --fixed 1,1")
+    opt = cs.Optimizer.open("s.h5")
+    with pytest.warns(UserWarning, match=r"\(7, 8\)"):
+        opt.amend(fixed=[[3, 4], [1, 1]], size=2)
+    assert opt.ask().tolist() == [[1, 1], [3, 4]]
+
+
+def test_the_mark_of_an_included_site_is_fixed():
+    space = cs.Subsets(SQUARE, 2, labels=["EW1", "b", "c", "d"], marks={"rate": (0, 100)})
+    opt = cs.Optimizer(space, model="random")
+    opt.amend(include={"EW1": {"rate": 40}})
+    assert [a_set["EW1"] for a_set in opt.ask(5)] == [{"rate": 40}] * 5
