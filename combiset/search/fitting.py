@@ -7,7 +7,6 @@ import numpy as np
 from combiset.acquisition.posteriors import MultiOutputPosterior
 from combiset.goals.ranking import Ranking
 from combiset.kernels.threads import one_blas_thread
-from combiset.surrogates import SetGP
 from combiset.surrogates.auxiliary.transfer import explained_shares
 from combiset.surrogates.base import Fitted, Surrogate
 from combiset.surrogates.default.surrogate import DefaultSurrogate
@@ -55,10 +54,9 @@ def _denoised(surrogate: Surrogate, ranking: Ranking, fits: dict[int, Fitted]) -
 
 def failure_surrogate(surrogate: Surrogate) -> DefaultSurrogate:
     """Failures are labels, not smooth values: they always get the default, with noise."""
-    settings = Settings(**SetGP(nugget="estimate", warp=False).get_params())
-    of_failures = DefaultSurrogate(settings, surrogate.schema)
+    of_failures = DefaultSurrogate(Settings(nugget="estimate", warp=False), surrogate.schema)
     of_failures.memo = surrogate.memo
-    if isinstance(surrogate, DefaultSurrogate) and surrogate.settings.families == settings.families:
+    if isinstance(surrogate, DefaultSurrogate) and surrogate.settings.embeddings is None:
         of_failures.components = surrogate.components
     return of_failures
 

@@ -54,7 +54,7 @@ class Proposer:
 
         acquisition = acquisitions.named(self.strategy.acquisition)
         return build_surrogate(
-            self.strategy.regressor().get_params(),
+            self.strategy.regressor(),
             self.space.input_schema(),
             Exploration.of(self.goal, acquisition.is_expected_gain, bool(self.earlier)),
             [study.ranking for study in self.earlier],

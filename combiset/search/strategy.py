@@ -74,11 +74,11 @@ def _plain_model(model: Any) -> str | dict[str, Any]:
     if isinstance(model, dict) or (isinstance(model, str) and model in MODELS):
         return model
     from combiset.surrogates import SetGP
-    from combiset.surrogates.settings import Settings
+    from combiset.surrogates.settings import check
 
     if not isinstance(model, SetGP):
         raise InputError(f"unknown model {model!r}; give a SetGP or one of {', '.join(MODELS)}")
-    Settings(**model.get_params())
+    check(model)
 
     def changed(gp: SetGP) -> dict[str, Any]:
         values = {name: np.asarray(value).tolist() for name, value in gp.get_params().items()}

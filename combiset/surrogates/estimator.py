@@ -1,21 +1,20 @@
 """``SetGP``: the surrogates as a regressor with scikit-learn's conventions."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from copy import deepcopy
-from dataclasses import fields
+from dataclasses import dataclass, field, fields
 from typing import Any, Literal, Self, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from combiset.errors import FileFormatError, InputError, NotFittedError
-from combiset.kernels.inner import InnerKernel
 from combiset.kernels.threads import one_blas_thread
 from combiset.spaces import Space
 from combiset.surrogates.factory import build_surrogate
 from combiset.surrogates.kriging import draw
 from combiset.surrogates.posterior import Posterior
-from combiset.surrogates.settings import KernelName, Settings
+from combiset.surrogates.settings import Settings
 from combiset.surrogates.training import Training, checked_values
 from combiset.surrogates.validation import Validation, compare, q2
 
@@ -23,7 +22,8 @@ PICKLE_FORMAT = 1
 _FITTED = ("_training", "_posterior", "shares_", "noise_std_", "theta_x_", "theta_h_")
 
 
-class SetGP:
+@dataclass(eq=False, repr=False)
+class SetGP(Settings):
     """Gaussian-process regression on sets, with scikit-learn's conventions.
 
     It works in ``clone``, ``cross_val_score`` and grid searches, and does not need scikit-learn.
@@ -70,31 +70,13 @@ class SetGP:
         ((20,), (20,))
     """
 
+    noise_std_: float = field(init=False)
+    shares_: dict[str, float] = field(init=False)
+    theta_x_: np.ndarray | None = field(init=False)
+    theta_h_: float | None = field(init=False)
+
     __module__ = "combiset"  # the name by which pickles refer to the class
     _estimator_type = "regressor"
-
-    def __init__(
-        self,
-        kernel: KernelName = "default",
-        *,
-        embeddings: Sequence[str] | None = None,
-        warp: bool = True,
-        nugget: float | Literal["estimate"] | None = None,
-        inner: InnerKernel = "gaussian",
-        anisotropic: bool = False,
-        theta_x: ArrayLike | None = None,
-        theta_h: float | None = None,
-        jitter: float | None = None,
-    ) -> None:
-        self.kernel = kernel
-        self.embeddings = embeddings
-        self.warp = warp
-        self.nugget = nugget
-        self.inner = inner
-        self.anisotropic = anisotropic
-        self.theta_x = theta_x
-        self.theta_h = theta_h
-        self.jitter = jitter
 
     @classmethod
     def paper_de(cls) -> "SetGP":
@@ -127,7 +109,7 @@ class SetGP:
         Returns:
             The value of each argument, by name.
         """
-        return {field.name: getattr(self, field.name) for field in fields(Settings)}
+        return {each.name: getattr(self, each.name) for each in fields(Settings)}
 
     def set_params(self, **params: object) -> Self:
         """Change the constructor's arguments. They take effect at the next ``fit``.
@@ -187,13 +169,13 @@ class SetGP:
 
     def _fit(self, training: Training) -> None:
         with one_blas_thread():
-            surrogate = build_surrogate(training.params, training.schema())
+            surrogate = build_surrogate(Settings(**training.params), training.schema())
             posterior = surrogate.fit(training.normalized, training.y)
         self._training, self._posterior = training, posterior
-        self.shares_: dict[str, float] = posterior.kernel.shares()
-        self.noise_std_: float = posterior.warp.noise_std(posterior.noise_variance, training.y)
-        self.theta_x_: np.ndarray | None = getattr(posterior.kernel, "theta_x", None)
-        self.theta_h_: float | None = getattr(posterior.kernel, "theta_h", None)
+        self.shares_ = posterior.kernel.shares()
+        self.noise_std_ = posterior.warp.noise_std(posterior.noise_variance, training.y)
+        self.theta_x_ = getattr(posterior.kernel, "theta_x", None)
+        self.theta_h_ = getattr(posterior.kernel, "theta_h", None)
 
     @property
     def _fitted(self) -> Posterior:

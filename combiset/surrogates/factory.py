@@ -1,7 +1,6 @@
 """The one place where the choice between the default surrogate and the paper's is made."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 from combiset.goals.ranking import Ranking
 from combiset.spaces.encoding.schema import InputSchema
@@ -9,20 +8,20 @@ from combiset.surrogates.base import Surrogate
 from combiset.surrogates.default.surrogate import DefaultSurrogate
 from combiset.surrogates.exploration import Exploration
 from combiset.surrogates.paper.surrogate import PaperSurrogate
-from combiset.surrogates.settings import Settings
+from combiset.surrogates.settings import Settings, check
 
 
 def build_surrogate(
-    params: Mapping[str, Any],
+    settings: Settings,
     schema: InputSchema,
     exploration: Exploration = Surrogate.exploration,
     earlier: Sequence[Ranking] = (),
 ) -> Surrogate:
-    """The surrogate that a ``SetGP``'s parameters describe.
+    """The surrogate that the settings describe, such as those of a ``SetGP``.
 
     The paper's method stays as its authors defined it, without exploration rules or transfer.
     """
-    settings = Settings(**params)
+    check(settings)
     if settings.kernel == "default":
         return DefaultSurrogate(settings, schema, exploration, earlier)
     return PaperSurrogate(settings, schema)

@@ -103,7 +103,7 @@ def test_the_gradient_by_an_auxiliary_predictors_weight_matches_finite_differenc
 
 @pytest.mark.parametrize("space", SPACES.values(), ids=SPACES)
 def test_outputs_predicted_together_are_as_predicted_alone(space):
-    model = build_surrogate(cs.SetGP().get_params(), space.input_schema())
+    model = build_surrogate(cs.SetGP(), space.input_schema())
     known, new = some_sets(space), some_sets(space, 450, seed=1)
     posteriors = [model.fit(known, y) for y in np.random.default_rng(0).normal(size=(3, 20))]
     assert np.allclose(together(posteriors)(new), [p.predict(new) for p in posteriors], atol=1e-5)

@@ -109,9 +109,9 @@ def fit_surrogates(ranked_study: RankedStudy) -> dict[Quantity, ValidatedFit | s
         reason = f"A model needs {MIN_EVALUATIONS} finished evaluations; there are {len(order)}."
         return dict.fromkeys(ranked_study.modelled, reason)
     rows = order[subsample(np.arange(len(order)), MAX_EVALUATIONS)]
-    params = ranked_study.result.strategy.regressor().get_params()
+    settings = ranked_study.result.strategy.regressor()
     with one_blas_thread():
-        surrogate = build_surrogate(params, ranked_study.space.input_schema())
+        surrogate = build_surrogate(settings, ranked_study.space.input_schema())
         return {
             quantity: _fit(ranked_study, surrogate, quantity, rows)
             for quantity in ranked_study.modelled

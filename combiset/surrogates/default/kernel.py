@@ -11,8 +11,7 @@ weight of its own, so the marginal likelihood takes as much of it as the values 
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -22,13 +21,12 @@ from combiset.kernels.inner import profile
 from combiset.kernels.radial import from_products
 from combiset.sets import IndexedSets
 from combiset.spaces.moves.context import Term
-from combiset.surrogates.auxiliary.trend import AuxiliaryPredictor, Trend
+from combiset.surrogates.auxiliary.trend import Trend
 from combiset.surrogates.default.catalogue import KernelComponent, squared_distances
 from combiset.surrogates.embeddings.base import Displacements, Explicit, Pooled
 from combiset.surrogates.embeddings.fusing import fused
 from combiset.surrogates.kriging import Kriging, cholesky, cholesky_with_least_nugget
-from combiset.surrogates.lbfgsb import minimize_lbfgsb
-from combiset.surrogates.posterior import Correlate, Kernel
+from combiset.surrogates.posterior import Correlate
 from combiset.surrogates.warp import Warp
 
 # Measured on the wells: the priors matter, and the additive part makes no clear difference.
@@ -208,6 +206,10 @@ class NegativeLogPosterior:
         self.centre[:k], self.spread[:k] = np.log(related.weights), INHERITED_SPREAD
         self.centre[-2] = math.log(related.additive)
 
+    def fix_nugget(self, nugget: float) -> None:
+        self.centre[-1] = math.log(max(nugget, _LEAST_NUGGET))
+        self.bounds[-1] = self.centre[-1], self.centre[-1]
+
     def factor(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The Cholesky factor, and the outer kernel's slope for each pair."""
         weights, k = np.exp(x), len(self.distances)
@@ -241,42 +243,3 @@ class NegativeLogPosterior:
             return Kriging.solve(L, warp(y), restricted=True).cost - slope
 
         return min(options, key=cost)
-
-
-def tune(
-    components: list[KernelComponent],
-    sets: IndexedSets,
-    y: np.ndarray,
-    nugget: float | None,
-    noisy: bool,
-    options: list[Warp],
-    predictors: Sequence[tuple[AuxiliaryPredictor, np.ndarray]] = (),
-    distances: np.ndarray | None = None,
-    related: Kernel | None = None,
-) -> tuple[DefaultKernel, Warp]:
-    """Fit the weights, the nugget unless it is given, and a warp among the ``options``.
-
-    Each auxiliary predictor comes with what it predicts for the sets without knowing their values.
-    ``related`` was fitted to a similar output, and stands in for what few values cannot tell.
-    """
-    trends = [Trend.standardising(predictor, values) for predictor, values in predictors]
-    scaled = [trend.scaled(values) for trend, (_, values) in zip(trends, predictors, strict=True)]
-    trend_values = np.reshape(scaled, (-1, len(y)))
-    log_posterior = NegativeLogPosterior(components, sets, noisy, trend_values, distances)
-    if isinstance(related, DefaultKernel):
-        log_posterior.inherit(related)
-    x, bounds = log_posterior.centre.copy(), log_posterior.bounds
-    if nugget is not None:
-        x[-1] = log_posterior.centre[-1] = math.log(max(nugget, _LEAST_NUGGET))
-        bounds[-1] = (x[-1], x[-1])
-    warp = None
-    n_rounds = 2 if np.ptp(y) and components else 0  # each chooses a warp, then the weights
-    for _ in range(n_rounds):
-        if (better := log_posterior.best_warp(x, y, options)) is warp:
-            break
-        warp = better
-        x = minimize_lbfgsb(partial(log_posterior, z=warp(y)), x, bounds, ftol=1e-9, gtol=0.05)
-    weights, k = np.exp(x), len(components)
-    trends = [replace(t, weight=float(w)) for t, w in zip(trends, weights[k:-2], strict=True)]
-    kernel = DefaultKernel(components, weights[:k], float(weights[-2]), float(weights[-1]), trends)
-    return kernel, warp or options[0]

@@ -1,22 +1,24 @@
 """The default surrogate: warped values, a weighted sum of embeddings and auxiliary predictors."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, partial
 
 import numpy as np
 
 from combiset.goals.ranking import Ranking
 from combiset.sets import IndexedSets
 from combiset.spaces.encoding.schema import InputSchema
-from combiset.surrogates.auxiliary.member_values import from_member_values
+from combiset.surrogates.auxiliary.members import from_member_values
 from combiset.surrogates.auxiliary.transfer import TransferPredictor, transferred
-from combiset.surrogates.auxiliary.trend import AuxiliaryInput, AuxiliaryPredictor
+from combiset.surrogates.auxiliary.trend import AuxiliaryInput, AuxiliaryPredictor, Trend
 from combiset.surrogates.base import Fitted, Surrogate
 from combiset.surrogates.default.catalogue import KernelComponent, catalogue
-from combiset.surrogates.default.kernel import DefaultKernel, pair_distances, tune
+from combiset.surrogates.default.kernel import DefaultKernel, NegativeLogPosterior, pair_distances
 from combiset.surrogates.exploration import Exploration
+from combiset.surrogates.lbfgsb import minimize_lbfgsb
 from combiset.surrogates.posterior import Kernel, Posterior
-from combiset.surrogates.settings import Settings
+from combiset.surrogates.settings import FAMILIES, Settings
 from combiset.surrogates.subsampling import (
     MOST_KNOWN,
     evenly_spread,
@@ -52,7 +54,7 @@ class DefaultSurrogate(Surrogate):
 
     @cached_property
     def components(self) -> list[KernelComponent]:
-        return catalogue(self.schema, self.settings.families)
+        return catalogue(self.schema, self.settings.embeddings or FAMILIES)
 
     def fit(self, sets: IndexedSets, y: np.ndarray) -> Posterior:
         warps = self._warps(y, _BOTH_TAILS)
@@ -125,7 +127,30 @@ class DefaultSurrogate(Surrogate):
         predictors: Sequence[tuple[AuxiliaryPredictor, np.ndarray]] = (),
         related: Kernel | None = None,
     ) -> tuple[DefaultKernel, Warp]:
-        latest, nugget = self._latest, self.settings.fixed_nugget
+        """Choose the weights, the nugget unless it is given, and one of the ``warps``.
+
+        Each auxiliary predictor comes with its held-out predictions for the sets. ``related`` was
+        tuned on a similar output, and stands in for what few values cannot tell.
+        """
+        components, latest = self.components, self._latest
         if latest is None or latest[0] is not sets:
-            latest = self._latest = sets, pair_distances(self.components, sets)
-        return tune(self.components, sets, y, nugget, noisy, warps, predictors, latest[1], related)
+            latest = self._latest = sets, pair_distances(components, sets)
+        trends = [Trend.standardising(predictor, values) for predictor, values in predictors]
+        scaled = [trend.scaled(v) for trend, (_, v) in zip(trends, predictors, strict=True)]
+        trend_values = np.reshape(scaled, (-1, len(y)))
+        cost = NegativeLogPosterior(components, sets, noisy, trend_values, latest[1])
+        if isinstance(related, DefaultKernel):
+            cost.inherit(related)
+        if self.settings.nugget is not None and self.settings.nugget != "estimate":
+            cost.fix_nugget(self.settings.nugget)
+        x, warp = cost.centre.copy(), None
+        n_rounds = 2 if np.ptp(y) and components else 0  # each chooses a warp, then the weights
+        for _ in range(n_rounds):
+            if (better := cost.best_warp(x, y, warps)) is warp:
+                break
+            warp = better
+            x = minimize_lbfgsb(partial(cost, z=warp(y)), x, cost.bounds, ftol=1e-9, gtol=0.05)
+        weights, k = np.exp(x), len(components)
+        trends = [replace(t, weight=float(w)) for t, w in zip(trends, weights[k:-2], strict=True)]
+        additive, nugget = weights[-2:].tolist()
+        return DefaultKernel(components, weights[:k], additive, nugget, trends), warp or warps[0]

@@ -54,7 +54,7 @@ class PaperSurrogate(Surrogate):
             settings.inner,
             np.full(d if settings.anisotropic and d else 1, 0.3),
             (settings.theta_h or 0.5) if deep else None,
-            settings.fixed_nugget or 0.0,
+            0.0 if settings.nugget == "estimate" else settings.nugget or 0.0,
             settings.jitter,
         )
         if settings.theta_x is not None:

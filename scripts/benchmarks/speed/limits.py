@@ -17,7 +17,6 @@ from combiset.kernels.pairs import FLOPS_PER_PAIR
 from combiset.sets import IndexedSets
 from combiset.spaces import Subsets
 from combiset.spaces.moves.neighbours import neighbours
-from combiset.surrogates import SetGP
 from combiset.surrogates.default import kernel
 from combiset.surrogates.default.surrogate import DefaultSurrogate
 from combiset.surrogates.embeddings.base import Explicit
@@ -57,7 +56,7 @@ def _default(n: int) -> Loops:
     assert isinstance(space, Subsets)
     codes = [space.sample(rng) for _ in range(n)]
     sets, y = space.normalize(codes), np.array([problem.objective(space.decode(c)) for c in codes])
-    surrogate = DefaultSurrogate(Settings(**SetGP().get_params()), space.input_schema())
+    surrogate = DefaultSurrogate(Settings(), space.input_schema())
     posterior = surrogate.fit(sets, y)
     cost = kernel.NegativeLogPosterior(surrogate.components, sets, noisy=False)
     assert isinstance(posterior.kernel, kernel.DefaultKernel)

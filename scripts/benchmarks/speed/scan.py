@@ -67,7 +67,7 @@ def scan_state(data: Path | None, seed: int, n_known: int) -> tuple[Problem, Pos
     (history,) = states(problem, "de", seed, [n_known])
     order = np.argsort(history.values)
     codes = [history.codes[i] for i in order]
-    surrogate = build_surrogate(SetGP.paper_de().get_params(), space.input_schema())
+    surrogate = build_surrogate(SetGP.paper_de(), space.input_schema())
     is_open = np.ones(space.count or 0, dtype=bool)
     is_open[rank_subsets(codes, space.n_sites)] = False
     return problem, surrogate.fit(space.normalize(codes), history.values[order]), is_open
