@@ -77,14 +77,13 @@ class CircuitBreaker:
         patience = _SUSPICIOUS_AFTER + 2 * n_jobs if can_check else HOPELESS_AFTER
         return bool(self._failed_checks) or len(self._failures) >= patience
 
-    def verdict(self, can_check: bool) -> EvaluationError | None:
-        """The error with which a run ends that has nothing left running."""
+    def raise_if_broken(self, can_check: bool) -> None:
+        """End a run that has nothing left running, if the objective is down or never worked."""
         if self.is_outage:
-            return EvaluationError(
+            raise EvaluationError(
                 f"{len(self._failures)} evaluations failed in a row, and so does a set that worked "
                 "before. Fix the cause and run again: those sets are then tried again, at no cost "
                 f"to the budget. It said: {self._failed_checks[-1]}"
             )
         if self._failures and not can_check:
-            return hopeless(len(self._failures), self._failures[0].reason)
-        return None
+            raise hopeless(len(self._failures), self._failures[0].reason)

@@ -110,8 +110,9 @@ class _Loop:
                 self._wait()
             except Exception as error:
                 self._fail(error)
-        if failure := self.recorder.error or self.error or self._verdict():
+        if failure := self.recorder.error or self.error:
             raise failure
+        self.breaker.raise_if_broken(can_check=self._proven() is not None)
         return self._halted() if self.halt_reason else self.stop_reason
 
     def _halted(self) -> str:
@@ -133,9 +134,6 @@ class _Loop:
                 f"{str(error).rstrip('.') or type(error).__name__}. The run stops once the "
                 f"evaluations that are running ({len(self.in_flight)}) are in; Ctrl-C ends them now"
             )
-
-    def _verdict(self) -> EvaluationError | None:
-        return self.breaker.verdict(can_check=self._proven() is not None)
 
     def _proven(self) -> Job | None:
         return self.run.known_good_job() if self.breaker.ids else None

@@ -27,13 +27,11 @@ from combiset.store.columns import Columns
 _WANTED_SHOWN = 1000  # of the sets about to be served, so many are offered to the check
 
 
-def open_cache(
-    path: PathLike | None, f: Any, space: Space, goal: Goal | None = None
-) -> "ValueCache | None":
+def open_cache(path: PathLike | None, f: Any, space: Space, goal: Goal) -> "ValueCache | None":
     if path is None:
         return None
     try:
-        return ValueCache(real_path(path), f, space, goal or Goal())
+        return ValueCache(real_path(path), f, space, goal)
     except OpaqueError as error:
         warnings.warn(
             f"the cache is not used: the objective depends on {error}, whose content cannot be "
@@ -92,15 +90,13 @@ class ValueCache:
             rows = table.find(keys)
             hits = np.flatnonzero((rows >= 0) & ~is_served)
             if len(hits):
-                hits = hits[
-                    self._judge.accepted(chosen(codes, hits), table.outputs.take(rows[hits]))
-                ]
+                stored = table.outputs.take(rows[hits])
+                hits = hits[self._judge.accepted(chosen(codes, hits), stored)]
             if len(hits) and name in self._doubted:
                 some = hits[:_WANTED_SHOWN]
                 sets = own_copies(self.space, chosen(codes, some))
-                self._settle_doubt(
-                    name, dict(zip(rows[some].tolist(), sets, strict=True)), evaluate
-                )
+                wanted = dict(zip(rows[some].tolist(), sets, strict=True))
+                self._settle_doubt(name, wanted, evaluate)
             if len(hits) and name in self._trusted:
                 outputs.put(hits, table.outputs.take(rows[hits]))
                 is_served[hits] = True
