@@ -144,3 +144,10 @@ def test_a_warning_is_a_plain_line_on_the_command_line(capsys, monkeypatch):
     monkeypatch.setattr(Optimizer, "open", open_with_a_warning)
     assert command("amend", "s.h5", "--size", "2") == 0
     assert capsys.readouterr().err == "Warning: mind the gap\n"
+
+
+def test_a_space_that_reads_a_file_points_to_its_reader():
+    Path("r.csv").write_text("p,q,r\n0,0,1\n4,0,2\n4,4,3\n")
+    assert "give it to read_region" in str(refusal(combiset.PointSets, None, 1, region="r.csv"))
+    space = combiset.PointSets(None, 1, region=read_region("r.csv", coords=["p", "q"]))
+    assert space.bounds.tolist() == [[0, 4], [0, 4]]

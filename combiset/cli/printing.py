@@ -93,10 +93,12 @@ def is_hdf5(path: Path) -> bool:
     return bool(h5py.is_hdf5(path))
 
 
-def check_output(path: Path | None, *inputs: Path | None) -> None:
+def check_output(path: Path | None, *inputs: Path | None, as_json: bool = False) -> None:
     """Refuse, before any work is done, a path that cannot be written or that would lose data."""
     if path is None:
         return
+    if as_json:
+        raise InputError("--json prints to standard output; drop -o and redirect it")
     if path.is_dir() or not path.parent.is_dir():
         raise InputError(f"cannot write {path}; name a file in a folder that exists")
     if is_hdf5(path) or any(other and path.resolve() == other.resolve() for other in inputs):

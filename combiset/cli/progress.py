@@ -34,6 +34,8 @@ def tell_user(text: str) -> None:
 
 
 class _Notes(logging.Handler):
+    """This handler prints what the package logs as notes."""
+
     def emit(self, record: logging.LogRecord) -> None:
         tell_user(f"Note: {record.getMessage()}")
 
@@ -68,7 +70,7 @@ def as_duration(seconds: float) -> str:
 
 
 class Progress:
-    """One line for each evaluation: its value, where the run stands, and then its set."""
+    """The progress is one line per evaluation: its value, where the run stands, and its set."""
 
     def __init__(
         self, opt: "Optimizer", n_evals: int, n_jobs: int | None, max_seconds: float | None
@@ -136,7 +138,7 @@ def _standing(result: "Result") -> list[str]:
 
 
 class LiveReport:
-    """A report that is written again as results come in."""
+    """A live report is written again as results come in."""
 
     def __init__(self, opt: "Optimizer", path: Path) -> None:
         self._opt, self._path = opt, path

@@ -24,7 +24,7 @@ from combiset.optimizer.evaluation import Evaluation, as_evaluation
 from combiset.optimizer.problem import StudyProblem, as_goal, as_units
 from combiset.optimizer.result import Result
 from combiset.optimizer.study import corrections
-from combiset.optimizer.study.amending import Amendment, amend
+from combiset.optimizer.study.amending import amend
 from combiset.optimizer.study.matching import Observation, TellOptions, find
 from combiset.optimizer.study.member_order import written_members
 from combiset.optimizer.study.resuming import resume
@@ -406,7 +406,7 @@ class Optimizer:
         Raises:
             InputError: a change cannot be made. The study then stays as it was.
         """
-        return amend(self.study_state, Amendment.of(space, changes))
+        return amend(self.study_state, space, changes)
 
     def result(self) -> Result:
         """Say where things stand now.

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from combiset.errors import InputError
+from combiset.options import option
 from combiset.spaces.base import Space
 from combiset.spaces.constraints.predicate import AllPredicates, Predicate, read_predicate
 from combiset.spaces.inputs.values import MAX_SIZE, amount
@@ -138,6 +139,6 @@ def _shared_system(parts: Mapping[str, Part]) -> str | None:
     if len(systems) > 1:
         raise InputError(
             f"the parts {' and '.join(systems.values())} are in different reference systems; give "
-            "the sites in one, and the same crs to parts that have a region"
+            f"the sites in one, and the same {option('crs')} to parts that have a region"
         )
     return next(iter(systems), None)

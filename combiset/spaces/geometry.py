@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from combiset.errors import InputError
+from combiset.options import option
 
 _EARTH_RADIUS = 6_371_008.8  # metres; the sphere is within 0.6% of WGS 84 in every distance
 
@@ -20,7 +21,7 @@ def check_degrees(coords: np.ndarray) -> None:
     if coords.shape[1] != 2 or (np.abs(coords) > [540, 90]).any():
         raise InputError(
             "geographic coordinates are (longitude, latitude) in degrees, with latitude within "
-            "±90; swap the columns, or drop geographic=True"
+            f"±90; swap the columns, or drop {option('geographic', True)}"
         )
 
 

@@ -327,7 +327,7 @@ def _collector_paused() -> Iterator[None]:
 
 
 def _feature_table(layer: Layer, path: Path, decimal: str | None) -> Table:
-    """One row a site: where it stands, then its feature's attributes."""
+    """One row per site: where it stands, then its feature's attributes."""
     owners, positions, notes = places(layer.shapes)
     axes = ["longitude", "latitude"] if layer.reference.geographic else ["x", "y"]
     axes += ["z"] * bool(np.nan_to_num(positions[:, 2]).any())

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from combiset import Optimizer
+from combiset import Optimizer, read_spec
 
 INIT = "init s.h5 --sites sites.csv --size 3 --model random"
 NEW_SITES = "code,easting,northing,cost,district\n015,900,900,5,north\n016,950,1900,7,west\n"
@@ -168,3 +168,31 @@ def test_a_mistake_gives_one_line_and_changes_nothing(cli, line, message):
     assert (ran.status, ran.out) == (1, "")
     assert message in ran.err.splitlines()[-1]
     assert {path: path.read_bytes() for path in Path().glob("s.*")} == before
+
+
+def test_a_spec_undoes_the_unit_that_it_leaves_out(cli):
+    spec = '[space]\nsites = "sites.csv"\nsize = 2\n[outputs]\nnpv.goal = "max"\n'
+    Path("p.toml").write_text(spec + 'npv.unit = "M$"')
+    cli("init s.h5 --spec p.toml")
+    Path("p.toml").write_text(spec)
+    assert cli.json("amend s.h5 --spec p.toml")["changes"] == ["units: none (was npv M$)"]
+
+
+def test_sites_are_added_with_their_distances(cli):
+    Path("a.csv").write_text("id,x,y\nA,0,0\nB,1,0\n")
+    Path("b.csv").write_text("id,x,y\nC,2,0\n")
+    Path("roads.csv").write_text("from,to,length\nA,B,3\nB,C,4\n")
+    cli("init s.h5 --sites a.csv --distances roads.csv --size 1")
+    assert "need distances" in cli.attempt("amend s.h5 --add-sites b.csv").err
+    changes = cli.json("amend s.h5 --add-sites b.csv --distances roads.csv")["changes"]
+    assert changes == ["added the sites C", "distances: between 3 sites (was between 2 sites)"]
+    assert Optimizer.open("s.h5").space.distances[0].tolist() == [0, 3, 7]
+
+
+def test_a_study_that_holds_its_region_as_exclusions_resumes_with_its_spec(cli):
+    Path("r.wkt").write_text("POLYGON((0 0,9 0,9 9,0 9,0 0))")
+    Path("a.csv").write_text("id,x,y\nA,1,1\nB,20,20\nC,2,2\nD,3,3\n")
+    Path("p.toml").write_text('[space]\nsites = "a.csv"\nsize = 1\nregion = "r.wkt"\nexclude = "D"')
+    cli("init s.h5 --sites a.csv --size 1 --exclude B,D")
+    spec = read_spec("p.toml")
+    assert sorted(Optimizer(spec.space, study="s.h5", **spec.settings).ask(9)) == [("A",), ("C",)]

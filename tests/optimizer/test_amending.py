@@ -1,7 +1,9 @@
+import geopandas
 import numpy as np
 import pytest
+import shapely
 
-from combiset import Combined, InputError, Optimizer, PointSets, Subsets
+from combiset import Combined, InputError, Optimizer, PointSets, Pool, Subsets
 
 ABC = tuple("abc")
 
@@ -140,3 +142,21 @@ def test_the_empty_set_stays_when_the_size_no_longer_allows_it(new):
     assert (opt.result().sets, opt.result().best_set) == ([(), ("a",)], ("a",))
     with pytest.raises(InputError, match="empty"):
         opt.tell((), 3)
+
+
+def test_values_follow_their_points_when_a_pool_lists_them_in_another_order(new):
+    sets = [[[2, 2], [0, 1]], [[3, 3], [1, 0]]]
+    opt = new(Pool(sets))
+    opt.tell(sets[0], [22, 1])
+    opt.amend(sets=[points[::-1] for points in sets])
+    best = opt.result().best
+    assert (best.set.tolist(), best.outputs["value"].tolist()) == ([[0, 1], [2, 2]], [1, 22])
+
+
+def test_a_frame_of_sites_joins_a_study_with_a_reference_system(new):
+    opt = new(Subsets([[5e5, 55e5]], 1, labels=["a"], crs="EPSG:25832"))
+    frame = geopandas.GeoDataFrame(index=["z"], geometry=[shapely.Point(6e5, 56e5)], crs=25832)
+    with pytest.raises(InputError, match="transform them"):
+        opt.amend(add_sites={"coords": frame.to_crs(4326)})
+    opt.amend(add_sites={"coords": frame})
+    assert (opt.space.coords[-1].tolist(), opt.space.crs) == ([6e5, 56e5], "EPSG:25832")

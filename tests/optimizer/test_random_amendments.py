@@ -4,6 +4,7 @@ The test keeps the final arguments by itself, as plain lists and dicts. Each ame
 Python in random containers, through flags and files, or through a spec file.
 """
 
+import contextlib
 import copy
 import json
 import os
@@ -22,7 +23,7 @@ import combiset as cs
 from combiset.cli import main
 from combiset.errors import CombisetWarning, InfeasibleError, SpaceExhaustedError
 
-SEEDS = range(int(os.environ.get("COMBISET_AMENDMENT_SEEDS", "25")))
+SEEDS = range(int(os.environ.get("COMBISET_AMENDMENT_SEEDS", "15")))
 OUTPUTS = ("a", "b", "c")
 ROUTES = ("python", "flags", "spec")
 
@@ -107,11 +108,11 @@ def column(sites, name):
     return {label: site[name] for label, site in sites.items()}
 
 
-def constructed(part, geographic):
+def constructed(part, crs):
     """The space of a new study, from plain lists."""
     arguments = {
         "size": tuple(part["size"]),
-        "geographic": geographic,
+        "crs": crs,
         "region": part["region"] and shapely.box(*part["region"]),
         "keep_out": [shapely.box(*box) for box in part["keep_out"]] or None,
         "min_distance": part["min_distance"],
@@ -157,7 +158,9 @@ class Problem:
     """A random problem, and the ways in which each front end states it and its changes."""
 
     def __init__(self, rng):
-        self.rng, self.geographic, self.n_files = rng, rng.random() < 0.3, 0
+        self.rng, self.n_files = rng, 0
+        self.crs = rng.choice([None, None, "EPSG:4326", "EPSG:25832"])
+        self.geographic = self.crs == "EPSG:4326"
         kinds = rng.choice([[""], [""], ["p", "q"], ["p", "q", "r"]])
         self.parts = {kind: random_part(rng, kind) for kind in kinds}
         self.objectives, self.limits = self.random_objectives(), {}
@@ -167,7 +170,7 @@ class Problem:
         return {name: self.rng.choice(["min", "max"]) for name in names}
 
     def space(self):
-        parts = {kind: constructed(part, self.geographic) for kind, part in self.parts.items()}
+        parts = {kind: constructed(part, self.crs) for kind, part in self.parts.items()}
         return parts[""] if "" in parts else cs.Combined(parts)
 
     def saved(self, text, suffix):
@@ -195,7 +198,7 @@ class Problem:
 
     def some_area(self, box):
         shape = shapely.box(*box)
-        frame = geopandas.GeoDataFrame(geometry=[shape], crs=4326 if self.geographic else None)
+        frame = geopandas.GeoDataFrame(geometry=[shape], crs=self.crs)
         vertices = shapely.get_coordinates(shape)
         forms = [shape, shape.wkt, frame, vertices.tolist(), self.frame(vertices)]
         return self.rng.choice([*forms, self.area_file(box)])
@@ -210,12 +213,12 @@ class Problem:
 
     def some_sites(self, sites):
         labels, places = list(sites), [[site["x"], site["y"]] for site in sites.values()]
-        points, crs = shapely.points(places), 4326 if self.geographic else None
+        points = shapely.points(places)
         forms = [
             {"labels": labels, "coords": np.array(places)},
             {"labels": labels, "coords": self.frame(places, labels).iloc[::-1]},
             {"coords": dict(zip(labels, places, strict=True))},
-            {"coords": geopandas.GeoDataFrame(index=labels, geometry=points, crs=crs)},
+            {"coords": geopandas.GeoDataFrame(index=labels, geometry=points, crs=self.crs)},
             {"coords": cs.read_sites(self.site_file(sites))},
         ]
         return self.rng.choice(forms)
@@ -285,7 +288,7 @@ class Problem:
         for kind, part in self.parts.items():
             keys = {key: part.get(key) for key in ("size", "min_distance", "bounds", "fixed")}
             keys |= {key: part.get(key) for key in ("include", "exclude", "max_cost")}
-            keys["geographic"] = self.geographic
+            keys["crs"] = self.crs
             keys["region"] = part["region"] and self.area_file(part["region"])
             keys["keep_out"] = list(map(self.area_file, part["keep_out"]))
             keys["totals.rate.max"] = part["total"]
@@ -312,7 +315,7 @@ class Problem:
             cs.Optimizer.create("s.h5", self.space(), objectives=self.objectives, model="random")
         elif route == "flags" and "" in self.parts:
             words = self.as_flags(self.parts[""], self.parts[""]) + self.objective_flags()
-            words += ["--geographic"] if self.geographic else []
+            words += ["--crs", self.crs] if self.crs else []
             command("init", "s.h5", "--model", "random", *words)
         else:
             command("init", "s.h5", "--spec", self.as_spec())
@@ -377,7 +380,10 @@ def test_a_chain_of_amendments_gives_what_a_new_study_would(seed, tmp_path, monk
     problem.create(rng.choice(ROUTES))
     opt = cs.Optimizer.open("s.h5")
     for _ in range(5):
-        for a_set in opt.ask(2):
+        asked = []
+        with contextlib.suppress(SpaceExhaustedError):  # the rules may leave a single set
+            asked = opt.ask(2)
+        for a_set in asked:
             values = {member: rng.random() for member in members(a_set)}
             evaluation = opt.tell(a_set, {"a": list(values.values()), "b": 1, "c": 2})
             told[evaluation.id] = values

@@ -69,7 +69,7 @@ def test_only_sizes_that_can_meet_the_total_are_drawn():
         ({"marks": RATE, "totals": {"rat": (1, 2)}}, "'rat', which is no mark"),
         ({"marks": RATE, "totals": {"rate": 9}}, r"\(None, 500\) for a cap"),
         ({"marks": RATE, "totals": {"rate": (9, 5)}}, "at_least, at_most"),
-        ({"marks": {"use": ["a", "b"]}, "totals": {"use": (1, 2)}}, "holds texts"),
+        ({"marks": {"use": ["a", "b"]}, "totals": {"use": (1, 2)}}, "holds strings"),
         ({"marks": RATE, "totals": {"rate": (None, 9)}, "fixed": [[1, 1, 8]]}, "fixed ones"),
         ({"marks": RATE, "fixed": [[1, 1, 20]]}, "has rate 20"),
         ({"fixed": [[1, 1], [2, 2], [3, 3], [4, 4]]}, "4 points are fixed"),

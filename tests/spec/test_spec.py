@@ -146,7 +146,7 @@ MISTAKES = [
     (POINTS + "marks.rate = { min = 9, max = 1 }", "space.marks.rate.min is above"),
     (POINTS + "marks.rate = { low = 1 }", "space.marks.rate.low is an unknown key"),
     (POINTS + "totals.rate = 5", "space.totals.rate must be a table"),
-    (POINTS + "totals.rate.max = 5", "space: totals names 'rate', which is no mark"),
+    (POINTS + "totals.rate.max = 5", "space: the key totals names 'rate', which is no mark"),
     (POINTS + "totals.rate = { max = 5, equal = 4 }", "space.totals.rate.equal"),
     (POINTS + "fixed = [1, 2]", "space.fixed must be a list of points"),
     (POINTS + "fixed = [[1, 20]]", "fixed"),

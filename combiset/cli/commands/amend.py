@@ -79,7 +79,7 @@ def _space_changes(
     return {"parts": {kind: changes}} if kind else changes
 
 
-def _from_spec(path: Path, goal: "Goal") -> dict[str, Any]:
+def _from_spec(path: Path, old: "Result") -> dict[str, Any]:
     """The file states the whole problem, so what it leaves out is undone. The seed stays."""
     from combiset.search import Strategy
     from combiset.spec import read_spec
@@ -91,8 +91,9 @@ def _from_spec(path: Path, goal: "Goal") -> dict[str, Any]:
     del settings["seed"]
     if spec.space.feasible is None:
         settings["feasible"] = None
-    limits = dict.fromkeys(goal.limits) | dict(settings.get("limits") or {})
-    return settings | {"space": spec.space, "limits": limits}
+    limits = dict.fromkeys(old.goal.limits) | settings["limits"]
+    units = dict.fromkeys(old.units) | settings["units"]
+    return settings | {"space": spec.space, "limits": limits, "units": units}
 
 
 def _note_effects(before: "Result", after: "Result") -> None:
@@ -152,7 +153,7 @@ def amend(
     opt = Optimizer.open(study)
     before = opt.result()
     if spec:
-        changes = _from_spec(spec, opt.goal)
+        changes = _from_spec(spec, before)
     else:
         changes = settings.arguments(goal, opt.goal)
         changes |= _space_changes(opt.space, part or "", rules, allow, columns, file)

@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 from combiset.cli import exchange
 from combiset.cli.commands.status import say_sets
-from combiset.cli.flags.shared import Feasible, FileFlags, Json, SetColumn, Study
+from combiset.cli.flags.shared import Feasible, FileFlags, Json, SetColumn, Study, TypedSets
 from combiset.cli.printing import note, say, say_json
 from combiset.errors import InputError
 
@@ -73,9 +73,7 @@ def retry(
 def queue(
     study: Study,
     file: FileFlags,
-    typed: Annotated[
-        list[str] | None, Option("--set", metavar="A,B,C", help="One set. Repeatable.")
-    ] = None,
+    typed: TypedSets = None,
     source: Annotated[
         Path | None, Option("--from", metavar="FILE", help="A table of sets.")
     ] = None,

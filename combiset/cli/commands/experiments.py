@@ -22,7 +22,7 @@ def wells(
     coords: Annotated[Path | None, Option(metavar="FILE", help="Your wells' site list.")] = None,
     size: Size = 5,
     method: Model = "default",
-    evals: Annotated[int, Option(min=1, metavar="N", help="Evaluations a trial.")] = 50,
+    evals: Annotated[int, Option(min=1, metavar="N", help="Evaluations per trial.")] = 50,
     seed: Seed = 0,
     trials: Annotated[int, Option(min=1, metavar="N", help="Repeat with the next seeds.")] = 1,
     jobs: Jobs = 1,

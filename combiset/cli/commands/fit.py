@@ -18,6 +18,7 @@ from combiset.cli.flags.shared import (
     Output,
     SetColumn,
     Study,
+    TypedSets,
     ValueColumn,
 )
 from combiset.cli.flags.space import PartFlags, SpaceFlags
@@ -148,9 +149,7 @@ def predict(
     study: Study,
     file: FileFlags,
     table: Annotated[Path | None, Argument(metavar="TABLE", help="A table of sets.")] = None,
-    typed: Annotated[
-        list[str] | None, Option("--set", metavar="A,B,C", help="One set. Repeatable.")
-    ] = None,
+    typed: TypedSets = None,
     set_column: SetColumn = None,
     objective: Annotated[
         list[str] | None,
@@ -162,9 +161,7 @@ def predict(
     """Predict the values of sets, as CSV."""
     from combiset.optimizer import Optimizer
 
-    check_output(output, study, table)
-    if as_json and output:
-        raise InputError("--json prints to standard output; drop -o and redirect it")
+    check_output(output, study, table, as_json=as_json)
     result = Optimizer.open(study).result()
     space = result.space
     given = [exchange.from_text(space, text) for text in typed or []]

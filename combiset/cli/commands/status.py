@@ -9,7 +9,6 @@ from typer import Option
 from combiset.cli import exchange
 from combiset.cli.flags.shared import Feasible, Json, Output, Study
 from combiset.cli.printing import check_output, note, note_reading, say, say_json, say_table
-from combiset.errors import InputError
 
 if TYPE_CHECKING:
     from combiset.optimizer import Evaluation, Result
@@ -177,16 +176,14 @@ def export(
     study: Study,
     output: Output = None,
     best: Annotated[
-        bool, Option("--best", help="Only the answer or the front, one row a member.")
+        bool, Option("--best", help="Only the answer or the front, one row per member.")
     ] = False,
     as_json: Json = False,
 ) -> None:
     """Write the evaluations as .csv, .xlsx, .geojson, .gpkg or .kml."""
     from combiset.optimizer.export import chosen, fields, sheet
 
-    check_output(output, study)
-    if as_json and output:
-        raise InputError("--json prints to standard output; drop -o and redirect it")
+    check_output(output, study, as_json=as_json)
     result = _result(study)
     if as_json:
         say_json([fields(result.space, evaluation) for evaluation in chosen(result, best)])

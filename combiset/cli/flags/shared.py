@@ -30,6 +30,7 @@ Feasible = Annotated[
     str | None,
     Option(metavar="FILE.py:NAME", help="A Python function that says whether a set is allowed."),
 ]
+TypedSets = Annotated[Many, Option("--set", metavar="A,B,C", help="One set. Repeatable.")]
 SetColumn = Annotated[str | None, Option(metavar="COLUMN", help="The column of the sets.")]
 ValueColumn = Annotated[str | None, Option(metavar="COLUMN", help="The column of the values.")]
 
@@ -107,13 +108,12 @@ class ColumnFlags:
         str | None, Option(metavar="N|S|E|W", help="Where numbers without a sign lie, such as SW.")
     ] = None
 
-    def _options(self) -> dict[str, Any]:
+    def options(self) -> dict[str, Any]:
+        """The arguments of ``read_region``."""
         return {
             "id_column": self.id_column != "none" and (self.id_column or True),
-            "geographic": self.geographic,
-            "crs": self.crs,
-            "angles": self.angles,
-            "hemisphere": self.hemisphere,
+            "coords": self.coords.split(",") if self.coords else None,
+            **{name: getattr(self, name) for name in ("geographic", "crs", "angles", "hemisphere")},
         }
 
     def read(self, path: Path, dialect: "Dialect") -> "SiteList":
@@ -121,9 +121,6 @@ class ColumnFlags:
 
         if self.no_coords and self.coords:
             raise InputError("--coords and --no-coords contradict each other; give one")
-        coords = not self.no_coords and (self.coords.split(",") if self.coords else True)
-        return read_sites(path, coords=coords, dialect=dialect, **self._options())
-
-    def region_options(self) -> dict[str, Any]:
-        """For ``read_region``."""
-        return self._options() | {"coords": self.coords.split(",") if self.coords else None}
+        options = self.options()
+        options["coords"] = options["coords"] or not self.no_coords
+        return read_sites(path, dialect=dialect, **options)

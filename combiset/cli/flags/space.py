@@ -107,7 +107,7 @@ class PartFlags(SpaceFlags):
             given[name] = texts  # without sites, it is refused
             if texts and known:
                 given[name] = [label for text in texts for label in parse_labels(text, known)]
-        part = StatedPart(given, file.dialect(), columns.region_options())
+        part = StatedPart(given, file.dialect(), columns.options())
         try:
             yield part
         finally:

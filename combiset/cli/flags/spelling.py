@@ -14,15 +14,9 @@ _FLAGS = {
     "group_limits": "--at-least or --at-most",
     "parts": "--part",
     "objectives": "--objective",
-    "limits": "--limit",
-    "n_jobs": "--jobs",
+    "share_sites": "share_sites = true in a spec file",
 }
-_SWITCHED_OFF = {
-    "geographic": "--planar",
-    "coords": "--no-coords",
-    "id_column": "--id none",
-    "maximize": "--minimize",
-}
+_SWITCHED_OFF = {"geographic": "--planar", "coords": "--no-coords", "id_column": "--id none"}
 
 
 def as_flags(values: Mapping[str, Any]) -> str:

@@ -5,7 +5,7 @@ import time
 import warnings
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -28,37 +28,24 @@ _STRATEGY = ("n_init", "model", "acquisition", "noisy")
 _OTHER = ("units", "title", "earlier")
 
 
-@dataclass(frozen=True)
-class Amendment:
-    """An amendment holds the arguments of ``Optimizer.amend``."""
-
-    space: Space | None
-    rules: dict[str, Any]
-    settings: dict[str, Any]
-
-    @classmethod
-    def of(cls, space: Space | None, changes: dict[str, Any]) -> "Amendment":
-        if space is not None:
-            check_space(space)
-        settings = {k: v for k, v in changes.items() if k in (*_GOAL, *_STRATEGY, *_OTHER)}
-        return cls(space, {k: v for k, v in changes.items() if k not in settings}, settings)
-
-    def applied_to(self, old: StudyProblem) -> StudyProblem:
-        settings = self.settings
-        space = old.space if self.space is None else self.space
-        if self.rules:
-            space = changed_space(space, self.rules)
-        keeps_predicate = "feasible" not in self.rules and space.feasible is None
-        had_predicate = old.lacks_predicate or old.space.feasible is not None
-        new = StudyProblem(
-            space,
-            replace(old.strategy, **{k: settings[k] for k in _STRATEGY if k in settings}),
-            _changed_goal(old.goal, settings),
-            old.units | as_units(settings.get("units")),
-            title=str(settings.get("title", old.title)),
-            lacks_predicate=had_predicate and keeps_predicate,
-        )
-        return new.after(as_earlier(settings["earlier"]) if "earlier" in settings else old.earlier)
+def _amended(old: StudyProblem, space: Space | None, changes: dict[str, Any]) -> StudyProblem:
+    space = old.space if space is None else space
+    if rules := {k: v for k, v in changes.items() if k not in (*_GOAL, *_STRATEGY, *_OTHER)}:
+        space = changed_space(space, rules)
+    keeps_predicate = "feasible" not in rules and space.feasible is None
+    had_predicate = old.lacks_predicate or old.space.feasible is not None
+    units = changes.get("units") or {}
+    if isinstance(units, Mapping):
+        units = {name: unit for name, unit in {**old.units, **units}.items() if unit is not None}
+    return StudyProblem(
+        space,
+        replace(old.strategy, **{k: changes[k] for k in _STRATEGY if k in changes}),
+        _changed_goal(old.goal, changes),
+        as_units(units),
+        as_earlier(changes["earlier"]) if "earlier" in changes else old.earlier,
+        title=str(changes.get("title", old.title)),
+        lacks_predicate=had_predicate and keeps_predicate,
+    )
 
 
 def _changed_goal(old: Goal, settings: dict[str, Any]) -> Goal:
@@ -68,10 +55,8 @@ def _changed_goal(old: Goal, settings: dict[str, Any]) -> Goal:
         raise InputError(f"limits takes changes by name, as in {{'mass': (0, 5)}}, not {changes!r}")
     for name in changes:
         if changes[name] is None and name not in old.limits:
-            there = (
-                f"there are limits on {', '.join(old.limits)}" if old.limits else "there is none"
-            )
-            raise InputError(f"there is no limit on {name!r} to lift; {there}")
+            limited = ", ".join(old.limits) or "no output"
+            raise InputError(f"there is no limit on {name!r} to lift; the study limits {limited}")
     limits = {k: pair for k, pair in {**old.limits, **changes}.items() if pair is not None}
     if objective is None and objectives is None:
         if maximize is None:
@@ -97,15 +82,18 @@ def with_directions(objectives: Mapping[str, str | None], old: Goal) -> dict[str
     return {name: direction or "min" for name, direction in found.items()}
 
 
-def amend(study_state: StudyState, amendment: Amendment) -> list[str]:
+def amend(study_state: StudyState, space: Space | None, changes: dict[str, Any]) -> list[str]:
+    """See ``Optimizer.amend``."""
+    if space is not None:
+        check_space(space)
     while True:
         # Building and trying the new space can take seconds, during which others go on writing.
         old, _ = study_state.read()
-        new = amendment.applied_to(old)
+        new = _amended(old, space, changes)
         if new.space is not old.space:
             new.space.sample(np.random.default_rng(new.strategy.seed))  # raises if rules clash
-        changes = changes_in_words(old, new)
-        if not changes:
+        words = changes_in_words(old, new)
+        if not words:
             return []
         text = new.to_text()
         with study_state.editing() as (present, draft):
@@ -113,11 +101,11 @@ def amend(study_state: StudyState, amendment: Amendment) -> list[str]:
                 continue
             draft.records[:] = [_carried_over(record, old, new) for record in draft.records]
             draft.problem = text
-            draft.corrections.append(Correction(time.time(), "amend", "; ".join(changes)))
+            draft.corrections.append(Correction(time.time(), "amend", "; ".join(words)))
             study_state.remember(text, new)
         study_state.read()
         _warn_of_removed_points(old.space, new.space)
-        return changes
+        return words
 
 
 def _carried_over(record: Record, old: StudyProblem, new: StudyProblem) -> Record:
@@ -140,7 +128,7 @@ def _recoded(record: Record, old: Space, new: Space) -> Record:
     except InputError as error:
         raise InputError(
             f"evaluation {record.id} has no place in the new space ({error}); keep its sites and "
-            "exclude them, or start a new study and name this one as earlier"
+            f"exclude them, or start a new study and name this one in {option('earlier')}"
         ) from None
     before, after = _identities(old, record.code), _identities(new, code)
     if record.state not in WITHDRAWN and sorted(before) != sorted(after):
@@ -160,8 +148,8 @@ def _recoded(record: Record, old: Space, new: Space) -> Record:
 def _identities(space: Space, code: np.ndarray) -> list[str]:
     """What makes each member the one that it is. Features only describe it, and may change."""
     return [
-        json.dumps([member.kind, member.id, member.axes, member.place, member.marks])
-        for member in space.members(code)
+        json.dumps([m.kind, m.id if m.is_site else None, m.axes, m.place, m.marks])
+        for m in space.members(code)
     ]
 
 

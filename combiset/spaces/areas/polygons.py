@@ -8,6 +8,7 @@ import shapely
 from shapely.affinity import translate
 
 from combiset.errors import InfeasibleError, InputError
+from combiset.options import option
 from combiset.sets import as_points
 from combiset.tables.gis.reproject import gathered
 
@@ -81,8 +82,9 @@ class SamplingArea:
                 self._shape = self._shape.difference(translate(keep_out, turn))
         if self._shape.area == 0:
             raise InfeasibleError(
-                f"keep_out covers the whole of the {'bounds' if region is None else 'region'}; "
-                "shrink it, or give both in the same units"
+                f"{option('keep_out')} covers the whole of the "
+                f"{'bounds' if region is None else 'region'}; shrink it, or give both in the same "
+                "units"
             )
         # Points are pulled to a boundary just inside, which rounding cannot carry them across.
         self._core = self._shape.buffer(-1e-7 * self._shape.area / self._shape.length)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from combiset.errors import InfeasibleError, InputError
+from combiset.options import option
 from combiset.spaces.config.sites import SiteConfig, site_indices
 from combiset.spaces.constraints.base import SiteSumConstraint
 
@@ -17,7 +18,7 @@ class Budget(SiteSumConstraint):
     def __init__(self, config: SiteConfig) -> None:
         super().__init__(config)
         if config.costs is None:
-            raise InputError("max_cost needs the sites' costs; give costs")
+            raise InputError(f"{option('max_cost')} needs the sites' costs; give {option('costs')}")
         self._costs, self._cap = config.costs, self.value * (1 + _ROUNDING)
 
     def _cost(self, blocks: np.ndarray) -> np.ndarray:
@@ -35,7 +36,7 @@ class Budget(SiteSumConstraint):
         if (cost := cheapest + self._cost(anchors)) > self._cap:
             raise InfeasibleError(
                 f"the cheapest set of size {sizes[0]} costs {cost:g}, above {self}; raise "
-                "max_cost or lower the size"
+                f"{option('max_cost')} or lower the size"
             )
         return sizes
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from combiset.errors import InfeasibleError, InputError
+from combiset.options import option
 from combiset.spaces.config.sites import SiteConfig, site_indices
 from combiset.spaces.constraints.base import SiteSumConstraint
 
@@ -16,7 +17,7 @@ class GroupLimits(SiteSumConstraint):
         super().__init__(config)
         self._names, limits = list(config.group_limits), config.group_limits.values()
         if unknown := [name for name in self._names if name not in (config.groups or ())]:
-            raise InputError(f"no site is in group {unknown[0]!r}; check groups and group_limits")
+            raise InputError(f"no site is in group {unknown[0]!r}; check {option('group_limits')}")
         self._is_in = np.array(config.groups)[:, None] == self._names  # (c, g)
         self._least = np.array([least or 0 for least, _ in limits])
         self._most = np.array([len(config.labels) if most is None else most for _, most in limits])

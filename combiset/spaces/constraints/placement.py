@@ -6,6 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from combiset.errors import InputError
+from combiset.options import option
 from combiset.spaces.config.base import PartConfig
 from combiset.spaces.config.points import PointConfig
 from combiset.spaces.config.sites import SiteConfig, site_indices
@@ -66,8 +67,8 @@ class InRegion(PlacementConstraint[PartConfig]):
         super().__init__(config)
         if config.dimension < 2:
             raise InputError(
-                f"{self.argument} needs two or more coordinates for each {config.noun}; give them, "
-                "or state the rule as exclude, bounds or feasible"
+                f"{option(self.argument)} needs two or more coordinates for each {config.noun}; "
+                f"give them, or state the rule as {option('exclude')} or {option('feasible')}"
             )
 
     def allows(self, rows: np.ndarray) -> np.ndarray:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from combiset.errors import InputError
+from combiset.options import option
 from combiset.spaces.config.base import PartConfig
 from combiset.spaces.config.sites import SiteConfig, site_indices
 from combiset.spaces.constraints.base import Constraint
@@ -68,18 +69,18 @@ class Separation:
         if isinstance(a, SiteConfig) and isinstance(b, SiteConfig) and self._distances is not None:
             if a.labels != b.labels or (self._distances != b.distances).any():
                 raise InputError(
-                    f"min_distance needs the same sites and distances in {parts}; give both the "
-                    "whole list, and narrow each with exclude"
+                    f"{option('min_distance')} needs the same sites and distances in {parts}; give "
+                    f"both the whole list, and narrow each with {option('exclude')}"
                 )
         elif not a.dimension or not b.dimension:
             raise InputError(
-                f"min_distance needs the places of {parts}; give their coordinates, or the same "
-                "distances"
+                f"{option('min_distance')} needs the places of {parts}; give their coordinates, "
+                "or the same distances"
             )
         elif a.dimension != b.dimension:
             raise InputError(
-                f"min_distance needs the same axes in {parts}, which have {a.dimension} and "
-                f"{b.dimension}; make the further axis a mark or a feature"
+                f"{option('min_distance')} needs the same axes in {parts}, which have "
+                f"{a.dimension} and {b.dimension}; make the further axis a mark or a feature"
             )
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from combiset.errors import InfeasibleError, InputError
+from combiset.options import option
 from combiset.spaces.config.base import PartConfig
 from combiset.spaces.constraints.base import Constraint
 from combiset.spaces.inputs.values import size_text
@@ -24,18 +25,16 @@ class MarkTotal(Constraint[PartConfig]):
     def __init__(self, config: PartConfig, name: str) -> None:
         super().__init__(config)
         if name not in config.marks:
-            raise InputError(
-                f"totals names {name!r}, which is no mark; "
-                + (
-                    f"the marks are {', '.join(config.marks)}"
-                    if config.marks
-                    else "add it to marks"
-                )
-            )
+            remedy = f"add it to {option('marks')}"
+            if config.marks:
+                remedy = f"the marks are {', '.join(config.marks)}"
+            raise InputError(f"{option('totals')} names {name!r}, which is no mark; {remedy}")
         position, (low, high) = list(config.marks).index(name), config.totals[name]
         self.mark, self.column = config.marking.each[position], config.first_mark + position
         if self.mark.n_texts:
-            raise InputError(f"mark {name} holds texts, which have no total; drop it from totals")
+            raise InputError(
+                f"mark {name} holds strings, which have no total; drop it from {option('totals')}"
+            )
         self.low, self.high = -math.inf if low is None else low, math.inf if high is None else high
         self.least, self.most = self.mark.low, self.mark.high  # of one member
         self.levels = np.sort(self.mark.levels)  # none if it takes any number in its range

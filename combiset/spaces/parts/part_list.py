@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from combiset.errors import InfeasibleError, InputError
+from combiset.options import option
 from combiset.sets import canonical
 from combiset.spaces.constraints.spacing import Separation
 from combiset.spaces.parts.base import Part
@@ -99,7 +100,7 @@ class PartList:
             if (needed := sum(part.sizes[0] for part in self.site_parts.values())) > have:
                 raise InfeasibleError(
                     f"the parts need {needed} sites in all but have {have} between them; lower a "
-                    "size, or let a site hold several kinds with share_sites=True"
+                    f"size, or let a site hold several kinds with {option('share_sites', True)}"
                 )
 
     @property
@@ -156,7 +157,7 @@ class PartList:
                 a, b = blocks[k][found[0, 0]], blocks[j][found[0, 1]]
                 pair = f"{self._named(k, a)} and {self._named(j, b)}"
                 if separation.same_site(a, b):
-                    return f"{pair} are on one site, which needs share_sites=True"
+                    return f"{pair} are on one site, which needs {option('share_sites', True)}"
                 return f"{pair} are closer than min_distance {separation.limit:g}"
         return None
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from combiset.errors import InfeasibleError
+from combiset.options import option
 from combiset.spaces.parts.part_list import PartList
 from combiset.spaces.sampling import packing
 from combiset.spaces.sampling.milp import solve_sites
@@ -43,7 +44,7 @@ def draw(part_list: PartList, rng: np.random.Generator) -> list[np.ndarray] | No
         largest = {k: max(part.sizes[0], sizes[k] * 3 // 4) for k, part in point_parts.items()}
     raise InfeasibleError(
         f"found no way to place {sum(sizes.values())} points by the rules "
-        f"({part_list.summary()}); lower a size or min_distance"
+        f"({part_list.summary()}); lower a size or {option('min_distance')}"
     )
 
 

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from combiset.errors import InfeasibleError, InputError, SpaceExhaustedError
+from combiset.options import option
 from combiset.sets import check_enumerable
 from combiset.spaces.parts.part_list import Code, PartList
 from combiset.spaces.sampling import construction
@@ -124,8 +125,8 @@ class Sampler:
         if self._accepts is None:
             return InfeasibleError(f"no set drawn meets {self.part_list.summary()}; relax a rule")
         advice = (
-            "feasible refused every set drawn; loosen it, or state the rule by the other arguments "
-            "of the space, from which sets can be constructed"
+            f"{option('feasible')} refused every set drawn; loosen it, or state it by the other "
+            "rules of the space, from which sets can be constructed"
         )
         marks = [m for p in self.part_list.point_parts.values() for m in p.config.marking.each]
         if text := next((mark for mark in marks if mark.n_texts), None):

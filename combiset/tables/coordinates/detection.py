@@ -69,7 +69,7 @@ class Statement:
 class Coordinates:
     """`values` is (rows, d), with NaN in the rows that have no position.
 
-    `columns` has one column an axis, and `used` their parts too. `faults` says by row why a
+    `columns` has one column per axis, and `used` their parts too. `faults` says by row why a
     position is impossible. `plain` is False for angles that are not simple decimal numbers.
     """
 

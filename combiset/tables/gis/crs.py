@@ -93,7 +93,8 @@ def _parsed(name: Any) -> Any:
     import pyproj
 
     try:
-        return pyproj.CRS.from_user_input(name)
+        # pyproj takes no subclass of str, and a study's own name for its system is one.
+        return pyproj.CRS.from_user_input(str(name) if isinstance(name, str) else name)
     except pyproj.exceptions.CRSError:
         raise _no_system(f"{str(name)[:60]!r} is no known reference system") from None
 

@@ -23,6 +23,8 @@ _FLOWS_WITH_FEET = {"CFS", "GPM", "MGD", "IMGD", "AFD"}
 
 @dataclass(frozen=True)
 class Link:
+    """A link is a pipe, a pump or a valve between two nodes."""
+
     name: str
     start: str
     end: str
@@ -41,6 +43,8 @@ def _number(row: Row, column: int) -> float:
 
 
 class Network:
+    """A network holds the rows of an input file, by section."""
+
     def __init__(self, text: str) -> None:
         self._sections: dict[str, list[Row]] = defaultdict(list)
         section = ""
@@ -52,7 +56,7 @@ class Network:
                 self._sections[section].append(Row(number, cells))
 
     def node_table(self) -> tuple[list[str], list[Row]]:
-        """A header and one row a node. The bends of pipes are no nodes."""
+        """A header and one row per node. The bends of pipes are no nodes."""
         facts = {
             row.cells[0]: (row, kind)
             for section, kind in _NODES.items()

@@ -22,8 +22,6 @@ def _extent(like: Any) -> np.ndarray | None:
         corners = np.array([like.coords.min(axis=0), like.coords.max(axis=0)])
     elif getattr(like, "bounds", None) is not None:
         corners = np.array(like.bounds, dtype=float).T
-    elif getattr(like, "geometry", None) is not None:
-        corners = np.reshape(like.geometry.bounds, (2, 2))
     else:
         found = [_extent(part.config) for part in getattr(like, "parts", {}).values()]
         if not (known := [corners for corners in found if corners is not None]):

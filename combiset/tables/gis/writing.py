@@ -122,7 +122,7 @@ def check_format(path: str | os.PathLike[str], axes: Sequence[str], reference: R
     if suffix not in SUFFIXES:
         raise InputError(f"cannot write {Path(path).name}; end it in {', '.join(SUFFIXES)}")
     if suffix in GIS_SUFFIXES and len(axes) < 2:
-        raise InputError(f"a {suffix} file needs two coordinates a member; write .csv or .xlsx")
+        raise InputError(f"a {suffix} file needs two coordinates per member; write .csv or .xlsx")
     if suffix == ".kml" and reference.system is None:
         raise InputError(
             "KML needs places on the globe, and the study's reference system is unknown; write "
@@ -140,7 +140,7 @@ def write_members(
     geographic: bool = False,
     crs: str | None = None,
 ) -> list[str]:
-    """Write one row or feature a member, replacing the file whole. Returns notes for the user.
+    """Write one row or feature per member, replacing the file whole. Returns notes for the user.
 
     `axes` names the columns of the coordinates, east first, in the system that `geographic` and
     `crs` give. A cell is text, a number or None. The column ``id`` labels the places of KML.

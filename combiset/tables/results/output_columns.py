@@ -30,7 +30,7 @@ def is_export(table: Table) -> bool:
 
 
 def is_list(text: str) -> bool:
-    """Whether a text holds one number a member, as in ``[1, 2]`` or ``1;2``."""
+    """Whether a text holds one number per member, as in ``[1, 2]`` or ``1;2``."""
     return (text.startswith("[") and text.endswith("]")) or ";" in text
 
 

@@ -14,6 +14,8 @@ from combiset.tables.tabular.vocabulary import has_role, is_header_word
 
 
 class Row(NamedTuple):
+    """A row is the cells of one line, with the line's number from 1."""
+
     line: int
     cells: list[str]
 
