@@ -9,6 +9,7 @@ import combiset as cs
 from combiset.precompute import exhaustive_search
 from combiset.spaces.constraints import registry
 from combiset.spaces.constraints.base import Constraint
+from combiset.spaces.constraints.placement import PlacementConstraint
 
 
 class MaxSpan(Constraint):
@@ -23,9 +24,17 @@ class MaxSpan(Constraint):
         return f"its members span more than {self.value}"
 
 
+class WestOf(PlacementConstraint):
+    argument, fault = "west_of", "too far east"
+
+    def allows(self, rows):
+        return self.config.places(rows)[..., 0] <= self.value
+
+
 @pytest.fixture
 def registered(monkeypatch):
-    monkeypatch.setattr(registry, "CONSTRAINTS", [*registry.CONSTRAINTS, MaxSpan])
+    """A rule may stand anywhere in the list."""
+    monkeypatch.setattr(registry, "CONSTRAINTS", [WestOf, *registry.CONSTRAINTS, MaxSpan])
 
 
 SITES = np.random.default_rng(0).uniform(0, 10, (40, 2))
@@ -53,6 +62,22 @@ def test_a_search_presses_against_the_rule_and_keeps_it(registered, kind, tmp_pa
     assert opt.space.to_dict() == SPACES[kind](max_span=2).to_dict()
     assert all(span(space, a_set) <= 2 for a_set in opt.ask(3))
     assert "its members span more than 2" in opt.result().shortfall(result.best)
+
+
+@pytest.mark.parametrize("kind", SPACES)
+def test_a_rule_on_single_places_is_kept_too(registered, kind):
+    space = SPACES[kind](west_of=6)
+
+    def easternmost(a_set):
+        return max(member.place[0] for member in space.members(space.encode(a_set)))
+
+    assert 5 < cs.maximize(easternmost, space, 10, n_init=7).values.max() <= 6
+
+
+def test_none_lifts_it(registered):
+    opt = cs.Optimizer(SPACES["sites"](max_span=4))
+    opt.amend(max_span=None)
+    assert opt.space.to_dict() == SPACES["sites"]().to_dict()
 
 
 def test_enumeration_leaves_out_what_breaks_it(registered):

@@ -74,6 +74,11 @@ class PartConfig(ABC):
     def axes(self) -> tuple[str, ...]:
         return axis_names(self.dimension, self.geographic and self.dimension > 0)
 
+    def stated(self, argument: str) -> Any:
+        """The value of one of the constructor's arguments; None if it is absent or empty."""
+        value = self.rules.get(argument, vars(self).get(argument))
+        return None if isinstance(value, tuple | list | dict) and not value else value
+
     def arguments(self) -> dict[str, Any]:
         """The arguments for which the constructor gives this very description."""
         arguments = {each.name: getattr(self, each.name) for each in fields(self)}
@@ -101,7 +106,7 @@ class PartConfig(ABC):
             "geographic": self.geographic,
             "min_distance": self.min_distance,
             **{key: value for key, value in optional.items() if value},
-            **self.rules,
+            **{key: value for key, value in self.rules.items() if self.stated(key) is not None},
         }
 
     @classmethod

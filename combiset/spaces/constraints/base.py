@@ -21,19 +21,17 @@ class Constraint(ABC, Generic[Config]):
     """
 
     argument: ClassVar[str]
-    holds_by_construction: ClassVar[bool] = False  # no sample and no move can break it
+    holds_by_construction: bool = False  # no sample and no move can break it
     is_hereditary: ClassVar[bool] = False  # what breaks it goes on breaking it as members are added
 
     def __init__(self, config: Config) -> None:
         self.config = config
-        self.value: Any = getattr(config, self.argument, config.rules.get(self.argument))
+        self.value: Any = config.stated(self.argument)
 
     @classmethod
     def stated_by(cls, config: Config) -> Sequence[Self]:
         """The rules of this class that a description puts in force."""
-        value = getattr(config, cls.argument, config.rules.get(cls.argument))
-        is_empty = isinstance(value, tuple | dict) and not value
-        return [] if value is None or is_empty else [cls(config)]
+        return [] if config.stated(cls.argument) is None else [cls(config)]
 
     def __str__(self) -> str:
         """The rule in a list of those in force; nothing if it goes without saying."""

@@ -14,20 +14,28 @@ from combiset.spaces.constraints.base import Config, Constraint
 
 
 class PlacementConstraint(Constraint[Config]):
-    """A rule that each member keeps or breaks by its place alone. ``fault`` says how it breaks."""
+    """A rule that each member keeps or breaks by its place alone. ``fault`` says how it breaks.
 
-    holds_by_construction = is_hereditary = True
+    Sites that break it are never drawn. Free points are tested against it, unless the subclass
+    says that it ``holds_by_construction`` for them too.
+    """
+
+    is_hereditary = True
     fault: ClassVar[str]
+
+    def __init__(self, config: Config) -> None:
+        super().__init__(config)
+        self.holds_by_construction |= isinstance(config, SiteConfig)
 
     @abstractmethod
     def allows(self, rows: np.ndarray) -> np.ndarray:
-        """Which of the ``(..., width)`` members keep the rule."""
+        """Which members keep the rule. Their ``(..., first_mark)`` rows come without the marks."""
 
     def is_satisfied(self, blocks: np.ndarray) -> np.ndarray:
-        return np.asarray(self.allows(blocks).all(axis=1))
+        return np.asarray(self.allows(blocks[..., : self.config.first_mark]).all(axis=1))
 
     def explain(self, block: np.ndarray) -> str:
-        misplaced = block[self.allows(block).argmin()]
+        misplaced = block[self.allows(block[:, : self.config.first_mark]).argmin()]
         return f"{self.config.noun} {self.config.name(misplaced)} is {self.fault}"
 
 
@@ -48,7 +56,7 @@ class Excluded(PlacementConstraint[SiteConfig]):
 class InBounds(PlacementConstraint[PointConfig]):
     """Free points lie in a box."""
 
-    argument, fault = "bounds", "outside the bounds"
+    argument, fault, holds_by_construction = "bounds", "outside the bounds", True
 
     def __str__(self) -> str:
         return ""
@@ -61,7 +69,7 @@ class InBounds(PlacementConstraint[PointConfig]):
 class InRegion(PlacementConstraint[PartConfig]):
     """Members lie in a polygon or on its edge, by their first two coordinates."""
 
-    argument, fault = "region", "outside the region"
+    argument, fault, holds_by_construction = "region", "outside the region", True
 
     def __init__(self, config: PartConfig) -> None:
         super().__init__(config)

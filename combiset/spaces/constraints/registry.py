@@ -1,8 +1,11 @@
 """Every kind of rule. A set that breaks several is told of the first one here."""
 
+from dataclasses import fields
 from typing import Any
 
 from combiset.spaces.config.base import PartConfig
+from combiset.spaces.config.points import PointConfig
+from combiset.spaces.config.sites import SiteConfig
 from combiset.spaces.constraints.base import Constraint
 from combiset.spaces.constraints.budget import Budget
 from combiset.spaces.constraints.fixed import FixedPoints, IncludedSites
@@ -26,12 +29,12 @@ CONSTRAINTS: list[type[Constraint[Any]]] = [
     MarkTotal,
     Spacing,
 ]
-_N_BUILT_IN = len(CONSTRAINTS)
 
 
 def further_arguments() -> list[str]:
-    """The arguments of the rules that were added to the list later."""
-    return [kind.argument for kind in CONSTRAINTS[_N_BUILT_IN:]]
+    """The arguments of the rules that the constructors do not name, and take as ``**rules``."""
+    named = {field.name for field in (*fields(SiteConfig), *fields(PointConfig))}
+    return [kind.argument for kind in CONSTRAINTS if kind.argument not in named]
 
 
 def constraints_of(config: PartConfig) -> list[Constraint[Any]]:
