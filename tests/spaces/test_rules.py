@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import tracemalloc
 from dataclasses import replace
 
 import numpy as np
@@ -207,3 +208,30 @@ def test_a_rule_that_compares_texts_is_told_of_the_index_and_the_advice_works(
     with pytest.raises(cs.InputError, match=r"index \(0 for 'pump'\).*allowed\(points, members\)"):
         sample("by_text")
     assert sample("allowed")[0, 2] == 1
+
+
+EXACT_TOTAL = {"marks": {"rate": (1, 90)}, "totals": {"rate": (50.3, 50.3)}}
+
+
+@pytest.mark.parametrize(
+    ("space", "n_sets"),
+    [
+        (cs.Subsets([0, 1, 2, 3], 2, include={1: {"rate": 40.1}}, **EXACT_TOTAL), 3),
+        (cs.Subsets([0, 1, 2, 3], 1, **EXACT_TOTAL), 4),
+        (cs.PointSets([(0, 9)], 2, fixed=[[1, 0.1 + 7], [2, None]], **EXACT_TOTAL), 1),
+    ],
+)
+def test_a_mark_that_its_total_decides_is_not_tried_again_for_its_last_digits(space, n_sets):
+    assert len(cs.minimize(len, space, 8, n_init=2).sets) == n_sets
+
+
+def test_many_groups_need_no_more_memory_than_one():
+    groups = np.arange(1000) % 500
+    space = cs.Subsets(range(1000), 20, groups=groups, group_limits=dict.fromkeys(groups, (0, 1)))
+    sets = np.random.default_rng(0).integers(1000, size=(5000, 20))
+    tracemalloc.start()
+    admitted = space.part.admits(sets[..., None])
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert admitted.tolist() == [len(set(groups[sites])) == 20 for sites in sets]
+    assert peak < 4 * sets.nbytes

@@ -18,19 +18,23 @@ class GroupLimits(SiteSumConstraint):
         self._names, limits = list(config.group_limits), config.group_limits.values()
         if unknown := [name for name in self._names if name not in (config.groups or ())]:
             raise InputError(f"no site is in group {unknown[0]!r}; check {option('group_limits')}")
-        self._is_in = np.array(config.groups)[:, None] == self._names  # (c, g)
+        self._is_in = (np.array(self._names)[:, None] == config.groups).T  # (c, g), by columns
         self._least = np.array([least or 0 for least, _ in limits])
         self._most = np.array([len(config.labels) if most is None else most for _, most in limits])
 
     def __str__(self) -> str:
         return "the group limits"
 
-    def _counts(self, blocks: np.ndarray) -> np.ndarray:
-        return self._is_in[site_indices(blocks)].sum(axis=-2)
+    def _counts(self, block: np.ndarray) -> np.ndarray:
+        return self._is_in[site_indices(block)].sum(axis=0)
 
     def is_satisfied(self, blocks: np.ndarray) -> np.ndarray:
-        counts = self._counts(blocks)
-        return np.asarray(((self._least <= counts) & (counts <= self._most)).all(axis=1))
+        sites, kept = site_indices(blocks), np.ones(len(blocks), dtype=bool)
+        # Group by group, as many sets times many groups would not fit in memory.
+        for is_in, least, most in zip(self._is_in.T, self._least, self._most, strict=True):
+            counts = is_in[sites].sum(axis=1)
+            kept &= (least <= counts) & (counts <= most)
+        return kept
 
     def explain(self, block: np.ndarray) -> str:
         counts = self._counts(block)

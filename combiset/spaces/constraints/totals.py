@@ -138,6 +138,11 @@ class MarkTotal(Constraint[PartConfig]):
         in_all = room.sum(axis=1, keepdims=True)
         share = np.divide(excess, in_all, out=np.zeros_like(sums), where=in_all != 0)
         scaled = np.clip(values - np.minimum(share, 1) * room, self.least, self.most)
+        if self.low == self.high:
+            # A sole free value has one answer. Its last digits must not make new sets of it.
+            rest = self.low - np.sort(values * ~free, axis=1).sum(axis=1, keepdims=True)
+            is_sole = free.sum(axis=1, keepdims=True) == 1
+            scaled = np.where(is_sole, np.clip(rest, self.least, self.most), scaled)
         return np.where(free, scaled, values)
 
     def _rechosen(
