@@ -10,6 +10,7 @@ from combiset.spaces.config.sites import SiteConfig
 from combiset.spaces.constraints.predicate import Predicate
 from combiset.spaces.inputs import distances as measured
 from combiset.spaces.inputs import sources
+from combiset.spaces.inputs.containers import is_series
 from combiset.spaces.inputs.forms import AreaLike, CrsLike, PerSite, SiteSelection, TableLike
 from combiset.spaces.inputs.site_table import SiteIndex, read_site_table
 from combiset.spaces.inputs.values import Ends, Label, amount, group_ends, read_totals, size_range
@@ -128,8 +129,8 @@ class Subsets(Space):
 
 
 def _fixed_marks(label: Label, given: Any, marking: Marks) -> dict[str, Any]:
-    if isinstance(given, Mapping):
-        return marking.pinned(given, f"the included site {label!r}")
+    if isinstance(given, Mapping) or is_series(given):
+        return marking.pinned(dict(given), f"the included site {label!r}")
     if given is not None and marking.given:
         name, values = next(iter(marking.given.items()))
         raise InputError(

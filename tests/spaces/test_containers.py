@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from decimal import Decimal
 
 import numpy as np
 import pyproj
@@ -156,3 +157,15 @@ def test_the_system_is_stored_but_is_no_part_of_the_problem(tmp_path):
     assert subprocess.check_output(command, text=True).strip() == "EPSG:25832 set()"
     with pytest.raises(InputError, match="different reference systems"):
         cs.Combined({"a": known, "b": Subsets(XY, 1, crs=25833)})
+
+
+@pytest.mark.parametrize("vertex", [tuple, pd.Series, lambda xy: list(map(Decimal, xy))])
+def test_an_area_may_list_its_vertices_in_any_container(vertex):
+    corners = list(map(vertex, AROUND_B[0].exterior.coords))
+    for given in (corners, [corners], [gpd.GeoSeries(list(AROUND_B))]):
+        assert Subsets(XY, 1, keep_out=given).count == 3
+
+
+def test_the_marks_of_an_included_site_may_be_a_series():
+    space = Subsets(XY, 2, marks={"rate": (1, 9)}, include={0: pd.Series({"rate": 4})})
+    assert cs.Optimizer(space).ask()[0] == {"rate": 4}

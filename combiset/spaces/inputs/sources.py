@@ -5,7 +5,7 @@ import re
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from numbers import Real
+from numbers import Number
 from typing import Any
 
 import numpy as np
@@ -184,10 +184,10 @@ def _is_several(given: Any) -> bool:
     """Whether this is a list of areas, and not one area, perhaps as its vertices."""
     if not isinstance(given, list | tuple | np.ndarray):
         return False
-    first = given[0] if len(given) else None
-    if isinstance(first, list | tuple | np.ndarray) and len(first):
-        first = first[0]
-    return not isinstance(first, Real)
+    first: Any = next(iter(given), None)
+    if isinstance(first, list | tuple | np.ndarray) or is_series(first):
+        first = next(iter(first), None)
+    return not isinstance(first, Number)
 
 
 def _polygons(given: Any, like: Any, name: str) -> list[Any]:

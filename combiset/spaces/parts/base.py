@@ -95,7 +95,7 @@ class Part(ABC):
 
     def members(self, block: np.ndarray, position: int, kind: str) -> list[Member]:
         config, found = self.config, []
-        fixed = find_anchors(config.anchors, block).tolist() if len(config.anchors) else []
+        fixed = set(find_anchors(config.anchors, block).tolist() if len(config.anchors) else ())
         axes, places = config.axes, config.places(block).tolist()
         for i, row in enumerate(block.tolist()):
             id, features = self._identify(row, i + 1)
