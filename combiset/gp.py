@@ -4,9 +4,14 @@ Such a pickle names the internal classes of that version, first of all
 ``combiset.gp.estimator.SetGP``, so unpickling it imports this module before any other of them.
 Each of those names that no longer exists is answered with an inert stand-in. The parameters, the
 space and the training data are then read from the stored attributes, and the model is fitted again.
+
+A space that was pickled beside the model is of no use, and must be built again. If it comes before
+the model in the file, it loads only after ``import combiset.gp``.
 """
 
+import math
 import sys
+import warnings
 from functools import partial
 from importlib import import_module
 from types import ModuleType
@@ -14,9 +19,10 @@ from typing import Any
 
 import numpy as np
 
-from combiset.errors import FileFormatError
+from combiset.errors import CombisetWarning, FileFormatError
 from combiset.spaces import Combined, PointSets, Pool, Space, Subsets
-from combiset.surrogates import SetGP
+from combiset.surrogates import SetGP, Validation
+from combiset.surrogates.training import Training
 
 _PICKLED_CLASSES = {
     "gp.blend": "BlendKernel",
@@ -26,6 +32,7 @@ _PICKLED_CLASSES = {
     "gp.kriging": "Kriging",
     "gp.paper": "PaperKernel",
     "gp.posterior": "Posterior",
+    "gp.validation": "Validation",
     "gp.warp": "Warp",
     "kernels.by_kind": "Between Nearest OfKind Selection Sum Weight Weighted",
     "kernels.embeddings": (
@@ -57,24 +64,42 @@ class _StandIn:
     """A stand-in receives the attributes of an object whose class is gone, and does nothing."""
 
 
-class _ReleasedSetGP:
-    """This stand-in turns itself into a ``SetGP`` when it receives its attributes."""
+class _Reader:
+    """This stand-in is in every fitted model, whose ``__setstate__`` asks it for a new fit."""
 
-    def __setstate__(self, old: dict[str, Any]) -> None:
-        params = {name: old[name] for name in SetGP().get_params() if name in old}
-        model: Any = self
-        model.__class__ = SetGP
-        model.__init__(**params)
-        if "_posterior" in old:
-            reader, known = vars(old["_reader"]), vars(vars(old["_posterior"])["known"])
-            rows = [members[members >= 0] for members in known["members"]]
-            if reader["space"] is None:
-                points = _unscaled(known["points"], reader["bounds"])
-                model.fit([points[own] for own in rows], old["_y"])
-            else:
-                space = vars(reader["space"])
-                sets = [_set(space, known["points"][own], own) for own in rows]
-                model.fit(sets, old["_y"], _space(space))
+    space: _StandIn | None
+    bounds: np.ndarray
+
+    def refit(self, model: SetGP) -> None:
+        """Replace the old fit among the model's attributes."""
+        old, old_noise = vars(model), model.noise_std_
+        del old["_reader"]
+        posterior, y = vars(old["_posterior"]), old.pop("_y")
+        params, known = _fitted_params(model, vars(posterior["kernel"])), vars(posterior["known"])
+        rows = [members[members >= 0] for members in known["members"]]
+        if self.space is None:
+            points = _unscaled(known["points"], self.bounds)
+            sets, space = [points[own] for own in rows], None
+        else:
+            sets = [_set(vars(self.space), known["points"][own], own) for own in rows]
+            space = _space(vars(self.space))
+        model._fit(Training(params, sets, y, space))
+        if not math.isclose(model.noise_std_, old_noise, rel_tol=1e-3):
+            warnings.warn(
+                "this SetGP was pickled by combiset 0.1.0 and has been fitted again, with other "
+                "predictions: the default kernel has changed since, or set_params followed the "
+                "fit; check it with leave_one_out(), and pickle it again",
+                CombisetWarning,
+                stacklevel=3,
+            )
+
+
+def _fitted_params(model: SetGP, kernel: dict[str, Any]) -> dict[str, Any]:
+    """The parameters of the fit, as far as its kernel shows them. The model's may be later ones."""
+    if "theta_x" not in kernel:
+        return {"embeddings": model.embeddings, "warp": model.warp, "nugget": model.nugget}
+    fixed = {name: kernel[name] for name in ("inner", "theta_x", "theta_h", "nugget")}
+    return fixed | {"kernel": "ds" if kernel["theta_h"] is None else "de", "jitter": kernel["a"]}
 
 
 def _space(old: dict[str, Any]) -> Space:
@@ -150,7 +175,7 @@ def _stand_in(module: ModuleType, names: list[str], name: str) -> type:
     """A module's ``__getattr__``, which Python calls only for a name that the module lacks."""
     if name not in names:
         raise AttributeError(f"module {module.__name__!r} has no attribute {name!r}")
-    return _ReleasedSetGP if name == "SetGP" else _StandIn
+    return {"SetGP": SetGP, "Validation": Validation, "_Reader": _Reader}.get(name, _StandIn)
 
 
 def _register(path: str, names: list[str]) -> None:

@@ -189,11 +189,11 @@ class SetGP(Settings):
         return {"format": PICKLE_FORMAT, "params": params, "training": training}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if "format" not in state:
-            raise FileFormatError(
-                f"this {type(self).__name__} was pickled by combiset 0.1.0, whose pickles load "
-                "only for SetGP itself; fit it again"
-            )
+        if "format" not in state:  # combiset 0.1.0 pickled the attributes; see combiset.gp
+            vars(self).update(state)
+            if "_reader" in state:
+                state["_reader"].refit(self)
+            return
         if state["format"] > PICKLE_FORMAT:
             raise FileFormatError(
                 f"this SetGP was pickled by a newer combiset, in format {state['format']}; this "

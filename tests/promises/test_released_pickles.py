@@ -10,6 +10,7 @@ import pickle
 import runpy
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import joblib
@@ -83,7 +84,12 @@ def test_a_fresh_process_loads_each_pickle_and_predicts_what_its_version_did(ver
 
 @pytest.mark.parametrize(("version", "name"), STORED)
 def test_a_loaded_model_is_a_fresh_fit_to_the_same_data(version, name):
-    case, gp = RECORDS[version][name], load(version, name)
+    case = RECORDS[version][name]
+    is_other = version == OTHER_DEFAULT and case["params"]["kernel"] == "default" and case["fitted"]
+    with warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always", cs.CombisetWarning)
+        gp = load(version, name)
+    assert [each.category for each in said] == [cs.CombisetWarning] * is_other
     assert type(gp) is cs.SetGP
     assert gp.get_params() == case["params"]
     assert hasattr(gp, "noise_std_") == case["fitted"]
@@ -93,6 +99,51 @@ def test_a_loaded_model_is_a_fresh_fit_to_the_same_data(version, name):
         expected = fresh.predict(case["test_sets"], return_std=True)
         assert np.allclose(gp.predict(case["test_sets"], return_std=True), expected, 0, 1e-9)
     assert modules_named_by(pickle.dumps(gp)) == {"combiset"}
+
+
+def load_changed(name, **attributes):
+    """Load what the release would have pickled for a subclass, with these set after the fit."""
+
+    class Subclass(cs.SetGP):
+        def __setstate__(self, state):
+            super().__setstate__(state | attributes)
+
+    class AsSubclass(pickle.Unpickler):
+        def find_class(self, module, name):
+            return Subclass if name == "SetGP" else super().find_class(module, name)
+
+    data = (FOLDERS["0.1.0-8e0f1ca"] / f"{name}.pkl").read_bytes()
+    return AsSubclass(io.BytesIO(data)).load()
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("name", "attributes"),
+    [
+        ("de-arrays", {"note": "mine"}),
+        ("de-sites", {"theta_x": 0.05}),
+        ("ds-points", {"kernel": "default"}),
+        ("default-arrays", {"kernel": "de"}),
+    ],
+)
+def test_what_was_set_after_a_released_fit_is_kept_and_changes_no_prediction(name, attributes):
+    case, gp = RECORDS["0.1.0-8e0f1ca"][name], load_changed(name, **attributes)
+    for model in (gp, copy.deepcopy(gp)):
+        assert {key: getattr(model, key) for key in attributes} == attributes
+        np.testing.assert_allclose(model.predict(case["test_sets"]), case["mean"], 0, 1e-5)
+
+
+def test_a_released_fit_that_cannot_be_repeated_says_so():
+    with pytest.warns(cs.CombisetWarning, match="set_params followed the fit"):
+        load_changed("default-arrays", nugget=0.5)
+
+
+def test_a_validation_pickled_beside_a_released_model_keeps_its_class():
+    validation = fitted()[0].leave_one_out()
+    data = pickle.dumps(validation, protocol=0)
+    old = data.replace(b"combiset.surrogates.validation", b"combiset.gp.validation")
+    assert old != data
+    assert pickle.loads(old).q2 == validation.q2
 
 
 def test_a_released_pickle_loads_after_the_classes_that_it_names_are_renamed():
