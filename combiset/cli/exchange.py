@@ -2,7 +2,6 @@
 
 import sys
 from collections.abc import Iterable, Sequence
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,7 +14,6 @@ if TYPE_CHECKING:
     from combiset.search import Goal
     from combiset.spaces import Space
     from combiset.tables.results.reader import ResultRow
-    from combiset.tables.results.set_columns import Compound
     from combiset.tables.table import Dialect
 
 _LONGEST_ID = 18  # digits: any longer is no id, and converting it could be slow
@@ -33,21 +31,27 @@ def open_to_search(study: Path, feasible: str | None) -> "Optimizer":
 
 def members(space: "Space", a_set: Any) -> Any:
     """A set as JSON values."""
-    from combiset.optimizer import set_text
+    from combiset.spaces import formatting
 
-    return set_text.as_json(space, a_set)
+    return formatting.as_json(space, space.encode(a_set))
 
 
 def as_text(space: "Space", a_set: Any) -> str:
-    from combiset.optimizer import set_text
+    from combiset.spaces import formatting
 
-    return set_text.as_text(space, a_set)
+    return formatting.as_text(space, space.encode(a_set))
+
+
+def describe_set(space: "Space", a_set: Any) -> str:
+    from combiset.spaces import formatting
+
+    return formatting.describe(space, space.encode(a_set))
 
 
 def from_text(space: "Space", text: str) -> Any:
-    from combiset.optimizer import set_text
+    from combiset.spaces.parsing import read_set
 
-    return set_text.from_text(space, text)
+    return read_set(space, text)
 
 
 def parse_id(word: str, remedy: str = "export lists them all") -> int:
@@ -58,21 +62,7 @@ def parse_id(word: str, remedy: str = "export lists them all") -> int:
 
 def told_outputs(space: "Space", goal: "Goal") -> list[str]:
     """The goal's outputs that an evaluation has to give, unlike ``size``."""
-    has_costs = any(part.config.costs is not None for part in space.part_list.site_parts.values())
-    known = ("size", "cost") if has_costs else ("size",)
-    return [name for name in goal.names if name not in known]
-
-
-def _compound(space: "Space") -> "Compound | None":
-    from combiset.optimizer import set_text
-    from combiset.tables.results.set_columns import Compound
-
-    if not set_text.is_compound(space):
-        return None
-    needed = ["kind"] if set_text.kinds(space) else ["id", *space.marks]
-    has_sites = any(map(set_text.site_labels, space.parts.values()))
-    columns = ["id", *space.columns] if has_sites else space.columns
-    return Compound(partial(set_text.from_text, space), space.from_members, columns, needed)
+    return [name for name in goal.names if name not in space.known_names]
 
 
 def read_records(
@@ -85,19 +75,16 @@ def read_records(
     any_size: bool = False,
 ) -> "list[ResultRow]":
     """A table's rows, each with a set of this space. `any_size`: its size says nothing yet."""
-    from combiset.optimizer.set_text import site_labels
+    from combiset.spaces.parsing import set_form
     from combiset.tables.results.reader import read_results
 
     found = read_results(
         path,
-        labels=site_labels(space),
-        axes=space.columns,
+        set_form(space, any_size),
         set_column=set_column,
         value_column=value_column,
         dialect=dialect,
-        size=None if any_size else space.size,
         outputs=outputs or ("value",),
-        compound=_compound(space),
     )
     note_reading(found.notes, found.skipped)
     if not found.records:

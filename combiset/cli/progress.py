@@ -11,6 +11,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from combiset.cli import exchange
 from combiset.cli.printing import note
 
 if TYPE_CHECKING:
@@ -92,7 +93,7 @@ class Progress:
             left = self._time_left(self._n_evals - n_finished, self._n_jobs or result.n_pending + 1)
             standing.append(f"{as_duration(left)} left")
         line = f"{evaluation.id}: {_values(result, evaluation)}  [{', '.join(standing)}]  "
-        a_set = result.space.describe(result.space.encode(evaluation.set))
+        a_set = exchange.describe_set(result.space, evaluation.set)
         room = max(_LEAST_SET_WIDTH, _LINE_WIDTH - len(line))
         line += a_set if len(a_set) <= room else f"{a_set[: room - 3]}..."
         tell_user(f"{line}  {evaluation.reason}".rstrip())

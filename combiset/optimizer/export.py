@@ -11,12 +11,12 @@ import numpy as np
 
 from combiset.errors import InputError
 from combiset.goals.goal import Goal
-from combiset.optimizer import set_text
 from combiset.optimizer.evaluation import Evaluation
-from combiset.spaces import Space
+from combiset.spaces import Space, formatting
 from combiset.tables.gis.crs import Reference
 from combiset.tables.gis.writing import GIS_SUFFIXES, write_members
 from combiset.tables.results.output_columns import column_name, list_text
+from combiset.tables.results.set_cells import kept_whole
 from combiset.tables.tabular.writing import write_csv
 
 _PLAIN_TEXT = ("", ".txt")  # suffixes that claim no format, as that of /dev/stdout
@@ -42,6 +42,8 @@ class Exportable(Protocol):
 
 @dataclass(frozen=True)
 class Sheet:
+    """A sheet is a table that is ready to be written in any format."""
+
     header: list[str]
     rows: list[list[Any]]
 
@@ -56,7 +58,7 @@ def fields(space: Space, evaluation: Evaluation) -> dict[str, Any]:
     """An evaluation as ``--json`` prints it."""
     return {
         "id": evaluation.id,
-        "set": set_text.as_json(space, evaluation.set),
+        "set": formatting.as_json(space, space.encode(evaluation.set)),
         "state": evaluation.state,
         "value": evaluation.value,
         "reason": evaluation.reason,
@@ -91,7 +93,7 @@ def _cell(output: float | np.ndarray | None) -> Any:
 
 
 def evaluation_sheet(result: Exportable) -> Sheet:
-    """One row an evaluation, which ``tell --from`` reads back."""
+    """One row per evaluation, which ``tell --from`` reads back."""
     evaluations = result.evaluations
     names = _output_names(result, evaluations)
     before = ["value"] if "value" in names else []
@@ -102,39 +104,34 @@ def evaluation_sheet(result: Exportable) -> Sheet:
     rows = []
     for e in evaluations:
         facts = fields(result.space, e)
-        row = [e.id, set_text.as_text(result.space, e.set), e.state]
+        row = [e.id, formatting.as_text(result.space, result.space.encode(e.set)), e.state]
         row += [_cell(e.outputs.get(name)) for name in before] + [facts[name] for name in own]
         rows.append(row + [_cell(e.outputs.get(name)) for name in after])
     return Sheet(["id", "set", "state", *before, *own, *map(column_name, after)], rows)
 
 
 def member_sheet(result: Exportable, evaluations: Sequence[Evaluation]) -> Sheet:
-    """One row a member, with its set's outputs. Of one number a member, it has its own."""
+    """One row per member, with its set's outputs, or its own where each member has one."""
     space = result.space
     columns = ["id", *(name for name in space.columns if name != "id")]
     names = _output_names(result, evaluations)
     rows = []
     for e in evaluations:
-        members = [member.as_dict() for member in space.members(space.encode(e.set))]
-        for k, member in enumerate(members):
-            cells = [_member_id(space, member, e.id), *map(member.get, columns[1:])]
-            outputs = [_share(e.outputs.get(name), k, len(members)) for name in names]
-            rows.append([*cells, e.id, e.state, *outputs])
+        members = space.members(space.encode(e.set))
+        outputs = [_per_member(e.outputs.get(name), len(members)) for name in names]
+        for member, *own in zip(members, *outputs, strict=True):
+            # A free point has only its number, so it is named like pump-12.1.
+            id = member.label if member.is_site else f"{member.kind or 'point'}-{e.id}.{member.id}"
+            cells = [id, *map(member.as_dict().get, columns[1:])]
+            rows.append([*map(kept_whole, cells), e.id, e.state, *own])
     header = [*columns, "evaluation", "state"]
     return Sheet(header + [column_name(name, header) for name in names], rows)
 
 
-def _member_id(space: Space, member: dict[str, Any], evaluation: int) -> str:
-    """A site's label. A free point has only its number, so it is named like ``pump-12.1``."""
-    kind = member["kind"] if set_text.kinds(space) else ""
-    if space.parts[kind].is_sites:
-        return str(member["id"])
-    return f"{kind or 'point'}-{evaluation}.{member['id']}"
-
-
-def _share(output: float | np.ndarray | None, k: int, size: int) -> Any:
-    is_members = isinstance(output, np.ndarray) and len(output) == size
-    return output[k] if is_members else _cell(output)  # type: ignore[index]
+def _per_member(output: float | np.ndarray | None, size: int) -> list[Any]:
+    if isinstance(output, np.ndarray) and len(output) == size:
+        return list(output)
+    return [_cell(output)] * size
 
 
 def sheet(result: Exportable, best: bool, suffix: str = "") -> Sheet:
@@ -150,15 +147,9 @@ def write_sheet(path: Path, table: Sheet, space: Space | None = None) -> list[st
         return []
     if space is None:
         return write_members(path, table.header, table.rows)
-    parts = space.parts.values()
-    axes = max((part.config.axes for part in parts), key=len)
+    crs = Reference.of(space).crs
     return write_members(
-        path,
-        table.header,
-        table.rows,
-        axes=axes,
-        geographic=space.geographic,
-        crs=Reference.of(space).crs,
+        path, table.header, table.rows, axes=space.axes, geographic=space.geographic, crs=crs
     )
 
 
@@ -167,10 +158,7 @@ def export(result: Exportable, path: Path, best: bool) -> list[str]:
         raise InputError(f"{path} is the study itself, so it is kept; choose another name")
     table = sheet(result, best, path.suffix.lower())
     notes = write_sheet(path, table, result.space)
-    if table.header[1] != "set" and (empty := _empty(result, best)):
+    empty = [e.id for e in chosen(result, best) if not len(result.space.encode(e.set))]
+    if empty and table.header[1] != "set":
         notes.append(f"evaluation {empty[0]} is the empty set, which has no member to list")
     return notes
-
-
-def _empty(result: Exportable, best: bool) -> list[int]:
-    return [e.id for e in chosen(result, best) if not len(result.space.encode(e.set))]

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from combiset.sets import IndexedSets
-from combiset.spaces import formatting
 from combiset.spaces.config.sites import site_indices
 from combiset.spaces.constraints.predicate import Predicate, read_predicate, verdict
 from combiset.spaces.encoding.encoders import Encoder, encoder_for
@@ -36,6 +35,7 @@ class Space:
         self.marks = {name: values for part in parts for name, values in part.marks.items()}
         self.geographic, self.crs = part_list.geographic, parts[0].config.crs
         self.columns = parts[0].columns
+        self.axes = max((part.config.axes for part in parts), key=len)
 
     @property
     def count(self) -> int | None:
@@ -85,14 +85,6 @@ class Space:
         parts = enumerate(zip(self.parts.items(), self.blocks(code), strict=True))
         return [each for k, ((kind, part), block) in parts for each in part.members(block, k, kind)]
 
-    def rows(self, code: Code) -> list[list[Any]]:
-        """One row per member, under ``columns``."""
-        return [formatting.row(member, self.columns) for member in self.members(code)]
-
-    def describe(self, code: Code) -> str:
-        """The set on one line, for people to read."""
-        return formatting.describe(self.members(code), list(self.parts))
-
     def positions(self, a_set: Any) -> np.ndarray:
         """For each row of ``encode(a_set)``, where that member stands in ``a_set`` as given.
 
@@ -118,6 +110,17 @@ class Space:
         """The sites' costs, for each part that has them."""
         lists = self.part_list.site_parts.items()
         return {k: part.config.costs for k, part in lists if part.config.costs is not None}
+
+    @property
+    def member_columns(self) -> list[str]:
+        """``columns``, with the ``id`` that tells a site in a table of members."""
+        is_site_list = self.part_list.site_parts and not self.part_list.has_kinds
+        return ["id", *self.columns] if is_site_list else list(self.columns)
+
+    @property
+    def known_names(self) -> tuple[str, ...]:
+        """The names of the outputs that need no evaluation."""
+        return ("size", "cost") if self._costs else ("size",)
 
     def known_outputs(self, code: Code) -> dict[str, float]:
         """The outputs that need no evaluation."""

@@ -7,7 +7,7 @@ import pytest
 
 from combiset.problems import HELD_OUT, Problem, load, suite_names
 from combiset.problems.reference.search import best_set, reference
-from combiset.spaces import Subsets
+from combiset.spaces import Subsets, formatting
 
 DATA_FREE = suite_names(with_data=False)
 
@@ -38,7 +38,7 @@ def test_the_seed_changes_the_order_and_not_the_instance(name, folder, user_cach
         assert one.true_objective.identity != other.true_objective.identity
         assert one.true_objective.batch(codes[0][None]) == values[0]
         for label in one.space.labels:
-            rows = [p.space.rows(p.space.encode([label])) for p in (one, other)]
+            rows = [formatting.rows(p.space, p.space.encode([label])) for p in (one, other)]
             assert rows[0] == rows[1]
 
 

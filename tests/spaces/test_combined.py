@@ -6,7 +6,7 @@ from pyproj import Geod
 from scipy.spatial.distance import pdist, squareform
 
 import combiset as cs
-from combiset.spaces import from_dict
+from combiset.spaces import formatting, from_dict
 from combiset.spaces.moves.context import SearchContext
 
 BOX = [(0, 10), (0, 10)]
@@ -23,14 +23,14 @@ def listed(space):
 def test_members_follow_the_parts_whatever_order_they_are_told_in():
     told = {"gauge": ["e", "b"], "pump": [[7, 7, 2], [3, 3, 5]]}
     code = FIELD.encode(told)
-    assert FIELD.rows(code) == [
+    assert formatting.rows(FIELD, code) == [
         ["pump", 1, 3, 3, 5],
         ["pump", 2, 7, 7, 2],
         ["gauge", "b", 1, 0, None],
         ["gauge", "e", 4, 0, None],
     ]
     assert FIELD.positions(told).tolist() == [1, 0, 3, 2]
-    assert FIELD.describe(code) == "pump: (3, 3, 5), (7, 7, 2); gauge: b, e"
+    assert formatting.describe(FIELD, code) == "pump: (3, 3, 5), (7, 7, 2); gauge: b, e"
     assert FIELD.known_outputs(code) == {"size": 4, "cost": 5}
     assert FIELD.known_output("cost", FIELD.normalize([code])).tolist() == [5]
     assert FIELD.violation(FIELD.encode({"gauge": ["a"]})).startswith("in part pump, it has 0")
@@ -150,7 +150,7 @@ def test_one_round_of_moves_exchanges_kinds_and_marks_and_converts_members():
     context = SearchContext(lambda sets: np.zeros(len(sets)), [code], np.random.default_rng(0))
     move = space.local_searches(context)[0].stages[0].move
     rounds = [move(code) for _ in range(5)]
-    met = {space.describe(s.code_of(i)) for s in rounds for i in range(len(s.scores))}
+    met = {formatting.describe(space, s.code_of(i)) for s in rounds for i in range(len(s.scores))}
     assert met >= {
         "a: (1, 1, 4), (3, 3, 2); b: (8, 8, 6)",
         "a: (1, 1, 2), (8, 8, 6); b: (3, 3, 4)",
@@ -183,4 +183,4 @@ def test_members_values_are_modelled_beside_the_empty_set():
         a_set = opt.ask() if step else {}
         load = [member.place[0] for member in space.members(space.encode(a_set))]
         opt.tell(a_set, {"rest": sum(load) + len(load), "load": load})
-    assert space.describe(space.encode(opt.result().best_set)) == "a: {}; b: {}"
+    assert formatting.describe(space, space.encode(opt.result().best_set)) == "a: {}; b: {}"

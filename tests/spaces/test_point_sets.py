@@ -6,7 +6,7 @@ import shapely
 from scipy.spatial.distance import pdist
 
 import combiset as cs
-from combiset.spaces import from_dict
+from combiset.spaces import formatting, from_dict
 
 BOX = [(0, 10), (0, 10)]
 HOLED = shapely.Polygon(
@@ -52,8 +52,8 @@ def test_a_marked_space_and_its_sets_survive_json():
     assert again.to_dict() == space.to_dict()
     assert again.region.equals_exact(HOLED, 0)
     code = space.sample(np.random.default_rng(0))
-    assert {row[2] for row in space.rows(code)} <= {"pump", "drain"}
-    assert (again.encode(space.rows(code)[::-1]) == code).all()
+    assert {row[2] for row in formatting.rows(space, code)} <= {"pump", "drain"}
+    assert (again.encode(formatting.rows(space, code)[::-1]) == code).all()
 
 
 def test_a_rounded_set_is_recognised_and_another_is_not():

@@ -10,7 +10,7 @@ import pytest
 import shapely
 
 import combiset as cs
-from combiset.spaces import from_dict
+from combiset.spaces import formatting, from_dict
 from combiset.spaces.moves.context import SearchContext
 
 BOX = [(0, 100), (0, 100)]
@@ -142,7 +142,7 @@ def test_a_space_and_its_sets_survive_storage_and_text(seed):
     assert space.key(space.encode(space.from_members(as_text[::-1]))) == space.key(code)
     assert space.positions(space.decode(code)).tolist() == list(range(len(code)))
     assert space.is_rounding_of(code, code)
-    assert [len(row) for row in space.rows(code)] == [len(space.columns)] * len(code)
+    assert [len(row) for row in formatting.rows(space, code)] == [len(space.columns)] * len(code)
 
 
 WAYS = [

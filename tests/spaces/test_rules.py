@@ -13,7 +13,7 @@ from scipy.spatial.distance import pdist, squareform
 
 import combiset as cs
 from combiset.predicate import load_predicate
-from combiset.spaces import from_dict
+from combiset.spaces import formatting, from_dict
 from combiset.spaces.constraints.totals import MarkTotal
 from combiset.spaces.sampling import sampler
 from combiset.spaces.sampling.milp import solve_sites
@@ -129,7 +129,10 @@ def test_marked_sites_arrive_by_label_with_texts_as_texts():
     assert isinstance(space, cs.Subsets)
     assert list(space.decode(space.encode(told)).items()) == sorted(told.items())
     assert space.positions(told).tolist() == [1, 0]
-    assert space.describe(space.encode(told)) == "b (rate 4, use in), f (rate 2.5, use out)"
+    assert (
+        formatting.describe(space, space.encode(told))
+        == "b (rate 4, use in), f (rate 2.5, use out)"
+    )
     with pytest.raises(cs.InputError, match="give each site its marks"):
         space.encode(["b", "f"])
 

@@ -4,10 +4,18 @@ import re
 import numpy as np
 import pytest
 
+from combiset import PointSets, Subsets
 from combiset.errors import InputError
-from combiset.tables.results.reader import read_results
+from combiset.spaces.parsing import set_form
+from combiset.tables.results import reader
 
 LETTERS, NUMBERS = [*"ABCDEFGH"], [*"123456"]
+
+
+def read_results(path, labels=None, size=None, **options):
+    """Reads sets of those sites, or else of points in the plane."""
+    space = Subsets(None, size or 1, labels=list(labels)) if labels else PointSets([(0, 9)] * 2, 1)
+    return reader.read_results(path, set_form(space, any_size=size is None), **options)
 
 
 def pairs(path, **options):

@@ -2,12 +2,19 @@ import csv
 
 import pytest
 
+from combiset import PointSets, Subsets
 from combiset.errors import InputError
-from combiset.tables.results.reader import read_results
-from combiset.tables.results.set_cells import format_set
-from combiset.tables.tabular.writing import write_csv
+from combiset.spaces.parsing import set_form
+from combiset.tables.results import reader
+from combiset.tables.tabular.writing import join_labels, write_csv
 
 AWKWARD = ["=1+1", "007", "7", "a b;c", "d,e", '<b>"f"', "'=g", "@h", "-5", "#1", "NA"]
+
+
+def read_results(path, labels=None, size=None, **options):
+    """Reads sets of those sites, or else of points in the plane."""
+    space = Subsets(None, size or 1, labels=list(labels)) if labels else PointSets([(0, 9)] * 2, 1)
+    return reader.read_results(path, set_form(space, any_size=size is None), **options)
 
 
 def pairs(path, **options):
@@ -80,7 +87,7 @@ def test_refusals(saved, text, message):
 def test_labels_stay_text_and_come_back(tmp_path):
     sets = [AWKWARD[i : i + n] for n in (1, 3) for i in range(len(AWKWARD))]
     path = tmp_path / "out.csv"
-    write_csv(path, ["set", "value"], [(format_set(members), -0.1) for members in sets])
+    write_csv(path, ["set", "value"], [(join_labels(members), -0.1) for members in sets])
     assert pairs(path, labels=AWKWARD) == [(members, -0.1) for members in sets]
     with path.open(newline="") as file:
         assert not [row for row in csv.reader(file) if row[0].startswith(("=", "@", "-5,"))]

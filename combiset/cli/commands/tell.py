@@ -34,7 +34,7 @@ class _Row(NamedTuple):
 
 
 def _output(text: str) -> float | list[float]:
-    """A number, or one a member: ``[1,2,3]``, ``1;2;3`` or ``1,2,3``."""
+    """A number, or one per member: ``[1,2,3]``, ``1;2;3`` or ``1,2,3``."""
     from combiset.tables.results.output_columns import is_list, parse_list
     from combiset.tables.tabular.numbers import is_number, parse_number
 

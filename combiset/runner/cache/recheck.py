@@ -16,6 +16,7 @@ from combiset.goals.outcome import Outcome
 from combiset.goals.table_ranking import TableRanking
 from combiset.runner.cache.set_keys import stored_code
 from combiset.spaces import Code, Space
+from combiset.spaces.formatting import describe
 from combiset.store.cache import CacheTable
 
 Evaluate = Callable[[Code], Outcome]
@@ -52,7 +53,7 @@ class Rechecker:
             if key not in self.fresh:
                 self.fresh[key] = code, evaluate(code.copy())
             if change := _change(table, row, code, self.fresh[key][1], spreads):
-                return f"for the set {self.space.describe(code):.200} {change}"
+                return f"for the set {describe(self.space, code):.200} {change}"
         return None
 
     def _plan(self, table: CacheTable, wanted: dict[int, Code]) -> Iterator[tuple[int, Code]]:

@@ -23,6 +23,7 @@ from combiset.runner.function import evaluate
 from combiset.runner.signals import Interrupts
 from combiset.runner.workers.pools import WorkerDiedError, start_workers
 from combiset.spaces import Code
+from combiset.spaces.formatting import describe
 from combiset.store.columns import Columns
 from combiset.store.records import Outputs
 
@@ -225,7 +226,7 @@ class Sweep:
         failure = judge.failure(judge.with_gaps(code, given, seen))
         if not failure:
             flaw = judge.flaw(code, given, example.note)
-            raise EvaluationError(f"the set {judge.space.describe(code):.200} {flaw}")
+            raise EvaluationError(f"the set {describe(judge.space, code):.200} {flaw}")
         self._reason = self._reason or failure
 
     def _progress(self) -> None:

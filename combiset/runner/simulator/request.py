@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
-from combiset.spaces import Code, Member, Space, Subsets
+from combiset.spaces import Code, Space, formatting
 
 
 @dataclass(frozen=True)
 class Request:
-    """``message`` is the JSON, ``table`` the CSV with its header, and ``text`` is for ``{set}``."""
+    """A request has the JSON ``message``, the CSV's ``table``, and the ``text`` for ``{set}``."""
 
     id: int
     message: dict[str, Any]
@@ -22,25 +22,20 @@ class Request:
 
     @classmethod
     def of(cls, space: Space, code: Code, id: int, is_check: bool = False) -> Self:
-        members = space.members(code)
-        named = [member.as_dict() for member in members]
-        columns = ["id", *space.columns] if isinstance(space, Subsets) else list(space.columns)
-        rows = [[member.get(name) for name in columns] for member in named]
-        sets = {
-            kind: [m.id if m.is_site else _chosen(m) for m in members if m.kind == kind]
-            for kind in space.parts
-        }
+        members = [member.as_dict() for member in space.members(code)]
         message = {
             "id": id,
-            "set": sets.get("", sets),
-            "points": space.rows(code),
-            "members": named,
+            "set": formatting.as_json(space, code, site_marks=False),
+            "points": formatting.rows(space, code),
+            "members": members,
         }
-        return cls(id, message, [columns, *rows], _as_text(space, members), is_check)
+        columns = space.member_columns
+        rows = [list(map(member.get, columns)) for member in members]
+        return cls(id, message, [columns, *rows], formatting.as_argument(space, code), is_check)
 
     @property
     def name(self) -> str:
-        """Of its logs and its folder. A check leaves those of the set's evaluation as they are."""
+        """The name of its logs and its folder. A check leaves the evaluation's own as they are."""
         return f"{self.id}-check" if self.is_check else str(self.id)
 
     def write(self, json_file: Path, csv_file: Path) -> None:
@@ -52,18 +47,3 @@ class Request:
         fields = {"{set}": self.text, "{file}": str(csv_file), "{id}": str(self.id)}
         # In one pass, so that a label which looks like a placeholder stays a label.
         return re.sub(r"\{(set|file|id)\}", lambda found: fields[found[0]], word)
-
-
-def _chosen(member: Member) -> list[Any]:
-    """Its site's id or its coordinates, and its marks."""
-    return [*([member.id] if member.is_site else member.place), *member.marks.values()]
-
-
-def _as_text(space: Space, members: list[Member]) -> str:
-    """What was chosen of each member: its kind, its site's id or its coordinates, and its marks."""
-    if space.n_ranked_sites is not None:
-        return ",".join(member.label for member in members)
-    rows = (
-        [member.kind, *_chosen(member)] if member.kind else _chosen(member) for member in members
-    )
-    return ";".join(",".join(map(str, row)) for row in rows)

@@ -19,13 +19,17 @@ from combiset.tables.results.output_columns import (
     is_export,
     output_name,
 )
-from combiset.tables.results.set_cells import EMPTY_SETS, parse_labels, parse_points
+from combiset.tables.results.set_cells import (
+    SetForm,
+    is_empty_set,
+)
 from combiset.tables.results.set_columns import (
-    Compound,
     SetColumns,
     compound_layout,
     in_columns,
     in_one_cell,
+    lists_members,
+    member_layout,
     point_layout,
     site_layout,
 )
@@ -56,6 +60,8 @@ class ResultRow:
 
 @dataclass(frozen=True)
 class Results:
+    """A table of results gives its usable rows, notes on how it was read, and the other rows."""
+
     records: list[ResultRow]
     notes: list[str]
     skipped: list[Skipped]
@@ -86,7 +92,7 @@ def _value_column(table: Table, taken: Collection[int]) -> int:
 
 
 def _gather(table: Table, records: list[ResultRow], needed: Collection[str]) -> list[ResultRow]:
-    """Join the rows of a table that has one member a row into one record a set."""
+    """Join the rows of a table that has one member per row into one record per set."""
     sets: dict[int | None, ResultRow] = {}
     for record in records:
         first = sets.setdefault(record.id, replace(record, members=[]))
@@ -181,52 +187,37 @@ def _ends_in_values(table: Table) -> bool:
     return whole and not numbered and not _is_bookkeeping(table.names[last])
 
 
-@dataclass(frozen=True)
-class _Sets:
-    """What the sets of a table look like, and the column that the user named."""
-
-    labels: Collection[str] | None
-    axes: Sequence[str]
-    size: tuple[int, int] | None
-    compound: Compound | None
-    column: str | None
-
-    def parse(self, text: str) -> Any:
-        if self.compound:
-            return self.compound.parse(text)
-        return (
-            parse_labels(text, self.labels) if self.labels else parse_points(text, len(self.axes))
-        )
-
-
-def _layout(table: Table, sets: _Sets, free: list[int]) -> SetColumns | None:
-    known, column = sets.labels, sets.column
-    if column and known and not sets.compound and len(several := table.find_all(column)) > 1:
+def _layout(table: Table, sets: SetForm, column: str | None, free: list[int]) -> SetColumns | None:
+    known = sets.labels
+    if column and known and len(several := table.find_all(column)) > 1:
         return in_columns(table, several, known)
     if column:
         return in_one_cell(table, table.find(column), sets.parse)
-    if sets.compound:
-        return compound_layout(table, sets.compound)
+    if lists_members(table):
+        return member_layout(table, sets.columns)
+    if sets.needed:
+        return compound_layout(table, sets.parse, sets.columns, sets.needed)
     if known:
         return site_layout(table, known, free, sets.size)
-    return point_layout(table, sets.axes)
+    return point_layout(table, sets.columns)
 
 
 def _id_column(table: Table, layout: SetColumns | None) -> int | None:
-    """The column of the evaluations' ids; with one member a row, the one that groups the rows."""
-    if layout is None or not layout.point_a_row:
+    """The column of the evaluations' ids; with one member per row, the one that groups the rows."""
+    if layout is None or not layout.member_per_row:
         return next((i for i, name in enumerate(table.names) if words(name) == ("id",)), None)
     named = [_named(table, "set"), *(i for i, n in enumerate(table.names) if n == "evaluation")]
     keys = [i for i, name in enumerate(table.names) if _is_bookkeeping(name)]
     return next((i for i in named + keys if i is not None and i not in layout.columns), None)
 
 
-def _members(table: Table, layout: SetColumns, i: int, sets: _Sets) -> Any:
+def _members(table: Table, layout: SetColumns, i: int, sets: SetForm) -> Any:
     """The set of row i, or None if it has none."""
     row = table.rows[i]
     cells = [row.cells[j] for j in layout.columns]
-    if len(cells) == 1 and cells[0] in EMPTY_SETS and cells[0] not in (sets.labels or ()):
-        return sets.parse(cells[0]) if sets.compound else []
+    is_whole_set = len(cells) == 1 and not layout.member_per_row
+    if is_whole_set and is_empty_set(cells[0], sets.labels, sets.size):
+        return sets.parse(cells[0])
     try:
         return layout.members(i) or None
     except InputError as error:
@@ -237,32 +228,25 @@ def _members(table: Table, layout: SetColumns, i: int, sets: _Sets) -> Any:
 
 def read_results(
     path: str | os.PathLike[str],
+    sets: SetForm,
     *,
-    labels: Collection[str] | None = None,
-    axes: Sequence[str] = ("x", "y"),
     set_column: str | None = None,
     value_column: str | bool = True,
     dialect: Dialect | None = None,
-    size: tuple[int, int] | None = None,
     outputs: Sequence[str] = ("value",),
-    compound: Compound | None = None,
 ) -> Results:
-    """Read sets of the sites `labels`, or else of points with the columns `axes`.
+    """Read a table of sets and their outputs.
 
     `outputs` are those that the table must have; its other columns of numbers are read as well.
     `value_column` names the column of the first; True finds it, and False reads the sets alone.
-    `size`, the fewest and most members of a set, helps to tell members from other numbers.
     """
     table = read_table(path, dialect)
-    sets = _Sets(
-        None if labels is None else dict.fromkeys(labels), axes, size, compound, set_column
-    )
     outputs = () if value_column is False else outputs
     found = _needed_columns(table, outputs, value_column)
     free = _free_columns(table, value_column if "value" in outputs else False)
-    layout = _layout(table, sets, [i for i in free if i not in found.values()])
+    layout = _layout(table, sets, set_column, [i for i in free if i not in found.values()])
     id_column = _id_column(table, layout)
-    if id_column is None and layout and layout.point_a_row:
+    if id_column is None and layout and layout.member_per_row:
         layout = None
     if layout is None and (id_column is None or value_column is False):
         raise FileFormatError(
@@ -288,7 +272,7 @@ def read_results(
 
 def _records(
     table: Table,
-    sets: _Sets,
+    sets: SetForm,
     layout: SetColumns | None,
     id_column: int | None,
     needed: list[OutputColumn],
@@ -310,12 +294,11 @@ def _records(
         if members is None and (layout or number is None):
             skipped.append(skip(row, "no set"))
             continue
-        is_sites = sets.labels and not sets.compound
-        if from_tool and is_sites and members and len(set(members)) < len(members):
+        if from_tool and sets.labels and members and len(set(members)) < len(members):
             skipped.append(skip(row, "names a site twice"))  # such tools draw members one by one
             continue
         outputs, reason = _outcome(table, i, needed, others, said) if needed else ({}, "")
-        if layout and layout.point_a_row:
+        if layout and layout.member_per_row:
             number = groups.setdefault(key, len(groups))
         records.append(ResultRow(row.line, members, outputs, reason, number))
     if groups:
@@ -326,10 +309,10 @@ def _records(
     return [record for record in records if record.reason != _BLANK], skipped
 
 
-def _built(table: Table, record: ResultRow, sets: _Sets) -> ResultRow:
-    if sets.compound is None:
+def _built(table: Table, record: ResultRow, sets: SetForm) -> ResultRow:
+    if not isinstance(record.members[0], dict):  # rows of points are a set as they stand
         return record
     try:
-        return replace(record, members=sets.compound.build(record.members))
+        return replace(record, members=sets.build(record.members))
     except InputError as error:
         raise FileFormatError(f"{table.path}, the set from line {record.line}: {error}") from error

@@ -5,12 +5,19 @@ import re
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from combiset.errors import FileFormatError, InputError
 from combiset.options import option
 from combiset.tables.results.other_tools import parameter_name
-from combiset.tables.results.set_cells import as_label, parse_labels, parse_points
+from combiset.tables.results.set_cells import (
+    MemberColumns,
+    as_label,
+    as_written,
+    parse_labels,
+    parse_points,
+)
 from combiset.tables.table import Table
 from combiset.tables.tabular.numbers import in_plain_digits, is_formula_error, is_missing
 from combiset.tables.tabular.vocabulary import is_exactly, words
@@ -29,7 +36,7 @@ class SetColumns:
 
     columns: list[int]
     members: Callable[[int], list[Any]]
-    point_a_row: bool = False
+    member_per_row: bool = False
 
 
 def _parses(parse: Callable[[str], Any], text: str) -> bool:
@@ -65,7 +72,7 @@ def _tick(cell: str) -> bool | None:
 
 
 def _by_ticks(table: Table, labels: Collection[str], free: list[int]) -> SetColumns | None:
-    """One column a site, named by its id alone or after a common prefix, as in ``use_A``."""
+    """One column per site, named by its id alone or after a common prefix, as in ``use_A``."""
 
     def is_ticked(column: int) -> bool:
         """Under a site's own id, a spoilt cell must not hide the column."""
@@ -161,9 +168,7 @@ def in_columns(table: Table, columns: list[int], labels: Collection[str]) -> Set
 def site_layout(
     table: Table, labels: Collection[str], free: list[int], size: tuple[int, int] | None
 ) -> SetColumns | None:
-    def parse(text: str) -> list[str]:
-        return parse_labels(text, labels)
-
+    parse = partial(parse_labels, known=labels)
     if layout := _by_ticks(table, labels, free):
         return layout
     if (column := _one_cell_column(table, parse)) is not None:
@@ -172,73 +177,85 @@ def site_layout(
     return in_columns(table, columns, labels) if columns else None
 
 
-@dataclass(frozen=True)
-class Compound:
-    """How to read sets that are mappings: of kinds, or of sites to their marks.
+def _cell_reader(table: Table, column: int, choices: Collection[Any]) -> Callable[[int], Any]:
+    """What gives the coordinate or the mark in the row at an index."""
+    cells = [as_label(as_written(cell), choices) for cell in table.cells(column)]
+    numbers = table.parse(column) if column in table.numeric_columns() else None
 
-    Attributes:
-        parse: gives the set that one cell holds.
-        build: gives the set from one mapping a member, which has some of ``columns``.
-        needed: the columns by which a table with one member a row is known.
-    """
+    def read(i: int) -> Any:
+        if numbers is None or cells[i] in choices:
+            return cells[i]
+        if isinstance(number := numbers[i], str) or not math.isfinite(number):
+            problem = number if isinstance(number, str) else "is not a finite number"
+            raise FileFormatError(f"{cells[i]!r} in column {table.names[column]!r} {problem}")
+        return number
 
-    parse: Callable[[str], Any]
-    build: Callable[[list[dict[str, Any]]], Any]
-    columns: Sequence[str]
-    needed: Sequence[str]
+    return read
 
 
-def compound_layout(table: Table, compound: Compound) -> SetColumns | None:
-    for column in range(len(table.names)):
-        if any(_parses(compound.parse, cell) for cell in table.cells(column)[:20] if cell):
-            return in_one_cell(table, column, compound.parse)
-    named = [words(name) for name in table.names]
-    found = {name: named.index(words(name)) for name in compound.columns if words(name) in named}
-    if not found.keys() >= set(compound.needed):
-        titled = next((i for i, name in enumerate(table.names) if is_exactly(name, "set")), None)
-        return None if titled is None else in_one_cell(table, titled, compound.parse)
-    numeric = [j for name, j in found.items() if j in table.numeric_columns()]
-    texts = [found[name] for name in ("kind", "id") if name in found]
-    parsed = {j: table.parse(j) for j in numeric if j not in texts}
+def _find(table: Table, names: Iterable[str]) -> dict[str, int]:
+    """The column of each name that the table has: in that very spelling, or else in its words."""
+    named, found = [words(parameter_name(name)) for name in table.names], {}
+    for name in names:
+        if name.strip() in table.names:
+            found[name] = table.names.index(name.strip())
+        elif words(name) and words(name) in named:
+            found[name] = named.index(words(name))
+    return found
+
+
+def lists_members(table: Table) -> bool:
+    """Whether it is an export with one row per member, whose ids are not those of evaluations."""
+    return table.names[:1] == ["id"] and {"evaluation", "state"} <= set(table.names)
+
+
+def member_layout(table: Table, columns: MemberColumns) -> SetColumns:
+    """One row per member, which is read as a mapping of those ``columns`` that it fills in."""
+    found = _find(table, columns)
+    read = {name: _cell_reader(table, j, columns[name]) for name, j in found.items()}
+    for name in found.keys() & {"kind", "id"}:
+        read[name] = list(map(as_written, table.cells(found[name]))).__getitem__
 
     def members(i: int) -> list[dict[str, Any]]:
-        cells = table.rows[i].cells
-        filled = {name: j for name, j in found.items() if cells[j]}
-        for j in filled.values():
-            if j in parsed and isinstance(problem := parsed[j][i], str):
-                raise FileFormatError(f"{cells[j]!r} in column {table.names[j]!r} {problem}")
-        member = {name: parsed[j][i] if j in parsed else cells[j] for name, j in filled.items()}
+        member = {name: read[name](i) for name, j in found.items() if table.rows[i].cells[j]}
         return [member] if member else []
 
-    return SetColumns(list(found.values()), members, point_a_row=True)
+    return SetColumns(list(found.values()), members, member_per_row=True)
 
 
-def point_layout(table: Table, axes: Sequence[str]) -> SetColumns | None:
-    def parse(text: str) -> list[Any]:
-        return parse_points(text, len(axes))
+def compound_layout(
+    table: Table, parse: Callable[[str], Any], columns: MemberColumns, needed: Sequence[str]
+) -> SetColumns | None:
+    """For sets with kinds or marks. A table with one member per row has the ``needed`` columns."""
+    for column in range(len(table.names)):
+        if any(_parses(parse, cell) for cell in table.cells(column)[:20] if cell):
+            return in_one_cell(table, column, parse)
+    if len(_find(table, needed)) == len(needed):
+        return member_layout(table, columns)
+    titled = next((i for i, name in enumerate(table.names) if is_exactly(name, "set")), None)
+    return None if titled is None else in_one_cell(table, titled, parse)
 
-    numeric = table.numeric_columns()
-    named = [words(parameter_name(name)) for name in table.names]
 
-    def group(*suffix: str) -> list[int]:
-        wanted = [(*words(axis), *suffix) for axis in axes]
-        return [named.index(name) for name in wanted] if set(wanted) <= set(named) else []
-
-    numbered = [columns for k in range(len(named)) if (columns := group(str(k)))]
-    groups = numbered or [columns for columns in [group()] if columns]
-    if not groups:
+def point_layout(table: Table, columns: MemberColumns) -> SetColumns | None:
+    """Points in columns such as x_1, y_1, x_2 and y_2, or in one row each, or all in one cell."""
+    named, numbered = [words(parameter_name(name)) for name in table.names], []
+    for k in range(len(named)):
+        wanted = [(*words(name), str(k)) for name in columns]
+        if set(wanted) <= set(named):
+            numbered.append([named.index(name) for name in wanted])
+    points = numbered or [list(_find(table, columns).values())]
+    if len(points[0]) < len(columns):
+        parse = partial(parse_points, columns=columns)
         column = _one_cell_column(table, parse)
         return None if column is None else in_one_cell(table, column, parse)
-    flat = [column for columns in groups for column in columns]
-    parsed = {j: table.parse(j) if j in numeric else table.cells(j) for j in flat}
+    read = {
+        j: _cell_reader(table, j, choices)
+        for point in points
+        for j, choices in zip(point, columns.values(), strict=True)
+    }
 
     def members(i: int) -> list[list[Any]]:
-        cells = table.rows[i].cells
-        filled = [columns for columns in groups if any(cells[j] for j in columns)]
-        for j in (j for columns in filled for j in columns if j in numeric):
-            if isinstance(value := parsed[j][i], str) or not math.isfinite(value):
-                problem = value if isinstance(value, str) else "is not a finite number"
-                raise FileFormatError(f"{cells[j]!r} in column {table.names[j]!r} {problem}")
-        return [[parsed[j][i] for j in columns] for columns in filled]
+        filled = [point for point in points if any(table.rows[i].cells[j] for j in point)]
+        return [[read[j](i) for j in point] for point in filled]
 
-    return SetColumns(flat, members, point_a_row=not numbered)
+    return SetColumns(list(read), members, member_per_row=not numbered)

@@ -1,0 +1,104 @@
+"""Each text of a set reads back: what a simulator is given, and what the command line prints."""
+
+import json
+import sys
+from pathlib import Path
+
+import pytest
+
+import combiset as cs
+from combiset import cli
+
+COORDS = [[0, 0], [0, 5], [4, 1], [6, 6]]
+BOX = [(0, 9), (0, 9)]
+LISTENER = "import sys; open('heard', 'w').write(sys.argv[1]); print(1)"
+
+
+@pytest.fixture
+def combiset(tmp_path, monkeypatch, capsys):
+    """Runs a command, and gives its status and all that it printed."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*words):
+        with pytest.raises(SystemExit) as ended:
+            cli.main(list(words))
+        return ended.value.code, "".join(capsys.readouterr())
+
+    return run
+
+
+def sites(*labels, **options):
+    return cs.Subsets(COORDS[: len(labels)], (0, 2), labels=labels, **options)
+
+
+def pumps(**marks):
+    return cs.PointSets(BOX, (0, 2), marks=marks)
+
+
+def best_set(study):
+    """The study's one set, with lists in place of arrays."""
+    found = cs.Optimizer.open(study).result().best_set
+    return json.loads(json.dumps(found, default=lambda points: points.tolist()))
+
+
+CASES = {
+    "kinds": (
+        cs.Combined({"pump": pumps(), "gauge": sites("A", "B")}),
+        {"pump": [[3, 4]], "gauge": ["A", "B"]},
+        "pump,3.0,4.0;gauge,A;gauge,B",
+    ),
+    "an empty kind": (
+        cs.Combined({"pump": pumps(), "well": sites("A", "B", marks={"use": ["in", "out"]})}),
+        {"pump": [], "well": {"B": {"use": "out"}}},
+        "well,B,out",
+    ),
+    "the empty set": (sites("A", "B", "C"), [], ""),
+    "an id that is two others": (sites("a", "b", "a,b"), ["a,b"], '"a,b"'),
+    "an id with a semicolon": (
+        sites("a;b", "c", "d", marks={"rate": (1, 9)}),
+        {"a;b": {"rate": 2}, "c": {"rate": 3}},
+        '"a;b",2.0;c,3.0',
+    ),
+    "choices that are digits": (pumps(stages=["1", "2", "3"]), [[3, 4, 0]], "3.0,4.0,1"),
+}
+
+
+@pytest.mark.parametrize(("space", "a_set", "text"), CASES.values(), ids=CASES)
+def test_tell_reads_the_set_that_a_simulator_was_given(combiset, space, a_set, text):
+    cs.Optimizer.create("run.h5", space).queue(a_set)
+    combiset("run", "run.h5", "--evals", "1", "--", sys.executable, "-S", "-c", LISTENER, "{set}")
+    heard = Path("heard").read_text()
+    cs.Optimizer.create("told.h5", space)
+    status, printed = combiset("tell", "told.h5", "--set", heard, "1")
+    assert status == 0, printed
+    assert best_set("told.h5") == best_set("run.h5")
+    assert heard == text
+
+
+def test_a_choice_that_is_a_digit_survives_an_export_of_the_best_set(combiset):
+    space = pumps(stages=["1", "2", "3"])
+    cs.Optimizer.create("first.h5", space).tell([[3, 4, "1"], [5, 6, "2"]], 1.5)
+    combiset("export", "first.h5", "-o", "sets.csv", "--best")
+    cs.Optimizer.create("second.h5", space)
+    status, printed = combiset("tell", "second.h5", "--from", "sets.csv")
+    assert status == 0, printed
+    assert best_set("second.h5") == [[3, 4, 0], [5, 6, 1]]
+
+
+def test_the_sites_of_an_exported_best_set_are_not_taken_for_evaluations(combiset):
+    study = cs.Optimizer.create("s.h5", cs.Subsets(COORDS, 2, labels=[1, 2, 3, 4]))
+    study.tell((2, 3), 1.5)
+    study.ask(2)
+    combiset("export", "s.h5", "--best", "-o", "best.csv")
+    status, printed = combiset("tell", "s.h5", "--from", "best.csv")
+    assert status == 0, printed
+    assert [e.state for e in study.result().evaluations] == ["done", "pending", "pending"]
+
+
+@pytest.mark.parametrize("text", ["pump: (1, 2); gage: A", "pump: (1, 2), (3, 4"])
+def test_a_member_that_cannot_be_read_is_not_left_out(combiset, text):
+    cs.Optimizer.create("s.h5", cs.Combined({"pump": pumps(), "gauge": sites("A", "B")}))
+    status, printed = combiset("tell", "s.h5", "--set", text, "1")
+    assert status != 0
+    assert "is not a set of points" in printed
+    assert cs.Optimizer.open("s.h5").result().evaluations == []
