@@ -24,6 +24,8 @@ _NEGLIGIBLE = 1e-4  # of a last digit
 
 
 class Notation:
+    """A notation writes the numbers of one study, each with the digits that matter."""
+
     def __init__(self, ranked_study: RankedStudy, units: Mapping[str, str] | None = None) -> None:
         self.ground, space = ranked_study.ground, ranked_study.space
         told = [outputs for outputs in ranked_study.history.outputs if outputs is not None]
@@ -39,11 +41,10 @@ class Notation:
             for name, values in self._values.items()
             if not (np.hstack([0.0, *values]) % 1).any()
         } | ({"size"} - set(self.outputs))
-        self._marks = {name: v for part in space.parts.values() for name, v in part.marks.items()}
+        self._marks = space.marks
         columns = [name for part in space.parts.values() for name in part.columns]
         self.columns = list(dict.fromkeys([*self.ground.axes, *columns]))
-        costed = any(p.config.costs is not None for p in space.part_list.site_parts.values())
-        known = dict.fromkeys([*self.outputs, "size", *(["cost"] if costed else []), *columns])
+        known = dict.fromkeys([*self.outputs, *space.known_names, *columns])
         for name in as_units(units):
             if name not in known:
                 raise InputError(

@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,6 +16,7 @@ from combiset.report.analysis.geometry import METRES_A_DEGREE
 from combiset.report.analysis.ranked_study import RankedStudy
 from combiset.report.notation import Notation
 from combiset.spaces import Member, Space
+from combiset.spaces.config.sites import site_indices
 
 BackgroundLayer: TypeAlias = str | os.PathLike[str] | shapely.Geometry
 Background: TypeAlias = BackgroundLayer | Iterable[BackgroundLayer]
@@ -31,8 +33,10 @@ def read_layers(background: Background | None, space: Space) -> np.ndarray:
     """Files or shapely geometries, one or several, as an array of simple geometries."""
     if background is None:
         return np.empty(0, dtype=object)
-    if max(len(part.config.axes) for part in space.parts.values()) < 2:
-        raise InputError("a background needs a map, and so two coordinates a member; leave it out")
+    if len(space.axes) < 2:
+        raise InputError(
+            "a background needs a map, and so two coordinates per member; leave it out"
+        )
     shapes: list[Any] = []
     if isinstance(background, str | os.PathLike) or not np.iterable(background):
         background = [background]
@@ -45,6 +49,11 @@ def read_layers(background: Background | None, space: Space) -> np.ndarray:
             shapes.append(layer)
         else:
             raise InputError(f"a background is a file or a shapely geometry, not {layer!r:.60}")
+    return _simple(shapes)
+
+
+def _simple(shapes: list[Any]) -> np.ndarray:
+    """The single points, lines and polygons of some geometries, which may be collections."""
     return shapely.get_parts(shapely.get_parts(np.array(shapes, dtype=object)))
 
 
@@ -71,9 +80,8 @@ class Scene:
         shown: Sequence[Member],
     ) -> None:
         self.ranked_study, self.notation, self.ground = ranked_study, notation, ranked_study.ground
-        self.parts: dict[str, Any] = {
-            k: p for k, p in ranked_study.space.parts.items() if p.config.axes
-        }
+        self.space = ranked_study.space
+        self.parts = {kind: part for kind, part in self.space.parts.items() if part.dimension}
         corners = np.pad(self.ground.box.T, ((0, 0), (0, 1)))[:, :2]
         places = np.vstack([corners, *(self.flat([m.place]) for m in shown if m.place)])
         box = np.column_stack([places.min(axis=0), places.max(axis=0)])
@@ -115,9 +123,7 @@ class Scene:
     def _framed(self, box: np.ndarray, *, is_mapped: bool) -> MapFrame:
         """A short side is filled with room, so that neither axis is stretched."""
         middle, extent = box.mean(axis=1), np.ptp(box, axis=1)
-        spaced = any(
-            getattr(s, "min_distance", 0) for s in [self.ranked_study.space, *self.parts.values()]
-        )
+        spaced = any(pair.limit for row in self.space.part_list.separations for pair in row)
         if np.ptp(self.ground.scale[:2]) and not (is_mapped or spaced or self.notation.length_unit):
             sides = np.where(extent > 0, extent, 1) * (1 + 2 * _MARGIN)
             return MapFrame(middle[:, None] + np.outer(sides, [-0.5, 0.5]), 0.7, to_scale=False)
@@ -145,66 +151,57 @@ class Scene:
         return length / width, self.notation.length(length, exact=True)
 
     def _areas(self, shapes: list[Any]) -> np.ndarray:
-        parts = shapely.get_parts(shapely.get_parts(np.array(shapes, dtype=object)))
+        parts = _simple(list({shape.wkb: shape for shape in shapes}.values()))
         return self._turned(parts[shapely.get_type_id(parts) == shapely.GeometryType.POLYGON])
 
     @cached_property
     def regions(self) -> np.ndarray:
-        """The polygons in which free points may lie."""
-        found = {}
+        """The polygons in which members may lie."""
+        areas = []
         for part in self.parts.values():
+            region = part.config.region and part.config.region.shape
             if not part.is_sites and part.dimension > 1:
-                area = shapely.box(*part.config.bounds[:2].T.ravel())
-                if part.config.region is not None:
-                    area = area.intersection(part.config.region.shape)
-                found[area.wkb] = area
-        return self._areas(list(found.values()))
+                bounds = shapely.envelope(shapely.multipoints(part.outline()[:, :2]))
+                areas.append(bounds if region is None else bounds.intersection(region))
+            elif region is not None:
+                areas.append(region)
+        return self._areas(areas)
 
     @cached_property
     def keep_out(self) -> np.ndarray:
-        areas = (p.config.keep_out and p.config.keep_out.shape for p in self.parts.values())
-        return self._areas(list({area.wkb: area for area in areas if area is not None}.values()))
+        areas = (part.config.keep_out for part in self.parts.values())
+        return self._areas([area.shape for area in areas if area is not None])
 
     @cached_property
     def dots(self) -> dict[str, np.ndarray]:
         """The ``(m, 2)`` places of the sites and of the points tried, by what they are called."""
-        space = self.ranked_study.space
-        tried = [
-            dict(zip(space.parts, space.blocks(code), strict=True))
-            for code in self.ranked_study.history.codes
-        ]
-        found: dict[str, list[np.ndarray]] = {}
-        for kind, part in self.parts.items():
-            if part.is_sites:
-                used = np.zeros(part.n_sites, dtype=bool)
-                for codes in tried:
-                    used[codes[kind][:, 0].astype(int)] = True
-                allowed, places = part.allowed, self.flat(part.config.coords)
-                layers = {"site not tried": allowed & ~used, "site tried": allowed & used}
-                for name, mask in (layers | {"excluded": ~allowed}).items():
-                    found.setdefault(name, []).append(places[mask])
-            elif tried:
-                points = np.vstack([codes[kind][:, : len(part.config.axes)] for codes in tried])
-                some = points[:: 1 + len(points) * len(self.parts) // _MOST_TRIED]
-                found.setdefault("point tried", []).append(self.flat(some))
+        part_list, found = self.space.part_list, defaultdict(list)
+        sets = list(map(self.space.blocks, self.ranked_study.history.codes))
+        for k, part in enumerate(part_list.parts):
+            tried = np.vstack([np.empty((0, part.width)), *(blocks[k] for blocks in sets)])
+            if not part.is_sites:
+                some = tried[:: 1 + len(tried) * len(self.parts) // _MOST_TRIED]
+                found["point tried"].append(self.flat(part.config.places(some)))
+            elif part.dimension:
+                allowed, places = part_list.site_parts[k].allowed, self.flat(part.outline())
+                used = np.isin(np.arange(len(places)), site_indices(tried))
+                found["site not tried"].append(places[allowed & ~used])
+                found["site tried"].append(places[allowed & used])
+                found["excluded"].append(places[~allowed])
         joined = {name: np.vstack(places) for name, places in found.items()}
         return {name: places for name, places in joined.items() if len(places)}
 
     @cached_property
     def _text_mark(self) -> str | None:
         """In a space of one kind, a mark such as ``type`` gives the symbols."""
-        marks = (
-            self.ranked_study.space.marks.items() if len(self.ranked_study.space.parts) == 1 else ()
-        )
-        return next((name for name, values in marks if isinstance(values[0], str)), None)
+        marks = self.space.marks if len(self.space.parts) == 1 else {}
+        return next((name for name, values in marks.items() if isinstance(values[0], str)), None)
 
     @cached_property
     def groups(self) -> list[str]:
         """What each symbol stands for; one empty name if all members are alike."""
         if self._text_mark:
-            return [
-                f"{self._text_mark} {v}" for v in self.ranked_study.space.marks[self._text_mark]
-            ]
+            return [f"{self._text_mark} {choice}" for choice in self.space.marks[self._text_mark]]
         return list(self.parts)
 
     def group(self, member: Member) -> int:
@@ -217,13 +214,11 @@ class Scene:
         """For each kind with a numeric mark, its first one and the range of that over all kinds."""
         found = {}
         for kind, part in self.parts.items():
-            for name in [n for n, values in part.marks.items() if not isinstance(values[0], str)][
-                :1
-            ]:
-                every = (v for other in self.parts.values() for v in other.marks.get(name, ()))
-                ends = [v for v in every if not isinstance(v, str)]
-                if min(ends) < max(ends):
-                    found[kind] = name, min(ends), max(ends)
+            name = next((mark.name for mark in part.config.marking.each if not mark.n_texts), "")
+            every = (v for other in self.parts.values() for v in other.marks.get(name, ()))
+            ends = [v for v in every if not isinstance(v, str)]
+            if len(set(ends)) > 1:
+                found[kind] = name, min(ends), max(ends)
         return found
 
     def size(self, member: Member) -> float | None:

@@ -9,6 +9,8 @@ import shapely
 
 from combiset import InputError, Optimizer, PointSets, Subsets, minimize
 from combiset.report import html_report, write_report
+from combiset.spaces.constraints import registry
+from combiset.spaces.constraints.base import Constraint
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -75,7 +77,7 @@ def test_every_study_gives_a_whole_page(name, study, report):
         ("typical", "rules", "Every set includes MW-03. No set includes MW-07."),
         ("date_line", "rules", "at least 100 km apart"),
         ("field", "rules", "The total rate is at most 500 m³/day."),
-        ("field", "rules", "1 is fixed, at (120, 40)"),
+        ("field", "rules", "Every set includes a point at (120, 40)."),
         ("field", "rules", "Any two members are at least 100 m apart."),
         ("holes_and_marks", "rules", "The type of each point is one of pump and <probe>."),
         ("odd_everything", "provenance", "drop"),
@@ -83,6 +85,32 @@ def test_every_study_gives_a_whole_page(name, study, report):
 )
 def test_special_cases_and_rules_are_explained(report, name, where, words):
     assert words in prose(section(report(name), where))
+
+
+def test_the_rules_give_a_site_lists_region_and_the_fixed_marks_of_an_included_site(told):
+    coords, region = [[0, 0], [1, 2], [3, 1], [9, 9]], shapely.box(-1, -1, 4, 4)
+    marks, include = {"rate": (10, 90), "use": ["in", "out"]}, {"B": {"rate": 40}}
+    space = Subsets(coords, 2, labels=list("ABCD"), marks=marks, include=include, region=region)
+    page = html_report(told(space, len, 3).result(), units={"rate": "l/s"})
+    rules = prose(section(page, "rules"))
+    assert "Every site lies within the area outlined on the map." in rules
+    assert "Every set includes B (with rate 40 l/s)." in rules
+    assert "allowed area" in section(page, "best")
+
+
+def test_a_rule_without_a_sentence_is_given_by_its_own_summary(told, monkeypatch):
+    class MaxEast(Constraint):
+        argument = "max_east"
+
+        def is_satisfied(self, blocks):
+            return (blocks[..., 0] <= self.value).all(axis=1)
+
+        def explain(self, block):
+            return "a point lies too far east"
+
+    monkeypatch.setattr(registry, "CONSTRAINTS", [*registry.CONSTRAINTS, MaxEast])
+    page = html_report(told(PointSets([(0, 9), (0, 9)], 2, max_east=7), len, 3).result())
+    assert "The set keeps the rule max_east 7." in prose(section(page, "rules"))
 
 
 def test_a_rule_in_python_is_mentioned_only_where_there_is_one(report):

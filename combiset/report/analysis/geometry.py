@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from combiset.spaces import Member, Space
+from combiset.spaces.geometry import seam
+from combiset.spaces.parts.base import Part
 
 METRES_A_DEGREE = 111_195.0  # along a great circle
 # An axis this many times shorter than the longest is taken to measure something else.
@@ -15,24 +17,22 @@ _SAME_PLACE = 0.25
 
 
 class Ground:
-    """``box`` is ``(d, 2)``, with ``d = 0`` if no member has coordinates.
+    """The ground's ``box`` is ``(d, 2)``, with ``d = 0`` if no member has coordinates.
 
     Longitudes run on across the date line: the seam lies in the widest sector that is empty.
     """
 
     def __init__(self, space: Space) -> None:
-        self.geographic = space.geographic
-        self.axes: tuple[str, ...] = max(
-            (part.config.axes for part in space.parts.values()), key=len
-        )
-        self._seam = 0.0
-        places = [self._padded(_outline(part)) for part in space.parts.values() if part.config.axes]
+        self.geographic, self.axes, self._seam = space.geographic, space.axes, 0.0
+        places = [self._outline(part) for part in space.parts.values() if part.dimension]
         self.box, self.scale = np.empty((0, 2)), np.empty(0)
         if not places:
             return
         every = np.vstack(places)
         if self.geographic:
-            self._seam = _seam(every[:, 0])
+            self._seam = seam(every)
+            west = self.unwrapped(every)[:, 0].min()
+            self._seam -= 360 * ((west + 180) // 360)  # so that the map starts within ±180
         every = self.unwrapped(every)
         self.box = np.column_stack([np.nanmin(every, axis=0), np.nanmax(every, axis=0)])
         extent = np.ptp(self.box, axis=1)
@@ -40,9 +40,13 @@ class Ground:
         comparable = self.geographic | (extent * _OTHER_QUANTITY > longest) | (extent == 0)
         self.scale = np.where(comparable, longest, extent)
 
-    def _padded(self, places: np.ndarray) -> np.ndarray:
-        missing = len(self.axes) - places.shape[1]
-        return np.pad(places, ((0, 0), (0, missing)), constant_values=np.nan)
+    def _outline(self, part: Part) -> np.ndarray:
+        """Places that span a part, with NaN on the axes that it lacks."""
+        missing = len(self.axes) - part.dimension
+        places = np.pad(part.outline(), ((0, 0), (0, missing)), constant_values=np.nan)
+        if part.config.region is not None and not part.is_sites:
+            places[:, :2] = np.clip(places[:, :2], *np.transpose(part.config.region.bounds))
+        return places
 
     @property
     def is_uniform(self) -> bool:
@@ -84,20 +88,3 @@ class Ground:
         across = np.cos(lat) * np.cos(to_lat) * np.sin((to_lon - lon) / 2) ** 2
         angle = 2 * np.arcsin(min(np.sqrt(np.sin((to_lat - lat) / 2) ** 2 + across), 1))
         return float(np.degrees(angle) * METRES_A_DEGREE)
-
-
-def _outline(part: Any) -> np.ndarray:
-    """Places that span the part; enough of them to leave no gap that could pass for the seam."""
-    if part.is_sites:
-        return np.asarray(part.config.coords)
-    low, high = np.array(part.config.bounds, dtype=float).T
-    if part.config.region is not None:
-        corners = np.reshape(part.config.region.shape.bounds, (2, 2))
-        low[:2], high[:2] = np.maximum(low[:2], corners[0]), np.minimum(high[:2], corners[1])
-    return np.linspace(low, high, 100)
-
-
-def _seam(longitudes: np.ndarray) -> float:
-    longitudes = np.sort((longitudes + 180) % 360 - 180)
-    gaps = np.diff(longitudes, prepend=longitudes[-1] - 360)
-    return float(longitudes[gaps.argmax()] - gaps.max() / 2)

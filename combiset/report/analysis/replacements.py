@@ -7,10 +7,9 @@ import numpy as np
 from combiset.report.analysis.ranked_study import RankedSet
 from combiset.report.notation import Notation
 from combiset.report.text import decimals_for
-from combiset.sets import canonical
-from combiset.spaces import Code, Combined, Space
-from combiset.spaces.parts.points import PointPart
-from combiset.spaces.parts.sites import SitePart
+from combiset.spaces import Code, Space
+from combiset.spaces.config.sites import site_indices
+from combiset.spaces.parts.base import Part
 
 _DRAWN = 100  # places at a time
 _MOST_DRAWS = 50
@@ -21,37 +20,32 @@ def replacements(
 ) -> Iterator[Code]:
     """With member ``index`` elsewhere and its marks kept. They may break the rules."""
     member = entry.members[index]
-    part = space.parts[member.kind]
     if member.fixed:
         return
-    if isinstance(part, SitePart):
-        sites = space.blocks(entry.code)[member.part][:, 0].astype(int)
-        others = _other_sites(part, notation, member.place, sites, rng)
+    part, blocks = space.parts[member.kind], [block.copy() for block in space.blocks(entry.code)]
+    own = blocks[member.part]
+    if part.is_sites:
+        others = _other_sites(part, notation, member.place, site_indices(own), rng)
     else:
-        assert isinstance(part, PointPart)
         others = _other_places(part, notation, member.place, len(entry.code), rng)
-    start = 1 if isinstance(space, Combined) else 0  # its rows begin with the part's index
-    for cells in others:
-        code = entry.code.copy()
-        if code.ndim == 1:
-            code[index] = cells[0]
-            yield np.sort(code)
-        else:
-            code[index, start : start + len(cells)] = cells
-            yield canonical(code)
+    row = sum(other.part == member.part for other in entry.members[:index])
+    for where in others:
+        own[row, : part.config.first_mark] = where
+        yield space.part_list.join(blocks)
 
 
 def _other_sites(
-    part: SitePart,
+    part: Part,
     notation: Notation,
     place: tuple[float, ...],
     chosen: np.ndarray,
     rng: np.random.Generator,
 ) -> Iterator[list[float]]:
     """The nearest sites and random ones by turns."""
-    order = rng.permutation(part.n_sites)
-    if part.config.coords is not None:
-        apart = notation.ground.scaled(part.config.coords) - notation.ground.scaled([place])
+    places = part.outline()
+    order = rng.permutation(len(places))
+    if part.dimension:
+        apart = notation.ground.scaled(places) - notation.ground.scaled([place])
         order = np.column_stack([np.argsort((apart**2).sum(axis=1), kind="stable"), order]).ravel()
     taken = set(chosen.tolist())
     for site in order.tolist():
@@ -61,7 +55,7 @@ def _other_sites(
 
 
 def _other_places(
-    part: PointPart,
+    part: Part,
     notation: Notation,
     place: tuple[float, ...],
     size: int,

@@ -11,25 +11,32 @@ from combiset.optimizer import Result
 from combiset.report import text
 from combiset.report.analysis.ranked_study import RankedStudy
 from combiset.report.notation import Notation, noun_for
-from combiset.spaces import Combined, Pool, Subsets
-from combiset.spaces.parts.sites import SitePart
+from combiset.spaces import Pool, Space
+from combiset.spaces.config.sites import SiteConfig
+from combiset.spaces.constraints.totals import MarkTotal
+from combiset.spaces.parts.base import Part
 from combiset.tables.gis.crs import Reference
 
 
-def _size(space: Any) -> str:
-    low, high = space.size
+def _size(part: Part) -> str:
+    low, high = part.size
     return f"{low:,}" if low == high else f"{low:,} to {high:,}"
 
 
-def choice(space: Any) -> str:
-    """Such as ``4 of 40 sites``."""
+def _choice_from(part: Part) -> str:
+    if part.is_sites:
+        return f"{_size(part)} of {text.counted(len(part.outline()), 'site')}"
+    return f"{_size(part)} point{'s' * (part.size[1] > 1)}"
+
+
+def choice(space: Space) -> str:
+    """What is chosen, such as ``4 of 40 sites``."""
     if isinstance(space, Pool):
         return f"one of {text.counted(space.count, 'set')}"
-    if isinstance(space, Combined):
-        return text.listed(f"{choice(part)} for {kind}" for kind, part in space.parts.items())
-    if isinstance(space, Subsets | SitePart):
-        return f"{_size(space)} of {text.counted(space.n_sites, 'site')}"
-    return f"{_size(space)} point{'s' * (space.size[1] > 1)}"
+    return text.listed(
+        f"{_choice_from(part)} for {kind}" if kind else _choice_from(part)
+        for kind, part in space.parts.items()
+    )
 
 
 def is_by_member(ranked_study: RankedStudy, name: str) -> bool:
@@ -39,7 +46,7 @@ def is_by_member(ranked_study: RankedStudy, name: str) -> bool:
 
 
 def objectives_text(ranked_study: RankedStudy) -> str:
-    """Such as ``the highest profit``."""
+    """What is wanted, such as ``the highest profit``."""
     wanted = []
     for name, way in ranked_study.goal.objectives.items():
         if name == "size":
@@ -73,7 +80,7 @@ def goal(ranked_study: RankedStudy, notation: Notation) -> str:
 
 def default_title(ranked_study: RankedStudy) -> str:
     plural = f"{noun_for(ranked_study.space)}s"
-    if isinstance(ranked_study.space, Combined) and "size" not in ranked_study.goal.objectives:
+    if ranked_study.space.part_list.has_kinds and "size" not in ranked_study.goal.objectives:
         plural = text.listed(ranked_study.space.parts, most=4)
     if ranked_study.goal.is_front:
         return f"Choice of {plural}: {' against '.join(ranked_study.goal.objectives)}"
@@ -84,69 +91,86 @@ def default_title(ranked_study: RankedStudy) -> str:
 
 def rules(ranked_study: RankedStudy, notation: Notation) -> dict[str, list[str]]:
     """The sentences for each kind of member; under no name, those for the whole set."""
-    space: Any = ranked_study.space
+    space = ranked_study.space
     if isinstance(space, Pool):
         return {"": [f"The set is one of a list of {space.count:,}."]}
     found = {kind: list(_rules_of(part, notation)) for kind, part in space.parts.items()}
     whole = found.pop("", [])
-    if isinstance(space, Combined):
-        if space.min_distance:
-            apart = notation.length(space.min_distance, exact=True)
-            whole.append(f"Any two members are at least {apart} apart.")
-        if space.share_sites:
-            whole.append("Members of different kinds may share a site.")
+    if spacing := space.part_list.min_distance:
+        whole.append(f"Any two members are at least {notation.length(spacing, exact=True)} apart.")
+    if space.part_list.share_sites:
+        whole.append("Members of different kinds may share a site.")
     if space.feasible is not None or ranked_study.result.lacks_predicate:
         whole.append("The set passes a further rule, which is written in Python.")
     return found | ({"": whole} if whole else {})
 
 
-def _rules_of(part: Any, notation: Notation) -> Iterator[str]:
-    yield from (_site_rules if part.is_sites else _point_rules)(part, notation)
-    noun = part.config.noun
-    if part.config.keep_out is not None:
-        yield f"No {noun} lies in the keep-out area on the map."
-    spacing = part.config.min_distance
-    if spacing and getattr(part.config, "distances", None) is not None:
-        yield f"Sites are at least {text.stated(spacing)} apart, by the given distances."
-    elif spacing:
-        yield f"The {noun}s are at least {notation.length(spacing, exact=True)} apart."
-    for name, values in part.marks.items():
-        if isinstance(values, tuple):
-            allowed = text.between(*values)
-        else:
-            allowed = f"one of {text.listed(map(text.stated, values))}"
-        yield f"The {name} of each {noun} is {notation.with_unit(allowed, name)}."
-    for name, ends in part.config.totals.items():
-        yield f"The total {name} is {notation.with_unit(text.between(*ends), name)}."
-
-
-def _site_rules(part: Any, notation: Notation) -> Iterator[str]:
-    yield f"There are {text.counted(part.n_sites, 'candidate site')}, and a set has {_size(part)}."
-    if part.config.include:
-        yield f"Every set includes {text.listed(part.config.include)}."
-    if part.config.exclude:
-        yield f"No set includes {text.listed(part.config.exclude)}."
-    if part.config.max_cost is not None:
-        most = notation.with_unit(text.stated(part.config.max_cost), "cost")
-        yield f"The sites together cost at most {most}."
-    for name, ends in part.config.group_limits.items():
-        if tuple(ends) != (None, None):
-            yield f"The number of sites in group {name} is {text.between(*ends)}."
-
-
-def _point_rules(part: Any, notation: Notation) -> Iterator[str]:
-    if part.config.region is None:
+def _rules_of(part: Part, notation: Notation) -> Iterator[str]:
+    config: Any = part.config  # a rule's argument exists on the description that states it
+    noun = config.noun
+    if part.is_sites:
+        sites = text.counted(len(config.labels), "candidate site")
+        yield f"There are {sites}, and a set has {_size(part)}."
+    elif config.region is None:
         ranges = (
             f"{axis} from {notation.with_unit(f'{low:.10g} to {high:.10g}', axis)}"
-            for axis, (low, high) in zip(part.config.axes, part.config.bounds.tolist(), strict=True)
+            for axis, (low, high) in zip(config.axes, config.bounds.tolist(), strict=True)
         )
-        yield f"A set has {choice(part)}, with {text.listed(ranges)}."
+        yield f"A set has {_choice_from(part)}, with {text.listed(ranges)}."
     else:
-        yield f"A set has {choice(part)}, within the area outlined on the map."
-    if len(part.config.anchors):
-        places = part.config.anchors[:, : part.dimension].tolist()
-        shown = text.listed(f"({', '.join(f'{x:.10g}' for x in place)})" for place in places)
-        yield f"Of these, {len(places)} {'is' if len(places) == 1 else 'are'} fixed, at {shown}."
+        yield f"A set has {_choice_from(part)}."
+    for rule in part.constraints:
+        match rule.argument:
+            case "size" | "bounds":
+                continue
+            case "region":
+                yield f"Every {noun} lies within the area outlined on the map."
+            case "keep_out":
+                yield f"No {noun} lies in the keep-out area on the map."
+            case "include" | "fixed":
+                fixed = (_fixed_member(part, row, notation) for row in config.anchors)
+                yield f"Every set includes {text.listed(fixed)}."
+            case "exclude":
+                yield f"No set includes {text.listed(rule.value)}."
+            case "max_cost":
+                most = notation.with_unit(text.stated(rule.value), "cost")
+                yield f"The sites together cost at most {most}."
+            case "group_limits":
+                for name, ends in rule.value.items():
+                    if tuple(ends) != (None, None):
+                        yield f"The number of sites in group {name} is {text.between(*ends)}."
+            case "marks":
+                for name, values in part.marks.items():
+                    if isinstance(values, tuple):
+                        allowed = text.between(*values)
+                    else:
+                        allowed = f"one of {text.listed(map(text.stated, values))}"
+                    yield f"The {name} of each {noun} is {notation.with_unit(allowed, name)}."
+            case "totals" if isinstance(rule, MarkTotal):
+                name = rule.mark.name
+                allowed = text.between(*config.totals[name])
+                yield f"The total {name} is {notation.with_unit(allowed, name)}."
+            case "min_distance" if part.is_sites and config.distances is not None:
+                yield f"Sites are at least {text.stated(rule.value)} apart, by the given distances."
+            case "min_distance":
+                yield f"The {noun}s are at least {notation.length(rule.value, exact=True)} apart."
+            case _:
+                yield f"The set keeps the rule {str(rule) or rule.argument}."
+
+
+def _fixed_member(part: Part, row: np.ndarray, notation: Notation) -> str:
+    """Its label or its place, with those marks that are fixed too."""
+    config = part.config
+    if isinstance(config, SiteConfig):
+        where = str(config.labels[int(row[0])])
+    else:
+        where = f"a point at ({', '.join(f'{x:.10g}' for x in config.places(row))})"
+    marks = [
+        f"{mark.name} {notation.with_unit(text.stated(mark.shown(number)), mark.name)}"
+        for mark, number in zip(config.marking.each, row[config.first_mark :].tolist(), strict=True)
+        if not math.isnan(number)
+    ]
+    return f"{where} (with {text.listed(marks)})" if marks else where
 
 
 def provenance(result: Result) -> list[tuple[str, list[str]]]:
