@@ -14,8 +14,8 @@ from combiset.goals.by_label import (
     by_label,
     has_row_numbers,
     in_members_order,
-    is_series,
 )
+from combiset.spaces.inputs.containers import is_series
 from combiset.store.columns import Columns
 from combiset.store.records import Outputs
 
@@ -58,10 +58,10 @@ def as_outcome(
     """
     if value is None:
         return Outcome(reason=reason or "no value was given")
-    value = as_series(value)
-    if members and is_series(value) and len(value) > 1 and not has_row_numbers(value):
+    column = as_series(value)
+    if members and is_series(column) and len(column) > 1 and not has_row_numbers(column):
         # Its index holds the members' labels, or else the outputs' names if it holds strings.
-        value = by_label(value, members()) or _as_mapping(value) or {"value": value}
+        value = by_label(column, members()) or _as_mapping(value) or {"value": column}
     if (named := _as_mapping(value)) is not None:
         return _named_outcome(named, reason, members)
     output = _as_output(value)
@@ -104,15 +104,17 @@ def _named_outcome(
                 "values as a list, in the order of the set"
             )
         keys = members() if members and hasattr(given, "keys") else None
+        column = as_series(given)
         try:
-            ordered = given if keys is None else in_members_order(as_series(given), keys)
+            ordered = given if keys is None else in_members_order(column, keys)
         except InputError as error:
-            notes.append(f"left out {name}={_shown(given)}: {error}")
+            notes.append(f"left out {name}: {error}")
             unread.append(name)
             continue
-        is_by_position = is_series(ordered) and not has_row_numbers(ordered)
-        if is_by_position and keys and len(ordered) == len(keys) > 1:
-            notes.append(f"{name} was taken in the order of the set, as its index names no member")
+        is_guessed = is_series(ordered) and not has_row_numbers(column)
+        if is_guessed and keys and len(ordered) == len(keys) > 1:
+            order = "its row numbers" if has_row_numbers(ordered) else "the set"
+            notes.append(f"{name} was taken in the order of {order}, as its index names no member")
         if (output := _as_output(ordered)) is None:
             notes.append(f"left out, as no numbers: {name}={_shown(given)}")
         else:

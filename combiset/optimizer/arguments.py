@@ -31,7 +31,9 @@ def check_count(name: str, value: Any, least: int = 1) -> int:
 
 def check_space(space: Any) -> None:
     if not isinstance(space, Space):
-        raise InputError(f"space must be a Subsets, PointSets or Pool, not {type(space).__name__}")
+        raise InputError(
+            f"space must be a Subsets, PointSets, Combined or Pool, not {type(space).__name__}"
+        )
 
 
 def real_path(path: PathLike) -> Path:

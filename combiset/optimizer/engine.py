@@ -1,6 +1,6 @@
 """The ask-and-tell optimiser."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self, Union, overload
 
@@ -320,10 +320,13 @@ class Optimizer:
     def _observed(
         self, a_set: Any, value: Any, reason: str = "", id: int | None = None
     ) -> Observation:
+        if isinstance(a_set, Iterator):  # it is read more than once
+            a_set = list(a_set)
+
         def members() -> list[MemberKey]:
             problem, contents = self.study_state.read()
             if a_set is None:
-                return member_keys(problem.space.decode(find(contents.records, id).code))
+                return member_keys(problem.space.members(find(contents.records, id).code))
             return written_members(problem.space, a_set)
 
         return Observation(a_set, id, as_outcome(value, reason, members))

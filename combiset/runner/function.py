@@ -6,18 +6,18 @@ import traceback
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
 from combiset.errors import EvaluationError, InputError
-from combiset.goals.by_label import member_keys
+from combiset.goals.by_label import MemberKey, member_keys
 from combiset.goals.goal import Limits
 from combiset.goals.outcome import Outcome, as_outcome
 from combiset.optimizer import Optimizer, Result
 from combiset.optimizer.arguments import AcquisitionName, ModelChoice, PathLike
 from combiset.optimizer.engine import Earlier
 from combiset.optimizer.problem import as_goal
+from combiset.optimizer.run import Job
 from combiset.runner.cache.value_cache import open_cache
 from combiset.runner.loop import Callback, Setup, run_loop
 from combiset.runner.plan import Duration, Plan, as_time_limit
@@ -33,7 +33,7 @@ def check_objective(f: Any) -> None:
         raise InputError(f"the objective must be a function of a set, not {type(f).__name__}")
 
 
-def evaluate(f: Objective, a_set: Any) -> Outcome:
+def evaluate(f: Objective, a_set: Any, members: Callable[[], list[MemberKey]]) -> Outcome:
     """Call the objective. Whatever goes wrong in it becomes a failure with a reason.
 
     What can never be a value raises ``EvaluationError``, as every other set would give the like.
@@ -52,13 +52,23 @@ def evaluate(f: Objective, a_set: Any) -> Outcome:
         return value
     reason = "the objective returned None" if value is None else ""
     try:
-        outcome = as_outcome(value, reason, lambda: member_keys(a_set))
+        outcome = as_outcome(value, reason, members)
     except InputError as error:
         raise EvaluationError(
             f"{error}. Fix the objective and run again; for a set without a value, it "
             "should raise or return None"
         ) from None
     return replace(outcome, seconds=time.perf_counter() - start)
+
+
+def _argument(job: Job) -> tuple[Any, list[MemberKey]]:
+    """What a worker needs of a job. The space stays here, as it may be large or hold a function."""
+    return job.set, member_keys(job.space.members(job.code))
+
+
+def _evaluate_argument(f: Objective, argument: tuple[Any, list[MemberKey]]) -> Outcome:
+    a_set, members = argument
+    return evaluate(f, a_set, lambda: members)
 
 
 def minimize(
@@ -372,7 +382,7 @@ def pareto(
     """
     check_objective(f)
     plan = Plan(n_evals, target, batch, as_time_limit(max_time, "max_time"))
-    task, seconds = partial(evaluate, f), as_time_limit(timeout, "timeout")
+    task, seconds = partial(_evaluate_argument, f), as_time_limit(timeout, "timeout")
     workers: Workers
     if executor is None:
         workers = start_workers(task, n_jobs, seconds)
@@ -397,7 +407,7 @@ def pareto(
     values = None if noisy else open_cache(cache, f, space, opt.goal)
     if study is not None:
         opt = new_optimizer(study=study)
-    return run_loop(opt, plan, Setup(workers, attrgetter("set"), _name_of(f), values), callback)
+    return run_loop(opt, plan, Setup(workers, _argument, _name_of(f), values), callback)
 
 
 def _name_of(f: Objective) -> str:

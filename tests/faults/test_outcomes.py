@@ -62,17 +62,64 @@ def test_an_objective_may_give_a_series_by_label_in_a_combined_space():
         assert np.ravel(e.outputs["value"]).tolist() == expected
 
 
+@pytest.mark.parametrize("load", [[2, 1], {"A1": 1, "A3": 2}])
+def test_a_set_may_be_told_as_an_iterator(load):
+    assert told_loads(A, reversed(["A1", "A3"]), load).outputs["load"].tolist() == [1, 2]
+
+
 def test_a_frame_of_one_column_is_read_by_its_index():
     frame = pd.DataFrame({"load": [2.0, 1.0]}, ["A3", "A1"])
     assert told_loads(A, ["A1", "A3"], frame).outputs["load"].tolist() == [1, 2]
     assert cs.Optimizer(A).tell(["A1", "A3"], frame).outputs["value"].tolist() == [1, 2]
 
 
-@pytest.mark.parametrize("index", [[0, 1, 0], [4, 7, 2], ["x", "y", "z"]])
+@pytest.mark.parametrize(
+    "index", [[0, 1, 0], [4, 7, 2], [9, 4, 6], ["x", "y", "z"], [True, False, True], [pd.NA, 1, 2]]
+)
 def test_a_series_that_names_no_member_is_taken_by_position_with_a_note(index):
     told = told_loads(KINDS, KINDS_SET, pd.Series([2.0, 1.0, 3.0], index))
     assert told.outputs["load"].tolist() == [1, 2, 3]
     assert "in the order of the set" in told.note
+
+
+def test_rows_of_a_table_with_an_index_of_its_own_keep_their_positions():
+    table = pd.DataFrame({"load": [1.0, 2.0, 3.0, 4.0, 5.0, 6.0]}, [40, 7, 19, 3, 88, 5])
+    for rows in (table.load, table, table.set_axis(list("uvwxyz"))):
+        result = cs.minimize(lambda s, t=rows: t.iloc[list(s)], PAIRS, 15, model="random")
+        for e in result.evaluations:
+            assert e.outputs["value"].tolist() == [site + 1 for site in e.set]
+
+
+@pytest.mark.parametrize(
+    "load",
+    [
+        pd.Series([1.0, 2.0, 3.0], ["A1", "A2", "A1"]),
+        pd.Series([1.0, 2.0, 3.0], ["pump", "pump", "gauge"]),
+        pd.Series([3.0, 1.0, 2.0], ["gauge", "pump", "pump"]),
+        pd.concat({"gauge": pd.Series([3.0]), "pump": pd.Series([1.0, 2.0])}),
+    ],
+    ids=["labels in order", "kinds in order", "kinds", "kinds and row numbers"],
+)
+def test_an_index_may_repeat_a_label_in_the_sets_order_or_a_kind_in_any(load):
+    space = cs.Combined({"pump": A, "gauge": A}, share_sites=True)
+    told = told_loads(space, {"pump": ["A1", "A2"], "gauge": ["A1"]}, load)
+    assert (told.outputs["load"].tolist(), told.note) == ([1, 2, 3], "")
+
+
+@pytest.mark.parametrize("index", [["a", "b"], ["A1", "A3", "B2", "A1"]])
+def test_a_series_of_another_length_is_kept_whatever_its_index(index):
+    load = pd.Series(range(len(index)), index)
+    assert told_loads(KINDS, KINDS_SET, load).outputs["load"].tolist() == load.tolist()
+
+
+@pytest.mark.parametrize("search", [cs.minimize, exhaustive_search])
+def test_labels_are_found_even_if_the_objective_takes_its_set_apart(search):
+    def objective(a_set):
+        labels = [*a_set.pop("b"), *a_set.pop("a")]
+        return {"value": {label: int(label, 16) for label in labels}}
+
+    sites = {kind: cs.Subsets([[ord(kind), 0]], 1, labels=[f"{kind}1"]) for kind in "ab"}
+    assert search(objective, cs.Combined(sites)).front[0].outputs["value"].tolist() == [161, 177]
 
 
 def test_a_label_that_two_parts_share_needs_its_kind():
@@ -100,14 +147,16 @@ def test_a_series_for_points_follows_its_row_numbers():
     by_size = pd.Series([7.0, 2.0]).sort_values()
     for load in (by_size, pd.Series({2: 2.0, 1: 7.0})):
         assert told_loads(POINTS, points, load).outputs["load"].tolist() == [7, 2]
+    assert "in the order of its row numbers" in told_loads(POINTS, points, by_size).note
+    assert told_loads(POINTS, points[::-1], {2: 7, 1: 2}).outputs["load"].tolist() == [7, 2]
     assert cs.Optimizer(POINTS).tell(points, by_size).outputs["value"].tolist() == [7, 2]
 
 
-@pytest.mark.parametrize("index", [["A3", "A2"], [9, 4]])
-def test_a_series_whose_index_fits_neither_labels_nor_positions_is_not_guessed(index):
-    load = pd.Series([1.0, 2.0], index)
-    assert "which number is whose" in told_loads(A, ["A1", "A3"], load).note
-    with pytest.raises(cs.InputError, match="which number is whose"):
+def test_a_series_that_names_other_sites_is_not_guessed_and_its_numbers_are_quoted():
+    load = pd.Series([1 / 3, 2.0], ["A3", "A2"])
+    quoted = f"which number is whose.*A3: {1 / 3}, A2: 2.0"
+    assert re.search(quoted, told_loads(A, ["A1", "A3"], load).note)
+    with pytest.raises(cs.InputError, match=quoted):
         cs.Optimizer(A).tell(["A1", "A3"], {"value": load})
 
 

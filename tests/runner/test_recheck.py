@@ -96,7 +96,7 @@ def true_values(weights):
 @pytest.fixture
 def dear(monkeypatch):
     """Each call seems to take an hour."""
-    slow = lambda f, a_set: replace(evaluate(f, a_set), seconds=3600.0)  # noqa: E731
+    slow = lambda *arguments: replace(evaluate(*arguments), seconds=3600.0)  # noqa: E731
     monkeypatch.setattr("combiset.runner.function.evaluate", slow)
 
 

@@ -44,9 +44,11 @@ def in_code_order(
 
 def written_members(space: Space, a_set: Any) -> list[MemberKey]:
     """The members' keys, in the order of ``a_set`` as written."""
-    decoded = space.decode(space.encode(a_set))
-    members = member_keys(decoded)
-    return [members[k] for k in space.positions(decoded)[np.argsort(space.positions(a_set))]]
+    code = space.encode(a_set)
+    members = space.members(code)
+    order = space.positions(space.decode(code))[np.argsort(space.positions(a_set))]
+    # A point's label is its number as written, so only the sites move.
+    return member_keys(members[k] if m.is_site else m for k, m in zip(order, members, strict=True))
 
 
 def in_set_order(space: Space, code: Code, outputs: Outputs) -> Outputs:

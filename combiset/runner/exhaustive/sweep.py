@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from combiset.errors import EvaluationError, InputError
+from combiset.goals.by_label import MemberKey, member_keys
 from combiset.goals.judge import Judge
 from combiset.goals.outcome import Outcome, as_columns, as_outcome
 from combiset.runner.cache.fingerprint import own_attribute
@@ -57,11 +58,15 @@ def _evaluate_chunk(f: Any, judge: Judge, codes: Codes) -> _ChunkOutcome:
     if (values := _by_batch(f, judge, codes)) is not None:
         seconds = time.perf_counter() - start
         return _ChunkOutcome(Columns.of_values(values), as_outcome(values[0]), seconds)
+
+    def members() -> list[MemberKey]:
+        return member_keys(space.members(code))
+
     outcomes = []
     stop: BaseException | None = None
     try:
         for code in own_copies(space, codes):
-            outcomes.append(evaluate(f, space.decode(code)))
+            outcomes.append(evaluate(f, space.decode(code), members))
             # Slow sets may follow quick ones, and must not wait unsaved for a long chunk.
             if time.perf_counter() - start > 2 * _CHUNK_SECONDS:
                 break
