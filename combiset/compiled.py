@@ -97,8 +97,11 @@ class _Announcer(event.Listener):
     def on_start(self, started: Any) -> None:
         if not self.announced and started.data["dispatcher"].__module__.startswith("combiset"):
             self.announced = True
-            logging.getLogger("combiset").warning(
-                "combiset: compiling for this machine, which takes some seconds and is done once"
+            log = logging.getLogger("combiset")
+            # It is routine news, but a program that has not set up logging shows only warnings.
+            log.log(
+                logging.INFO if log.hasHandlers() else logging.WARNING,
+                "combiset: compiling for this machine, which takes some seconds and is done once",
             )
 
     def on_end(self, ended: Any) -> None:

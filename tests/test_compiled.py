@@ -17,10 +17,10 @@ print(sum_over_pairs(np.ones((2, 2)), np.array([[0, 1]])))
 """
 
 
-def run(cache):
+def run(cache, setup=""):
     environment = {**os.environ, "COMBISET_CACHE": str(cache), "NUMBA_CACHE_DIR": ""}
     done = subprocess.run(
-        [sys.executable, "-c", PROGRAM], env=environment, capture_output=True, text=True
+        [sys.executable, "-c", setup + PROGRAM], env=environment, capture_output=True, text=True
     )
     assert done.stdout == "[4.]\n", done.stderr
     return done.stderr
@@ -30,6 +30,11 @@ def test_compilation_is_announced_and_paid_once(tmp_path):
     assert run(tmp_path).count("compiling") == 1
     assert list(tmp_path.rglob("*.nbi"))
     assert run(tmp_path) == ""
+
+
+def test_where_logging_is_set_up_compilation_is_no_warning(tmp_path):
+    said = run(tmp_path, setup="import logging; logging.basicConfig(level='INFO')")
+    assert "INFO:combiset:combiset: compiling" in said
 
 
 def test_a_cache_folder_that_cannot_be_made_is_no_obstacle(tmp_path):
