@@ -1,7 +1,7 @@
 """What an evaluation gave, from whatever an objective returns or a user tells."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -16,7 +16,6 @@ from combiset.goals.by_label import (
     in_members_order,
 )
 from combiset.spaces.inputs.containers import is_series
-from combiset.store.columns import Columns
 from combiset.store.records import Outputs
 
 
@@ -76,20 +75,6 @@ def as_outcome(
         return Outcome({"value": output})
     shown = "masked" if np.ma.is_masked(value) else _shown(np.asarray(output).tolist())
     return Outcome(reason=reason or f"the value is {shown}")
-
-
-def unwrapped(outputs: Outputs, size: int) -> Outputs:
-    """Libraries often wrap one number in a list. Only for a set of one is it the member's."""
-    return {
-        name: float(x[0]) if isinstance(x, np.ndarray) and len(x) == 1 and size != 1 else x
-        for name, x in outputs.items()
-    }
-
-
-def as_columns(outcomes: Sequence[Outcome], sizes: Sequence[int]) -> Columns:
-    """The outputs of sets that have these numbers of members."""
-    pairs = zip(outcomes, sizes, strict=True)
-    return Columns.of([unwrapped(outcome.outputs, size) for outcome, size in pairs], sizes)
 
 
 def _named_outcome(

@@ -92,8 +92,9 @@ def _read_table(group: h5py.Group) -> CacheTable:
     outputs = table.outputs
     for position, name in enumerate(json.loads(group["names"][()])):
         outputs.totals[name] = group[f"totals/{position}"][()]
-        if f"members/{position}" in group:
-            outputs.lists[name] = group[f"members/{position}"][()]
+        lists = group.get(f"lists/{position}", group.get(f"members/{position}"))
+        if lists is not None:
+            outputs.lists[name] = lists[()]
         forms = group.get(f"forms/{position}")
         outputs.forms[name] = _usual_forms(table, name) if forms is None else forms[()]
     return table
@@ -119,10 +120,14 @@ def _write_table(group: h5py.Group, signatures: list[Signature], table: CacheTab
     arrays["sets"] = table.sets
     for position, name in enumerate(table.outputs.totals):
         arrays[f"totals/{position}"] = table.outputs.totals[name]
-        if name in table.outputs.lists:
-            arrays[f"members/{position}"] = table.outputs.lists[name]
-        if not np.array_equal(table.outputs.forms[name], _usual_forms(table, name)):
-            arrays[f"forms/{position}"] = table.outputs.forms[name]
+        forms, lists = table.outputs.forms[name], table.outputs.lists.get(name)
+        if lists is not None:
+            # An earlier release takes every list here for the members', and drops the forms.
+            arrays[f"members/{position}"] = np.where(forms[:, None] == PER_MEMBER, lists, np.nan)
+            if (forms >= 0).any():
+                arrays[f"lists/{position}"] = lists
+        if not np.array_equal(forms, _usual_forms(table, name)):
+            arrays[f"forms/{position}"] = forms
     for name, array in arrays.items():
         packing = {"compression": "gzip", "shuffle": True} if array.size else {}
         group.create_dataset(name, data=array, **packing)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -15,9 +16,9 @@ ABSENT, NUMBER, PER_MEMBER = -1, -2, -3
 class Columns:
     """Columns hold the outputs of ``n`` sets, and give each set's own back as they were given.
 
-    ``forms[name]`` and ``totals[name]`` have shape (n,). The total is the number, the sum of the
-    list, or NaN if the set has no such output. Where some set gave a list, ``lists[name]`` holds
-    the numbers, in rows that are padded with NaN.
+    ``forms[name]`` and ``totals[name]`` have shape (n,). The total is the number, the sum over the
+    members, or NaN if the set gave neither. Where some set gave a list, ``lists[name]`` holds the
+    numbers, in rows that are padded with NaN.
     """
 
     n: int
@@ -30,14 +31,13 @@ class Columns:
         """From each set's outputs and its number of members."""
         columns = cls(len(rows))
         for name in dict.fromkeys(name for row in rows for name in row):
-            forms = [_form(row.get(name), size) for row, size in zip(rows, sizes, strict=True)]
-            given = [row.get(name, np.nan) for row in rows]
-            if any(isinstance(output, np.ndarray) for output in given):
+            given = list(map(unwrapped, [row.get(name) for row in rows], sizes))
+            forms = columns.forms[name] = np.array(list(map(_form, given, sizes)), np.int32)
+            if not np.isin(forms, (ABSENT, NUMBER)).all():
                 columns.lists[name] = padded([x if np.ndim(x) else np.empty(0) for x in given])
                 with np.errstate(invalid="ignore", over="ignore"):  # penalties may be huge
                     given = [np.sum(output) for output in given]
-            columns.forms[name] = np.array(forms, np.int32)
-            columns.totals[name] = np.array(given, float)
+            columns.totals[name] = np.where(forms >= 0, np.nan, np.array(given, float))
         return columns
 
     @classmethod
@@ -93,6 +93,12 @@ class Columns:
         is_number = self.forms[name] == NUMBER
         matrix[is_number, 0] = self.totals[name][is_number]
         return matrix
+
+
+def unwrapped(output: Any, size: int) -> Any:
+    """Libraries often wrap one number in a list. Only for a set of one is it the member's."""
+    is_wrapped = isinstance(output, np.ndarray) and len(output) == 1 and size != 1
+    return float(output[0]) if is_wrapped else output
 
 
 def _form(output: float | np.ndarray | None, size: int) -> int:

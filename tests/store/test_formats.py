@@ -3,6 +3,8 @@
 import shutil
 from pathlib import Path
 
+import h5py
+import numpy as np
 import pytest
 
 from combiset import Optimizer, Pool, Subsets
@@ -36,6 +38,18 @@ def test_cache_format_1(tmp_path):
     space = Subsets([[0.0], [1.0], [2.0], [3.0]], (1, 2))
     truth = exhaustive_search(objective, space, shutil.copy(FIXTURES / "cache-1.h5", tmp_path))
     assert truth.values.tolist() == [0, 1, 2, 3, 1, 2, 3, 3, 4, 5]
+
+
+def test_a_reader_that_knows_no_forms_finds_only_the_members_lists(tmp_path):
+    def objective(sites):
+        return {"value": 1, "load": [3, 4] if 0 in sites else [5, 6, 7]}
+
+    exhaustive_search(objective, Subsets(None, 2, labels=range(3)), tmp_path / "c.h5")
+    with h5py.File(tmp_path / "c.h5") as file:
+        (table,) = file.values()
+        np.testing.assert_equal(table["totals/1"][()], [7, 7, np.nan])
+        np.testing.assert_equal(table["members/1"][:, :2], [[3, 4], [3, 4], [np.nan, np.nan]])
+        assert table["lists/1"][2].tolist() == [5, 6, 7]
 
 
 def test_cache_format_2(tmp_path):

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from combiset.goals.by_label import MemberKey, member_keys
-from combiset.goals.outcome import unwrapped
 from combiset.spaces import Code, Space
+from combiset.store.columns import unwrapped
 from combiset.store.records import Outputs
 
 
@@ -39,7 +39,7 @@ def in_code_order(
     if asked_in is not None and list(asked_in.parts) != list(space.parts):
         kinds = [member.kind for member in asked_in.members(asked_in.encode(a_set))]
         order = np.argsort([list(space.parts).index(k) for k in kinds], kind="stable")[order]
-    return permuted(unwrapped(outputs, len(order)), order)
+    return permuted({name: unwrapped(x, len(order)) for name, x in outputs.items()}, order)
 
 
 def written_members(space: Space, a_set: Any) -> list[MemberKey]:

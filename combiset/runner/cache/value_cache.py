@@ -13,7 +13,7 @@ import numpy as np
 from combiset.errors import CombisetWarning, StorageError
 from combiset.goals.goal import Goal
 from combiset.goals.judge import Judge
-from combiset.goals.outcome import Outcome, as_columns
+from combiset.goals.outcome import Outcome
 from combiset.optimizer.arguments import PathLike, real_path
 from combiset.runner.cache.file_states import digest
 from combiset.runner.cache.fingerprint import PINNED, OpaqueError, fingerprint, own_attribute
@@ -134,8 +134,8 @@ class ValueCache:
         self.save()
 
     def _note(self, evaluated: Sequence[tuple[Code, Outcome]]) -> None:
-        codes, outcomes = zip(*evaluated, strict=True)
-        self._append(codes, as_columns(outcomes, [len(code) for code in codes]))
+        codes, rows = [code for code, _ in evaluated], [outcome.outputs for _, outcome in evaluated]
+        self._append(codes, Columns.of(rows, list(map(len, codes))))
 
     def add(self, codes: Codes, outputs: Columns) -> None:
         """Add new outputs, to be written by ``save``."""

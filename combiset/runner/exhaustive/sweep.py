@@ -15,7 +15,7 @@ import numpy as np
 from combiset.errors import EvaluationError, InputError
 from combiset.goals.by_label import MemberKey, member_keys
 from combiset.goals.judge import Judge
-from combiset.goals.outcome import Outcome, as_columns, as_outcome
+from combiset.goals.outcome import Outcome, as_outcome
 from combiset.runner.cache.fingerprint import own_attribute
 from combiset.runner.cache.set_keys import Codes, chosen, own_copies
 from combiset.runner.cache.value_cache import ValueCache
@@ -72,9 +72,10 @@ def _evaluate_chunk(f: Any, judge: Judge, codes: Codes) -> _ChunkOutcome:
                 break
     except (KeyboardInterrupt, EvaluationError) as error:
         stop = error
-    outputs = as_columns(outcomes, [len(code) for code in codes[: len(outcomes)]])
+    sizes = list(map(len, codes[: len(outcomes)]))
+    outputs = Columns.of([outcome.outputs for outcome in outcomes], sizes)
     needed = set(judge.goal.names)
-    unread = (outcome for outcome in outcomes if needed.intersection(outcome.unread))
+    unread = (outcome for outcome in outcomes if outcome.unread and needed & set(outcome.unread))
     explained = (outcome for outcome in outcomes if outcome.reason or outcome.note)
     example = next(chain(unread, explained, outcomes), Outcome())
     return _ChunkOutcome(outputs, example, time.perf_counter() - start, stop)
