@@ -21,15 +21,6 @@ from combiset.sets import unrank_subsets
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-__all__ = [
-    "Comparison",
-    "Limit",
-    "conditioning_table",
-    "floating_point_limits",
-    "four_set_example",
-    "plot_conditioning",
-]
-
 _LATTICE = np.array([(x, y) for x in range(5) for y in range(5)]) / 4
 _COUNTS = (5, 10, 15, 20, 25, 26, 30, 50, 100, 200)
 _MAX_SETS = 2000

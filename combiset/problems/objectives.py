@@ -55,7 +55,7 @@ def _point_rows(a_set: ArrayLike, columns: int) -> np.ndarray:
     points = np.asarray(a_set, dtype=float)
     if points.ndim != 2 or points.shape[1] != columns or not len(points):
         raise InputError(
-            f"the set has shape {points.shape}: give one row of {columns} numbers a point"
+            f"the set has shape {points.shape}: give one row of {columns} numbers per point"
         )
     return points
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from combiset.errors import EvaluationError, InputError
+from combiset.errors import EvaluationError, FileFormatError
 from combiset.problems import formulas
 from combiset.problems.objectives import OutputsObjective, digest
 from combiset.problems.problem import Problem
@@ -74,7 +74,7 @@ def _read_front(data: Folder | None, objective: OutputsObjective) -> np.ndarray:
             return front
     except (ValueError, csv.Error):
         pass
-    raise InputError(
+    raise FileFormatError(
         f"{path} is truncated or misshapen: it should hold a header, then for each of "
         f"{_FRONT_SETS} sets its extent, its mass and its nodes"
     )
@@ -121,7 +121,7 @@ def least_mean_cost(cost: np.ndarray, size: int) -> np.ndarray:
     """The sites that minimise ``formulas.nearest``, proven by integer programming.
 
     The variables are whether each site is chosen, then the share of a client that a site serves.
-    Only sites cheaper than a client's dearest get such a share, which keeps the program small.
+    A client's most expensive sites get no such share, which keeps the program small.
     """
     from scipy import sparse
     from scipy.optimize import Bounds, LinearConstraint, milp

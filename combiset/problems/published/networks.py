@@ -1,7 +1,9 @@
 """Sensor networks from public data: water networks, ozone stations and wind stations."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -27,54 +29,43 @@ def read_net3(data: Folder | None) -> tuple[DataTable, DataTable]:
     return _read(data, "net3_water", 236, 97)
 
 
+def _sensors(
+    name: str,
+    summary: Callable[..., np.ndarray],
+    tables: tuple[DataTable, DataTable],
+    size: int,
+    optimum: Sequence[str] = (),
+    **details: Any,
+) -> Problem:
+    """Minimise a ``summary`` of each scenario's impact at its first detection."""
+    sites, impacts = tables
+    formula = partial(summary, impacts.numbers.T.copy())
+    objective = SiteObjective(formula, sites.rows, f"{name} {digest(impacts.numbers)}")
+    space = Subsets(sites.numbers, size, labels=sites.rows)
+    best = objective(optimum) if optimum else None
+    return Problem(name, objective, space, best_known=best, proven=True, **details)
+
+
 def net3_water(data: Folder | None) -> Problem:
     """Choose 5 of 97 nodes to detect contamination of EPANET's Net3 early."""
-    name = "net3_water"
-    sites, impacts = read_net3(data)
-    formula = partial(formulas.nearest, impacts.numbers.T.copy())
-    return Problem(
-        name,
-        SiteObjective(formula, sites.rows, f"{name} {digest(impacts.numbers)}"),
-        Subsets(sites.numbers, 5, labels=sites.rows),
-        budget=100,
-        description="Mean extent of a simulated contamination when a sensor first detects it",
-        proven=True,
-    )
+    about = "Mean extent of a simulated contamination when a sensor first detects it"
+    tables = read_net3(data)
+    return _sensors("net3_water", formulas.nearest, tables, 5, budget=100, description=about)
 
 
 def net3_worst(data: Folder | None) -> Problem:
     """As ``net3_water``, for the worst scenario in place of the mean."""
-    name = "net3_worst"
-    sites, impacts = read_net3(data)
-    formula = partial(formulas.farthest, impacts.numbers.T.copy())
-    objective = SiteObjective(formula, sites.rows, f"{name} {digest(impacts.numbers)}")
-    return Problem(
-        name,
-        objective,
-        Subsets(sites.numbers, 5, labels=sites.rows),
-        budget=150,
-        best_known=objective(["111", "119", "127", "167", "211"]),
-        description="Largest extent of a simulated contamination when a sensor first detects it",
-        proven=True,
-    )
+    about = "Largest extent of a simulated contamination when a sensor first detects it"
+    tables, best = read_net3(data), ["111", "119", "127", "167", "211"]
+    return _sensors("net3_worst", formulas.farthest, tables, 5, best, budget=150, description=about)
 
 
 def ky4_water(data: Folder | None) -> Problem:
     """Choose 10 of 959 junctions to detect a trace in the network ky4 early."""
-    name = "ky4_water"
-    sites, hours = _read(data, name, 100, 959)
-    formula = partial(formulas.nearest, hours.numbers.T.copy())
-    objective = SiteObjective(formula, sites.rows, f"{name} {digest(hours.numbers)}")
-    optimum = ("165", "171", "201", "223", "240", "320", "57", "59j", "625", "652")
-    return Problem(
-        name,
-        objective,
-        Subsets(sites.numbers, 10, labels=sites.rows),
-        budget=300,
-        best_known=objective(f"J-{junction}" for junction in optimum),
-        description="Mean hours until a sensor first detects a simulated trace",
-        proven=True,
-    )
+    about = "Mean hours until a sensor first detects a simulated trace"
+    junctions = ("165", "171", "201", "223", "240", "320", "57", "59j", "625", "652")
+    tables, best = _read(data, "ky4_water", 100, 959), [f"J-{junction}" for junction in junctions]
+    return _sensors("ky4_water", formulas.nearest, tables, 10, best, budget=300, description=about)
 
 
 def ozone2(data: Folder | None) -> Problem:

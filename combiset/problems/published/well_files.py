@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from combiset.errors import InputError, StorageError
+from combiset.errors import FileFormatError, InputError, StorageError
 from combiset.folders import cache_folder
 from combiset.problems.published.data_files import Folder, locate
 from combiset.tables.matrix import read_matrix
@@ -52,7 +52,7 @@ def _read(data: Folder, name: str, n_columns: int) -> np.ndarray:
     # The general reader is far slower, but it knows other spellings and names a faulty line.
     table = read_matrix(path)
     if table.shape != (N_SOURCES, n_columns):
-        raise InputError(
+        raise FileFormatError(
             f"{path} is truncated or misshapen, with {table.shape[0]} rows of {table.shape[1]} "
             f"numbers and not {N_SOURCES} of {n_columns}: copy or download it again"
         )

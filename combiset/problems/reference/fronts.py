@@ -18,7 +18,7 @@ from combiset.spaces import Subsets
 # Free points: each restart breeds from its own front, so that they settle in different optima.
 _RESTARTS, _GENERATIONS, _CHILDREN = 8, 300, 256
 _FIRST_STEP, _LAST_STEP = 0.3, 0.001  # as shares of each range
-# A front of free points has infinitely many sets. Keeping one a cell of this grid, on each
+# A front of free points has infinitely many sets. Keeping one per cell of this grid, on each
 # objective's range, leaves more than a study of a few hundred evaluations can hold.
 _CELLS = {2: 400, 3: 30}
 # How far the reference point lies beyond the front's worst, as a share of the front's range, so

@@ -88,7 +88,7 @@ def difference(notation: Notation, name: str, value: float, reference: float) ->
 def compared(
     ranked_study: RankedStudy, notation: Notation, entries: list[RankedSet]
 ) -> list[list[str]]:
-    """A row an output: its name and its value in each entry; for two, their difference too.
+    """One row per output: its name and its value in each entry; for two, their difference too.
 
     Members' values are summed for an objective, and the worst is taken for a limit.
     """
