@@ -86,7 +86,7 @@ def test_a_choice_that_is_a_digit_survives_an_export_of_the_best_set(combiset):
 
 
 def test_the_sites_of_an_exported_best_set_are_not_taken_for_evaluations(combiset):
-    study = cs.Optimizer.create("s.h5", cs.Subsets(COORDS, 2, labels=[1, 2, 3, 4]))
+    study = cs.Optimizer.create("s.h5", cs.Subsets(None, 2, labels=[1, 2, 3, 4]))
     study.tell((2, 3), 1.5)
     study.ask(2)
     combiset("export", "s.h5", "--best", "-o", "best.csv")
