@@ -1,7 +1,7 @@
 """What is wanted of an evaluation's outputs: objectives, and limits to keep."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Real
@@ -115,6 +115,16 @@ class Goal:
     def quantities(self) -> list[Quantity]:
         return self.objective_terms + self.constraint_terms
 
+    def titled(self, told: Sequence[Outputs]) -> dict[str, Quantity]:
+        """The distinct quantities by their headings. ``told`` shows which outputs are lists."""
+        found = {aim.name: aim for aim in self.objective_terms}
+        for side in self.constraint_terms:
+            title = side.name
+            if any(isinstance(outputs.get(side.name), np.ndarray) for outputs in told):
+                title = f"{'highest' if side.sign > 0 else 'lowest'} {side.name}"
+            found.setdefault(title, side)
+        return found
+
     def costs(self, outputs: Outputs) -> np.ndarray:
         """One number per objective, negated where it is maximised; NaN if it is missing."""
         return np.array([aim.of(outputs) for aim in self.objective_terms])
@@ -194,8 +204,6 @@ def _checked_objectives(objectives: Any) -> dict[str, str]:
 
 
 def _checked_limits(limits: Any) -> dict[str, Bounds]:
-    if limits is None:
-        return {}
     if not isinstance(limits, Mapping):
         raise InputError(
             f"limits must map each output to (low, high), as in {{'mass': (None, 50_000)}}; "

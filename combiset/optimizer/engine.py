@@ -1,6 +1,7 @@
 """The ask-and-tell optimiser."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self, Union, overload
 
@@ -108,7 +109,7 @@ class Optimizer:
         goal = as_goal(objective, objectives, limits, bool(maximize))
         problem = StudyProblem(space, strategy, goal, as_units(units), title=str(title))
         if study is None:
-            self.study_state = StudyState.in_memory(problem.after(as_earlier(earlier)))
+            self.study_state = StudyState.in_memory(replace(problem, earlier=as_earlier(earlier)))
         else:
             self.study_state = resume(real_path(study), problem, earlier)
 
@@ -175,7 +176,7 @@ class Optimizer:
     @property
     def maximize(self) -> bool:
         """Whether higher is better for the objective, or for the first of several."""
-        return self.study_state.problem.maximize
+        return self.goal.maximize
 
     @property
     def study(self) -> Path | None:

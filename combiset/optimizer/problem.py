@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -38,16 +38,9 @@ class StudyProblem:
         proposer = Proposer(self.space, self.strategy, self.goal, self.earlier)
         object.__setattr__(self, "proposer", proposer)
 
-    def after(self, earlier: tuple[SourceStudy, ...]) -> "StudyProblem":
-        return replace(self, earlier=earlier)
-
     @cached_property
     def judge(self) -> Judge:
         return Judge(self.space, self.goal)
-
-    @property
-    def maximize(self) -> bool:
-        return self.goal.maximize
 
     def to_text(self) -> str:
         space = self.space.to_dict()
@@ -57,7 +50,7 @@ class StudyProblem:
             {
                 "space": space,
                 "strategy": self.strategy.to_dict(),
-                "maximize": self.maximize,
+                "maximize": self.goal.maximize,
                 "goal": self.goal.to_dict(),
                 "units": self.units,
                 "title": self.title,
@@ -98,15 +91,6 @@ class StudyProblem:
             return ""
         return self.judge.flaw(record.code, record.outputs, record.note)
 
-    def shortfall(self, record: Record) -> str:
-        """Why a finished evaluation cannot be the answer, as the rest of a sentence; or nothing."""
-        if flaw := self.flaw(record):
-            return flaw
-        if why := self.space.violation(record.code):
-            return f"breaks the rules: {why}"
-        broken = self.goal.broken(self.outputs(record))
-        return f"breaks a limit: {'; '.join(broken)}" if broken else ""
-
     def counted(self, records: Sequence[Record]) -> list[Record]:
         """The records that the search knows of."""
         left_out = ("queued", *WITHDRAWN)
@@ -136,11 +120,10 @@ def as_goal(
         objectives = {"value" if objective is None else objective: "max" if maximize else "min"}
     elif objective is not None:
         raise InputError("give objective or objectives, not both")
-    elif not isinstance(objectives, Mapping):
-        raise InputError(f'objectives takes {{"a": "min", "b": "max"}}, not {objectives!r}')
-    elif maximize and "min" in objectives.values():
+    goal = Goal(objectives, {} if limits is None else limits)
+    if maximize and "min" in goal.objectives.values():
         raise InputError("objectives gives each its direction, so leave out maximize")
-    return Goal(objectives=dict(objectives), limits={} if limits is None else limits)  # type: ignore[arg-type]
+    return goal
 
 
 def as_units(units: Any) -> dict[str, str]:

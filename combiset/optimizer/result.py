@@ -60,7 +60,7 @@ class Result:
     @property
     def maximize(self) -> bool:
         """Whether higher is better for the objective, or for the first of several."""
-        return self._problem.maximize
+        return self.goal.maximize
 
     @property
     def units(self) -> dict[str, str]:
@@ -204,10 +204,15 @@ class Result:
             it.
         """
         record = self._contents.records[evaluation.id - 1]
-        shortfall, miss = self._problem.shortfall(record), self.nearest_miss
-        if not shortfall and miss is not None and miss.id == evaluation.id:
+        if flaw := self._problem.flaw(record):
+            return flaw
+        if why := self.space.violation(record.code):
+            return f"breaks the rules: {why}"
+        if broken := self.goal.broken(self._problem.outputs(record)):
+            return f"breaks a limit: {'; '.join(broken)}"
+        if self.nearest_miss is not None and self.nearest_miss.id == evaluation.id:
             return "breaks a limit by the model's estimate, which sees through the noise"
-        return shortfall
+        return ""
 
     def export(self, path: PathLike, *, best: bool = False) -> list[str]:
         """Write the evaluations to a table or a map.

@@ -11,11 +11,12 @@ from combiset.errors import InputError, SpaceExhaustedError
 from combiset.goals.goal import Goal
 from combiset.goals.judge import Judge
 from combiset.goals.outcome import Outcome
+from combiset.goals.ranking import Ranking
 from combiset.optimizer.engine import Optimizer
 from combiset.optimizer.evaluation import Evaluation
 from combiset.optimizer.problem import StudyProblem
 from combiset.optimizer.study.matching import Observation, TellOptions, storable
-from combiset.optimizer.study.state import StudyState, own_version
+from combiset.optimizer.study.state import own_version
 from combiset.spaces import Code, Space
 from combiset.store.records import Record, RunNote
 
@@ -59,10 +60,6 @@ class Run:
         with opt.study_state.store.running() as name:
             yield cls(opt, name, RunNote(name, time.time(), storable(text), own_version()))
 
-    @property
-    def _study_state(self) -> StudyState:
-        return self.opt.study_state
-
     def take(
         self, n: int, budget: int, target: float | None = None, retry: bool = True
     ) -> list[Job]:
@@ -74,7 +71,7 @@ class Run:
         Finished evaluations and those of live runs use up the budget. Sets that were asked by hand
         are somebody's work in the field: they are neither taken nor counted until they are told.
         """
-        study_state = self._study_state
+        study_state = self.opt.study_state
         with study_state.store.asking():
             problem, contents = study_state.read()
             reached = target is not None and _is_reached(problem, contents.records, target)
@@ -97,7 +94,7 @@ class Run:
         return [Job(record.id, record.code, problem.space) for record in taken]
 
     def _spent(self, records: Sequence[Record]) -> int:
-        ended = self._study_state.ended_runs(records, self.name)
+        ended = self.opt.study_state.ended_runs(records, self.name)
         finished = [r for r in records if r.state in ("done", "failed")]
         running = [r for r in records if r.state == "pending" and r.run and r.run not in ended]
         owed = [r for r in finished if r.excused and r.run in ended]
@@ -109,18 +106,18 @@ class Run:
         An evaluation with a ``flaw`` is saved like any other; the runner should then stop.
         """
         told = [Observation(job.set, job.id, outcome, job.space) for job, outcome in outcomes]
-        return self._study_state.tell(told, TellOptions(run=self.name))
+        return self.opt.study_state.tell(told, TellOptions(run=self.name))
 
     def failure(self, job: Job, outcome: Outcome) -> str:
         """Why the outcome would be recorded as a failure; empty if it would not."""
-        problem, contents = self._study_state.read()
+        problem, contents = self.opt.study_state.read()
         judge = Judge(job.space, problem.goal)
         seen = {name for record in contents.records for name in record.outputs}
         return outcome.reason or judge.failure(judge.with_gaps(job.code, outcome.outputs, seen))
 
     def excuse(self, ids: Collection[int]) -> None:
         """These failures were not their sets' fault: the next run tries them again, unbudgeted."""
-        with self._study_state.editing() as (_, draft):
+        with self.opt.study_state.editing() as (_, draft):
             for i, record in enumerate(draft.records):
                 if record.run == self.name and record.state == "failed" and record.id in ids:
                     draft.records[i] = replace(record, excused=True)
@@ -130,7 +127,7 @@ class Run:
 
         It is the quickest of those that a run evaluated, else one that was told by hand.
         """
-        problem, contents = self._study_state.read()
+        problem, contents = self.opt.study_state.read()
         done = [r for r in contents.records if r.state == "done"]
         for record in sorted(done, key=lambda r: r.seconds if r.run else float("inf")):
             if problem.space.violation(record.code) is None:
@@ -138,18 +135,15 @@ class Run:
         return None
 
 
-def check_target(goal: Goal) -> None:
-    if goal.is_front:
+def check_target(goal: Goal, target: float | None) -> None:
+    if target is not None and goal.is_front:
         raise InputError("a target needs a single objective; for a front, give limits instead")
 
 
 def _is_reached(problem: StudyProblem, records: Sequence[Record], target: float) -> bool:
-    check_target(problem.goal)
-    for record in records:
-        if record.state != "done":
-            continue
-        value = problem.value(record)
-        good = value >= target if problem.maximize else value <= target
-        if good and not problem.shortfall(record):
-            return True
-    return False
+    check_target(problem.goal, target)  # the goal may have been amended
+    ranking = Ranking.of(problem.space, problem.goal, problem.history(problem.counted(records)))
+    if ranking.best is None:
+        return False
+    value = ranking.value(ranking.best)
+    return value >= target if problem.goal.maximize else value <= target

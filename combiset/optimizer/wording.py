@@ -8,17 +8,13 @@ from combiset.search import Goal
 from combiset.store.records import Outputs
 
 
-def number_text(number: float, exact: bool = False) -> str:
-    return repr(float(number)) if exact else f"{number:.10g}"
-
-
 def outputs_text(outputs: Outputs, exact: bool = False) -> str:
     """As ``tell`` takes them: ``1.5``, or ``mass=3 load=[1,2]``."""
 
     def text(output: float | np.ndarray) -> str:
         if isinstance(output, np.ndarray):
-            return f"[{','.join(number_text(number, exact) for number in output)}]"
-        return number_text(output, exact)
+            return f"[{','.join(map(text, output))}]"
+        return repr(float(output)) if exact else f"{output:.10g}"
 
     if list(outputs) == ["value"]:
         return text(outputs["value"])

@@ -12,7 +12,7 @@ from typing import Any
 from combiset.errors import CombisetWarning, EvaluationError, InputError
 from combiset.optimizer import Optimizer, Result
 from combiset.optimizer.arguments import PathLike
-from combiset.optimizer.run import Job
+from combiset.optimizer.run import Job, check_target
 from combiset.options import option
 from combiset.runner.loop import Callback, Setup, run_loop
 from combiset.runner.plan import Duration, Plan, as_time_limit
@@ -78,7 +78,7 @@ def run_command(
         StorageError: the study cannot be read or written.
     """
     plan = Plan(n_evals, target, max_seconds=as_time_limit(max_time, "the time limit"))
-    plan.check_goal(opt.goal)
+    check_target(opt.goal, target)
     n_jobs = None if n_jobs is None else count_jobs(n_jobs)
     with ExitStack() as stack:
         logs = f"{opt.study}.logs" if opt.study else stack.enter_context(_scratch_folder())

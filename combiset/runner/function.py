@@ -1,5 +1,6 @@
 """Optimising a Python function."""
 
+import inspect
 import math
 import time
 import traceback
@@ -7,17 +8,17 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, ParamSpec
 
 from combiset.errors import EvaluationError, InputError
 from combiset.goals.by_label import MemberKey, member_keys
 from combiset.goals.goal import Limits
 from combiset.goals.outcome import Outcome, as_outcome
 from combiset.optimizer import Optimizer, Result
-from combiset.optimizer.arguments import AcquisitionName, ModelChoice, PathLike
+from combiset.optimizer.arguments import AcquisitionName, ModelChoice, PathLike, check_space
 from combiset.optimizer.engine import Earlier
 from combiset.optimizer.problem import as_goal
-from combiset.optimizer.run import Job
+from combiset.optimizer.run import Job, check_target
 from combiset.runner.cache.value_cache import open_cache
 from combiset.runner.loop import Callback, Setup, run_loop
 from combiset.runner.plan import Duration, Plan, as_time_limit
@@ -26,11 +27,13 @@ from combiset.runner.workers.pools import Workers, start_workers
 from combiset.spaces import Space
 
 Objective = Callable[[Any], Any]
+P = ParamSpec("P")
 
 
-def check_objective(f: Any) -> None:
+def check_problem(f: Any, space: Any) -> None:
     if not callable(f):
         raise InputError(f"the objective must be a function of a set, not {type(f).__name__}")
+    check_space(space)
 
 
 def evaluate(f: Objective, a_set: Any, members: Callable[[], list[MemberKey]]) -> Outcome:
@@ -182,30 +185,18 @@ def minimize(
     )
 
 
-def maximize(
-    f: Objective,
-    space: Space,
-    n_evals: int = 50,
-    seed: int = 0,
-    *,
-    objective: str | None = None,
-    limits: Limits | None = None,
-    earlier: Sequence[Earlier] = (),
-    units: Mapping[str, str] | None = None,
-    n_init: int = 10,
-    model: ModelChoice = "default",
-    acquisition: AcquisitionName = "ei",
-    noisy: bool = False,
-    target: float | None = None,
-    max_time: Duration | None = None,
-    timeout: Duration | None = None,
-    batch: int | None = None,
-    n_jobs: int | None = None,
-    executor: Submitter | None = None,
-    study: PathLike | None = None,
-    cache: PathLike | None = None,
-    callback: Callback | None = None,
-) -> Result:
+def _with_signature_of(model: Callable[P, Result]) -> Callable[[Any], Callable[P, Result]]:
+    """Show a function to ``help`` and to type checkers with the arguments of ``model``."""
+
+    def decorate(function: Any) -> Callable[P, Result]:
+        function.__signature__ = inspect.signature(model)
+        return function
+
+    return decorate
+
+
+@_with_signature_of(minimize)
+def maximize(*arguments: Any, **options: Any) -> Result:
     """Search ``space`` for the set with the highest ``f(set)``.
 
     An evaluation that raises or gives no finite number is recorded as failed, and the run goes on.
@@ -268,29 +259,9 @@ def maximize(
         >>> maximize(sum, Subsets([[0.0], [1.0], [2.0], [3.0]], size=2)).best_set
         (2, 3)
     """
-    return pareto(
-        f,
-        space,
-        n_evals,
-        seed,
-        objectives=as_goal(objective, maximize=True).objectives,
-        limits=limits,
-        earlier=earlier,
-        units=units,
-        n_init=n_init,
-        model=model,
-        acquisition=acquisition,
-        noisy=noisy,
-        target=target,
-        max_time=max_time,
-        timeout=timeout,
-        batch=batch,
-        n_jobs=n_jobs,
-        executor=executor,
-        study=study,
-        cache=cache,
-        callback=callback,
-    )
+    given = inspect.signature(minimize).bind(*arguments, **options).arguments
+    goal = as_goal(given.pop("objective", None), maximize=True)
+    return pareto(**given, objectives=goal.objectives)
 
 
 def pareto(
@@ -380,7 +351,7 @@ def pareto(
         >>> sorted(e.set for e in result.front)
         [(1, 2), (2,)]
     """
-    check_objective(f)
+    check_problem(f, space)
     plan = Plan(n_evals, target, batch, as_time_limit(max_time, "max_time"))
     task, seconds = partial(_evaluate_argument, f), as_time_limit(timeout, "timeout")
     workers: Workers
@@ -388,8 +359,11 @@ def pareto(
         workers = start_workers(task, n_jobs, seconds)
     else:
         workers = ExecutorWorkers(task, executor, n_jobs, seconds)
-    new_optimizer = partial(
-        Optimizer,
+    goal = as_goal(objectives=objectives, limits=limits)
+    check_target(goal, target)
+    values = None if noisy else open_cache(cache, f, space, goal)
+    # Last, so that every argument is checked before a study is made.
+    opt = Optimizer(
         space,
         seed,
         objectives=objectives,
@@ -400,13 +374,8 @@ def pareto(
         model=model,
         acquisition=acquisition,
         noisy=noisy,
+        study=study,
     )
-    # In memory first, so that every argument is checked before a study is made.
-    opt = new_optimizer()
-    plan.check_goal(opt.goal)
-    values = None if noisy else open_cache(cache, f, space, opt.goal)
-    if study is not None:
-        opt = new_optimizer(study=study)
     return run_loop(opt, plan, Setup(workers, _argument, _name_of(f), values), callback)
 
 

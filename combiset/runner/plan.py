@@ -10,8 +10,6 @@ from typing import Any
 
 from combiset.errors import InputError
 from combiset.optimizer.arguments import check_count
-from combiset.optimizer.run import check_target
-from combiset.search import Goal
 
 Duration = float | str | timedelta
 
@@ -69,10 +67,6 @@ class Plan:
         target = self.target
         if target is not None and (not isinstance(target, numbers.Real) or math.isnan(target)):
             raise InputError(f"target must be a number, not {target!r}")
-
-    def check_goal(self, goal: Goal) -> None:
-        if self.target is not None:
-            check_target(goal)
 
     def why_too_late(self, durations: list[float]) -> str:
         """Why no more evaluations should start, given how long those of this run took."""

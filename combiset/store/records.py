@@ -10,6 +10,7 @@ Outputs = dict[str, float | np.ndarray]
 """Named numbers. An array has one number per member of the set, unless its length differs."""
 
 State = Literal["pending", "done", "failed", "queued", "replaced", "dropped", "retried"]
+"""A study's file holds each state as its position here, so a new one goes last."""
 WITHDRAWN: tuple[State, ...] = ("replaced", "dropped", "retried")
 """The states of evaluations that stay on record and no longer count."""
 

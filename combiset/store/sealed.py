@@ -77,9 +77,7 @@ def replacing(path: Path, kind: str) -> Iterator[h5py.File]:
     with h5py.File(buffer, "w", userblock_size=_USER_BLOCK) as file:
         yield file
     body = buffer.getbuffer()[_USER_BLOCK:]
-    temporary = _free_temporary(path)
-    try:
-        _check_not_read_only(path)
+    with _temporary(path) as temporary:
         with temporary.open("xb") as out:
             out.write(_first_line(kind, VERSIONS[kind], body))
             out.write(body)
@@ -88,11 +86,6 @@ def replacing(path: Path, kind: str) -> Iterator[h5py.File]:
         with suppress(OSError):
             shutil.copymode(path, temporary)
         patiently(lambda: temporary.replace(path))
-    except OSError as error:
-        raise unwritable(path, error) from None
-    finally:
-        with suppress(OSError):
-            temporary.unlink(missing_ok=True)
     # The rename outlives a power cut once the folder is synced; some file systems cannot do that.
     with suppress(OSError):
         folder = os.open(path.parent, os.O_RDONLY)
@@ -104,28 +97,27 @@ def replacing(path: Path, kind: str) -> Iterator[h5py.File]:
 
 def check_writable(path: Path) -> None:
     """Raise now what a write would raise later, as far as that can be foreseen."""
-    with locked(path):
-        temporary = _free_temporary(path)
-        try:
-            _check_not_read_only(path)
-            temporary.write_bytes(bytes(_USER_BLOCK))
-        except OSError as error:
-            raise unwritable(path, error) from None
-        finally:
-            with suppress(OSError):
-                temporary.unlink()
+    with locked(path), _temporary(path) as temporary:
+        temporary.write_bytes(bytes(_USER_BLOCK))
 
 
-def _check_not_read_only(path: Path) -> None:
-    if path.exists() and not os.access(path, os.W_OK):
-        raise PermissionError(errno.EACCES, "it is read-only")
+@contextmanager
+def _temporary(path: Path) -> Iterator[Path]:
+    """A free name for the next version of ``path``. What the disk refuses inside is explained.
 
-
-def _free_temporary(path: Path) -> Path:
-    """One writer at a time, so one name does: the next write takes over what a killed one left."""
+    One writer at a time, so one name does: the next write takes over what a killed one left.
+    """
     temporary = beside(path, "tmp")
     try:
         temporary.unlink(missing_ok=True)
     except OSError:  # another user's, or open in a virus scanner
-        return beside(path, f"{uuid.uuid4().hex[:8]}.tmp")
-    return temporary
+        temporary = beside(path, f"{uuid.uuid4().hex[:8]}.tmp")
+    try:
+        if path.exists() and not os.access(path, os.W_OK):
+            raise PermissionError(errno.EACCES, "it is read-only")
+        yield temporary
+    except OSError as error:
+        raise unwritable(path, error) from None
+    finally:
+        with suppress(OSError):
+            temporary.unlink(missing_ok=True)

@@ -5,21 +5,14 @@ import json
 import math
 from collections.abc import Sequence
 from dataclasses import asdict
+from typing import get_args
 
 import h5py
 import numpy as np
 
 from combiset.store.records import Contents, Correction, Outputs, Record, RunNote, State
 
-_STATES: tuple[State, ...] = (
-    "pending",
-    "done",
-    "failed",
-    "queued",
-    "replaced",
-    "dropped",
-    "retried",
-)
+_STATES: tuple[State, ...] = get_args(State)
 _TIMES = ("asked_at", "told_at", "seconds")
 _ONE_NUMBER = -1  # the length of an output that is no array
 

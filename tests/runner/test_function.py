@@ -1,3 +1,4 @@
+import inspect
 import itertools
 import math
 import os
@@ -24,6 +25,27 @@ def test_minimize_is_ask_and_tell_and_maximize_its_mirror(space):
     assert low.sets == high.sets == opt.result().sets == [e.set for e in seen]
     assert low.best_value == -high.best_value == low.values.min()
     assert "budget" in low.stop_reason
+
+
+@pytest.mark.parametrize(("run", "sense"), [(minimize, "min"), (maximize, "max")])
+def test_every_argument_is_shown_and_passed_on_with_the_same_default(monkeypatch, run, sense):
+    own, shared = (dict(inspect.signature(f).parameters) for f in (run, pareto))
+    del own["objective"], shared["objectives"]
+    assert own == shared
+    bind = inspect.signature(pareto).bind
+    monkeypatch.setattr("combiset.runner.function.pareto", bind)
+    given = {name: object() for name in own}
+    assert run(**given, objective="npv").arguments == given | {"objectives": {"npv": sense}}
+    with pytest.raises(TypeError, match="unexpected keyword argument 'objectives'"):
+        run(**given, objectives={})
+
+
+def test_a_run_resumes_without_the_file_of_its_earlier_study(space, tmp_path):
+    minimize(sum, space, 3, study=tmp_path / "coarse.h5")
+    files = {"study": tmp_path / "fine.h5", "earlier": [tmp_path / "coarse.h5"]}
+    minimize(sum, space, 1, **files)
+    (tmp_path / "coarse.h5").unlink()
+    assert minimize(sum, space, 2, **files).n_done == 2
 
 
 def test_a_small_space_is_evaluated_once_then_the_run_says_why_it_stopped():

@@ -26,34 +26,33 @@ from combiset.cli.printing import check_output, is_hdf5, note, say, say_json, sa
 from combiset.errors import InputError
 
 if TYPE_CHECKING:
+    from combiset.goals.goal import Quantity
     from combiset.optimizer import Result
-    from combiset.optimizer.summaries import Summary
     from combiset.spaces import Space
 
 _FEWEST = 3
 
 
-def _modelled(result: "Result", names: list[str] | None) -> "list[Summary]":
+def _modelled(result: "Result", names: list[str] | None) -> "dict[str, Quantity]":
     """The outputs that were named, or else those of the goal that have to be evaluated."""
     from combiset.goals.goal import Quantity
-    from combiset.optimizer.summaries import Summary, summaries
 
     told = [e.outputs for e in result.evaluations if e.state == "done"]
     if not names:
         needed = exchange.told_outputs(result.space, result.goal) or result.goal.names
-        return [summary for summary in summaries(result.goal, told) if summary.name in needed]
+        return {title: q for title, q in result.goal.titled(told).items() if q.name in needed}
     there = dict.fromkeys(name for outputs in told for name in outputs)
     if told and (unknown := [name for name in names if name not in there]):
         raise InputError(f"the study has no output {unknown[0]!r}; it has {', '.join(there)}")
-    return [Summary(name, Quantity(name, 1.0)) for name in dict.fromkeys(names)]
+    return {name: Quantity(name, 1.0) for name in names}
 
 
-def _fitted(result: "Result", summary: "Summary") -> tuple[Any, int]:
+def _fitted(result: "Result", quantity: "Quantity") -> tuple[Any, int]:
     """The model of one output, and the number of sets that gave it."""
-    pairs = [(e.set, summary.of(e.outputs)) for e in result.evaluations if e.state == "done"]
+    pairs = [(e.set, quantity.value(e.outputs)) for e in result.evaluations if e.state == "done"]
     pairs = [(a_set, value) for a_set, value in pairs if math.isfinite(value)]
     if len(pairs) < _FEWEST:
-        of = "" if summary.name == "value" else f" of {summary.name}"
+        of = "" if quantity.name == "value" else f" of {quantity.name}"
         raise InputError(
             f"a model needs {_FEWEST} values{of}, and there are {len(pairs)}; add some"
         )
@@ -61,10 +60,10 @@ def _fitted(result: "Result", summary: "Summary") -> tuple[Any, int]:
     return result.strategy.regressor().fit(sets, values, space=result.space), len(pairs)
 
 
-def _validation(result: "Result", summary: "Summary") -> dict[str, Any]:
+def _validation(result: "Result", quantity: "Quantity") -> dict[str, Any]:
     import numpy as np
 
-    gp, n_sets = _fitted(result, summary)
+    gp, n_sets = _fitted(result, quantity)
     check = gp.leave_one_out()
     rmse = float(np.sqrt(np.mean((check.observed - check.mean) ** 2)))
     facts = {"n_sets": n_sets, "q2": check.q2, "rmse": rmse}
@@ -132,12 +131,12 @@ def fit(
         opt = Optimizer(space, **settings)
         opt.tell_many(rows)
         modelled = _modelled(result := opt.result(), None)
-    checks = {summary.title: _validation(result, summary) for summary in modelled}
+    checks = {title: _validation(result, quantity) for title, quantity in modelled.items()}
     if output:
         Optimizer.create(output, space, **settings).tell_many(rows)
         note(f"Wrote {output}")
     if as_json:
-        say_json(checks[modelled[0].title] | {"outputs": checks})
+        say_json(next(iter(checks.values())) | {"outputs": checks})
         return
     for i, (title, facts) in enumerate(checks.items()):
         if i:
@@ -172,8 +171,8 @@ def predict(
         raise InputError("say which sets to predict: a TABLE, or --set A,B,C")
     sets = [space.decode(space.encode(a_set)) for a_set in given]
     predicted = {
-        summary.title: _fitted(result, summary)[0].predict(sets, return_std=True)
-        for summary in _modelled(result, objective)
+        title: _fitted(result, quantity)[0].predict(sets, return_std=True)
+        for title, quantity in _modelled(result, objective).items()
     }
     if as_json:
         say_json([_prediction(space, a_set, predicted, i) for i, a_set in enumerate(sets)])

@@ -106,13 +106,11 @@ def _trouble_rows(result: "Result") -> list[tuple[str, str]]:
 
 def _say_front(result: "Result") -> None:
     """A member's limit is shown by its worst member, and an objective by its sum."""
-    from combiset.optimizer.summaries import summaries
-
-    shown = summaries(result.goal, [e.outputs for e in result.front])
-    units = [result.units.get(summary.name) for summary in shown]
-    titles = [f"{s.title} ({u})" if u else s.title for s, u in zip(shown, units, strict=True)]
+    shown = result.goal.titled([e.outputs for e in result.front])
+    units = {title: result.units.get(quantity.name) for title, quantity in shown.items()}
+    titles = [f"{title} ({unit})" if unit else title for title, unit in units.items()]
     rows = [
-        [e.id, *(s.of(e.outputs) for s in shown), exchange.as_text(result.space, e.set)]
+        [e.id, *(q.value(e.outputs) for q in shown.values()), exchange.as_text(result.space, e.set)]
         for e in result.front
     ]
     say("")

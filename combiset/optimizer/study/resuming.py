@@ -22,7 +22,9 @@ _REMEDY = (
 def resume(path: Path, problem: StudyProblem, earlier: Any) -> StudyState:
     """``earlier`` is read only for a new study: an existing one has its own copy."""
     if not os.path.lexists(path):
-        FileStudy.create(path, new_contents(problem.after(as_earlier(earlier)).to_text()))
+        FileStudy.create(
+            path, new_contents(replace(problem, earlier=as_earlier(earlier)).to_text())
+        )
     store = FileStudy(path)
     text = store.read().problem
     stored = StudyProblem.from_text(text)
@@ -71,7 +73,7 @@ def _equal(a: Any, b: Any) -> bool:
 
 def _check_settings(path: Path, stored: StudyProblem, given: StudyProblem) -> None:
     before, after = (
-        json.loads(json.dumps(p.strategy.to_dict())) | {"maximize": p.maximize}
+        json.loads(json.dumps(p.strategy.to_dict())) | {"maximize": p.goal.maximize}
         for p in (stored, given)
     )
     clashes = [f"{k}={before[k]!r}, not {v!r}" for k, v in after.items() if before[k] != v]

@@ -8,13 +8,13 @@ import numpy as np
 from combiset.errors import InfeasibleError
 from combiset.goals.goal import Goal, Limits
 from combiset.goals.judge import Judge
-from combiset.optimizer.arguments import PathLike, check_space
+from combiset.optimizer.arguments import PathLike
 from combiset.optimizer.problem import as_goal
 from combiset.runner.cache.set_keys import Codes, own_copies
 from combiset.runner.cache.value_cache import ValueCache, open_cache
 from combiset.runner.exhaustive.ground_truth import GroundTruth
 from combiset.runner.exhaustive.sweep import ProgressCallback, Sweep
-from combiset.runner.function import Objective, check_objective
+from combiset.runner.function import Objective, check_problem
 from combiset.spaces import Space
 from combiset.store.columns import ABSENT, NUMBER, Columns
 
@@ -67,8 +67,7 @@ def exhaustive_search(
         >>> truth.best_set, truth.rank((0, 2))
         ((0, 1), 2)
     """
-    check_objective(f)
-    check_space(space)
+    check_problem(f, space)
     goal = as_goal(objective, objectives, limits, maximize)
     values = open_cache(cache, f, space, goal)
     truth = search_all(f, space, goal, values, n_jobs, callback)

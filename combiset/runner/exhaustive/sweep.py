@@ -143,10 +143,8 @@ class Sweep:
         return missing
 
     def _evaluate_one(self, code: Code) -> Outcome:
-        future = self._workers.submit(code[None])
-        wait([future])
         try:
-            answer = self._workers.collect(future)
+            answer = self._workers.collect(self._workers.submit(code[None]))
         except WorkerDiedError as error:
             return Outcome(reason=str(error))
         if answer.stop is not None:

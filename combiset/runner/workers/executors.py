@@ -4,7 +4,7 @@ import math
 import threading
 import warnings
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from functools import partial
 from typing import Any, Protocol
@@ -153,9 +153,7 @@ def _loading_late(task: bytes) -> Task:
 def _call_with_limit(task: Task, timeout: float, argument: Any) -> Any:
     workers = Processes(task, 1, timeout)
     try:
-        future = workers.submit(argument)
-        wait([future])
-        return workers.collect(future)
+        return workers.collect(workers.submit(argument))
     finally:
         workers.close()
 

@@ -42,7 +42,7 @@ class Workers(Protocol):
     def submit(self, argument: Any) -> Future[Any]: ...
 
     def collect(self, future: Future[Any]) -> Any:
-        """The result of a finished call. Frees its worker."""
+        """Wait for the result of a call, and free its worker."""
 
     def close(self) -> None:
         """Stop whatever still runs."""
