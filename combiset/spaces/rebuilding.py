@@ -3,7 +3,7 @@
 import inspect
 import warnings
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 from combiset.errors import CombisetWarning, InputError, StorageError
 from combiset.options import option
@@ -51,6 +51,8 @@ def changed_space(space: Space, changes: Mapping[str, Any]) -> Space:
     changes = dict(changes)
     feasible = changes.pop("feasible", space.feasible)
     if isinstance(space, Pool):
+        if feasible is not None:
+            raise InputError("a pool takes no rule; amend its sets to those that are allowed")
         _check_known(changes, _argument_names(Pool))
         return Pool(changes.get("sets", space.sets))
     if not isinstance(space, Combined):
@@ -89,10 +91,25 @@ def _changed_part(part: Part, changes: Mapping[str, Any], feasible: Predicate | 
         return PointSets(**changed_arguments(part.config, changes), feasible=feasible)
     _check_known(changes, [*_argument_names(Subsets), *SITE_CHANGES])
     space = Subsets(**changed_arguments(part.config, changes), feasible=feasible)
+    _warn_of_barred_sites(space, changes.get("allow"))
+    _warn_of_unlimited_groups(cast(SiteConfig, part.config), space.config)
+    return space
+
+
+def _warn_of_barred_sites(space: Subsets, allow: Any) -> None:
     index = space.config.index
-    for label in index.chosen(changes.get("allow"), "allow"):
+    for label in index.chosen(allow, "allow"):
         if not space.part.allowed[index.get(label)] and label not in space.exclude:
             ways = f"{option('region', None)} or {option('keep_out', None)}"
             message = f"site {label!r} stays barred by an area; change that, or lift it with {ways}"
             warnings.warn(message, CombisetWarning, stacklevel=2)
-    return space
+
+
+def _warn_of_unlimited_groups(old: SiteConfig, new: SiteConfig) -> None:
+    """A limit on each group is kept by the groups' names, so it does not reach a new one."""
+    had, has = (set(filter(None, config.groups or ())) for config in (old, new))
+    unlimited = sorted(has - had - new.group_limits.keys())
+    if unlimited and had and had <= old.group_limits.keys():
+        remedy = f"unlike the others; give one with {option('group_limits')}"
+        message = f"the new groups {', '.join(unlimited)} have no limit, {remedy}"
+        warnings.warn(message, CombisetWarning, stacklevel=2)

@@ -81,14 +81,15 @@ class StatedPart:
 
     def changes(self, old: PartConfig) -> dict[str, Any]:
         """The arguments of ``Optimizer.amend`` for a part of a study."""
+        reference = self._reference(old)
         if isinstance(old, SiteConfig):
             self._refuse(_FOR_POINTS, "is for free points, and these are sites; drop it")
-            changes = self._site_changes(old)
+            changes = self._site_changes(old, reference)
         else:
             self._refuse(_FOR_SITES, "is for a list of sites, and these are free points; drop it")
             changes = self._stated()
             bounds = changes.get("bounds", cast(PointConfig, old).bounds)
-            like = SimpleNamespace(geographic=old.geographic, crs=old.crs, bounds=bounds)
+            like = SimpleNamespace(**vars(reference), bounds=bounds)
             if "region" in changes:
                 region = read_area(changes["region"], like, self.dialect, self.reading)
                 changes["region"] = self._noted(region)
@@ -96,7 +97,26 @@ class StatedPart:
         for name in changes.keys() & {"totals", "group_limits"}:
             kept = getattr(old, name)
             changes[name] = {k: with_other_side(v, kept.get(k)) for k, v in changes[name].items()}
-        return changes
+        if isinstance(old, SiteConfig) and {"groups", "group_limits"} <= changes.keys():
+            gone = old.group_limits.keys() - set(changes["groups"])
+            changes["group_limits"] = dict.fromkeys(gone) | changes["group_limits"]
+        return changes if reference == Reference.of(old) else changes | vars(reference)
+
+    def _reference(self, old: PartConfig) -> Reference:
+        """The options say how the list or region is written, and name a study's unknown system."""
+        ours = Reference.of(old)
+        said = ours.overruled(self.reading["geographic"], self.reading["crs"])
+        has_file = ("sites" if isinstance(old, SiteConfig) else "region") in self._stated()
+        if ours.system is None:
+            # A file in degrees says nothing about the plane on which the study lies.
+            return ours if old.dimension == 0 or (has_file and said.geographic) else said
+        if said != ours and not has_file:
+            raise InputError(
+                f"the study is in {ours} and stays so; leave out {option('crs')} and "
+                f"{option('geographic', said.geographic)}, and give files that are in that system "
+                "or name their own"
+            )
+        return ours
 
     def _noted(self, area: Region) -> Any:
         self.notes.extend(area.notes)
@@ -137,6 +157,10 @@ class StatedPart:
         if "region" in stated:
             region = read_area(stated["region"], like, self.dialect)
             outside = np.count_nonzero(~region.holds(like.coords))
+            if outside == len(labels):
+                raise InputError(
+                    f"no site lies in {stated['region']}; check the region and its units"
+                )
             self.notes.append(f"{outside} of the sites lie outside {stated['region']}: excluded")
             stated["region"] = self._noted(region)
         return stated | self._keep_out(like)
@@ -147,12 +171,15 @@ class StatedPart:
         self.notes.extend(map(completed, found.notes))
         return found.matrix
 
-    def _site_changes(self, old: SiteConfig) -> dict[str, Any]:
+    def _site_changes(self, old: SiteConfig, reference: Reference) -> dict[str, Any]:
         """A list adds the sites whose ids are new, and restates the columns that are named."""
         sites, labels = self.given.get("sites"), list(map(str, old.labels))
-        like = SimpleNamespace(geographic=old.geographic, crs=old.crs, coords=old.coords)
+        like = SimpleNamespace(**vars(reference), coords=old.coords)
         columns = {"costs": old.costs, "groups": old.groups}
         kept = {k: dict(zip(labels, v, strict=True)) for k, v in columns.items() if v is not None}
+        if self.given.get("region") and old.region is None and old.exclude:
+            remedy = f"if an earlier region excluded them, free them with {option('allow')}"
+            self.notes.append(f"the {len(old.exclude)} sites that were excluded stay so; {remedy}")
         if sites is None:
             remedy = f"names a column of a list; give that with {option('sites', 'FILE')}"
             self._refuse(("costs", "groups", "features"), remedy)

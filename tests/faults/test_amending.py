@@ -2,9 +2,11 @@
 
 from pathlib import Path
 
+import geopandas
 import numpy as np
 import pandas as pd
 import pytest
+import shapely
 
 import combiset as cs
 from combiset.cli import main
@@ -150,3 +152,99 @@ def test_the_mark_of_an_included_site_is_fixed():
     opt = cs.Optimizer(space, model="random")
     opt.amend(include={"EW1": {"rate": 40}})
     assert [a_set["EW1"] for a_set in opt.ask(5)] == [{"rate": 40}] * 5
+
+
+def test_a_site_that_is_included_again_keeps_its_fixed_mark():
+    space = cs.Subsets(SQUARE, 2, marks={"rate": (0, 50)}, include={0: {"rate": 40}})
+    opt = cs.Optimizer(space, model="random")
+    opt.amend(include=[0, 1])
+    assert opt.ask()[0] == {"rate": 40}
+    opt.amend(include={0: {}})
+    assert opt.ask()[0] != {"rate": 40}
+
+
+@pytest.mark.parametrize("beside_sites", [False, True])
+def test_a_dropped_evaluation_keeps_its_marks_when_they_are_reordered(beside_sites):
+    def space(marks, step):
+        points = cs.PointSets([(0, 9)], 2, marks=marks)
+        sites = cs.Subsets([[0], [5]][::step], 2, labels=["A", "B"][::step])
+        return cs.Combined(dict([("p", points), ("s", sites)][::step])) if beside_sites else points
+
+    def values(opt):
+        (evaluation,) = opt.result().evaluations
+        members = opt.space.members(opt.space.encode(evaluation.set))
+        pairs = zip(members, evaluation.outputs["value"], strict=True)
+        return {value: (member.place, member.marks) for member, value in pairs}
+
+    opt = cs.Optimizer(space({"type": ["in", "out"], "rate": (0, 1)}, 1))
+    points = [[2, "in", 1], [2, "out", 0]]
+    a_set = {"p": points, "s": ["A", "B"]} if beside_sites else points
+    opt.drop([opt.tell(a_set, {"value": [1, 2, 3, 4] if beside_sites else [1, 2]}).id])
+    before = values(opt)
+    opt.amend(space({"rate": (0, 1), "type": ["out", "in"]}, -1))
+    assert values(opt) == before
+
+
+def test_a_new_group_does_not_escape_the_limit_on_each_unsaid(command):
+    Path("zoned.csv").write_text("id,x,y,zone,town\nA,1,1,n,p\nB,2,2,s,p\nC,3,3,s,q\n")
+    Path("east.csv").write_text("id,x,y,zone\nD,4,4,e\nE,5,5,e\n")
+    command("init s.h5 --sites zoned.csv --size 2 --group zone --at-most 1")
+    command("amend s.h5 --sites zoned.csv --group town --at-most 1")
+    assert cs.Optimizer.open("s.h5").space.group_limits == {"p": (None, 1), "q": (None, 1)}
+    assert "the new groups e have no limit" in command("amend s.h5 --sites east.csv --group zone")
+    command("amend s.h5 --at-most 1")
+    assert cs.Optimizer.open("s.h5").space.group_limits["e"] == (None, 1)
+
+
+def test_the_flag_crs_is_not_passed_over(command):
+    lake = shapely.box(150, 150, 250, 250)
+    geopandas.GeoSeries([lake], crs=3395).to_crs(32631).to_file("lake.gpkg")
+    command("init s.h5 --sites sites.csv --size 1")
+    assert "name that with --crs" in command("amend s.h5 --keep-out lake.gpkg", 1)
+    command("amend s.h5 --keep-out lake.gpkg --crs EPSG:3395")
+    assert offered() == {"A", "C", "D"}
+    assert "stays so" in command("amend s.h5 --keep-out small.wkt --crs EPSG:25832", 1)
+    assert "no known reference system" in command("amend s.h5 --size 2 --crs nonsense", 1)
+
+
+@pytest.mark.parametrize("kind", ["", "pump"])
+def test_a_script_resumes_with_the_areas_that_amendments_added(tmp_path, kind):
+    def space(zones):
+        points = cs.PointSets([(0, 9), (0, 9)], 1, keep_out=zones)
+        return cs.Combined({kind: points}) if kind else points
+
+    def add(zone):
+        return opt.amend(parts={kind: {"keep_out": zone}}) if kind else opt.amend(keep_out=zone)
+
+    zones = [shapely.box(1, 1, 3, 3), shapely.box(6, 6, 8, 8), shapely.box(2, 2, 4, 4)]
+    opt = cs.Optimizer.create(tmp_path / "s.h5", space(zones[0]))
+    assert [len(add(zone)) for zone in [*zones[1:], zones[0]]] == [1, 1, 0]
+    cs.Optimizer(space(zones), study=tmp_path / "s.h5")
+    with pytest.raises(cs.InputError, match="another space"):
+        cs.Optimizer(space(zones[:2]), study=tmp_path / "s.h5")
+
+
+def test_a_region_that_holds_no_site_is_named(command):
+    Path("far.wkt").write_text("POLYGON((0 0,1 0,1 1,0 0))")
+    assert "no site lies in" in command("init s.h5 --sites sites.csv --size 1 --region far.wkt", 1)
+
+
+def test_a_first_region_says_that_exclusions_stay(command):
+    command("init s.h5 --sites sites.csv --size 1 --exclude D")
+    assert "free them with --allow" in command("amend s.h5 --region large.wkt")
+
+
+def test_sites_are_named_by_the_labels_of_the_same_amendment():
+    frame = pd.DataFrame({"id": list("ABCD"), "x": [0, 1, 0, 1], "y": [0, 0, 1, 1]})
+    opt = cs.Optimizer(cs.Subsets(SQUARE, 1))
+    opt.amend(coords=frame, labels="id", exclude=frame.x > 0, include=["A"])
+    assert (opt.space.include, opt.space.exclude) == (("A",), ("B", "D"))
+
+
+def test_amendments_that_say_nothing_or_too_little():
+    opt = cs.Optimizer(cs.Subsets(SQUARE, 1, costs=[1, 2, 3, 4]))
+    assert opt.amend(add_sites={"labels": [], "coords": [], "costs": []}, title=None) == []
+    with pytest.raises(cs.InputError, match="labels, coords, costs"):
+        opt.amend(add_sites={"coords": [[2, 2]], "costs": None})
+    with pytest.raises(cs.InputError, match="a pool takes no rule"):
+        cs.Optimizer(cs.Pool([SQUARE])).amend(feasible=lambda points: False)

@@ -55,6 +55,7 @@ def random_sites(rng, prefix, first, count):
 def random_part(rng, kind):
     part = {"size": [2, 3], "region": None, "keep_out": [], "min_distance": None, "total": None}
     part["rate"] = [0, 10] if rng.random() < 0.4 else None
+    part["types"] = ["in", "out"] if rng.random() < 0.3 else None
     if rng.random() < 0.5:
         part["region"] = random_box(rng, 14, 19)
     if rng.random() < 0.4:
@@ -67,6 +68,7 @@ def random_part(rng, kind):
         "max_cost": rng.choice([None, 30]),
         "at_most": rng.choice([None, 3]),
         "has_depth": rng.random() < 0.3,
+        "detour": rng.choice([None, None, 1]),
     }
 
 
@@ -80,11 +82,16 @@ def random_change(rng, kind, part):
     }
     if part["rate"]:
         changes |= {"rate": [rng.randint(0, 2), rng.randint(8, 12)], "total": rng.randint(25, 40)}
+    if part["types"]:
+        # Points hold a choice as its index, so only sites can have theirs reordered.
+        types = [*part["types"], f"type{len(part['types'])}"]
+        changes["types"] = rng.sample(types, len(types)) if "sites" in part else types
     if "sites" in part:
         labels = rng.sample(list(part["sites"]), 3)
         changes |= {"include": labels[:1], "exclude": labels[1:2], "has_depth": True}
         changes |= {"max_cost": rng.randint(20, 35), "at_most": rng.randint(2, 4)}
         changes["sites"] = random_sites(rng, kind or "s", len(part["sites"]), rng.randint(1, 3))
+        changes["detour"] = rng.randint(2, 9)
         if listed := [k for k in part["include"] + part["exclude"] if k not in labels[:2]]:
             changes["allow"] = [rng.choice(listed)]
     else:
@@ -108,6 +115,19 @@ def column(sites, name):
     return {label: site[name] for label, site in sites.items()}
 
 
+def roads(part):
+    """The distances along a grid of streets, as a data frame."""
+    places = np.array([[site["x"], site["y"]] for site in part["sites"].values()])
+    lengths = part["detour"] * np.abs(places[:, None] - places).sum(axis=2)
+    return pd.DataFrame(np.ceil(lengths), list(part["sites"]), list(part["sites"]))
+
+
+def marks(part):
+    """The marks that a part has, or that a change names."""
+    given = {"rate": part.get("rate") and tuple(part["rate"]), "type": part.get("types")}
+    return {name: values for name, values in given.items() if values}
+
+
 def constructed(part, crs):
     """The space of a new study, from plain lists."""
     arguments = {
@@ -116,7 +136,7 @@ def constructed(part, crs):
         "region": part["region"] and shapely.box(*part["region"]),
         "keep_out": [shapely.box(*box) for box in part["keep_out"]] or None,
         "min_distance": part["min_distance"],
-        "marks": part["rate"] and {"rate": tuple(part["rate"])},
+        "marks": marks(part),
         "totals": part["total"] and {"rate": (None, part["total"])},
     }
     if "sites" not in part:
@@ -126,6 +146,7 @@ def constructed(part, crs):
         [[site["x"], site["y"]] for site in sites],
         labels=list(part["sites"]),
         features={"depth": [site["depth"] for site in sites]} if part["has_depth"] else None,
+        distances=part["detour"] and roads(part).to_numpy(),
         include=part["include"],
         exclude=part["exclude"],
         costs=part["max_cost"] and [site["price"] for site in sites],
@@ -196,6 +217,13 @@ class Problem:
         table = self.frame(table[["x", "y"]].to_numpy(), table.index).join(table.iloc[:, 2:])
         return self.saved(table.to_csv(index_label="id"), "csv")
 
+    def shuffled_roads(self, part):
+        labels = self.rng.sample(list(part["sites"]), len(part["sites"]))
+        return roads(part).loc[labels, labels]
+
+    def road_file(self, part):
+        return self.saved(self.shuffled_roads(part).to_csv(), "csv")
+
     def some_area(self, box):
         shape = shapely.box(*box)
         frame = geopandas.GeoDataFrame(geometry=[shape], crs=self.crs)
@@ -235,8 +263,10 @@ class Problem:
             found["keep_out"] = self.rng.choice([area, [area]])
         if "fixed" in change:
             found["fixed"] = self.rng.choice([change["fixed"], self.frame(change["fixed"])])
-        if "rate" in change:
-            found["marks"] = {"rate": tuple(change["rate"])}
+        if marks(change):
+            found["marks"] = marks(change)
+        if new.get("detour") and change.keys() & {"detour", "sites"}:
+            found["distances"] = self.rng.choice([roads(new).to_numpy(), self.shuffled_roads(new)])
         if "total" in change:
             found["totals"] = {"rate": (None, change["total"])}
         for key in sorted(change.keys() & {"include", "exclude", "allow"}):
@@ -265,6 +295,7 @@ class Problem:
             "keep_out": lambda boxes: ["--keep-out", self.area_file(boxes[0])],
             "min_distance": lambda distance: ["--min-distance", distance],
             "rate": lambda ends: ["--mark", "rate={}:{}".format(*ends)],
+            "types": lambda choices: ["--mark", f"type={','.join(choices)}"],
             "total": lambda most: ["--total", f"rate<={most}"],
             "bounds": lambda axes: ["--bounds", ",".join(f"{a}:{b}" for a, b in axes)],
             "fixed": lambda points: ["--fixed", "{},{}".format(*points[0])],
@@ -274,6 +305,8 @@ class Problem:
         words = [w for key in change if key in spelled for w in spelled[key](change[key])]
         for key in sorted(change.keys() & {"include", "exclude", "allow"}):
             words += [f"--{key}", ",".join(change[key])]
+        if new.get("detour") and change.keys() & {"detour", "sites"}:
+            words += ["--distances", self.road_file(new)]
         if change.keys() & {"sites", "max_cost", "at_most", "has_depth"}:
             only_new = not change.keys() & {"max_cost", "at_most", "has_depth"}
             sites = change["sites"] if only_new and self.rng.random() < 0.5 else new["sites"]
@@ -295,6 +328,7 @@ class Problem:
             if "sites" in part:
                 keys["sites"] = self.site_file(part["sites"])
                 keys["features"] = part["has_depth"] and ["depth"]
+                keys["distances"] = part["detour"] and self.road_file(part)
                 keys["cost"] = part["max_cost"] and "price"
                 keys["group"] = part["at_most"] and "zone"
                 keys |= {f"group_limits.{zone}.max": part["at_most"] for zone in "ns"}
@@ -302,6 +336,8 @@ class Problem:
             lines += [f"{key} = {json.dumps(value)}" for key, value in keys.items() if value]
             if part["rate"]:
                 lines.append("marks.rate = {{ min = {}, max = {} }}".format(*part["rate"]))
+            if part["types"]:
+                lines.append(f"marks.type = {json.dumps(part['types'])}")
         lines.append("[outputs]")
         lines += [f'{name}.goal = "{way}"' for name, way in self.objectives.items()]
         lines += [f"{name}.max = {most}" for name, (_, most) in self.limits.items()]
@@ -397,3 +433,22 @@ def test_a_chain_of_amendments_gives_what_a_new_study_would(seed, tmp_path, monk
             assert {e.id: by_member(e) for e in result.evaluations} == told
     words = " ".join(c.text for c in result.corrections if c.action == "amend")
     assert re.findall(r".{,30}(?:POLYGON|[][{}]|None|_given|_marks).{,30}", words) == []
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_values_stay_on_their_points_through_a_chain_of_pools(seed, tmp_path):
+    rng, told = np.random.default_rng(seed), {}
+    sets = [rng.random((rng.integers(2, 5), 2)) for _ in range(4)]
+    opt = cs.Optimizer.create(tmp_path / "s.h5", cs.Pool(sets), objective="a", model="random")
+    for _ in range(4):
+        a_set = opt.ask()
+        values = {member: rng.random() for member in members(a_set)}
+        evaluation = opt.tell(a_set, {"a": list(values.values())})
+        told[evaluation.id] = values
+        opt.drop([evaluation.id] if rng.random() < 0.3 else [])
+        sets.append(rng.random((rng.integers(2, 5), 2)))
+        sets = [rng.permutation(sets[i]) for i in rng.permutation(len(sets))]
+        opt.amend(**({"sets": sets} if rng.random() < 0.5 else {"space": cs.Pool(sets)}))
+        result = cs.Optimizer.open(tmp_path / "s.h5").result()
+        assert result.space.to_dict() == cs.Pool(sets).to_dict()
+        assert {e.id: by_member(e) for e in result.evaluations} == told

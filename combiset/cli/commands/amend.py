@@ -61,7 +61,8 @@ def _space_changes(
     space: "Space", kind: str, rules: PartFlags, allow: Many, columns: ColumnFlags, file: FileFlags
 ) -> dict[str, Any]:
     """The arguments of ``Optimizer.amend`` for one kind of member, or for the whole space."""
-    if not kind and not allow and rules == PartFlags(min_distance=rules.min_distance):
+    is_for_a_part = kind or allow or columns.names_a_system
+    if not is_for_a_part and rules == PartFlags(min_distance=rules.min_distance):
         return {} if rules.min_distance is None else {"min_distance": rules.min_distance}
     if kind not in space.parts:
         if "" in space.parts:
@@ -148,7 +149,7 @@ def amend(
     has_flags = allow or (rules, goal, settings) != (PartFlags(), GoalFlags(), SettingChanges())
     if spec and (has_flags or part):
         raise InputError("--spec states the whole problem; put the other changes in that file")
-    if not (spec or has_flags or feasible):
+    if not (spec or has_flags or feasible or columns.names_a_system):
         raise InputError("say what to change, such as --size 4; combiset amend --help lists all")
     opt = Optimizer.open(study)
     before = opt.result()

@@ -108,6 +108,10 @@ class ColumnFlags:
         str | None, Option(metavar="N|S|E|W", help="Where numbers without a sign lie, such as SW.")
     ] = None
 
+    @property
+    def names_a_system(self) -> bool:
+        return self.crs is not None or self.geographic is not None
+
     def options(self) -> dict[str, Any]:
         """The arguments of ``read_region``."""
         return {

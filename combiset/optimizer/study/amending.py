@@ -43,7 +43,7 @@ def _amended(old: StudyProblem, space: Space | None, changes: dict[str, Any]) ->
         _changed_goal(old.goal, changes),
         as_units(units),
         as_earlier(changes["earlier"]) if "earlier" in changes else old.earlier,
-        title=str(changes.get("title", old.title)),
+        title=str(changes.get("title", old.title) or ""),
         lacks_predicate=had_predicate and keeps_predicate,
     )
 
@@ -124,6 +124,9 @@ def _carried_over(record: Record, old: StudyProblem, new: StudyProblem) -> Recor
 def _recoded(record: Record, old: Space, new: Space) -> Record:
     a_set = old.decode(record.code)
     try:
+        if record.state in WITHDRAWN and _marks(old) != _marks(new):
+            # A point holds its marks by position, and a text choice by its index.
+            a_set = new.from_members([member.as_dict() for member in old.members(record.code)])
         code = new.encode(a_set)
     except InputError as error:
         raise InputError(
@@ -134,7 +137,8 @@ def _recoded(record: Record, old: Space, new: Space) -> Record:
     if record.state not in WITHDRAWN and sorted(before) != sorted(after):
         raise InputError(
             f"in the new space, the members of evaluation {record.id} would lie elsewhere or have "
-            f"other marks; give a moved site a new id, or `drop` {record.id} first"
+            "other marks; give a moved site a new id, keep the order of marks and choices and put "
+            f"new choices last, or `drop` {record.id} first"
         )
     if record.state == "pending" and before != after:
         raise InputError(
@@ -143,6 +147,10 @@ def _recoded(record: Record, old: Space, new: Space) -> Record:
         )
     outputs = in_code_order(new, a_set, in_set_order(old, record.code, record.outputs), old)
     return replace(record, code=code, outputs=outputs)
+
+
+def _marks(space: Space) -> dict[str, list[Any]]:
+    return {kind: list(part.marks.items()) for kind, part in space.parts.items()}
 
 
 def _identities(space: Space, code: np.ndarray) -> list[str]:

@@ -3,7 +3,7 @@
 from typing import Any
 
 from combiset.optimizer.problem import StudyProblem
-from combiset.optimizer.study.resuming import differences
+from combiset.optimizer.study.resuming import space_differences
 from combiset.optimizer.wording import goal_text
 from combiset.spaces.areas.area import Area
 
@@ -25,16 +25,16 @@ def changes_in_words(old: StudyProblem, new: StudyProblem) -> list[str]:
     before, after = (
         p.strategy.to_dict() | {"units": p.units, "title": p.title} for p in (old, new)
     )
-    changes += [_change(key, before, after) for key in differences(before, after)]
+    changes += [_change(key, before, after) for key in after if before[key] != after[key]]
     if new.earlier is not old.earlier and (new.earlier or old.earlier):
         changes.append(f"earlier studies: {', '.join(e.name for e in new.earlier) or 'none'}")
     return changes
 
 
 def _space_changes(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
-    if old["kind"] != new["kind"] or (old["kind"] == "pool" and differences(old, new)):
+    changes, keys = [], space_differences(old, new)
+    if "kind" in keys or "sets" in keys:
         return ["the space was replaced"]
-    changes, keys = [], differences(old, new)
     if "parts" in keys:
         changes += _part_changes(dict(old["parts"]), dict(new["parts"]))
     if not {"labels", *_PER_SITE}.isdisjoint(keys):
@@ -75,7 +75,7 @@ def _site_changes(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
     for name in after | before:
         if name not in before or name not in after:
             changes.append(f"{'added' if name in after else 'removed'} the sites' {name}")
-        elif other := [k for k in differences(before[name], after[name]) if k in had and k in has]:
+        elif other := [k for k, v in after[name].items() if before[name].get(k, v) != v]:
             changes.append(f"{name}: changed for {_shown(other)}")
     return changes or ["the sites or their features are in another order"]
 

@@ -11,6 +11,7 @@ from combiset.optimizer.problem import StudyProblem
 from combiset.optimizer.study.state import StudyState, new_contents
 from combiset.optimizer.study.transfer import as_earlier, earlier_names
 from combiset.optimizer.wording import goal_text
+from combiset.spaces.areas.area import Area
 from combiset.store.study import FileStudy
 
 _REMEDY = (
@@ -47,7 +48,7 @@ def resume(path: Path, problem: StudyProblem, earlier: Any) -> StudyState:
 
 
 def _check_space(path: Path, stored: StudyProblem, given: StudyProblem) -> None:
-    differing = differences(stored.space.identity(), given.space.identity())
+    differing = space_differences(stored.space.identity(), given.space.identity())
     if given.space.feasible is not None and not stored.lacks_predicate:
         differing.append("has_predicate")
     if differing:
@@ -57,18 +58,21 @@ def _check_space(path: Path, stored: StudyProblem, given: StudyProblem) -> None:
         )
 
 
-def differences(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
+def space_differences(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
     """The keys in which two spaces' descriptions differ, their predicates aside."""
-    return [
-        key
-        for key in new | old
-        if key != "has_predicate" and not _equal(old.get(key), new.get(key))
-    ]
+    return [key for key in new | old if not _means_the_same(key, old.get(key), new.get(key))]
 
 
-def _equal(a: Any, b: Any) -> bool:
-    """Equality of JSON values under which NaN equals itself."""
-    return bool(a == b) or json.dumps(a) == json.dumps(b)
+def _means_the_same(key: str, old: Any, new: Any) -> bool:
+    # A tuple is stored as a list.
+    if key == "has_predicate" or old == new or json.dumps(old) == json.dumps(new):
+        return True
+    if not old or not new:
+        return False
+    if key == "parts" and list(dict(old)) == list(dict(new)):
+        return not any(space_differences(dict(old)[kind], part) for kind, part in new)
+    # The order of an area's vertices depends on the order in which its pieces were joined.
+    return key in ("region", "keep_out") and Area(old).shape.equals(Area(new).shape)
 
 
 def _check_settings(path: Path, stored: StudyProblem, given: StudyProblem) -> None:

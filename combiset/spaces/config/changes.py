@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from combiset.errors import InputError
 from combiset.spaces.config.base import PartConfig
 from combiset.spaces.config.sites import SiteConfig
@@ -40,19 +42,28 @@ def _with_site_changes(
     config: SiteConfig, new: dict[str, Any], changes: Mapping[str, Any]
 ) -> dict[str, Any]:
     listed = getattr(changes.get("coords"), "ids", None)
-    if isinstance(listed, list) and listed != list(map(str, new["labels"])):
+    if (
+        isinstance(listed, list)
+        and listed != list(map(str, config.labels))
+        and "labels" not in changes
+    ):
         raise InputError("coords lists other sites, or in another order; give a whole new space")
     if "add_sites" in changes:
         new |= _with_added_sites(config, changes)
     if changes.keys() & {"include", "exclude", "allow"}:
         # A site that is named leaves the list that it was on.
-        index = SiteIndex(list(new["labels"]))
+        sites = read_site_table(
+            new["geographic"], new["crs"], new["coords"], new["labels"], new["features"]
+        )
+        index = SiteIndex(sites.labels)
         include, exclude, allow = (
-            index.chosen(changes.get(key), key) for key in ("include", "exclude", "allow")
+            index.chosen(changes.get(key), key, sites.order)
+            for key in ("include", "exclude", "allow")
         )
         named = include | exclude | allow
         new["include"] = {k: marks for k, marks in config.include.items() if k not in named}
-        new["include"] |= include
+        for label, marks in include.items():
+            new["include"][label] = config.include.get(label) if marks is None else marks
         new["exclude"] = [*(label for label in config.exclude if label not in named), *exclude]
     return {key: value for key, value in new.items() if key not in SITE_CHANGES}
 
@@ -65,11 +76,14 @@ def _with_added_sites(config: SiteConfig, changes: Mapping[str, Any]) -> dict[st
         raise InputError("new sites need distances; give those between all sites, old and new")
     # A column that the same amendment gives anew holds the new sites already.
     needed = [key for key in _SITE_COLUMNS if old[key] is not None and key not in changes]
-    if not isinstance(added, Mapping) or added.keys() - {"labels", *changes} != set(needed):
+    given = {k: v for k, v in added.items() if v is not None} if isinstance(added, Mapping) else {}
+    if not given or given.keys() - {"labels", *changes} != set(needed):
         raise InputError(
             f"add_sites takes a mapping with the new sites' {', '.join(['labels', *needed])}"
         )
-    given = {key: added.get(key) for key in ("labels", *needed)}
+    if "labels" in given and not np.size(given["labels"]):
+        return {}
+    given = {key: given.get(key) for key in ("labels", *needed)}
     table = read_site_table(config.geographic, old["crs"], **given)
     labels, n_old = table.labels, len(config.labels)
     if not table.has_own_labels:
