@@ -72,7 +72,7 @@ class Aquifer:
     def plumes(self, cells: np.ndarray, adjoint: bool = False) -> np.ndarray:
         """(n_samples, nx · ny, len(cells)) concentrations, by Crank-Nicolson steps.
 
-        Forward: everywhere, when a source in each of ``cells`` releases a unit mass a day.
+        Forward: everywhere, when a source in each of ``cells`` releases a unit mass per day.
         Adjoint: in each of ``cells``, for such a source anywhere. The scheme is a rational
         function of A, so transposing A transposes the whole map from sources to readings.
         """

@@ -8,6 +8,7 @@ from combiset.optimizer import Optimizer, Result
 from combiset.optimizer.study.state import own_version
 from combiset.problems.objectives import SiteObjective
 from combiset.problems.reference.records import ReferenceRecord
+from combiset.runner import minimize
 from combiset.spaces import Subsets
 
 
@@ -42,8 +43,5 @@ class EarlierStudy:
         return study.result()
 
     def _search(self) -> np.ndarray:
-        search = Optimizer(self.space, seed=self.seed)
-        for _ in range(self.n_evals):
-            a_set = search.ask()
-            search.tell(a_set, self.objective(a_set))
-        return np.ravel([self.space.encode(a_set) for a_set in search.result().sets]).astype(float)
+        search = minimize(self.objective, self.space, self.n_evals, self.seed)
+        return np.ravel([self.space.encode(a_set) for a_set in search.sets]).astype(float)

@@ -28,7 +28,10 @@ def digest(*arrays: ArrayLike) -> str:
 
 
 def drawn_identity(formula: partial[Any]) -> str:
-    """Names a formula and the arrays drawn for it, rounded well above their last bits."""
+    """Names a formula and the arrays drawn for it, rounded well above their last bits.
+
+    Stored records hold this, so a formula's function must keep its name.
+    """
     return f"{formula.func.__name__} {digest(*(np.round(array, 5) for array in formula.args))}"
 
 

@@ -10,9 +10,10 @@ from combiset.errors import InputError
 from combiset.problems.objectives import Formula, PointObjective, check_seed, digest
 from combiset.problems.problem import Problem
 from combiset.problems.reference.records import ReferenceRecord
+from combiset.sets import canonical
 from combiset.spaces import Pool
 
-Summary = Literal["max", "mean", "min"]
+BraninKind = Literal["max", "mean", "min"]
 _SUMMARIES: dict[str, Callable[..., np.ndarray]] = {"max": np.max, "mean": np.mean, "min": np.min}
 _N_POINTS, _N_PATTERNS = 10, 404
 # The least gap between two inclusions, or one and an edge. The mesh can resolve it.
@@ -38,7 +39,7 @@ def _branin(kind: str, sets: np.ndarray) -> np.ndarray:
     return _SUMMARIES[kind](np.sort(values, axis=1), axis=1)  # sorted, so rounding ignores order
 
 
-def branin(kind: Summary, n_sets: int = 1000, seed: int = 0) -> Problem:
+def branin(kind: BraninKind, n_sets: int = 1000, seed: int = 0) -> Problem:
     """Make the paper's problem of minimising a summary of the Branin-Hoo function over a set.
 
     Args:
@@ -91,13 +92,9 @@ def inclusion_stresses() -> tuple[np.ndarray, ReferenceRecord]:
     )
 
 
-def _pattern_key(pattern: np.ndarray) -> bytes:
-    return pattern[np.lexsort(pattern.T)].tobytes()
-
-
 def _look_up(stresses: dict[bytes, float], sets: np.ndarray) -> np.ndarray:
     try:
-        return np.array([stresses[_pattern_key(pattern)] for pattern in sets])
+        return np.array([stresses[canonical(pattern).tobytes()] for pattern in sets])
     except KeyError:
         raise InputError("this pattern is not in the pool: use one of problem.space.sets") from None
 
@@ -117,7 +114,7 @@ def inclusions() -> Problem:
         404
     """
     patterns, record = inclusion_stresses()
-    stresses = dict(zip(map(_pattern_key, patterns), record.get(), strict=True))
+    stresses = {canonical(p).tobytes(): s for p, s in zip(patterns, record.get(), strict=True)}
     about = "Stand-in for CASTEM: mean von Mises stress in 10 inclusions of a simulated plate"
     formula = partial(_look_up, stresses)
     return _pool(record.name, formula, record.identity, patterns, about)

@@ -23,8 +23,8 @@ HELD_OUT = ("waterflood_4", "waterflood_5", "waterflood_6")
 
 _FILES = Path(__file__).with_name("reservoir")
 _CELLS, _CELL_METRES = 20, 40.0
-_GEOMETRIC_MEAN_MD, _LOG_STD, _RANGES_IN_CELLS = 150.0, 1.1, (7.0, 3.0)
-# Money a cubic metre, the discount a year, and millions a well.
+_GEOMETRIC_MEAN_MD, _LOG_STD, _LENGTHSCALES_IN_CELLS = 150.0, 1.1, (7.0, 3.0)
+# Money per cubic metre, the discount per year, and millions per well.
 _PRICES = {"FOPT": 400.0, "FWPT": -40.0, "FWIT": -20.0}
 _DISCOUNT, _WELL_COST = 1.1, 5.0
 # An injector stops at 400 bar, and a producer at 120.
@@ -43,7 +43,7 @@ def permeability(seed: int | None) -> np.ndarray:
     if seed is None:
         return np.loadtxt(_FILES / "permeability.txt")
     row, column = np.divmod(np.arange(_CELLS**2), _CELLS)
-    cells = np.column_stack([column, row]) / _RANGES_IN_CELLS
+    cells = np.column_stack([column, row]) / _LENGTHSCALES_IN_CELLS
     correlation = np.exp(-np.linalg.norm(cells[:, None] - cells, axis=-1))
     normal = np.random.default_rng(seed).standard_normal(len(cells))
     field = _GEOMETRIC_MEAN_MD * np.exp(_LOG_STD * np.linalg.cholesky(correlation) @ normal)

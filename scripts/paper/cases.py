@@ -9,7 +9,7 @@ from typing import Any, cast
 import numpy as np
 
 from combiset import problems
-from combiset.problems.pools import Summary
+from combiset.problems.pools import BraninKind
 from combiset.sets import unrank_subsets
 from paper.plan import WELL_CASES
 
@@ -50,9 +50,8 @@ def load(name: str, data: Path | None) -> Case:
         # The table of all values is summed in another order, and may differ in the last bit.
         optimum = problem.objective(problem.ground_truth().best_set)
     else:
-        problem = (
-            problems.inclusions() if name == "inclusions" else problems.branin(cast(Summary, name))
-        )
+        kind = cast(BraninKind, name)
+        problem = problems.inclusions() if name == "inclusions" else problems.branin(kind)
         sets = list(problem.space.sets)
         values = np.array([problem.objective(a_set) for a_set in sets])
         optimum = values.min()

@@ -21,5 +21,6 @@ def refused():
         with pytest.raises(CombisetError, match=pattern) as caught:
             function(*args, **kwargs)
         assert "\n" not in str(caught.value)
+        return caught.value
 
     return check

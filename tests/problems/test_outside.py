@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from combiset.errors import FileFormatError
 from combiset.problems import load, suite_names
 from combiset.problems.published.net3_goals import least_mean_cost
 
@@ -105,4 +106,5 @@ def test_a_damaged_file_is_named(data, tmp_path, refused, name, file, damage):
     for source in path.parent.iterdir():
         shutil.copyfile(source, tmp_path / source.name)
     (tmp_path / path.name).write_text(damage(path.read_text()))
-    refused(f"{path.name} is truncated or misshapen", load, name, tmp_path)
+    error = refused(f"{path.name} is truncated or misshapen", load, name, tmp_path)
+    assert isinstance(error, FileFormatError)

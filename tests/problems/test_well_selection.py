@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from combiset import precompute
+from combiset.errors import FileFormatError
 from combiset.problems import wells
 from combiset.problems.published import well_files
 
@@ -127,4 +128,5 @@ def test_a_damaged_file_is_named(data, tmp_path, refused, pattern, damage):
     shutil.copy(data / "wells" / well_files.SOURCES, tmp_path)
     if damage:
         (tmp_path / name).write_text(damage((data / "wells" / name).read_text()))
-    refused(f"{name}.*{pattern}", wells, tmp_path)
+    error = refused(f"{name}.*{pattern}", wells, tmp_path)
+    assert isinstance(error, FileFormatError) == (pattern not in ("is missing", "not negative"))

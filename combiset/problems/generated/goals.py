@@ -11,6 +11,7 @@ import numpy as np
 from numpy.random import Generator
 
 from combiset.problems import formulas
+from combiset.problems.generated.points import UNIT_SQUARE, _mean_distance
 from combiset.problems.generated.sites import distances, towns
 from combiset.problems.objectives import OutputsObjective, drawn_identity
 from combiset.problems.problem import Problem
@@ -29,7 +30,7 @@ def _on_sites(name: str, formula: partial[Columns], sites: np.ndarray, **goal: A
 
 
 def _on_points(name: str, formula: partial[Columns], marks: Any = None, **goal: Any) -> Problem:
-    space = PointSets([(0.0, 1.0), (0.0, 1.0)], 4, marks=marks)
+    space = PointSets(UNIT_SQUARE, 4, marks=marks)
     objective = OutputsObjective(formula, drawn_identity(formula), columns=len(space.columns))
     return Problem(name, objective, space, budget=80, **goal)
 
@@ -140,10 +141,6 @@ def quiet_masts(name: str, rng: Generator) -> Problem:
     about = "Share of homes that masts serve against the homes' exposure"
     formula = partial(_masts, towns(rng, 100, 5))
     return _on_points(name, formula, objectives=objectives, description=about)
-
-
-def _mean_distance(clients: np.ndarray, sets: np.ndarray) -> np.ndarray:
-    return distances(sets, clients).min(axis=1).mean(axis=1)
 
 
 def _stations(homes: np.ndarray, works: np.ndarray, sets: np.ndarray) -> Columns:

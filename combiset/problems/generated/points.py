@@ -10,7 +10,7 @@ from combiset.problems.objectives import PointObjective, drawn_identity
 from combiset.problems.problem import Problem
 from combiset.spaces import PointSets
 
-_UNIT_SQUARE = [(0.0, 1.0), (0.0, 1.0)]
+UNIT_SQUARE = [(0.0, 1.0), (0.0, 1.0)]
 _BANDS = ["low", "mid", "high"]
 
 
@@ -29,7 +29,7 @@ def marked_points(name: str, rng: Generator) -> Problem:
     return Problem(
         name,
         PointObjective(formula, 4, drawn_identity(formula)),
-        PointSets(_UNIT_SQUARE, 4, marks={"reach": (0.05, 0.4), "band": _BANDS}),
+        PointSets(UNIT_SQUARE, 4, marks={"reach": (0.05, 0.4), "band": _BANDS}),
         maximize=True,
         budget=100,
         description="Clients served less power spent; each mast has a reach and one of three bands",
@@ -50,7 +50,7 @@ def concave_region(name: str, rng: Generator) -> Problem:
     return Problem(
         name,
         PointObjective(formula, 2, drawn_identity(formula)),
-        PointSets(_UNIT_SQUARE, 6, region=land),
+        PointSets(UNIT_SQUARE, 6, region=land),
         budget=100,
         description="Mean distance to the nearest point, over a U-shaped region with a hole",
     )

@@ -34,6 +34,11 @@ def locate(data: Folder | None, data_set: str, name: str) -> Path:
     return path
 
 
+def misshapen(path: Path, what: str) -> FileFormatError:
+    """The error for a file that does not hold ``what``."""
+    return FileFormatError(f"{path} is truncated or misshapen: it should hold {what}")
+
+
 def read_rows(data: Folder | None, data_set: str, name: str) -> tuple[Path, list[list[str]]]:
     """A file's path, and the words of each of its lines that has any."""
     path = locate(data, data_set, name)
@@ -53,7 +58,7 @@ class DataTable:
     def expect(self, condition: bool, what: str) -> None:
         """Refuse the file unless ``condition`` holds."""
         if not condition:
-            raise FileFormatError(f"{self.path} is truncated or misshapen: it should hold {what}")
+            raise misshapen(self.path, what)
 
 
 def read_table(

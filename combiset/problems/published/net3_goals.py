@@ -1,16 +1,17 @@
 """Sensors in EPANET's Net3, with two outputs: limits, trade-offs, and how many are enough."""
 
 import csv
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from combiset.errors import EvaluationError, FileFormatError
+from combiset.errors import EvaluationError
 from combiset.problems import formulas
 from combiset.problems.objectives import OutputsObjective, digest
 from combiset.problems.problem import Problem
-from combiset.problems.published.data_files import Folder, locate, read_table
+from combiset.problems.published.data_files import Folder, locate, misshapen, read_table
 from combiset.problems.published.networks import read_net3
 from combiset.problems.reference.records import ReferenceRecord
 from combiset.spaces import Subsets
@@ -22,86 +23,58 @@ def _impacts(extent: np.ndarray, mass: np.ndarray, sets: np.ndarray) -> dict[str
     return {"extent": formulas.nearest(extent, sets), "mass": formulas.nearest(mass, sets)}
 
 
-def _sensors(data: Folder | None, size: int | tuple[int, int]) -> tuple[OutputsObjective, Subsets]:
+def _sensors(name: str, data: Folder | None, size: int | tuple[int, int], **goal: Any) -> Problem:
     sites, extent = read_net3(data)
     mass = read_table(data, "net3_water", "mass.csv", (236, 97))
     alike = (mass.rows, mass.columns) == (extent.rows, extent.columns)
     mass.expect(alike, "the scenarios and the nodes of values.csv, in its order")
     formula = partial(_impacts, extent.numbers.T.copy(), mass.numbers.T.copy())
     identity = f"net3 impacts {digest(extent.numbers, mass.numbers)}"
+    objective = OutputsObjective(formula, identity, sites.rows)
     space = Subsets(sites.numbers, size, labels=sites.rows)
-    return OutputsObjective(formula, identity, sites.rows), space
+    return Problem(name, objective, space, proven=True, **goal)
 
 
 def net3_limit(data: Folder | None) -> Problem:
-    objective, space = _sensors(data, 5)
-    return Problem(
-        "net3_limit",
-        objective,
-        space,
-        budget=150,
-        objectives={"extent": "min"},
-        limits={"mass": (None, 50_000)},
-        best_known=objective(["113", "141", "163", "207", "237"])["extent"],
-        proven=True,
-        description="Mean extent of a contamination, with a limit on the mean mass consumed",
-    )
+    goal = {"objectives": {"extent": "min"}, "limits": {"mass": (None, 50_000)}}
+    about = "Mean extent of a contamination, with a limit on the mean mass consumed"
+    problem = _sensors("net3_limit", data, 5, budget=150, description=about, **goal)
+    optimum = ["113", "141", "163", "207", "237"]
+    return replace(problem, best_known=problem.objective(optimum)["extent"])
 
 
 def net3_front(data: Folder | None) -> Problem:
-    objective, space = _sensors(data, 5)
-    return Problem(
-        "net3_front",
-        objective,
-        space,
-        budget=200,
-        objectives={"extent": "min", "mass": "min"},
-        front=_read_front(data, objective),
-        reference_point=(18_000.0, 60_000.0),
-        proven=True,
-        description="Mean extent of a contamination against the mean mass consumed",
-    )
+    objectives = {"extent": "min", "mass": "min"}
+    about = "Mean extent of a contamination against the mean mass consumed"
+    problem = _sensors("net3_front", data, 5, budget=200, objectives=objectives, description=about)
+    return replace(problem, front=_read_front(data, problem), reference_point=(18_000.0, 60_000.0))
 
 
-def _read_front(data: Folder | None, objective: OutputsObjective) -> np.ndarray:
+def _read_front(data: Folder | None, problem: Problem) -> np.ndarray:
     """The outputs of the sets that front.csv lists, which must be those that it states."""
     path = locate(data, "net3_water", "front.csv")
     try:
         _, *cells = (row for row in csv.reader(path.read_text("utf-8-sig").splitlines()) if row)
         stated = [(float(extent), float(mass)) for extent, mass, _ in cells]
-        front = np.array([list(objective(row[2].split()).values()) for row in cells])
+        front = np.array([list(problem.objective(row[2].split()).values()) for row in cells])
         if len(front) == _FRONT_SETS and np.allclose(front, stated):
             return front
     except (ValueError, csv.Error):
         pass
-    raise FileFormatError(
-        f"{path} is truncated or misshapen: it should hold a header, then for each of "
-        f"{_FRONT_SETS} sets its extent, its mass and its nodes"
-    )
+    rows = f"for each of {_FRONT_SETS} sets its extent, its mass and its nodes"
+    raise misshapen(path, f"a header, then {rows}")
 
 
 def net3_fewest(data: Folder | None) -> Problem:
-    return Problem(
-        "net3_fewest",
-        *_sensors(data, (1, 25)),
-        budget=300,
-        objectives={"size": "min"},
-        limits={"extent": (None, 5000)},
-        best_known=11,
-        proven=True,
-        description="The fewest sensors that keep the mean extent within a limit",
-    )
+    goal = {"objectives": {"size": "min"}, "limits": {"extent": (None, 5000)}, "best_known": 11}
+    about = "The fewest sensors that keep the mean extent within a limit"
+    return _sensors("net3_fewest", data, (1, 25), budget=300, description=about, **goal)
 
 
 def net3_sizes(data: Folder | None) -> Problem:
-    return Problem(
-        "net3_sizes",
-        *_sensors(data, (1, 12)),
-        budget=300,
-        objectives={"extent": "min", "size": "min"},
-        proven=True,
-        description="Mean extent of a contamination against the number of sensors",
-    )
+    goal = {"objectives": {"extent": "min", "size": "min"}}
+    about = "Mean extent of a contamination against the number of sensors"
+    return _sensors("net3_sizes", data, (1, 12), budget=300, description=about, **goal)
 
 
 def optima_by_size(problem: Problem) -> ReferenceRecord:

@@ -6,14 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from combiset.errors import FileFormatError
 from combiset.problems import formulas
 from combiset.problems.objectives import SiteObjective, digest
 from combiset.problems.problem import Problem
-from combiset.problems.published.data_files import Folder, read_rows
+from combiset.problems.published.data_files import Folder, misshapen, read_rows
 from combiset.spaces import Subsets
 
 OPTIMA = {"pmed1": 5819.0, "pmed2": 4093.0, "pmed6": 7824.0}
+_CONTENT = (
+    "the numbers of nodes, edges and medians, then for each edge of a connected graph a line of "
+    "its two nodes and its length"
+)
 
 
 def _read_graph(name: str, data: Folder | None) -> tuple[np.ndarray, int]:
@@ -21,25 +24,21 @@ def _read_graph(name: str, data: Folder | None) -> tuple[np.ndarray, int]:
     from scipy.sparse.csgraph import shortest_path
 
     path, rows = read_rows(data, "orlib_pmed", f"{name}.txt")
-    misshapen = FileFormatError(
-        f"{path} is truncated or misshapen: it should hold the numbers of nodes, edges and "
-        "medians, then for each edge of a connected graph a line of its two nodes and its length"
-    )
     try:
         (n_nodes, n_edges, size), *edges = [(int(a), int(b), int(c)) for a, b, c in rows]
     except ValueError:
-        raise misshapen from None
+        raise misshapen(path, _CONTENT) from None
     if len(edges) != n_edges or n_nodes > n_edges + 1:
-        raise misshapen
+        raise misshapen(path, _CONTENT)
     lengths = np.zeros((n_nodes, n_nodes))
     # Of repeated edges the last counts; the published optima depend on that.
     for i, j, length in edges:
         if not (1 <= i <= n_nodes and 1 <= j <= n_nodes and length > 0):
-            raise misshapen
+            raise misshapen(path, _CONTENT)
         lengths[i - 1, j - 1] = lengths[j - 1, i - 1] = length
     paths = shortest_path(lengths, directed=False)
     if np.isinf(paths).any():
-        raise misshapen
+        raise misshapen(path, _CONTENT)
     return paths, size
 
 

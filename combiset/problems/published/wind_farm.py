@@ -37,7 +37,7 @@ _TEN_MEGAWATTS = _Turbine(198.0, 10.0, 4.0, 11.0, 8 / 9, 0.0324555)
 
 @dataclass(frozen=True, eq=False)
 class _AnnualEnergy:
-    """MWh a year of (m, p, 2) layouts under the case studies' Gaussian wake model.
+    """MWh per year of (m, p, 2) layouts under the case studies' Gaussian wake model.
 
     ``probabilities`` is (directions, speeds). No speed of either rose reaches the cut-out.
     """
