@@ -64,7 +64,7 @@ class _StandIn:
     """A stand-in receives the attributes of an object whose class is gone, and does nothing."""
 
 
-class _Reader:
+class _ReleasedReader:
     """This stand-in is in every fitted model, whose ``__setstate__`` asks it for a new fit."""
 
     space: _StandIn | None
@@ -175,7 +175,8 @@ def _stand_in(module: ModuleType, names: list[str], name: str) -> type:
     """A module's ``__getattr__``, which Python calls only for a name that the module lacks."""
     if name not in names:
         raise AttributeError(f"module {module.__name__!r} has no attribute {name!r}")
-    return {"SetGP": SetGP, "Validation": Validation, "_Reader": _Reader}.get(name, _StandIn)
+    live = {"SetGP": SetGP, "Validation": Validation, "_Reader": _ReleasedReader}
+    return live.get(name, _StandIn)
 
 
 def _register(path: str, names: list[str]) -> None:

@@ -3,14 +3,7 @@
 Their formulas need SciPy and Numba, so they load on first use.
 """
 
-from typing import TYPE_CHECKING
-
 import numpy as np
-
-from combiset.errors import InputError
-
-if TYPE_CHECKING:
-    from combiset.goals.goal import Goal
 
 _UCB_WIDTH = 2.0  # standard deviations
 _JOINTLY_COMPARED = 128  # sets: their covariance stays cheap beside the search that found them
@@ -23,7 +16,6 @@ class Acquisition:
     among that many of the best sets met.
     """
 
-    name = ""
     shortlist = 1
     # Whether `evaluate` is the logarithm of an expected gain, which the probability of feasibility
     # can multiply, and which extends to the expected hypervolume improvement.
@@ -43,27 +35,18 @@ class Acquisition:
         self, mean: np.ndarray, covariance: np.ndarray, noise: float, rng: np.random.Generator
     ) -> np.ndarray:
         """Rate the shortlist's sets, followed by the incumbents, from their joint posterior."""
-        raise NotImplementedError(f"{self.name} has a shortlist, so it needs evaluate_jointly")
-
-    def check(self, goal: "Goal") -> None:
-        if not (goal.is_plain or self.is_expected_gain):
-            raise InputError(
-                f"the acquisition {self.name!r} serves one objective without limits; for "
-                f"{'a front' if goal.is_front else 'limits'} use the default, 'ei'"
-            )
+        raise NotImplementedError("an acquisition with a shortlist needs evaluate_jointly")
 
 
 class ExpectedImprovement(Acquisition):
     """Expected improvement (EI) is ``E max(best - y, 0)``, computed in logarithms."""
 
-    name = "ei"
     is_expected_gain = True
 
 
 class UpperConfidenceBound(Acquisition):
     """The upper confidence bound (UCB) of ``-y`` is ``2 std - mean``."""
 
-    name = "ucb"
     discounts_noise = False
 
     def evaluate(self, mean: np.ndarray, std: np.ndarray, best: float) -> np.ndarray:
@@ -73,7 +56,6 @@ class UpperConfidenceBound(Acquisition):
 class Thompson(Acquisition):
     """Thompson sampling takes the best set of one joint draw from the posterior."""
 
-    name = "thompson"
     shortlist = _JOINTLY_COMPARED
 
     def evaluate_jointly(
@@ -87,7 +69,6 @@ class Thompson(Acquisition):
 class KnowledgeGradient(Acquisition):
     """The knowledge gradient is the expected fall of the least posterior mean."""
 
-    name = "kg"
     shortlist = _JOINTLY_COMPARED
 
     def evaluate_jointly(
@@ -101,7 +82,6 @@ class KnowledgeGradient(Acquisition):
 class MaxValueEntropy(Acquisition):
     """Max-value entropy search rates what a set tells about the least value."""
 
-    name = "mes"
     shortlist = _JOINTLY_COMPARED
 
     def evaluate_jointly(
@@ -113,21 +93,10 @@ class MaxValueEntropy(Acquisition):
 
 
 REGISTERED: dict[str, Acquisition] = {
-    kind.name: kind()
-    for kind in (
-        ExpectedImprovement,
-        UpperConfidenceBound,
-        Thompson,
-        KnowledgeGradient,
-        MaxValueEntropy,
-    )
+    "ei": ExpectedImprovement(),
+    "ucb": UpperConfidenceBound(),
+    "thompson": Thompson(),
+    "kg": KnowledgeGradient(),
+    "mes": MaxValueEntropy(),
 }
 """By name, which is all that a study stores of one. Add yours here."""
-
-ACQUISITIONS = tuple(REGISTERED)
-
-
-def named(name: str) -> Acquisition:
-    if not isinstance(name, str) or name not in REGISTERED:
-        raise InputError(f"unknown acquisition {name!r}; choose from {', '.join(REGISTERED)}")
-    return REGISTERED[name]

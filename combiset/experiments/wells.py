@@ -88,9 +88,6 @@ def select_wells(
     """
     if method not in MODELS:
         raise InputError(f"unknown method {method!r}; choose one of {', '.join(MODELS)}")
-    for name, number in (("evaluations", n_evals), ("trials", trials)):
-        if number < 1:
-            raise InputError(f"the number of {name} is {number}; it must be at least 1")
 
     truth = problem.ground_truth()
     n_subsets = len(truth.values)

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from combiset.acquisition import base as acquisitions
-from combiset.errors import SpaceExhaustedError
+from combiset.acquisition.base import REGISTERED
+from combiset.errors import InputError, SpaceExhaustedError
 from combiset.goals.goal import Goal
 from combiset.goals.history import History
 from combiset.goals.ranking import Ranking
@@ -39,7 +39,11 @@ class Proposer:
     ) -> None:
         self.space, self.strategy, self.earlier = space, strategy, tuple(earlier)
         self.goal = goal or Goal()
-        acquisitions.named(strategy.acquisition).check(self.goal)
+        if not (self.goal.is_plain or REGISTERED[strategy.acquisition].is_expected_gain):
+            raise InputError(
+                f"the acquisition {strategy.acquisition!r} serves one objective without limits; "
+                f"for {'a front' if self.goal.is_front else 'limits'} use the default, 'ei'"
+            )
         for study in self.earlier:
             study.check(space)
 
@@ -52,7 +56,7 @@ class Proposer:
         from combiset.surrogates.exploration import Exploration
         from combiset.surrogates.factory import build_surrogate
 
-        acquisition = acquisitions.named(self.strategy.acquisition)
+        acquisition = REGISTERED[self.strategy.acquisition]
         return build_surrogate(
             self.strategy.regressor(),
             self.space.input_schema(),
@@ -73,7 +77,7 @@ class Proposer:
 
         surrogate, noisy = self._surrogate, self.strategy.noisy
         posterior = fit_posterior(surrogate, self._failure_surrogate, ranking, noisy)
-        base = acquisitions.named(self.strategy.acquisition)
+        base = REGISTERED[self.strategy.acquisition]
         return ConstrainedAcquisition(posterior, base, noisy, surrogate.exploration)
 
     def propose(self, history: History) -> Code:

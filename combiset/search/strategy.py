@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from combiset.acquisition import base as acquisitions
+from combiset.acquisition.base import REGISTERED
 from combiset.errors import InputError
 
 if TYPE_CHECKING:
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 MODELS = ("default", "de", "ds", "random")
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Strategy:
     """A strategy holds the settings that decide which sets a study asks for.
 
@@ -37,11 +37,11 @@ class Strategy:
         for name in ("seed", "n_init"):
             if not isinstance(value := getattr(self, name), Integral) or value < 0:
                 raise InputError(f"{name} must be a whole number, zero or more; got {value!r}")
-        acquisitions.named(self.acquisition)
+        if not isinstance(self.acquisition, str) or self.acquisition not in REGISTERED:
+            raise InputError(
+                f"unknown acquisition {self.acquisition!r}; choose from {', '.join(REGISTERED)}"
+            )
         object.__setattr__(self, "model", _plain_model(self.model))
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Strategy) and self.to_dict() == other.to_dict()
 
     def regressor(self) -> "SetGP":
         """The unfitted model; random search gets the default one, for reports."""
@@ -79,10 +79,9 @@ def _plain_model(model: Any) -> str | dict[str, Any]:
     if not isinstance(model, SetGP):
         raise InputError(f"unknown model {model!r}; give a SetGP or one of {', '.join(MODELS)}")
     check(model)
-
-    def changed(gp: SetGP) -> dict[str, Any]:
-        values = {name: np.asarray(value).tolist() for name, value in gp.get_params().items()}
-        return {k: v for k, v in values.items() if v != SetGP().get_params()[k]}
-
-    presets = {"default": SetGP(), "de": SetGP.paper_de(), "ds": SetGP.paper_ds()}
-    return next((k for k, gp in presets.items() if changed(gp) == changed(model)), changed(model))
+    params = {name: np.asarray(value).tolist() for name, value in model.get_params().items()}
+    for preset in ("default", "de", "ds"):
+        if params == Strategy(model=preset).regressor().get_params():
+            return preset
+    defaults = SetGP().get_params()
+    return {name: value for name, value in params.items() if value != defaults[name]}

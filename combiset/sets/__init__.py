@@ -1,16 +1,9 @@
 """Batches of sets as plain arrays, and the combinatorics of subsets."""
 
 from combiset.sets.batch import IndexedSets, SetBatch, SetsLike, as_batch, as_points, canonical, pad
-from combiset.sets.combinations import (
-    MAX_ENUMERATED,
-    check_enumerable,
-    rank_subsets,
-    subsets,
-    unrank_subsets,
-)
+from combiset.sets.combinations import check_enumerable, rank_subsets, subsets, unrank_subsets
 
 __all__ = [
-    "MAX_ENUMERATED",
     "IndexedSets",
     "SetBatch",
     "SetsLike",

@@ -54,7 +54,8 @@ class SetGP(Settings):
     Attributes:
         noise_std_: After ``fit``, the standard deviation of the noise, in the values' unit.
         shares_: After ``fit``, each family's part in the default kernel's distance, the largest
-            first. They add up to 1. It is empty for DE and DS.
+            first. They add up to 1. It is empty for DE and DS, and if none of ``embeddings`` can
+            tell the sets apart: the model then predicts a constant.
         theta_x_: After ``fit``, the inner length scales of DE and DS, ``(1,)`` or ``(d,)``. It is
             None for the default kernel.
         theta_h_: After ``fit``, the outer length scale of DE, and None for the other kernels.

@@ -83,9 +83,7 @@ class Kriging:
     weights: np.ndarray  # R⁻¹ (z - trend)
     ones: np.ndarray  # R⁻¹ 1
     restricted: bool  # whether the trend is integrated out of the likelihood, not maximised
-    cost: (
-        float  # the negative log marginal likelihood at the best trend and variance, to a constant
-    )
+    cost: float  # the negative log marginal likelihood, concentrated, up to a constant
 
     @classmethod
     def solve(cls, L: np.ndarray, z: np.ndarray, restricted: bool = False) -> "Kriging":

@@ -47,13 +47,17 @@ def test_a_budget_above_the_number_of_sets_finds_the_optimum_and_plots(problem, 
     assert figure.axes[0].get_title() == "Rank 1 of 84"
 
 
-@pytest.mark.parametrize(
-    ("arguments", "words"),
-    [({"method": "best"}, "default, de"), ({"trials": 0}, "trials"), ({"n_evals": 0}, "evalu")],
-)
-def test_bad_arguments_are_named(problem, arguments, words):
-    with pytest.raises(InputError, match=words):
-        select_wells(problem, **arguments)
+def test_an_unknown_method_is_named(problem):
+    with pytest.raises(InputError, match="default, de"):
+        select_wells(problem, "best")
+
+
+@pytest.mark.parametrize("flag", ["--trials", "--evals"])
+def test_the_command_refuses_a_count_of_zero(flag):
+    command = [sys.executable, "-m", "combiset", "wells", flag, "0"]
+    refused = subprocess.run(command, capture_output=True, text=True)
+    assert refused.returncode == 2
+    assert flag in refused.stderr
 
 
 def test_the_script_selects_wells():

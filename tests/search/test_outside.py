@@ -10,7 +10,6 @@ from combiset.spaces.moves.context import LocalSearch, Neighbourhood, Scored
 class Cautious(acquisitions.Acquisition):
     """The best mean, with a standard deviation against it."""
 
-    name = "cautious"
     calls = 0
 
     def evaluate(self, mean, std, best):
@@ -19,7 +18,7 @@ class Cautious(acquisitions.Acquisition):
 
 
 def test_a_new_acquisition_steers_a_run(monkeypatch):
-    monkeypatch.setitem(acquisitions.REGISTERED, Cautious.name, mine := Cautious())
+    monkeypatch.setitem(acquisitions.REGISTERED, "cautious", mine := Cautious())
     sites = np.random.default_rng(0).random((40, 2))
     result = cs.minimize(
         lambda s: sites[list(s), 0].sum(), cs.Subsets(sites, 4), 30, acquisition="cautious"

@@ -6,9 +6,10 @@ import shapely
 from scipy.spatial.distance import cdist, pdist
 
 import combiset as cs
+from combiset.acquisition.base import REGISTERED
 from combiset.acquisition.optimize import maximum
 from combiset.goals.ranking import Ranking
-from combiset.search import ACQUISITIONS, Goal, History, Proposer, Strategy
+from combiset.search import Goal, History, Proposer, Strategy
 from combiset.sets import subsets
 from combiset.spaces.moves import points as moves
 
@@ -26,7 +27,7 @@ def service(S):
 VALUES = np.sort([service(S) for S in itertools.combinations(range(20), 4)])
 
 
-@pytest.mark.parametrize("acquisition", ACQUISITIONS)
+@pytest.mark.parametrize("acquisition", REGISTERED)
 def test_each_acquisition_reaches_the_top_of_4845_sets_in_40(acquisition):
     found = [
         cs.minimize(service, SPACE, 40, s, acquisition=acquisition).best_value for s in range(3)

@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from combiset.acquisition.base import named
+from combiset.acquisition.base import REGISTERED
 from combiset.acquisition.constrained import ConstrainedAcquisition
 from combiset.acquisition.optimize.exact_scan import Scanner
 from combiset.acquisition.optimize.local_search import Shortlist, climb
@@ -26,7 +26,8 @@ def optimize_acquisition(
     ranking, posteriors = acquisition.posterior.ranking, acquisition.posterior.posteriors
     space, codes, objective = ranking.space, ranking.history.codes, posteriors.get(0)
     # The exact scan bounds the plain expected improvement of one modelled output.
-    is_plain = ranking.goal.is_plain and not acquisition.noisy and acquisition.base is named("ei")
+    is_ei = acquisition.base is REGISTERED["ei"]
+    is_plain = is_ei and ranking.goal.is_plain and not acquisition.noisy
     if surrogate.allows_exact_scan and is_plain and objective is not None:
         scanner = surrogate.memo("scanner", lambda: Scanner.of(space))
         if scanner is not None:

@@ -53,16 +53,13 @@ def _of_members(sets: IndexedSets, table: np.ndarray) -> np.ndarray:
     return table[sets.members[sets.members >= 0]]
 
 
-def _plain(width: int) -> tuple[np.ndarray, np.ndarray]:
-    return np.zeros((2, width), dtype=int), np.ones(width)
-
-
 class Own:
     """These features are the member's own row of a table."""
 
     def __init__(self, table: PointFeatures, sample: IndexedSets) -> None:
         self._table = table
-        self.labels, self.profile = _plain(table(sample).shape[1])
+        width = table(sample).shape[1]
+        self.labels, self.profile = np.zeros((2, width), dtype=int), np.ones(width)
 
     def _spread(self, sets: IndexedSets, table: np.ndarray) -> np.ndarray:
         return _of_members(sets, table)

@@ -4,8 +4,9 @@ from contextlib import ExitStack
 from importlib.util import find_spec
 from typing import Any, Protocol
 
+from combiset.acquisition.base import REGISTERED
 from combiset.errors import InputError
-from combiset.search import ACQUISITIONS, MODELS, History, Proposer, Strategy
+from combiset.search import MODELS, History, Proposer, Strategy
 from combiset.spaces import Code, Space
 from combiset.surrogates.settings import FAMILIES
 
@@ -30,7 +31,7 @@ ABLATIONS: dict[str, dict[str, Any]] = {
     "no_annealing": {"combiset.surrogates.posterior.Posterior.linearised": lambda self, here: []},
 }
 
-_OTHER_ACQUISITIONS = ACQUISITIONS[1:]
+_OTHER_ACQUISITIONS = tuple(REGISTERED)[1:]
 # Each peer with the packages that it needs. Those that need torch are the slow ones.
 PEERS = {
     "swap": (),
