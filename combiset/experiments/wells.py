@@ -40,8 +40,7 @@ class Trial:
 class WellSelection:
     """Trials of one method beside the optimum of all `n_subsets` subsets.
 
-    `best_set`, `best_value` and `rank` are those of the first trial, so that asking for more
-    trials never flatters them.
+    The answer is that of the first trial, so that asking for more trials never flatters it.
     """
 
     method: str
@@ -49,18 +48,6 @@ class WellSelection:
     optimum_value: float
     n_subsets: int
     trials: tuple[Trial, ...]
-
-    @property
-    def best_set(self) -> tuple[int, ...]:
-        return self.trials[0].best_set
-
-    @property
-    def best_value(self) -> float:
-        return self.trials[0].best_value
-
-    @property
-    def rank(self) -> int:
-        return self.trials[0].rank
 
     @property
     def n_found(self) -> int:
@@ -127,14 +114,15 @@ def plot_selection(problem: WellProblem, selection: WellSelection) -> Figure:
     figure = Figure(figsize=(10, 4.4), layout="constrained")
     left, right = figure.subplots(1, 2, width_ratios=(1, 1.25))
     figure.suptitle(problem.description, parse_math=False)
-    draw_wells(left, problem, selection.best_set, selection.optimum_set)
-    left.set_title(f"Rank {selection.rank:,} of {selection.n_subsets:,}")
+    first = selection.trials[0]
+    draw_wells(left, problem, first.best_set, selection.optimum_set)
+    left.set_title(f"Rank {first.rank:,} of {selection.n_subsets:,}")
     left.legend(loc="upper center", bbox_to_anchor=(0.5, -0.08), ncols=3, frameon=False)
 
     curves = np.minimum.accumulate([trial.values for trial in selection.trials], axis=1)
     steps = np.arange(1, curves.shape[1] + 1)
     if len(curves) == 1:
-        right.plot(steps, selection.trials[0].values, ".", color="0.6", label="evaluation")
+        right.plot(steps, first.values, ".", color="0.6", label="evaluation")
         right.step(steps, curves[0], where="post", label="best so far")
         right.set_title(f"Method: {selection.method}")
     else:

@@ -25,8 +25,9 @@ def test_the_rank_and_the_optimum_equal_a_naive_search(problem):
     selection = select_wells(problem, "de", 14, callback=lambda *step: steps.append(step))
     ranking = sorted(combinations(range(1, 10), 3), key=problem.objective)
     assert (selection.optimum_set, selection.n_subsets) == (ranking[0], 84)
-    assert selection.rank == ranking.index(selection.best_set) + 1
-    assert selection.best_value == problem.objective(selection.best_set)
+    (trial,) = selection.trials
+    assert trial.rank == ranking.index(trial.best_set) + 1
+    assert trial.best_value == problem.objective(trial.best_set)
     assert steps == [(i, 14) for i in range(1, 15)]
 
 
@@ -64,4 +65,4 @@ def test_the_script_selects_wells():
     script = Path(__file__).parents[2] / "scripts" / "select_wells.py"
     command = [sys.executable, script, "--method", "random", "--evals", "12", "--json"]
     printed = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
-    assert tuple(printed["best_set"]) == select_wells(wells(), "random", 12).best_set
+    assert tuple(printed["best_set"]) == select_wells(wells(), "random", 12).trials[0].best_set

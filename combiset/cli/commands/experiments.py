@@ -41,24 +41,25 @@ def wells(
     note(f"{problem.description}: {size} wells in {evals} evaluations, method {method}")
     with progress("Evaluations" if trials == 1 else "Trials") as advance:
         found = select_wells(problem, method, evals, seed, trials, jobs, advance)
+    first = found.trials[0]
     if as_json:
-        keys = ("best_set", "best_value", "rank", "n_found")
+        answer = {key: getattr(first, key) for key in ("best_set", "best_value", "rank")}
         about = {"problem": problem.description}
-        say_json(about | {key: getattr(found, key) for key in keys} | asdict(found))
+        say_json(about | answer | {"n_found": found.n_found} | asdict(found))
     else:
         say(problem.description)
-        chosen, optimum = (", ".join(map(str, s)) for s in (found.best_set, found.optimum_set))
+        chosen, optimum = (", ".join(map(str, s)) for s in (first.best_set, found.optimum_set))
         say_table(
             [
-                ("Chosen wells", f"{chosen}  (discrepancy {found.best_value:.6g})"),
-                ("Rank", f"{found.rank:,} of {found.n_subsets:,}"),
+                ("Chosen wells", f"{chosen}  (discrepancy {first.best_value:.6g})"),
+                ("Rank", f"{first.rank:,} of {found.n_subsets:,}"),
                 ("Optimum", f"{optimum}  (discrepancy {found.optimum_value:.6g})"),
             ]
         )
         if trials > 1:
             say(f"That is the first trial. {found.n_found} of {trials} trials found the optimum.")
-        elif found.rank == 1:
-            say(f"The optimum was found at evaluation {found.trials[0].found_at}.")
+        elif first.rank == 1:
+            say(f"The optimum was found at evaluation {first.found_at}.")
     if plot:
         plot_selection(problem, found).savefig(plot, dpi=150)
         note(f"Wrote {plot}")
