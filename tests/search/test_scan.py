@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 
@@ -5,6 +7,7 @@ from combiset import SetGP, Subsets
 from combiset.acquisition.analytic import log_ei
 from combiset.acquisition.optimize.ei_bounds import Scalars, ei_bounds
 from combiset.acquisition.optimize.exact_scan import scan
+from combiset.search import History, Proposer, Strategy
 from combiset.sets import IndexedSets, subsets
 
 MODELS = [
@@ -32,6 +35,31 @@ def test_the_scan_finds_what_scoring_every_subset_finds(model, c, p, shortfall):
     assert is_open[rank]
     assert [value, naive[rank]] == pytest.approx([naive[is_open].max()] * 2, rel=1e-5)
     assert scan(posterior, p, best, is_open & False)[0] == -1
+
+
+@pytest.mark.parametrize(
+    ("settings", "scans"),
+    [
+        ({"model": "de"}, True),
+        ({"model": "ds"}, True),
+        ({"model": "default"}, False),
+        ({"model": "de", "noisy": True}, False),
+        ({"model": "de", "acquisition": "ucb"}, False),
+        ({"model": SetGP("de", theta_h=0.01)}, False),
+    ],
+    ids=str,
+)
+def test_a_step_scans_just_where_the_bounds_hold(settings, scans, monkeypatch):
+    rng, climbs = np.random.default_rng(0), []
+    space, every = Subsets(rng.random((14, 2)), 4), rng.permutation(subsets(14, 4))
+    history = History.of_values(list(every[:15]), space.coords[every[:15]].std(axis=(1, 2)))
+    monkeypatch.setattr("combiset.acquisition.optimize.maximum.climb", lambda *a: climbs.append(a))
+    proposer = pickle.loads(pickle.dumps(Proposer(space, Strategy(**settings))))
+    proposed = proposer.propose(history)
+    assert bool(climbs) != scans
+    if scans:
+        scores = proposer.acquisition(proposer.ranking(history))(space.normalize(list(every[15:])))
+        assert np.array_equal(proposed, every[15 + scores.argmax()])
 
 
 @pytest.mark.parametrize("deep", [True, False])
