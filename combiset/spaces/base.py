@@ -10,10 +10,10 @@ import numpy as np
 from combiset.sets import IndexedSets
 from combiset.spaces.config.sites import site_indices
 from combiset.spaces.constraints.predicate import Predicate, read_predicate, verdict
-from combiset.spaces.encoding.encoders import Encoder, encoder_for
+from combiset.spaces.encoding.encoders import MixedEncoder, PointEncoder, SiteEncoder
 from combiset.spaces.encoding.schema import InputSchema
 from combiset.spaces.member import Member
-from combiset.spaces.moves.context import LocalSearch, Scored, SearchContext, all_at_once
+from combiset.spaces.moves.context import LocalSearch, Neighbourhood, Scored, SearchContext
 from combiset.spaces.parts.part_list import Code, PartList
 from combiset.spaces.rounding import is_rounding
 from combiset.spaces.sampling.sampler import Sampler
@@ -167,8 +167,12 @@ class Space:
         return self._sampler.enumerate()
 
     @cached_property
-    def _encoder(self) -> Encoder:
-        return encoder_for(self.part_list)
+    def _encoder(self) -> SiteEncoder | PointEncoder | MixedEncoder:
+        if self.part_list.is_plain_subset:
+            return SiteEncoder(self.part_list.site_parts[0])
+        if self.part_list.point_parts and not self.part_list.has_kinds:
+            return PointEncoder(self.part_list.point_parts[0])
+        return MixedEncoder(self.part_list)
 
     def normalize(self, codes: Sequence[Code]) -> IndexedSets:
         """The sets as a surrogate sees them, with coordinates scaled to the unit box."""
@@ -190,8 +194,14 @@ class Space:
     def local_searches(self, context: SearchContext) -> Sequence[LocalSearch]:
         """Where the search for the highest acquisition value starts, and how it moves."""
         if self._listed:
-            scores = context.score(self._normalized_list)
-            return all_at_once(Scored(scores, lambda i: self._listed[i].copy()))
-        from combiset.spaces.moves.dispatch import local_searches  # loads SciPy and Numba
+            scored = Scored(context.score(self._normalized_list), lambda i: self._listed[i].copy())
+            return [LocalSearch(np.empty(0), [Neighbourhood(lambda _: scored)])]
+        from combiset.spaces.moves import mixed, swaps  # they load SciPy and Numba
 
-        return local_searches(self._sampler, self._encoder, context)
+        if isinstance(self._encoder, SiteEncoder):
+            return swaps.local_searches(self._sampler, context)
+        if isinstance(self._encoder, MixedEncoder):
+            return mixed.local_searches(self._sampler, self._encoder.normalize_rows, context)
+        from combiset.spaces.moves import points  # its annealing is compiled
+
+        return points.local_searches(self._sampler, context)

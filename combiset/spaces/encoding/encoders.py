@@ -2,22 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
 from combiset.sets import IndexedSets, SetBatch, pad
 from combiset.spaces import geometry
 from combiset.spaces.config.sites import site_indices
-from combiset.spaces.encoding.schema import (
-    N_TYPICAL,
-    SITE_TAG,
-    Amount,
-    InputSchema,
-    Kind,
-    schema_rng,
-    typical_sets,
-)
+from combiset.spaces.encoding.schema import N_TYPICAL, SITE_TAG, Amount, InputSchema, Kind
 from combiset.spaces.inputs import distances
 from combiset.spaces.parts.base import Part
 from combiset.spaces.parts.part_list import Code, PartList
@@ -26,22 +17,14 @@ from combiset.spaces.parts.sites import SitePart
 
 _COVERING_POINTS = 2048  # random points that stand for the domain
 _COVERING_OF_A_KIND = 1024  # the same for each of several kinds
+_SEED = 0  # a schema belongs to the space, not to a run, so its draws are always the same
 
 
-class Encoder(Protocol):
-    """What differs between plain subsets, free points of one kind, and all other spaces."""
-
-    def normalize(self, codes: Sequence[Code]) -> IndexedSets: ...
-
-    def schema(self) -> InputSchema: ...
-
-
-def encoder_for(part_list: PartList) -> Encoder:
-    if part_list.is_plain_subset:
-        return SiteEncoder(part_list.site_parts[0])
-    if part_list.point_parts and not part_list.has_kinds:
-        return PointEncoder(part_list.point_parts[0])
-    return MixedEncoder(part_list)
+def _typical_sets(points: np.ndarray, part: Part, rng: np.random.Generator) -> IndexedSets:
+    """Random sets of these rows, with an even spread of the part's sizes."""
+    sizes = np.linspace(*part.size, N_TYPICAL).round().astype(int)
+    members = [rng.choice(len(points), p, replace=False) for p in sizes.tolist()]
+    return IndexedSets(points, pad(members))
 
 
 @dataclass(frozen=True)
@@ -56,7 +39,7 @@ class SiteEncoder:
     def schema(self) -> InputSchema:
         part, given = self.part, self.part.config.distances
         dimension = part.normalized_sites.shape[1] - len(part.attributes) if part.dimension else 0
-        typical = typical_sets(part.normalized_sites, part.size, schema_rng())
+        typical = _typical_sets(part.normalized_sites, part, np.random.default_rng(_SEED))
         measured = None if given is None else distances.to_unit(given)
         return InputSchema(dimension, part.attributes, typical, finite=True, distances=measured)
 
@@ -72,9 +55,9 @@ class PointEncoder:
         return IndexedSets(self.part.normalize(sets.points), sets.members)
 
     def schema(self) -> InputSchema:
-        part, rng = self.part, schema_rng()
+        part, rng = self.part, np.random.default_rng(_SEED)
         covering = part.normalize(part.sample_members(rng, _COVERING_POINTS))
-        typical = typical_sets(covering, part.size, rng)
+        typical = _typical_sets(covering, part, rng)
         return InputSchema(part.dimension, part.config.marking.attributes, typical, finite=False)
 
 
@@ -146,7 +129,7 @@ class MixedEncoder:
 
     def schema(self) -> InputSchema:
         """The typical sets meet the sizes and the totals, but keep no spacing."""
-        rng, parts = schema_rng(), self.part_list.parts
+        rng, parts = np.random.default_rng(_SEED), self.part_list.parts
         sets = [
             [part.with_marks(part.unspaced(part.draw_size(rng), rng), rng) for part in parts]
             for _ in range(N_TYPICAL)

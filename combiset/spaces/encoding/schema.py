@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from combiset.sets import IndexedSets, pad
+from combiset.sets import IndexedSets
 
 N_TYPICAL = 48  # sets: enough to scale each embedding to within a few percent
 SITE_TAG = 2.0**-50  # times a site's index: exact, yet too small to count in any distance
@@ -52,17 +52,3 @@ class InputSchema:
     @classmethod
     def of_sets(cls, sets: IndexedSets, finite: bool = False) -> "InputSchema":
         return cls(sets.points.shape[1], (), sets[:: max(1, len(sets) // N_TYPICAL)], finite)
-
-
-def schema_rng() -> np.random.Generator:
-    """A layout belongs to the space, not to a run, so its draws have a fixed seed."""
-    return np.random.default_rng(0)
-
-
-def typical_sets(
-    points: np.ndarray, size: tuple[int, int], rng: np.random.Generator
-) -> IndexedSets:
-    """Random sets of the points, with an even spread of sizes."""
-    sizes = np.linspace(*size, N_TYPICAL).round().astype(int)
-    members = [np.asarray(rng.choice(len(points), p, replace=False)) for p in sizes]
-    return IndexedSets(points, pad(members))

@@ -60,8 +60,7 @@ class CandidateBatch:
                 legal &= (allowed | ~slots.alive).all(axis=1)
             marks = slots.rows[..., slots.first_mark :]
             np.clip(marks, *part.config.marking.box.T, out=marks)
-            if part.tested:
-                part.repair_marks(slots.rows, slots.alive, slots.free, self.rng)
+            part.repair_marks(slots.rows, slots.alive, slots.free, self.rng)
         clashes = self._clashes()
         while retreat and any(clash.any() for clash in clashes):
             for slots, clash in zip(self.slots, clashes, strict=True):

@@ -71,8 +71,3 @@ class SearchContext:
         """One when the study has stalled, and one in place of missing incumbents."""
         for_a_stall = 1 if self.stalled else 0
         return for_a_stall if self.incumbents else for_a_stall + 1
-
-
-def all_at_once(scored: Scored) -> list[LocalSearch]:
-    """The local searches of a space that is small enough to score whole."""
-    return [LocalSearch(np.empty(0), [Neighbourhood(lambda _: scored)])]

@@ -17,10 +17,10 @@ from combiset.spaces.sampling.sampler import Sampler
 _MOVES_A_ROUND = (192, 384)  # the more, the more sites there are to try
 # Deeper climbs found no better sets on a reservoir or on generated layouts, at twice the cost.
 _ROUNDS, _GRADIENT_STEPS = 3, 1
-_LEAST_GAIN = 1e-3  # of the score: a climb that gains less has arrived
-_NUDGE = 1e-5  # of an axis
+LEAST_GAIN = 1e-3  # of the score: a climb that gains less has arrived
+NUDGE = 1e-5  # of an axis
 _MOST_NUDGED = 160  # numbers of a set, in one gradient step
-_STEP_LENGTHS = 0.1 * 0.5 ** np.arange(10)  # of an axis, for the number that changes most
+STEP_LENGTHS = 0.1 * 0.5 ** np.arange(10)  # of an axis, for the number that changes most
 
 
 NormalizeRows = Callable[[int, np.ndarray], np.ndarray]
@@ -41,8 +41,8 @@ class MixedMoves:
 
     def stages(self) -> list[Neighbourhood]:
         return [
-            Neighbourhood(self.random_moves, _ROUNDS, _LEAST_GAIN),
-            Neighbourhood(self.gradient_moves, _GRADIENT_STEPS, _LEAST_GAIN),
+            Neighbourhood(self.random_moves, _ROUNDS, LEAST_GAIN),
+            Neighbourhood(self.gradient_moves, _GRADIENT_STEPS, LEAST_GAIN),
         ]
 
     def _scored(self, variants: CandidateBatch, legal: np.ndarray) -> Scored | None:
@@ -52,9 +52,8 @@ class MixedMoves:
         return Scored(scores, lambda i: self.part_list.join(variants.blocks(chosen[i])))
 
     def random_moves(self, code: Code) -> Scored | None:
-        variants = CandidateBatch(
-            self.part_list, self.part_list.blocks(code), self._n_moves, self.rng
-        )
+        blocks = self.part_list.blocks(code)
+        variants = CandidateBatch(self.part_list, blocks, self._n_moves, self.rng)
         Mutations(variants, self._nearest).apply()
         return self._scored(variants, variants.repair())
 
@@ -71,7 +70,7 @@ class MixedMoves:
             return None
         nudged = CandidateBatch(self.part_list, blocks, 2 * len(cells) + 1, self.rng)
         for i, (k, slot, column) in enumerate(cells):
-            nudge = _NUDGE * parts[k].extents[column]
+            nudge = NUDGE * parts[k].extents[column]
             nudged.slots[k].rows[2 * i : 2 * i + 2, slot, column] += nudge, -nudge
         nudged.repair(retreat=True)
         scores = self.score(nudged.normalize(np.arange(nudged.m), self.normalize_rows))
@@ -80,9 +79,9 @@ class MixedMoves:
         up, down = np.maximum(scores[:-1] - scores[-1], 0).reshape(-1, 2).T
         if not (steepest := np.abs(up - down).max()):
             return None
-        moved = CandidateBatch(self.part_list, blocks, len(_STEP_LENGTHS), self.rng)
+        moved = CandidateBatch(self.part_list, blocks, len(STEP_LENGTHS), self.rng)
         for (k, slot, column), slope in zip(cells, (up - down) / steepest, strict=True):
-            moved.slots[k].rows[:, slot, column] += _STEP_LENGTHS * slope * parts[k].extents[column]
+            moved.slots[k].rows[:, slot, column] += STEP_LENGTHS * slope * parts[k].extents[column]
         return self._scored(moved, moved.repair(retreat=True))
 
 

@@ -8,30 +8,27 @@ import numpy as np
 
 from combiset.spaces.moves.candidates import CandidateBatch
 
-_STEP_RANGE = (0.005, 0.4)  # of an axis: from a fine adjustment to most of the way across
+STEP_RANGE = (0.005, 0.4)  # of an axis: from a fine adjustment to most of the way across
 _SHAKE_RANGE = (0.005, 0.15)  # the same where many members move at once
 _MOST_SHAKEN = 8  # members of a kind, on average
-_OVERSHOOT = 0.1  # of an axis, so that jumps reach the boundary, where optima often lie
-_FRESH_MARK = 0.3  # chance that a mark is drawn anew
+OVERSHOOT = 0.1  # of an axis, so that jumps reach the boundary, where optima often lie
+FRESH_MARK = 0.3  # chance that a mark is drawn anew
 _NEAR_SITES = 48  # among which a step stays
-_KEEPS_MARKS = (
-    0.5  # chance that the marks go along with a jump, or stay at a place that changes kind
-)
+_KEEPS_MARKS = 0.5  # chance that marks go along with a jump, or stay at a place that changes kind
 # Variants for each member that a move applies to, beside one for steps and one for jumps.
-_SHAKES, _MARK_MUTATIONS, _EXCHANGES, _KIND_CHANGES, _ADDITIONS, _DROPS = (
-    0.4,
-    0.7,
-    0.1,
-    0.2,
-    0.5,
-    0.1,
-)
+_SHAKES = 0.4
+_MARK_MUTATIONS = 0.7
+_EXCHANGES = 0.1
+_KIND_CHANGES = 0.2
+_ADDITIONS = 0.5
+_DROPS = 0.1
 
 Move = Callable[[np.ndarray], None]
 """Changes the variants with these indices."""
 
 
-def _lengths(ends: tuple[float, float], n: int, rng: np.random.Generator) -> np.ndarray:
+def draw_lengths(ends: tuple[float, float], n: int, rng: np.random.Generator) -> np.ndarray:
+    """``(n, 1)`` lengths between the ends, at all scales alike."""
     return np.exp(rng.uniform(np.log(ends[0]), np.log(ends[1]), (n, 1)))
 
 
@@ -45,10 +42,8 @@ class Mutations:
         self.slots, self.parts = variants.slots, variants.part_list.parts
         self._nearest = nearest
         self.movable = [np.flatnonzero(slots.free[: slots.p, 0]) for slots in self.slots]
-        self.markable = [
-            np.flatnonzero(slots.free[: slots.p, slots.first_mark :].any(axis=1))
-            for slots in self.slots
-        ]
+        open_marks = (slots.free[: slots.p, slots.first_mark :] for slots in self.slots)
+        self.markable = [np.flatnonzero(marks.any(axis=1)) for marks in open_marks]
 
     def offers(self) -> list[tuple[float, Move]]:
         """Each move that applies, with its weight."""
@@ -56,9 +51,8 @@ class Mutations:
         movable, markable = list(map(len, self.movable)), list(map(len, self.markable))
         grows = [slots.p < len(slots.start) for slots in self.slots]
         shrinks = [movable[k] and self.slots[k].p > self.parts[k].sizes[0] for k in kinds]
-        offers: list[tuple[float, Move]] = [
-            (_SHAKES * max(sum(movable), sum(markable)), self.shake)
-        ]
+        n_changeable = max(sum(movable), sum(markable))
+        offers: list[tuple[float, Move]] = [(_SHAKES * n_changeable, self.shake)]
         for k in kinds:
             offers += [(movable[k], partial(self.step, k)), (movable[k], partial(self.jump, k))]
             offers.append((_MARK_MUTATIONS * markable[k], partial(self.mutate_mark, k)))
@@ -97,9 +91,8 @@ class Mutations:
             if part.config.distances is not None:
                 gaps = part.config.distances[site, others]
             elif part.dimension or part.attributes:
-                gaps = np.square(part.normalized_sites[others] - part.normalized_sites[site]).sum(
-                    axis=1
-                )
+                offsets = part.normalized_sites[others] - part.normalized_sites[site]
+                gaps = np.square(offsets).sum(axis=1)
             near = gaps.argpartition(min(_NEAR_SITES, len(gaps) - 1))[:_NEAR_SITES]
             near = others[near[gaps[near].argsort()]]
             self._nearest[k, site] = near if len(near) else np.array([site])
@@ -108,19 +101,17 @@ class Mutations:
     def step(self, k: int, i: np.ndarray) -> None:
         """One member goes to a place nearby, and its marks drift as far."""
         slots, slot = self.slots[k], self._some(self.movable[k], len(i))
-        rows, lengths = slots.start[slot], _lengths(_STEP_RANGE, len(i), self.rng)
+        rows, lengths = slots.start[slot], draw_lengths(STEP_RANGE, len(i), self.rng)
         rows += lengths * self.parts[k].extents * self.rng.standard_normal(rows.shape)
         for site in set(rows[:, 0].tolist()) if k in self.part_list.site_parts else ():
             these, near = slots.start[slot, 0] == site, self._near_sites(k, int(site))
-            ranks = _lengths((1, len(near) + 1), these.sum(), self.rng)[:, 0].astype(int) - 1
+            ranks = draw_lengths((1, len(near) + 1), these.sum(), self.rng)[:, 0].astype(int) - 1
             rows[these, 0] = near[ranks.clip(max=len(near) - 1)]
         slots.rows[i, slot] = rows
 
     def _anywhere(self, k: int, n: int) -> np.ndarray:
-        part = self.parts[k]
-        return part.sample_members(
-            self.rng, n
-        ) + _OVERSHOOT * part.extents * self.rng.standard_normal((n, part.width))
+        rows = self.parts[k].sample_members(self.rng, n)
+        return rows + OVERSHOOT * self.parts[k].extents * self.rng.standard_normal(rows.shape)
 
     def jump(self, k: int, i: np.ndarray) -> None:
         """One member goes anywhere, with its marks or with new ones."""
@@ -133,14 +124,17 @@ class Mutations:
         """One mark of one member changes."""
         slots, slot, n = self.slots[k], self._some(self.markable[k], len(i)), len(i)
         column = self.rng.integers(slots.first_mark, self.parts[k].width, size=n)
-        extents, lengths = self.parts[k].extents[column], _lengths(_STEP_RANGE, n, self.rng)[:, 0]
+        extents, lengths = (
+            self.parts[k].extents[column],
+            draw_lengths(STEP_RANGE, n, self.rng)[:, 0],
+        )
         near = slots.start[slot, column] + lengths * extents * self.rng.standard_normal(n)
-        anew = (extents == 0) | (self.rng.random(n) < _FRESH_MARK)
+        anew = (extents == 0) | (self.rng.random(n) < FRESH_MARK)
         slots.rows[i, slot, column] = np.where(anew, self._anywhere(k, n)[range(n), column], near)
 
     def shake(self, i: np.ndarray) -> None:
         """Many members take a step at once, in whatever is continuous."""
-        lengths = _lengths(_SHAKE_RANGE, len(i), self.rng)[..., None]
+        lengths = draw_lengths(_SHAKE_RANGE, len(i), self.rng)[..., None]
         for part, slots in zip(self.parts, self.slots, strict=True):
             noise = self.rng.standard_normal((len(i), *slots.start.shape))
             shaken = self.rng.random((*noise.shape[:2], 1)) * slots.p < _MOST_SHAKEN
@@ -151,10 +145,8 @@ class Mutations:
         first = self.rng.integers(len(among), size=len(i))
         a, b = among[first], among[first - self.rng.integers(1, len(among), size=len(i))]
         marks = np.s_[slots.first_mark :]
-        slots.rows[i, a, marks], slots.rows[i, b, marks] = (
-            slots.start[b, marks],
-            slots.start[a, marks],
-        )
+        slots.rows[i, a, marks] = slots.start[b, marks]
+        slots.rows[i, b, marks] = slots.start[a, marks]
 
     def add(self, k: int, i: np.ndarray) -> None:
         self.slots[k].rows[i, -1], self.slots[k].alive[i, -1] = self._anywhere(k, len(i)), True
@@ -174,9 +166,8 @@ class Mutations:
         leaving = self._some(self.movable[k], len(i))
         self.slots[k].alive[i, leaving] = False
         self.add(j, i)
-        self._take_over(
-            j, np.full(len(i), -1), k, leaving, i, self.rng.random(len(i)) < _KEEPS_MARKS
-        )
+        with_marks = self.rng.random(len(i)) < _KEEPS_MARKS
+        self._take_over(j, np.full(len(i), -1), k, leaving, i, with_marks)
 
     def _take_over(
         self,
@@ -210,9 +201,8 @@ class Mutations:
         for row in np.unique(rows, axis=0):
             gaps = np.full(len(free), np.inf)
             if comparable:
-                gaps = np.square(
-                    part.config.places(free[:, None]) - self.parts[j].config.places(row)
-                ).sum(axis=1)
+                offsets = part.config.places(free[:, None]) - self.parts[j].config.places(row)
+                gaps = np.square(offsets).sum(axis=1)
             if j in part_list.site_parts:
                 gaps[part_list.identities[k][free] == part_list.identities[j][int(row[0])]] = -1
             if gaps.min() < np.inf:

@@ -5,7 +5,8 @@ import numpy as np
 from combiset.sets import IndexedSets, canonical
 from combiset.spaces.moves.annealing import rearranged
 from combiset.spaces.moves.context import LocalSearch, Neighbourhood, Score, Scored, SearchContext
-from combiset.spaces.moves.mixed import MixedMoves
+from combiset.spaces.moves.mixed import LEAST_GAIN, NUDGE, STEP_LENGTHS, MixedMoves
+from combiset.spaces.moves.mutations import FRESH_MARK, OVERSHOOT, STEP_RANGE, draw_lengths
 from combiset.spaces.parts.part_list import Code
 from combiset.spaces.parts.points import PointPart
 from combiset.spaces.sampling.sampler import Sampler
@@ -13,14 +14,8 @@ from combiset.spaces.sampling.sampler import Sampler
 _MOVES_A_ROUND = 256
 _ROUNDS = 3
 _GRADIENT_STEPS = 4
-_LEAST_GAIN = 1e-3  # of the score: a climb that gains less has arrived
-_STEP_RANGE = (0.005, 0.4)  # of an axis: from a fine adjustment to most of the way across
 _JUMPS = 0.4  # share of the moves that put a point anywhere
 _MARKS_ONLY = 0.8  # moves above this share leave the point in its place
-_FRESH_MARK = 0.3  # chance that a mark is drawn anew
-_OVERSHOOT = 0.1  # of an axis
-_NUDGE = 1e-5  # of an axis
-_STEP_LENGTHS = 0.1 * 0.5 ** np.arange(10)  # of an axis, for the point that moves most
 
 
 def _replacing(p: int, slots: np.ndarray) -> np.ndarray:
@@ -36,14 +31,13 @@ def single_moves(part: PointPart, code: Code, rng: np.random.Generator) -> Index
     n_slots = p + 1 if p < part.size[1] else p  # slot p adds a point
     slots = np.sort(rng.integers(n_slots, size=m))
     old, fresh = code[np.minimum(slots, p - 1)], part.sample_members(rng, m)
-    lengths = np.exp(rng.uniform(np.log(_STEP_RANGE[0]), np.log(_STEP_RANGE[1]), (m, 1)))
-    near = old + lengths * part.extents * rng.standard_normal(old.shape)
+    near = old + draw_lengths(STEP_RANGE, m, rng) * part.extents * rng.standard_normal(old.shape)
     kind = np.where(slots == p, 0, rng.random(m))[:, None]
     is_mark = np.arange(old.shape[1]) >= d
-    near = np.where(is_mark & (rng.random(old.shape) < _FRESH_MARK), fresh, near)
+    near = np.where(is_mark & (rng.random(old.shape) < FRESH_MARK), fresh, near)
     near = np.where(~is_mark & (kind > _MARKS_ONLY) & is_mark.any(), old, near)
     # A jump may overshoot, so that the boundary, where optima often lie, is sampled too.
-    fresh += _OVERSHOOT * part.extents * rng.standard_normal(old.shape)
+    fresh += OVERSHOOT * part.extents * rng.standard_normal(old.shape)
     new = part.project(np.where(kind < _JUMPS, fresh, near))
     clashes = part.separation.conflicts(new[:, None], code) & (slots[:, None] != np.arange(p))
     roomy = ~clashes.any(axis=1)
@@ -65,15 +59,13 @@ def gradient(part: PointPart, score: Score, code: Code) -> np.ndarray:
     gradient would, and a new embedding or acquisition needs no derivative of its own.
     """
     p, axes = len(code), np.flatnonzero(part.extents)
-    nudges = _NUDGE * np.diag(part.extents)[axes]
-    nudged = (code[:, None, None] + np.array([1, -1])[:, None, None] * nudges).reshape(
-        -1, code.shape[1]
-    )
+    nudges = NUDGE * np.diag(part.extents)[axes]
+    nudged = (code[:, None] + np.vstack([nudges, -nudges])).reshape(-1, part.width)
     members = _replacing(p, np.repeat(np.arange(p), 2 * len(axes)))
     scores = score(IndexedSets(part.normalize(np.vstack([code, nudged])), members))
     up, down = scores.reshape(p, 2, len(axes)).transpose(1, 0, 2)
     slope = np.zeros(code.shape)
-    slope[:, axes] = (up - down) / (2 * _NUDGE)
+    slope[:, axes] = (up - down) / (2 * NUDGE)
     return slope
 
 
@@ -83,10 +75,9 @@ def gradient_moves(part: PointPart, score: Score, code: Code) -> IndexedSets:
     # Drop what a boundary cancels, or points that press on it would set the step of all.
     probe = 1e-4 / max(np.abs(slope).max(), 1e-300)
     direction = part.project(code + probe * slope * part.extents) - code
-    direction /= max(
-        np.abs(direction[:, part.extents > 0] / part.extents[part.extents > 0]).max(), 1e-300
-    )
-    moved = code + _STEP_LENGTHS[:, None, None] * direction
+    continuous = part.extents > 0
+    direction /= max(np.abs(direction[:, continuous] / part.extents[continuous]).max(), 1e-300)
+    moved = code + STEP_LENGTHS[:, None, None] * direction
     moved = part.project(moved.reshape(-1, code.shape[1])).reshape(moved.shape)
     for points in moved:
         while True:
@@ -105,15 +96,14 @@ def local_searches(sampler: Sampler, context: SearchContext) -> list[LocalSearch
     score, incumbents, rng = context.score, context.incumbents, context.rng
 
     def scored(sets: IndexedSets) -> Scored:
-        return Scored(
-            score(IndexedSets(part.normalize(sets.points), sets.members)),
-            lambda i: canonical(sets.points[sets.members[i][sets.members[i] >= 0]]),
-        )
+        points, members = sets.points, sets.members
+        scores = score(IndexedSets(part.normalize(points), members))
+        return Scored(scores, lambda i: canonical(points[members[i][members[i] >= 0]]))
 
     stages = [
-        Neighbourhood(lambda code: scored(single_moves(part, code, rng)), _ROUNDS, _LEAST_GAIN),
+        Neighbourhood(lambda code: scored(single_moves(part, code, rng)), _ROUNDS, LEAST_GAIN),
         Neighbourhood(
-            lambda code: scored(gradient_moves(part, score, code)), _GRADIENT_STEPS, _LEAST_GAIN
+            lambda code: scored(gradient_moves(part, score, code)), _GRADIENT_STEPS, LEAST_GAIN
         ),
     ]
     if part.tested or part.config.fixed or not part.size[0]:

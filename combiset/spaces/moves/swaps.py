@@ -7,13 +7,7 @@ import numpy as np
 
 from combiset.kernels.inner import squared_distances
 from combiset.sets import IndexedSets
-from combiset.spaces.moves.context import (
-    LocalSearch,
-    Neighbourhood,
-    Score,
-    Scored,
-    SearchContext,
-)
+from combiset.spaces.moves.context import LocalSearch, Neighbourhood, Score, Scored, SearchContext
 from combiset.spaces.moves.neighbours import neighbours
 from combiset.spaces.parts.part_list import Code
 from combiset.spaces.parts.sites import SitePart
@@ -42,9 +36,8 @@ def _entering(
     if len(free) <= room or not len(code):
         return rng.permutation(free)[:room]  # so that the order of the list breaks no ties
     priority = rng.random(part.n_sites)
-    gaps = squared_distances(
-        part.normalized_sites[free], part.normalized_sites[code[:_NEAR_TO]]
-    ).min(axis=1)
+    places = part.normalized_sites
+    gaps = squared_distances(places[free], places[code[:_NEAR_TO]]).min(axis=1)
     priority[rng.choice(free[np.argsort(gaps, kind="stable")[: 2 * room]], room // 2)] += 1
     if len(proven := np.concatenate(incumbents)):
         priority[rng.choice(proven, room // 4)] += 1
@@ -56,11 +49,7 @@ def _code(members: np.ndarray, i: int) -> Code:
 
 
 def _scores(
-    part: SitePart,
-    score: Score,
-    code: Code,
-    members: np.ndarray,
-    rng: np.random.Generator,
+    part: SitePart, score: Score, code: Code, members: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
     """The neighbours' scores; among many, only of the likely winners, and else minus infinity.
 
@@ -104,7 +93,7 @@ def local_searches(sampler: Sampler, context: SearchContext) -> list[LocalSearch
         n_random, depth = n_random + _THOROUGH_STARTS, _THOROUGH_DEPTH * part.size[1]
     starts = [*incumbents[:_STARTS], *(sampler.sample(rng) for _ in range(n_random))]
     visited = set()
-    proven = np.concatenate(starts)
+    proven, good = np.concatenate(starts), incumbents or starts
 
     def search(start: Code) -> LocalSearch:
         hopeful: Code | None = None
@@ -114,9 +103,7 @@ def local_searches(sampler: Sampler, context: SearchContext) -> list[LocalSearch
             if code.tobytes() in visited:
                 return None
             visited.add(code.tobytes())
-            entering = (
-                _entering(part, code, incumbents or starts, rng) if hopeful is None else hopeful
-            )
+            entering = _entering(part, code, good, rng) if hopeful is None else hopeful
             members = neighbours(part, code, entering)
             scores = _scores(part, score, code, members, rng)
             members, scores = members[scores > -np.inf], scores[scores > -np.inf]
