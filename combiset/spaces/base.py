@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -14,11 +14,14 @@ from combiset.spaces.encoding.encoders import MixedEncoder, PointEncoder, SiteEn
 from combiset.spaces.encoding.schema import InputSchema
 from combiset.spaces.member import Member
 from combiset.spaces.moves.context import LocalSearch, Neighbourhood, Scored, SearchContext
+from combiset.spaces.parts.base import Part
 from combiset.spaces.parts.part_list import Code, PartList
 from combiset.spaces.rounding import is_rounding
 from combiset.spaces.sampling.sampler import Sampler
 
 _ALL_SCORED = 2_000  # sets: up to here, scoring all costs no more than a local search
+
+OnePart = TypeVar("OnePart", bound=Part)
 
 
 class Space:
@@ -205,3 +208,22 @@ class Space:
         from combiset.spaces.moves import points  # its annealing is compiled
 
         return points.local_searches(self._sampler, context)
+
+
+class SpaceOfOneKind(Space, Generic[OnePart]):
+    """A space of a single ``part``, which has no name."""
+
+    def __init__(self, part: OnePart) -> None:
+        super().__init__(PartList({"": part}), part.feasible)
+        self.part, self.dimension = part, part.dimension
+        self.min_distance, self.totals = part.config.min_distance, part.config.totals
+
+    @property
+    def region(self) -> Any:
+        """The shapely polygon, or None."""
+        return self.part.config.region and self.part.config.region.shape
+
+    @property
+    def keep_out(self) -> Any:
+        """The shapely polygon, or None."""
+        return self.part.config.keep_out and self.part.config.keep_out.shape

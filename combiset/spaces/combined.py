@@ -49,8 +49,7 @@ class Combined(Space):
         if not isinstance(parts, Mapping) or not parts:
             raise InputError("parts must map names to spaces, as in {'pump': PointSets(...), ...}")
         checked = {name: _as_part(name, given) for name, given in parts.items()}
-        of_parts = {k: p.feasible for k, p in parts.items() if isinstance(p, Space) and p.feasible}
-        if of_parts:
+        if of_parts := {name: part.feasible for name, part in checked.items() if part.feasible}:
             feasible = AllPredicates(of_parts, read_predicate(feasible))
         self.min_distance = amount(min_distance, "min_distance")
         self.share_sites = bool(share_sites)

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -10,18 +9,17 @@ from combiset.errors import InputError
 from combiset.sets import as_points
 from combiset.spaces import geometry
 from combiset.spaces.areas.area import Area
-from combiset.spaces.base import Space
+from combiset.spaces.base import SpaceOfOneKind
 from combiset.spaces.config.points import PointConfig, read_fixed
 from combiset.spaces.constraints.predicate import Predicate
 from combiset.spaces.inputs import sources
 from combiset.spaces.inputs.forms import AreaLike, CrsLike, TableLike
 from combiset.spaces.inputs.values import Ends, amount, read_totals, size_range
 from combiset.spaces.marks import Marks
-from combiset.spaces.parts.part_list import PartList
 from combiset.spaces.parts.points import PointPart
 
 
-class PointSets(Space):
+class PointSets(SpaceOfOneKind[PointPart]):
     """Place ``size`` points. The objective gets a ``(p, d + len(marks))`` array.
 
     Args:
@@ -93,22 +91,10 @@ class PointSets(Space):
             rules=rules,
         )
         self.config = config = replace(config, keep_out=sources.area(keep_out, config, "keep_out"))
-        self.part = PointPart(config)
+        super().__init__(PointPart(config, feasible))
+        self.fixed = config.anchors
         if not all(isinstance(given, Area | None) for given in (region, keep_out)):
             _ = self.part.area  # refuses now what leaves no room; stored areas were checked before
-        super().__init__(PartList({"": self.part}), feasible)
-        self.fixed, self.totals = config.anchors, config.totals
-        self.min_distance, self.dimension = config.min_distance, config.dimension
 
     def __repr__(self) -> str:
         return f"PointSets({self.bounds.tolist()}, size={self.size})"
-
-    @property
-    def region(self) -> Any:
-        """The shapely polygon, or None."""
-        return self.config.region and self.config.region.shape
-
-    @property
-    def keep_out(self) -> Any:
-        """The shapely polygon, or None."""
-        return self.config.keep_out and self.config.keep_out.shape

@@ -7,15 +7,15 @@ import numpy as np
 
 from combiset.errors import InputError, SpaceExhaustedError
 from combiset.sets import SetsLike, as_batch, as_points, canonical
-from combiset.spaces.base import Space
+from combiset.spaces.base import SpaceOfOneKind
 from combiset.spaces.config.points import PointConfig
 from combiset.spaces.encoding.schema import InputSchema
 from combiset.spaces.geometry import box
-from combiset.spaces.parts.part_list import Code, PartList
+from combiset.spaces.parts.part_list import Code
 from combiset.spaces.parts.points import PointPart
 
 
-class Pool(Space):
+class Pool(SpaceOfOneKind[PointPart]):
     """Choose one of the listed sets of points. The objective gets the set as it was listed.
 
     Args:
@@ -37,9 +37,7 @@ class Pool(Space):
             self._as_listed.setdefault(self.key(canonical(batch[i])), batch[i].copy())
         self.sets, self.bounds = list(self._as_listed.values()), box(batch.points)
         size = int(batch.sizes.min()), int(batch.sizes.max())
-        super().__init__(
-            PartList({"": PointPart(PointConfig(size=size, bounds=self.bounds))}), None
-        )
+        super().__init__(PointPart(PointConfig(size=size, bounds=self.bounds), None))
         self._listed = list(map(canonical, self.sets))
 
     def __repr__(self) -> str:

@@ -74,7 +74,8 @@ def _changed_parts(parts: Mapping[str, Part], changes: Any) -> dict[str, Any]:
     """A part is given whole, as a space, or by what changes in it."""
     if not isinstance(changes, Mapping):
         raise InputError("parts takes changes by kind, as in {'pump': {'size': 3}}")
-    changed: dict[str, Any] = dict(parts)
+    # The space's own predicate covers those of its parts.
+    changed: dict[str, Any] = {name: _changed_part(part, {}, None) for name, part in parts.items()}
     for name, change in changes.items():
         if isinstance(change, Space | Part):
             changed[name] = change

@@ -1,11 +1,10 @@
 """Subsets of a finite list of sites."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 from combiset.errors import InputError
-from combiset.spaces.base import Space
+from combiset.spaces.base import SpaceOfOneKind
 from combiset.spaces.config.sites import SiteConfig
 from combiset.spaces.constraints.predicate import Predicate
 from combiset.spaces.inputs import distances as measured
@@ -15,11 +14,10 @@ from combiset.spaces.inputs.forms import AreaLike, CrsLike, PerSite, SiteSelecti
 from combiset.spaces.inputs.site_table import SiteIndex, read_site_table
 from combiset.spaces.inputs.values import Ends, Label, amount, group_ends, read_totals, size_range
 from combiset.spaces.marks import Marks
-from combiset.spaces.parts.part_list import PartList
 from combiset.spaces.parts.sites import SitePart
 
 
-class Subsets(Space):
+class Subsets(SpaceOfOneKind[SitePart]):
     """Choose ``size`` of ``c`` sites. The objective gets a tuple of labels, in site order.
 
     Whatever has one entry per site may be a list in the sites' order, a dict or a pandas Series by
@@ -91,7 +89,7 @@ class Subsets(Space):
         table = read_site_table(geographic, crs, coords, labels, features, costs, groups)
         index, marking = SiteIndex(table.labels), Marks(marks)
         included = index.chosen(include, "include", table.order)
-        config = SiteConfig(
+        self.config = config = SiteConfig(
             size=size_range(size),
             coords=table.coords,
             labels=table.labels,
@@ -99,8 +97,8 @@ class Subsets(Space):
             costs=table.costs,
             groups=table.groups,
             distances=None if distances is None else measured.checked(distances, table.labels),
-            geographic=table.reference.geographic,
-            crs=table.reference.crs,
+            geographic=table.geographic,
+            crs=table.crs,
             marks=marking.given,
             totals=read_totals(totals),
             include={label: _fixed_marks(label, v, marking) for label, v in included.items()},
@@ -108,21 +106,16 @@ class Subsets(Space):
             min_distance=amount(min_distance, "min_distance"),
             max_cost=amount(max_cost, "max_cost"),
             group_limits={str(k): group_ends(k, ends) for k, ends in (group_limits or {}).items()},
+            region=sources.area(region, table, "region"),
+            keep_out=sources.area(keep_out, table, "keep_out"),
             rules=rules,
         )
-        self.config = config = replace(
-            config,
-            region=sources.area(region, config, "region"),
-            keep_out=sources.area(keep_out, config, "keep_out"),
-        )
-        self.part = SitePart(config)
-        super().__init__(PartList({"": self.part}), feasible)
+        super().__init__(SitePart(config, feasible))
         self.coords, self.labels, self.features = config.coords, config.labels, config.features
         self.costs, self.groups, self.distances = config.costs, config.groups, config.distances
         self.include, self.exclude = tuple(config.include), config.exclude
-        self.n_sites, self.min_distance = len(config.labels), config.min_distance
+        self.n_sites = len(config.labels)
         self.max_cost, self.group_limits = config.max_cost, config.group_limits
-        self.totals, self.dimension = config.totals, config.dimension
 
     def __repr__(self) -> str:
         return f"Subsets({self.n_sites} sites, {self.part.summary()})"

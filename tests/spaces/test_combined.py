@@ -184,3 +184,12 @@ def test_members_values_are_modelled_beside_the_empty_set():
         load = [member.place[0] for member in space.members(space.encode(a_set))]
         opt.tell(a_set, {"rest": sum(load) + len(load), "load": load})
     assert formatting.describe(space, space.encode(opt.result().best_set)) == "a: {}; b: {}"
+
+
+def test_a_part_takes_its_predicate_into_another_space_and_an_amendment_can_lift_it():
+    gauges = cs.Subsets(range(6), 2, feasible=lambda sites: 0 in sites)
+    again = cs.Combined(cs.Combined({"gauge": gauges}).parts, min_distance=2)
+    assert again.violation(again.encode({"gauge": [1, 4]})) == "feasible refuses it"
+    opt = cs.Optimizer(again)
+    opt.amend(feasible=None)
+    assert opt.space.violation(again.encode({"gauge": [1, 4]})) is None

@@ -169,3 +169,9 @@ def test_an_area_may_list_its_vertices_in_any_container(vertex):
 def test_the_marks_of_an_included_site_may_be_a_series():
     space = Subsets(XY, 2, marks={"rate": (1, 9)}, include={0: pd.Series({"rate": 4})})
     assert cs.Optimizer(space).ask()[0] == {"rate": 4}
+
+
+def test_sites_show_their_areas_as_free_points_do():
+    space = Subsets(XY, 2, keep_out=AROUND_B[0])
+    assert space.keep_out.equals(AROUND_B[0])
+    assert space.region is None

@@ -101,7 +101,7 @@ def _with_added_sites(config: SiteConfig, changes: Mapping[str, Any]) -> dict[st
         else:
             raise InputError(f"the new sites need just the features {', '.join(old[key])}")
     if table.coords is not None and (
-        table.coords.shape[1] != config.dimension or table.reference.geographic != config.geographic
+        table.coords.shape[1] != config.dimension or table.geographic != config.geographic
     ):
         raise InputError(f"the new sites need the coordinates {', '.join(config.axes)}")
     return joined

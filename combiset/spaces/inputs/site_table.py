@@ -12,7 +12,6 @@ from combiset.spaces import geometry
 from combiset.spaces.inputs import sources
 from combiset.spaces.inputs.containers import Order
 from combiset.spaces.inputs.values import Label, amount, plain
-from combiset.tables.gis.crs import Reference
 
 MAX_SITES = 100_000
 
@@ -65,7 +64,8 @@ class SiteTable:
     features: dict[str, list[Any]]
     costs: np.ndarray | None
     groups: list[str] | None
-    reference: Reference
+    geographic: bool
+    crs: str | None
     order: Order
 
 
@@ -79,10 +79,10 @@ def read_site_table(
     groups: Any = None,
 ) -> SiteTable:
     """From the arguments of ``Subsets``, in any container."""
-    sites = sources.sites(coords, labels, geographic, crs)
-    order = sites.order
-    if (coords := sites.coords) is not None:
-        coords = _coordinates(coords, sites.reference.geographic)
+    coords, order, reference = sources.sites(coords, labels, geographic, crs)
+    geographic, crs = reference.geographic, reference.crs
+    if coords is not None:
+        coords = _coordinates(coords, geographic)
     if (labels := order.labels) is not None:
         labels = plain(labels, "labels")
     if (costs := order.column(costs, "costs")) is not None:
@@ -96,7 +96,7 @@ def read_site_table(
     named = tuple(range(n_sites) if labels is None else labels)
     order = replace(order, labels=named)
     return SiteTable(
-        coords, named, labels is not None, features, costs, groups, sites.reference, order
+        coords, named, labels is not None, features, costs, groups, geographic, crs, order
     )
 
 

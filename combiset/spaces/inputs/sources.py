@@ -4,7 +4,6 @@ import os
 import re
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
 from numbers import Number
 from typing import Any
 
@@ -22,13 +21,6 @@ _WKT = re.compile(
 )
 
 
-def _stated(geographic: bool, crs: Any) -> Reference | None:
-    """The reference system that a space's arguments state, if they do."""
-    if crs is None:
-        return Reference(geographic=True) if geographic else None
-    return Reference().overruled(geographic or None, crs)
-
-
 def _is_geo(given: Any) -> bool:
     """Whether this is a GeoDataFrame or a GeoSeries."""
     return hasattr(given, "iloc") and hasattr(given, "to_crs")
@@ -39,15 +31,6 @@ def _own_reference(given: Any) -> Reference:
     if reference.in_grads:
         raise InputError(f"the angles of {reference} are no degrees; use .to_crs(4326) first")
     return reference
-
-
-@dataclass(frozen=True)
-class Sites:
-    """The sites' positions, their order and their reference system, as yet unchecked."""
-
-    coords: Any
-    order: Order
-    reference: Reference
 
 
 def _places(shapes: Any) -> np.ndarray:
@@ -74,7 +57,7 @@ def _from_mapping(given: Mapping[Any, Any], labels: Any) -> tuple[Any, Any]:
     return Order(list(labels)).column(given, "coords"), labels
 
 
-def _unpacked(coords: Any, labels: Any, geographic: bool) -> Sites:
+def _unpacked(coords: Any, labels: Any, geographic: bool) -> tuple[Any, Order, Reference]:
     own, index, source = Reference(), None, None
     if isinstance(coords, str | os.PathLike):
         raise InputError("coords must hold the positions; read a file with read_sites(path) first")
@@ -102,16 +85,16 @@ def _unpacked(coords: Any, labels: Any, geographic: bool) -> Sites:
         labels = Order(None, index, source).column(labels, "labels")
     if np.iterable(labels) and not isinstance(labels, str):
         labels = list(labels)
-    return Sites(coords, Order(labels, index, source), own)
+    return coords, Order(labels, index, source), own
 
 
 def _settled(geographic: bool, crs: Any, own: Reference, name: str) -> Reference:
     """What the arguments state, else the data's `own` system. Nothing is transformed here."""
     if isinstance(crs, Stored) and not own.system:
         return Reference(bool(geographic), str(crs))
-    said = _stated(geographic, crs)
-    if said is None or (crs is None and own.geographic):
+    if crs is None and (own.geographic or not geographic):
         return own
+    said = Reference().overruled(geographic or None, crs)
     if own.system and said != own:
         raise InputError(
             f"{name} are in {own}, not in {said}; leave out crs and geographic, or transform them"
@@ -123,11 +106,11 @@ class Stored(str):
     """The name of a system that was checked when a study was made. It needs no GIS library."""
 
 
-def sites(coords: Any, labels: Any, geographic: bool, crs: Any) -> Sites:
-    """What `Subsets` was given, as positions, their order and their reference system."""
+def sites(coords: Any, labels: Any, geographic: bool, crs: Any) -> tuple[Any, Order, Reference]:
+    """What `Subsets` was given, as unchecked positions, their order and their reference system."""
     by_crs = crs is not None and is_frame(coords) and Reference.named(crs).geographic
-    found = _unpacked(coords, labels, geographic or by_crs)
-    return replace(found, reference=_settled(geographic, crs, found.reference, "the sites"))
+    coords, order, own = _unpacked(coords, labels, geographic or by_crs)
+    return coords, order, _settled(geographic, crs, own, "the sites")
 
 
 def _is_path(given: Any) -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 from combiset.errors import InfeasibleError
 from combiset.spaces.config.base import PartConfig
 from combiset.spaces.constraints.fixed import find_anchors
+from combiset.spaces.constraints.predicate import Predicate, read_predicate
 from combiset.spaces.constraints.registry import constraints_of, further_arguments
 from combiset.spaces.constraints.spacing import Separation
 from combiset.spaces.inputs.values import Label
@@ -20,7 +21,8 @@ class Part(ABC):
 
     Attributes:
         constraints: the rules in force.
-        tested: those of them that samples and moves do not keep by construction.
+        feasible: the predicate that it was stated with, for its space to ask.
+        tested: the constraints that samples and moves do not keep by construction.
         separation: keeps its own members apart.
         sizes: the sizes that the rules leave.
         extents: ``(width,)``, how far each number of a row can move by small steps.
@@ -30,13 +32,13 @@ class Part(ABC):
     sizes: list[int]
     extents: np.ndarray
 
-    def __init__(self, config: PartConfig) -> None:
+    def __init__(self, config: PartConfig, feasible: Predicate | None) -> None:
         for name in config.rules:
             if name not in further_arguments():
                 raise TypeError(f"got an unexpected keyword argument {name!r}")
         self.config, self.size, self.marks = config, config.size, config.marks
         self.dimension, self.width = config.dimension, config.width
-        self.constraints = constraints_of(config)
+        self.constraints, self.feasible = constraints_of(config), read_predicate(feasible)
         self.separation = Separation(config, config, config.min_distance or 0.0)
         self.tested = [each for each in self.constraints if not each.holds_by_construction]
         for constraint in self.constraints:

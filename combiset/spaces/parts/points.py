@@ -10,6 +10,7 @@ from combiset.errors import InputError
 from combiset.sets import as_points
 from combiset.spaces import geometry
 from combiset.spaces.config.points import PointConfig
+from combiset.spaces.constraints.predicate import Predicate
 from combiset.spaces.inputs import containers
 from combiset.spaces.inputs.values import Label, read_cells, read_number
 from combiset.spaces.marks import Mark
@@ -27,8 +28,8 @@ class PointPart(Part):
     is_sites = False
     config: PointConfig
 
-    def __init__(self, config: PointConfig) -> None:
-        super().__init__(config)
+    def __init__(self, config: PointConfig, feasible: Predicate | None) -> None:
+        super().__init__(config, feasible)
         self._box = np.vstack([config.bounds, config.marking.box])
         self.extents = np.append(np.ptp(config.bounds, axis=1), config.marking.extents)
         self.sizes = self._usable_sizes(self.size[1], np.empty(0, dtype=np.int64))

@@ -11,6 +11,7 @@ from combiset.errors import InfeasibleError, InputError
 from combiset.spaces import geometry
 from combiset.spaces.config.sites import SiteConfig, site_indices
 from combiset.spaces.constraints.placement import PlacementConstraint
+from combiset.spaces.constraints.predicate import Predicate
 from combiset.spaces.inputs.containers import Order
 from combiset.spaces.inputs.values import Label, read_number
 from combiset.spaces.parts.base import Part
@@ -28,8 +29,8 @@ class SitePart(Part):
     is_sites = True
     config: SiteConfig
 
-    def __init__(self, config: SiteConfig) -> None:
-        super().__init__(config)
+    def __init__(self, config: SiteConfig, feasible: Predicate | None) -> None:
+        super().__init__(config, feasible)
         self.labels, self.n_sites = config.labels, len(config.labels)
         self.extents = np.append(0.0, config.marking.extents)
         self.allowed = self._allowed()
