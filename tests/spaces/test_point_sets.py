@@ -71,3 +71,10 @@ def test_a_pool_gives_back_its_sets_as_listed_and_runs_out():
     assert pool.decode(pool.encode(sets[1])).tolist() == sets[0]
     with pytest.raises(cs.SpaceExhaustedError):
         pool.sample(np.random.default_rng(0), {pool.key(pool.encode(s)) for s in sets})
+
+
+def test_advice_names_arguments_that_free_points_have():
+    with pytest.raises(cs.InputError, match="need bounds= or region="):
+        cs.PointSets(None, 2)
+    with pytest.raises(cs.InputError, match="state the rule as bounds= or feasible="):
+        cs.PointSets([(0, 1)], 2, keep_out=[(0, 0), (1, 0), (1, 1)])

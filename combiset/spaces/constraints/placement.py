@@ -74,9 +74,10 @@ class InRegion(PlacementConstraint[PartConfig]):
     def __init__(self, config: PartConfig) -> None:
         super().__init__(config)
         if config.dimension < 2:
+            other = option("exclude" if isinstance(config, SiteConfig) else "bounds")
             raise InputError(
                 f"{option(self.argument)} needs two or more coordinates for each {config.noun}; "
-                f"give them, or state the rule as {option('exclude')} or {option('feasible')}"
+                f"give them, or state the rule as {other} or {option('feasible')}"
             )
 
     def allows(self, rows: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from combiset.errors import CombisetWarning, InputError
-from combiset.options import only_options
+from combiset.options import only_options, option
 from combiset.spaces.areas.area import Area
 from combiset.spaces.inputs.containers import Order, by_names, is_frame, is_series
 from combiset.tables.gis.crs import Reference
@@ -203,6 +203,8 @@ def region(
     The system is the one that the arguments state, and else the region's own.
     """
     reference = _settled(geographic, crs, Reference(), "the points")
+    if given is None and bounds is None:
+        raise InputError(f"free points need {option('bounds')} or {option('region')}; give one")
     if given is None:
         return None, bounds, reference
     from combiset.spaces.areas.polygons import joined, polygon

@@ -119,6 +119,8 @@ class Sampler:
         if n_feasible:
             return SpaceExhaustedError(f"all {n_feasible:,} feasible sets have been tried")
         rules = self.part_list.summary() + (", feasible" if self._accepts else "")
+        if self.part_list.has_kinds:
+            rules = f"these rules ({rules})"
         return InfeasibleError(f"no set meets {rules} together; relax one of them")
 
     def _refusal(self) -> InfeasibleError:
