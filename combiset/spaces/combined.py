@@ -117,7 +117,7 @@ class Combined(Space):
 
 def _as_part(name: Any, given: Any) -> Part:
     if not isinstance(name, str) or not name.strip():
-        raise InputError(f"a part's name must be a text; got {name!r}")
+        raise InputError(f"a part's name must be a string; got {name!r}")
     part = given.part if isinstance(given, Subsets | PointSets) else given
     if not isinstance(part, Part):
         raise InputError(

@@ -33,7 +33,7 @@ class Mark:
                 raise InputError(f"mark {name} must be a tuple (low, high), or a list of choices")
             return cls(name, float(values[0]), float(values[1]))
         if len(texts) != 1 or len(set(values)) < len(values):
-            raise InputError(f"mark {name} needs distinct choices, all texts or all numbers")
+            raise InputError(f"mark {name} needs distinct choices, all strings or all numbers")
         low, high = (0, len(values) - 1) if texts == {True} else (min(values), max(values))
         return cls(name, float(low), float(high), tuple(values))
 

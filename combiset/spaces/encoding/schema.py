@@ -46,7 +46,7 @@ class InputSchema:
 
     @staticmethod
     def sites_of(points: np.ndarray) -> np.ndarray:
-        """For points of a layout with kinds, their sites' indices in their own lists."""
+        """For points of a schema with kinds, their sites' indices in their own lists."""
         return (points[:, -1] / SITE_TAG).astype(np.int64)
 
     @classmethod

@@ -80,7 +80,7 @@ class Order:
                 continue
             rows = [places[str(key)] for key in keys]
             if len(places) < len(entries):
-                raise InputError(f"the index of {name} names a site twice; give one entry a site")
+                raise InputError(f"the index of {name} names a site twice; give one entry per site")
             if rows == list(range(len(entries))):
                 return None
             counting = getattr(index, "name", None) is None and set(entries) == set(
@@ -105,7 +105,7 @@ class Order:
         return InputError(f"{name} has no entry for site {label!r}; give one for each label")
 
     def column(self, given: Any, name: str) -> Any:
-        """One entry a site, in the sites' order, from a series, a dict or a column's name."""
+        """One entry per site, in the sites' order, from a series, a dict or a column's name."""
         if isinstance(given, str) and self.source is not None:
             return self._named(given, name)
         if is_series(given):

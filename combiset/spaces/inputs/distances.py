@@ -30,7 +30,7 @@ def checked(given: Any, labels: Sequence[Any]) -> np.ndarray:
     try:
         matrix = np.array(given, dtype=np.float64)
     except (TypeError, ValueError):
-        raise InputError("distances must be a square table of numbers, a row a site") from None
+        raise InputError("distances must be a square table of numbers, one row per site") from None
     if matrix.shape != (c, c):
         raise InputError(
             f"distances has shape {matrix.shape} but there are {c} sites; give ({c}, {c})"

@@ -119,7 +119,7 @@ def _features(given: Any) -> dict[str, list[Any]]:
     columns = {str(name): plain(values, f"feature {name}") for name, values in given.items()}
     for name, values in columns.items():
         if len({isinstance(value, str) for value in values}) > 1:
-            raise InputError(f"feature {name} mixes numbers and texts; use one kind")
+            raise InputError(f"feature {name} mixes numbers and strings; use one kind")
     return columns
 
 

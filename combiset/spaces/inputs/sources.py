@@ -42,7 +42,7 @@ def _places(shapes: Any) -> np.ndarray:
     if flawed:
         raise InputError(
             f"geometry {flawed[0]} of the sites is missing, has several points or is of another "
-            "kind than the rest; give one point or one polygon a site"
+            "kind than the rest; give one point or one polygon per site"
         )
     return positions[:, :2]
 

@@ -112,5 +112,5 @@ def plain(values: Any, name: str) -> list[Any]:
         if not isinstance(item, str | int | float) or (
             isinstance(item, float) and not math.isfinite(item)
         ):
-            raise InputError(f"{name} must hold texts or finite numbers; entry {i} is {item!r}")
+            raise InputError(f"{name} must hold strings or finite numbers; entry {i} is {item!r}")
     return items

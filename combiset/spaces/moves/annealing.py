@@ -1,10 +1,10 @@
 """Rearrange all points of a planar set at once, where the model says that pairs matter.
 
 Interacting points make an acquisition with very many local optima, which moving one point at a
-time does not leave. To first order around a set, though, the posterior mean is a sum of one term a
-point and one term a displacement. On a raster, the cost of every place for one point is then a sum
-of shifted copies of one table, and annealing tries millions of places in milliseconds. Its result
-is only a start: the search goes on from there with the exact acquisition and constraints.
+time does not leave. To first order around a set, though, the posterior mean is a sum of one term
+per point and one per displacement. On a raster, the cost of every place for one point is then a
+sum of shifted copies of one table, and annealing tries millions of places in milliseconds. Its
+result is only a start: the search goes on from there with the exact acquisition and constraints.
 """
 
 from typing import Any

@@ -24,7 +24,7 @@ _HOPEFUL = 24  # sites that a climb goes on with, once its first step has tried 
 _STARTS = 2  # incumbents
 _DEPTH = 12  # swaps from an incumbent: enough to leave its valley where the model sees a better one
 _THOROUGH_STARTS = 2  # further random ones
-_THOROUGH_DEPTH = 4  # swaps a member, which no climb needs
+_THOROUGH_DEPTH = 4  # swaps per member, which no climb needs
 
 
 def _entering(

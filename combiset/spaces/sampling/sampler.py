@@ -134,7 +134,7 @@ class Sampler:
         if text := next((mark for mark in marks if mark.n_texts), None):
             advice += (
                 f". Note that it gets the mark {text.name} as an index (0 for "
-                f"{text.choices[0]!r}); to compare texts, write it as def allowed(points, members) "
+                f"{text.choices[0]!r}); to compare strings, write def allowed(points, members) "
                 f"and test members[0][{text.name!r}]"
             )
         return InfeasibleError(advice)
