@@ -175,3 +175,9 @@ def test_sites_show_their_areas_as_free_points_do():
     space = Subsets(XY, 2, keep_out=AROUND_B[0])
     assert space.keep_out.equals(AROUND_B[0])
     assert space.region is None
+
+
+def test_an_empty_list_of_regions_is_not_taken_for_everywhere():
+    assert Subsets(XY, 1, keep_out=[]).count == 4
+    with pytest.raises(InputError, match="region is an empty list"):
+        Subsets(XY, 1, region=[])

@@ -7,7 +7,7 @@ from pyproj import Geod
 from scipy.spatial.distance import pdist
 
 import combiset as cs
-from combiset.spaces import from_dict
+from combiset.spaces import formatting, from_dict
 from combiset.spaces.moves.neighbours import neighbours
 from combiset.spaces.sampling.milp import solve_sites
 from combiset.spaces.sampling.sites import SiteChoice
@@ -145,4 +145,4 @@ def test_a_space_survives_json():
     space = cs.Subsets(COORDS, (3, 5), features={"z": COSTS, "kind": GROUPS}, **RULES)
     again = from_dict(json.loads(json.dumps(space.to_dict(), sort_keys=True)))
     assert again.to_dict() == space.to_dict()
-    assert again.rows(np.array([4])) == [[*COORDS[4], COSTS[4], "b"]]
+    assert formatting.rows(again, np.array([4])) == [[*COORDS[4], COSTS[4], "b"]]

@@ -188,7 +188,10 @@ def area(given: Any, like: Any, name: str) -> Area | None:
     """One area or a list of them, in the coordinates of the sites or bounds `like`."""
     if given is None or isinstance(given, Area):
         return given
-    if not (shapes := _polygons(given, like, name)):
+    shapes = _polygons(given, like, name)
+    if not shapes and name == "region":
+        raise InputError("region is an empty list; give a polygon, or None to allow every site")
+    if not shapes:
         return None
     import shapely
 
