@@ -15,7 +15,9 @@ from combiset.spaces.sampling.milp import solve_sites
 from combiset.spaces.sampling.sites import SiteChoice
 
 _CHUNK = 4096
-_LISTED_UP_TO = 200_000  # sets: below, listing them all is the surest way to an untried one
+# Up to so many sets, listing them all is the surest way to an untried one. Plain subsets are listed
+# as arrays, and all others one by one.
+_LISTED_SUBSETS, _LISTED_OTHERS = 200_000, 20_000
 _REPEATS = 100  # draws of tried sets, after which few others can be left
 _REFUSED_DRAWS = 200_000  # of plain sites, before a rule that can only be tested counts as unmet
 _EFFORT_OF_OTHERS = 4  # a part with free points or marks takes this many times as long to draw
@@ -70,7 +72,10 @@ class Sampler:
 
         Where draws keep failing or repeating, a small space is listed and a large one solved.
         """
-        part_list, is_small, repeats = self.part_list, self.has_at_most(_LISTED_UP_TO), 0
+        part_list, repeats = self.part_list, 0
+        is_small = self.has_at_most(
+            _LISTED_SUBSETS if part_list.is_plain_subset else _LISTED_OTHERS
+        )
         efforts = [1 if p.is_sites and not p.marks else _EFFORT_OF_OTHERS for p in part_list.parts]
         for _ in range(_REPEATS if is_small else _REFUSED_DRAWS // sum(efforts)):
             if (blocks := construction.draw(part_list, rng)) is None:
