@@ -35,20 +35,21 @@ class Judge:
         """The outputs with the known ones; none if none were given."""
         return {**given, **self.known(code)} if given else {}
 
-    def with_gaps(self, code: Code, given: Outputs, seen: Collection[str]) -> Outputs:
-        """With NaN for each output of the goal that is missing here, though ``seen`` elsewhere.
+    def gaps(self, code: Code, given: Outputs, seen: Collection[str]) -> list[str]:
+        """The outputs of the goal that are missing among these, though ``seen`` elsewhere.
 
         An output that other sets gave is not misspelt, so a set that lacks it has failed.
         """
-        gaps = [name for name in self._missing(code, given) if name in seen]
-        return given | dict.fromkeys(gaps, math.nan) if given else given
+        return [name for name in self._missing(code, given) if name in seen] if given else []
 
     def _missing(self, code: Code, given: Outputs) -> list[str]:
         known = self.known(code)
         return [name for name in self.goal.names if name not in given and name not in known]
 
-    def failure(self, given: Outputs) -> str:
+    def failure(self, given: Outputs, gaps: Collection[str] = ()) -> str:
         """Why these outputs are a failure; empty if they are not."""
+        if gaps:
+            return f"it gave {_listed(given)} but not {_listed(gaps)}, which other sets gave"
         for name in self.goal.names:
             if name in given and not np.isfinite(given[name]).all():
                 return f"the output {name!r} is {np.asarray(given[name]).tolist()!s:.80}"

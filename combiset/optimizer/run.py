@@ -113,7 +113,8 @@ class Run:
         problem, contents = self.opt.study_state.read()
         judge = Judge(job.space, problem.goal)
         seen = {name for record in contents.records for name in record.outputs}
-        return outcome.reason or judge.failure(judge.with_gaps(job.code, outcome.outputs, seen))
+        gaps = judge.gaps(job.code, outcome.outputs, seen)
+        return outcome.reason or judge.failure(outcome.outputs, gaps)
 
     def excuse(self, ids: Collection[int]) -> None:
         """These failures were not their sets' fault: the next run tries them again, unbudgeted."""

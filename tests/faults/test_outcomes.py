@@ -191,6 +191,19 @@ def test_it_fails_alone_too_when_the_others_come_from_a_cache_or_an_earlier_run(
     assert run(15, study=tmp_path / "s.h5").n_failed == 1
 
 
+def test_an_output_that_was_renamed_between_runs_is_named_and_kept(tmp_path):
+    def run(name, n_evals):
+        settings = {"objective": "npv", "model": "random", "study": tmp_path / "s.h5"}
+        cs.minimize(lambda sites: {name: sum(sites)}, PAIRS, n_evals, **settings)
+
+    run("npv", 3)
+    with pytest.raises(cs.EvaluationError, match="it gave 'NPV' but not 'npv'"):
+        run("NPV", 15)
+    opt = cs.Optimizer.open(tmp_path / "s.h5")
+    opt.amend(objective="NPV")
+    assert len(opt.result().sets) == len(opt.result().evaluations) - 3 > 0
+
+
 def test_a_number_wrapped_in_a_list_is_that_number_in_an_exhaustive_search_too():
     assert exhaustive_search(lambda sites: {"value": [sum(sites)]}, PAIRS).best_value == 1
 

@@ -92,21 +92,20 @@ class ResultMatcher:
             a_set = space.decode(code)
         else:
             code, a_set = space.encode(told.a_set), told.a_set
-        outputs = judge.with_gaps(
-            code, in_code_order(space, a_set, outcome.outputs, told.asked_in), seen
-        )
+        outputs = in_code_order(space, a_set, outcome.outputs, told.asked_in)
         if not self._options.run and (misfit := judge.misfit(code, outputs)):
             raise InputError(f"you {misfit}")
         if not len(code) and space.size[0] and told.id is None:
             raise InputError(
                 "the set is empty; name its members, or `amend` the size to start at 0"
             )
-        reason = judge.failure(outputs) if outputs else outcome.reason or "it failed"
+        gaps = judge.gaps(code, outputs, seen)
+        reason = judge.failure(outputs, gaps) if outputs else outcome.reason or "it failed"
         result = Record(
             0,
             code,
             "failed" if reason else "done",
-            outputs,
+            outputs | dict.fromkeys(gaps, math.nan),  # so that it stays failed after an amendment
             seconds=outcome.seconds,
             reason=storable(reason),
             note=storable(outcome.note),

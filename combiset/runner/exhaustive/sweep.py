@@ -227,7 +227,7 @@ class Sweep:
         judge = self._judge
         # Each output of any set so far has a column, even if that set failed.
         seen = self.outputs.totals.keys() - example.unread
-        failure = judge.failure(judge.with_gaps(code, given, seen))
+        failure = judge.failure(given, judge.gaps(code, given, seen))
         if not failure:
             flaw = judge.flaw(code, given, example.note)
             raise EvaluationError(f"the set {describe(judge.space, code):.200} {flaw}")
