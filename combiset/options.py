@@ -4,7 +4,7 @@ The library knows an option by its name in Python. The front end that is running
 """
 
 from collections.abc import Callable, Collection, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -71,11 +71,9 @@ def _using(front_end: _FrontEnd) -> Iterator[None]:
         _CURRENT.reset(token)
 
 
-@contextmanager
-def spelling(spell: Spelling) -> Iterator[None]:
+def spelling(spell: Spelling) -> AbstractContextManager[None]:
     """Within this block, messages spell options in this way."""
-    with _using(_FrontEnd(spell)):
-        yield
+    return _using(_FrontEnd(spell))
 
 
 @contextmanager

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import shapely
 
 from combiset.errors import FileFormatError, InputError
 from combiset.options import only_options
@@ -21,8 +22,6 @@ from combiset.tables.tabular.documents import is_workbook
 
 def _shapes(path: Path, choice: str | None) -> tuple[Any, Reference, bool]:
     """The shapes, their reference system, and whether the file states it."""
-    import shapely
-
     content = read_bytes(path)
     if is_gis(content):
         layers = read_layers(content, path, None)
@@ -47,8 +46,6 @@ def read_background(path: str | os.PathLike[str], like: Any) -> list[Any]:
     The file is a GIS file (every layer, or one as ``FILE:LAYER``), an EPANET network, WKT, or a
     table of a boundary's vertices.
     """
-    import shapely
-
     file, choice = split_choice(Path(path))
     with only_options((), SAVE_AS_GIS):
         shapes, reference, stated = _shapes(file, choice)

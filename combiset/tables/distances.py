@@ -224,7 +224,6 @@ def _read(path: Path, known: dict[str, int], dialect: Dialect) -> Distances:
                 raise FileFormatError(f"{path}: {error}") from error
             notes.append(f"distances are the shortest ways along pipes, in {network.length_unit}")
             return Distances(_shortest_paths(edges, list(known), path), notes)
-    table = read_table(path, dialect).whole()
-    table = _without_empty_columns(table)
+    table = _without_empty_columns(read_table(path, dialect).whole())
     found = _from_matrix(table, known) or _from_edges(table, known)
     return Distances(found.matrix, [*table.notes, *found.notes])

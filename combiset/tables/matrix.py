@@ -36,18 +36,17 @@ def read_matrix(path: str | os.PathLike[str], dialect: Dialect | None = None) ->
 
     >>> misfit = read_matrix("misfit.txt")  # doctest: +SKIP
     """
+    dialect = dialect or Dialect()
     table = read_table(path, dialect)
     if uneven := table.strays + table.misfits:
         raise FileFormatError(
             f"{path}, line {uneven[0].line} {uneven[0].reason}; repair or remove it"
         )
-    is_data = is_number(table.names[0]) or table.names[0].lower().lstrip("+-") in (
-        "inf",
-        "infinity",
-    )
-    if not table.has_header and (dialect is None or dialect.header_line is None):
+    corner = table.names[0]
+    is_data = is_number(corner) or corner.lower().lstrip("+-") in ("inf", "infinity")
+    if not table.has_header and dialect.header_line is None:
         table = _with_numbered_header(table)
-    elif table.has_header and is_data and not (dialect and dialect.header_line):
+    elif table.has_header and is_data and not dialect.header_line:
         raise FileFormatError(
             f"{path}, line {table.rows[0].line - 1} mixes numbers and words; repair it"
         )

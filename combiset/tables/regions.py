@@ -6,9 +6,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import compress, groupby
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import shapely
 
 from combiset.errors import FileFormatError
 from combiset.options import only_options, option
@@ -23,9 +24,6 @@ from combiset.tables.tabular.decoding import decode, read_bytes
 from combiset.tables.tabular.documents import is_workbook
 from combiset.tables.tabular.numbers import is_quantity
 from combiset.tables.tabular.vocabulary import has_role
-
-if TYPE_CHECKING:
-    import shapely
 
 _WKT = re.compile(r"(?i)(?:MULTI)?(?:POLYGON|LINESTRING)\s*Z?\s*\((?:[-+\d\s.,()eE]*\))?")
 _FOR_AREAS = ("encoding", "separator", "decimal", "keep_out")
@@ -44,7 +42,7 @@ class Region:
         stated: False where degrees are only the default of the file's format.
     """
 
-    geometry: "shapely.Polygon | shapely.MultiPolygon"
+    geometry: shapely.Polygon | shapely.MultiPolygon
     geographic: bool
     notes: list[str]
     crs: str | None = None
@@ -65,11 +63,7 @@ class Region:
         Returns:
             One boolean per place, of shape ``(c,)``.
         """
-        import shapely
-
-        x, y = coords[:, 0], coords[:, 1]
-        turns = (0, -360, 360) if self.geographic else (0,)
-        return np.any([shapely.intersects_xy(self.geometry, x + turn, y) for turn in turns], axis=0)
+        return reproject.holds(self.geometry, coords, self.geographic, edge=True)
 
 
 def _ring_columns(
@@ -120,7 +114,8 @@ def _rings(table: Table, vertices: np.ndarray, marks: list[int]) -> list[np.ndar
             if len(ring) > 3 and (vertices[i] == vertices[ring[0]]).all():
                 rings.append(ring)
                 ring = []
-        rings += [ring] * bool(ring)
+        if ring:
+            rings.append(ring)
     for ring in rings:
         lines = np.array([table.rows[i].line for i in ring])
         gaps = np.flatnonzero(np.diff(lines) > 1) + 1
@@ -139,8 +134,6 @@ def _rings(table: Table, vertices: np.ndarray, marks: list[int]) -> list[np.ndar
 
 def _valid(polygon: Any, path: Path, notes: list[str]) -> Any:
     """The polygon, repaired if its flaws are too small to change its area, as digitising leaves."""
-    import shapely
-
     if polygon.is_valid:
         return polygon
     reason = shapely.is_valid_reason(polygon)
@@ -156,8 +149,6 @@ def _valid(polygon: Any, path: Path, notes: list[str]) -> Any:
 
 def _nested(rings: Sequence[Any]) -> Any:
     """The area within these outlines, where one inside another is a hole."""
-    import shapely
-
     area = shapely.Polygon()
     for ring in sorted(rings, key=lambda ring: -ring.area):
         area = area.difference(ring) if area.covers(ring) else area.union(ring)
@@ -168,8 +159,6 @@ def _outlines(
     path: Path, dialect: Dialect, said: Statement, id_column: str | Sequence[str] | bool
 ) -> Layer:
     """A table's rings, as closed lines."""
-    import shapely
-
     table = read_table(path, dialect).whole()
     found = find_coordinates(table, said)
     # Leaving out a vertex would change the shape; a row of units or a footer is no vertex.
@@ -195,8 +184,6 @@ def _outlines(
 
 def wkt_shapes(text: str, path: Path) -> Layer | None:
     """The polygons and lines that are written as WKT anywhere in the text."""
-    import shapely
-
     if not (found := _WKT.findall(text)):
         return None
     try:
@@ -210,8 +197,6 @@ def wkt_shapes(text: str, path: Path) -> Layer | None:
 def _advice_on_nesting(
     layer: Layer, areas: np.ndarray, owners: np.ndarray, path: Path, selectable: bool
 ) -> list[str]:
-    import shapely
-
     outer, inner = shapely.STRtree(areas).query(areas, "contains")
     smaller = shapely.area(areas[inner]) < shapely.area(areas[outer])
     if not smaller.any():
@@ -232,8 +217,6 @@ def _advice_on_nesting(
 
 def _areas(layer: Layer, path: Path, selectable: bool) -> tuple[np.ndarray, list[str]]:
     """The layer's polygons, or if it has none, what its lines enclose."""
-    import shapely
-
     parts, owners = shapely.get_parts(shapely.force_2d(layer.shapes), return_index=True)
     parts, within = shapely.get_parts(parts, return_index=True)
     owners, dimensions, notes = owners[within], shapely.get_dimensions(parts), list(layer.notes)
@@ -264,8 +247,6 @@ def _areas(layer: Layer, path: Path, selectable: bool) -> tuple[np.ndarray, list
 
 def _as_asked(layer: Layer, said: Statement) -> Layer:
     """The layer in the system that the user asks for: transformed, if it has one of its own."""
-    import shapely
-
     own, wanted = layer.reference, layer.reference.overruled(said.geographic, said.crs)
     layer = replace(layer, reference=wanted, stated=layer.stated or said.degrees is not None)
     if own == wanted or not (own.system and wanted.system) or said.geographic is False:
@@ -287,13 +268,12 @@ def _read_areas(
     content = read_bytes(file)
     if selectable := is_gis(content):
         layers = read_layers(content, file, dialect.encoding, said.crs)
-        layer = choose_layer(layers, choice or dialect.layer, POLYGONS, file)
+        layer = _as_asked(choose_layer(layers, choice or dialect.layer, POLYGONS, file), said)
     else:
         text = "" if is_workbook(content) else decode(content, file, dialect.encoding)[0]
         dialect = replace(dialect, layer=choice or dialect.layer)
-        layer = wkt_shapes(text, file) or _outlines(file, dialect, said, id_column)
-    if selectable or layer.shapes[0].geom_type != "LinearRing":
-        layer = _as_asked(layer, said)
+        written = wkt_shapes(text, file)
+        layer = _as_asked(written, said) if written else _outlines(file, dialect, said, id_column)
     areas, notes = _areas(layer, file, selectable)
     return areas, replace(layer, notes=tuple(notes))
 
@@ -339,13 +319,10 @@ def read_region(
 
     >>> lease = read_region("lease.geojson")  # doctest: +SKIP
     """
-    import shapely
-
     said = Statement(coords, geographic, crs, angles, hemisphere)
     areas, layer = _read_areas(path, dialect or Dialect(), said, id_column)
     reference, notes = layer.reference, list(layer.notes)
-    west, south, east, north = shapely.total_bounds(areas)
-    if reference.geographic and (max(-west, east) > 360 or max(-south, north) > 90):
+    if reference.geographic and reproject.leave_the_globe(areas):
         if layer.stated:
             raise FileFormatError(
                 f"{path} is out of range for degrees; give its {option('crs')}, or "
@@ -379,8 +356,6 @@ def read_area(
     features, as in ``site.gpkg:lakes`` or ``site.geojson:kind=lake``. `reading` holds
     the other options of `read_region`, where they are meant for this file and not for another.
     """
-    import shapely
-
     if reading is None:
         dialect = replace(dialect or Dialect(), layer=None, sheet=None, header_line=None)
         with only_options(_FOR_AREAS, SAVE_AS_GIS) as completed:

@@ -17,7 +17,7 @@ def wells(
     download: Annotated[bool, Option("--download", help="Fetch the paper's files.")] = False,
     case: Annotated[str, Option(metavar="NAME", help="A1, A2, B1 or B2.")] = "A1",
     misfit: Annotated[
-        Path | None, Option(metavar="FILE", help="Your table: a row a source, a column a well.")
+        Path | None, Option(metavar="FILE", help="One row per source, one column per well.")
     ] = None,
     coords: Annotated[Path | None, Option(metavar="FILE", help="Your wells' site list.")] = None,
     size: Size = 5,
@@ -68,8 +68,8 @@ def wells(
 def conditioning(
     sets: Annotated[int, Option(min=1, metavar="N", help="The most sets to compare.")] = 200,
     size: Size = 5,
-    theta_x: Annotated[float, Option(metavar="RANGE", help="Of the inner kernel.")] = 0.3,
-    theta_h: Annotated[float, Option(metavar="RANGE", help="Of the outer kernel.")] = 0.5,
+    theta_x: Annotated[float, Option(metavar="X", help="The inner length scale.")] = 0.3,
+    theta_h: Annotated[float, Option(metavar="X", help="The outer length scale.")] = 0.5,
     seed: Seed = 0,
     plot: Plot = None,
     as_json: Json = False,

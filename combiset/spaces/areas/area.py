@@ -38,9 +38,6 @@ class Area:
 
     def holds(self, places: np.ndarray, geographic: bool, *, edge: bool) -> np.ndarray:
         """Which ``(..., d)`` places are inside, by two coordinates, or with `edge` also on it."""
-        import shapely
+        from combiset.tables.gis.reproject import holds
 
-        is_inside = shapely.intersects_xy if edge else shapely.contains_xy
-        x, y = places[..., 0], places[..., 1]
-        turns = (0, -360, 360) if geographic else (0,)  # either may count longitudes past 180
-        return np.any([is_inside(self.shape, x + turn, y) for turn in turns], axis=0)
+        return holds(self.shape, places, geographic, edge=edge)

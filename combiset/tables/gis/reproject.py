@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import shapely
 
 from combiset.errors import FileFormatError
 from combiset.options import option
@@ -32,8 +33,6 @@ def _extent(like: Any) -> np.ndarray | None:
 
 def _lie_near(shapes: Any, extent: np.ndarray | None) -> bool:
     """Whether the shapes are no farther from the extent than it is wide."""
-    import shapely
-
     if extent is None:
         return True
     low, high = np.reshape(shapely.total_bounds(shapes), (2, 2))
@@ -41,10 +40,22 @@ def _lie_near(shapes: Any, extent: np.ndarray | None) -> bool:
     return bool(((low <= extent[1] + reach) & (high >= extent[0] - reach)).all())
 
 
+def leave_the_globe(shapes: Any) -> bool:
+    """Whether some of the numbers are too large for degrees."""
+    west, south, east, north = shapely.total_bounds(shapes)
+    return max(-west, east) > 360 or max(-south, north) > 90
+
+
+def holds(shape: Any, places: np.ndarray, geographic: bool, *, edge: bool) -> np.ndarray:
+    """Which ``(..., d)`` places are inside, by two coordinates, or with `edge` also on it."""
+    is_inside = shapely.intersects_xy if edge else shapely.contains_xy
+    x, y = places[..., 0], places[..., 1]
+    turns = (0, -360, 360) if geographic else (0,)  # either may count longitudes past 180
+    return np.any([is_inside(shape, x + turn, y) for turn in turns], axis=0)
+
+
 def unwrapped(shape: Any) -> Any:
     """A shape in degrees whose longitudes run on past 180 where it crosses the date line."""
-    import shapely
-
     jumps = np.abs(np.diff(shapely.get_coordinates(shape)[:, 0]))
     if not ((jumps > _WRAPPED_EDGE) & (jumps < 360)).any():
         return shape
@@ -55,8 +66,6 @@ def unwrapped(shape: Any) -> Any:
 
 def _turned(shapes: np.ndarray, longitude: float) -> np.ndarray:
     """Each shape moved by whole turns of the globe to be nearest to that longitude."""
-    import shapely
-
     middles = shapely.bounds(shapes)[:, [0, 2]].mean(axis=1)
     shifts = 360 * np.round((longitude - middles) / 360)
     shapes = shapes.copy()
@@ -70,8 +79,6 @@ def _turned(shapes: np.ndarray, longitude: float) -> np.ndarray:
 
 def gathered(shapes: np.ndarray) -> np.ndarray:
     """Shapes in degrees, with those east of the date line moved past 180 if that joins them up."""
-    import shapely
-
     west, _, east, _ = shapely.total_bounds(shapes)
     if east - west <= _WRAPPED_EDGE:
         return shapes
@@ -88,12 +95,8 @@ def place(
     Where one of the two reference systems is unknown, the numbers are taken as they stand, but
     only if that puts the shapes near `like`. `stated` is False if `source` is a mere default.
     """
-    import shapely
-
     target, extent, notes = Reference.of(like), _extent(like), list[str]()
-    west, south, east, north = shapely.total_bounds(shapes)
-    fits_globe = max(-west, east) <= 360 and max(-south, north) <= 90
-    if source.geographic and not stated and not fits_globe:
+    if source.geographic and not stated and leave_the_globe(shapes):
         source = Reference()
     if source.system and target.system:
         if source != target:
@@ -104,7 +107,7 @@ def place(
             f"{name} is in {source}, and as they stand its numbers lie far from the sites or "
             f"bounds, whose reference system is unknown; name that with {option('crs')}"
         )
-    elif target.geographic and not fits_globe:
+    elif target.geographic and leave_the_globe(shapes):
         raise FileFormatError(
             f"{name} is not in degrees and names no reference system; save it with one, as a "
             "GeoPackage for instance"

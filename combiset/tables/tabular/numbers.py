@@ -9,40 +9,11 @@ from decimal import Decimal
 from combiset.errors import InputError
 from combiset.options import option
 
-_MISSING = frozenset(
-    [
-        "-",
-        "--",
-        "---",
-        ".",
-        "?",
-        "*",
-        "x",
-        "na",
-        "n/a",
-        "n.a.",
-        "nan",
-        "null",
-        "none",
-        "nil",
-        "nd",
-        "n/d",
-        "n.d.",
-        "s/d",
-        "k.a.",
-        "missing",
-        "unknown",
-        "#n/a",
-        "#nv",
-        "#value!",
-        "#ref!",
-        "#div/0!",
-        "#num!",
-        "#name?",
-        "<na>",
-        "\\n",
-    ]
-)
+_SIGNS_FOR_NOTHING = {"-", "--", "---", ".", "?", "*", "x"}
+_ABBREVIATIONS = {"na", "n/a", "n.a.", "nd", "n/d", "n.d.", "s/d", "k.a."}
+_WORDS_FOR_NOTHING = {"nan", "null", "none", "nil", "missing", "unknown", "<na>", "\\n"}
+_FORMULA_ERRORS = {"#n/a", "#nv", "#value!", "#ref!", "#div/0!", "#num!", "#name?"}
+_MISSING = _SIGNS_FOR_NOTHING | _ABBREVIATIONS | _WORDS_FOR_NOTHING | _FORMULA_ERRORS
 # What agencies write for a missing number: -999, -99.99, 9999, -998.8888.
 NO_DATA = re.compile(r"-9{2,}[.,]9+0*|-?9{3,}([.,](0+|9+0*))?|-9+8[.,]8{3,}0*")
 ISO_6709 = re.compile(r"(?P<y>[-+]\d{2,6}(\.\d+)?)(?P<x>[-+]\d{3,7}(\.\d+)?)([-+][\d.]+)?/?")
@@ -88,7 +59,7 @@ def is_missing(text: str) -> bool:
 
 def is_formula_error(text: str) -> bool:
     """Whether a cell holds what a spreadsheet shows for a broken formula, such as ``#REF!``."""
-    return text.startswith("#") and is_missing(text)
+    return text.lower() in _FORMULA_ERRORS
 
 
 def reading(text: str, decimal: str) -> float | None:
