@@ -8,6 +8,7 @@ import time
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -70,33 +71,55 @@ def as_duration(seconds: float) -> str:
     return f"{seconds / 3600:.1f} h" if seconds < 48 * 3600 else f"{seconds / 86400:.1f} days"
 
 
+@dataclass
 class Progress:
-    """The progress is one line per evaluation: its value, where the run stands, and its set."""
+    """The progress is one line per evaluation, and a ``report`` that is written again at times.
 
-    def __init__(
-        self, opt: "Optimizer", n_evals: int, n_jobs: int | None, max_seconds: float | None
-    ) -> None:
-        """``n_jobs`` is None if a cluster decides it."""
-        self._opt, self._n_evals, self._max_seconds = opt, n_evals, max_seconds
-        self._started = time.monotonic()
-        self._arrivals: list[float] = []
-        self._durations: list[float] = []
-        self._n_jobs = n_jobs
+    A line gives the value, where the run stands, and the set. ``n_jobs`` is None if a cluster
+    decides it.
+    """
+
+    opt: "Optimizer"
+    n_evals: int
+    n_jobs: int | None
+    max_seconds: float | None
+    report: Path | None
+    _started: float = field(default_factory=time.monotonic)
+    _arrivals: list[float] = field(default_factory=list)
+    _durations: list[float] = field(default_factory=list)
+    _next_report_at: float = 0.0
+    _last_trouble: str = ""
 
     def show(self, evaluation: "Evaluation") -> None:
-        result = self._opt.result()
+        result = self.opt.result()
         self._arrivals.append(time.monotonic())
         self._durations.append(evaluation.seconds)
-        n_finished = min(result.n_done + result.n_failed, self._n_evals)
-        standing = [f"{n_finished}/{self._n_evals}", *_standing(result)]
-        if n_finished < self._n_evals:
-            left = self._time_left(self._n_evals - n_finished, self._n_jobs or result.n_pending + 1)
+        n_finished = min(result.n_done + result.n_failed, self.n_evals)
+        standing = [f"{n_finished}/{self.n_evals}", *_standing(result)]
+        if n_finished < self.n_evals:
+            left = self._time_left(self.n_evals - n_finished, self.n_jobs or result.n_pending + 1)
             standing.append(f"{as_duration(left)} left")
         line = f"{evaluation.id}: {_values(result, evaluation)}  [{', '.join(standing)}]  "
         a_set = exchange.describe_set(result.space, evaluation.set)
         room = max(_LEAST_SET_WIDTH, _LINE_WIDTH - len(line))
         line += a_set if len(a_set) <= room else f"{a_set[: room - 3]}..."
         tell_user(f"{line}  {evaluation.reason}".rstrip())
+        if time.monotonic() >= self._next_report_at:
+            self.write_report()
+
+    def write_report(self) -> None:
+        if self.report is None:
+            return
+        start = time.monotonic()
+        try:
+            from combiset.report import write_report
+
+            write_report(self.opt.result(), self.report)
+        except Exception as error:
+            if str(error) != self._last_trouble:
+                tell_user(f"Warning: the report {self.report} was not written: {error}")
+            self._last_trouble = str(error)
+        self._next_report_at = start + (time.monotonic() - start) / _REPORT_SHARE
 
     def _time_left(self, n_left: int, n_jobs: int) -> float:
         recent = self._arrivals[-_PACE_ROUNDS * n_jobs - 1 :]
@@ -105,8 +128,8 @@ class Progress:
         else:  # the first results of several jobs arrive together
             pace = statistics.fmean(self._durations) / n_jobs
         left = n_left * pace
-        if self._max_seconds is not None:
-            left = min(left, max(0.0, self._started + self._max_seconds - time.monotonic()))
+        if self.max_seconds is not None:
+            left = min(left, max(0.0, self._started + self.max_seconds - time.monotonic()))
         return left
 
 
@@ -136,28 +159,3 @@ def _standing(result: "Result") -> list[str]:
         return [f"front of {len(result.front)}"]
     best = result.best_value
     return ["limits not met yet" if best is None else f"best {best:.7g}"]
-
-
-class LiveReport:
-    """A live report is written again as results come in."""
-
-    def __init__(self, opt: "Optimizer", path: Path) -> None:
-        self._opt, self._path = opt, path
-        self._next_at = 0.0
-        self._last_trouble = ""
-
-    def refresh(self) -> None:
-        if time.monotonic() >= self._next_at:
-            self.write()
-
-    def write(self) -> None:
-        start = time.monotonic()
-        try:
-            from combiset.report import write_report
-
-            write_report(self._opt.result(), self._path)
-        except Exception as error:
-            if str(error) != self._last_trouble:
-                tell_user(f"Warning: the report {self._path} was not written: {error}")
-            self._last_trouble = str(error)
-        self._next_at = start + (time.monotonic() - start) / _REPORT_SHARE

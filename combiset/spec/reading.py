@@ -113,7 +113,9 @@ def _goal(outputs: Section) -> dict[str, Any]:
         output = outputs.section(name, 'a table such as { goal = "min", unit = "kg" }')
         output.allow(("goal", "min", "max", "unit"))
         if "goal" in output:
-            objectives[name] = output.choice("goal", ("min", "max"))
+            objectives[name] = output.get(
+                "goal", lambda way: way in ("min", "max"), '"min" or "max"'
+            )
         if (ends := output.ends(output.number)) != (None, None):
             limits[name] = ends
         if "unit" in output:

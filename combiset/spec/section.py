@@ -89,10 +89,6 @@ class Section:
     def text(self, key: str) -> Any:
         return self.get(key, is_text, "a string in quotes")
 
-    def choice(self, key: str, choices: Collection[str]) -> Any:
-        listed = " or ".join(f'"{choice}"' for choice in choices)
-        return self.get(key, lambda value: is_text(value) and value in choices, listed)
-
     def names(self, key: str) -> list[str]:
         """One name or a list of them. A whole number stands for its digits."""
 

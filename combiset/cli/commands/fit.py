@@ -83,12 +83,12 @@ def _say_validation(title: str, facts: dict[str, Any]) -> None:
 
 def _sized(space: "Space", sets: list[Any], source: Path) -> "Space":
     """The space with the range of sizes that the table has."""
-    from combiset import spaces
+    from combiset.spaces.rebuilding import changed_space
 
     if any(a_set is None for a_set in sets):
         raise InputError(f"{source} has ids but no sets; give --set-column")
     sizes = [len(a_set) for a_set in sets]
-    return spaces.from_dict(space.to_dict() | {"size": [min(sizes), max(sizes)]})
+    return changed_space(space, {"size": (min(sizes), max(sizes))})
 
 
 def fit(

@@ -7,7 +7,7 @@ from typer import Option
 
 from combiset.cli import exchange
 from combiset.cli.flags.goal import parse_units
-from combiset.cli.flags.shared import Feasible, Json, Output, Study
+from combiset.cli.flags.shared import Feasible, Json, Many, Output, Study
 from combiset.cli.printing import check_output, say, say_json
 
 
@@ -16,8 +16,7 @@ def report(
     output: Output = None,
     title: Annotated[str | None, Option(metavar="TEXT", help="The page's heading.")] = None,
     unit: Annotated[
-        list[str] | None,
-        Option(metavar="NAME=UNIT", help="The unit of an output, a mark or x. Repeatable."),
+        Many, Option(metavar="NAME=UNIT", help="The unit of an output, a mark or x. Repeatable.")
     ] = None,
     baseline: Annotated[
         int | None, Option(metavar="ID", help="An evaluation to compare the answer with.")

@@ -1,7 +1,7 @@
 """The `run` command, and the flags that say how a simulator is called."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Exit, Option
 
@@ -9,11 +9,8 @@ from combiset.cli import exchange
 from combiset.cli.commands.status import show_status
 from combiset.cli.flags.shared import Feasible, Json, Study
 from combiset.cli.printing import check_output
-from combiset.cli.progress import LiveReport, Progress, tell_user
+from combiset.cli.progress import Progress, tell_user
 from combiset.errors import EvaluationError
-
-if TYPE_CHECKING:
-    from combiset.optimizer import Evaluation
 
 Command = Annotated[
     list[str],
@@ -69,14 +66,7 @@ def run(
         check_output(report, study)
         check_report_path(report)
     opt = exchange.open_to_search(study, feasible)
-    lines = Progress(opt, evals, jobs if scheduler else jobs or 1, max_seconds)
-    page = None if report is None else LiveReport(opt, report)
-
-    def show(evaluation: "Evaluation") -> None:
-        lines.show(evaluation)
-        if page is not None:
-            page.refresh()
-
+    progress = Progress(opt, evals, jobs if scheduler else jobs or 1, max_seconds, report)
     try:
         result = run_command(
             opt,
@@ -86,7 +76,7 @@ def run(
             timeout=as_time_limit(timeout, "--timeout"),
             scheduler=scheduler,
             target=target,
-            callback=show,
+            callback=progress.show,
             template=template,
             result=result_file,
             keep=keep,
@@ -98,9 +88,7 @@ def run(
             raise Exit(128 + interrupt.number) from None
         raise
     except EvaluationError:
-        if page is not None:
-            page.write()
+        progress.write_report()
         raise
-    if page is not None:
-        page.write()
+    progress.write_report()
     show_status(result, as_json)
