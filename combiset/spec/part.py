@@ -111,11 +111,7 @@ class StatedPart:
             # A file in degrees says nothing about the plane on which the study lies.
             return ours if old.dimension == 0 or (has_file and said.geographic) else said
         if said != ours and not has_file:
-            raise InputError(
-                f"the study is in {ours} and stays so; leave out {option('crs')} and "
-                f"{option('geographic', said.geographic)}, and give files that are in that system "
-                "or name their own"
-            )
+            self.notes.append(f"the study is in {ours} and stays so; nothing was read as {said}")
         return ours
 
     def _noted(self, area: Region) -> Any:

@@ -203,7 +203,8 @@ def test_the_flag_crs_is_not_passed_over(command):
     assert "name that with --crs" in command("amend s.h5 --keep-out lake.gpkg", 1)
     command("amend s.h5 --keep-out lake.gpkg --crs EPSG:3395")
     assert offered() == {"A", "C", "D"}
-    assert "stays so" in command("amend s.h5 --keep-out small.wkt --crs EPSG:25832", 1)
+    assert "stays so" in command("amend s.h5 --size 2 --crs EPSG:25832")
+    assert cs.Optimizer.open("s.h5").space.crs == "EPSG:3395"
     assert "no known reference system" in command("amend s.h5 --size 2 --crs nonsense", 1)
 
 

@@ -61,8 +61,10 @@ def _space_changes(
     space: "Space", kind: str, rules: PartFlags, allow: Many, columns: ColumnFlags, file: FileFlags
 ) -> dict[str, Any]:
     """The arguments of ``Optimizer.amend`` for one kind of member, or for the whole space."""
-    is_for_a_part = kind or allow or columns.names_a_system
-    if not is_for_a_part and rules == PartFlags(min_distance=rules.min_distance):
+    is_for_all = space.part_list.has_kinds and not kind and not allow
+    if is_for_all and rules == PartFlags(min_distance=rules.min_distance):
+        if columns.names_a_system:
+            note("Note: the reference system was left as it is; name its kind with --part")
         return {} if rules.min_distance is None else {"min_distance": rules.min_distance}
     if kind not in space.parts:
         if "" in space.parts:
