@@ -15,7 +15,48 @@ from combiset.tables.results.set_cells import QUOTED, SetForm, parse_cell, quote
 
 def read_set(space: Space, text: str) -> Any:
     """The set in the user's form, with its members in the order written."""
-    text = text.strip()
+    literal = _read_literally(space, text)
+    if literal is None:
+        return _read_notation(space, text.strip())
+    try:
+        a_set = _read_notation(space, text.strip())
+        space.encode(a_set)
+    except InputError:
+        return literal
+    return a_set
+
+
+def _read_literally(space: Space, text: str) -> Any:
+    """A simulator's ``{set}``, in which brackets, quotes and spaces belong to the names.
+
+    None if the text is no such line.
+    """
+    members = []
+    for row in text.split("," if space.part_list.is_plain_subset else ";"):
+        cells = row.split(",")
+        kind = cells.pop(0) if space.part_list.has_kinds else ""
+        if kind not in space.parts:
+            return None
+        part = space.parts[kind]
+        names = ["id", *part.marks] if part.is_sites else part.columns
+        if len(cells) != len(names):
+            return None
+        members.append({"kind": kind} | dict(zip(names, cells, strict=True)))
+    if not _in_order(space, [member["kind"] for member in members]):
+        return None
+    try:
+        a_set = space.from_members(members)
+        return a_set if len(space.encode(a_set)) == len(members) else None
+    except InputError:
+        return None
+
+
+def _in_order(space: Space, kinds: list[str]) -> bool:
+    """Whether they follow the parts, as the members' numbers do."""
+    return kinds == sorted(kinds, key=list(space.parts).index)
+
+
+def _read_notation(space: Space, text: str) -> Any:
     if not space.part_list.has_kinds:
         if not text and space.size[0]:
             raise InputError("the set is empty; name its members")
@@ -79,7 +120,7 @@ def _by_row(space: Space, text: str) -> dict[str, str]:
     members = [",".join(row[1:]).strip() for row in rows]
     if not set(kinds) <= set(space.parts) or not all(members) or (space.size[0] and not rows):
         raise _not_by_kind(space, text)
-    if kinds != sorted(kinds, key=list(space.parts).index):  # members' numbers go by that order
+    if not _in_order(space, kinds):
         raise InputError(f"write the members' kinds in the order {', '.join(space.parts)}")
     found = dict.fromkeys(kinds, "")
     for kind, member in zip(kinds, members, strict=True):

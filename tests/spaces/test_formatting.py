@@ -163,3 +163,18 @@ FIELD = Combined(
 def test_a_text_that_is_no_whole_set_is_refused(text, message):
     with pytest.raises(InputError, match=message):
         read_set(FIELD, text)
+
+
+@pytest.mark.parametrize("name", ["pump (big)", "{6B29-FC40}", "a|b", "a...", " a", "a ", '"a"'])
+def test_a_simulator_gets_names_without_separators_as_they_are(name):
+    wells = Subsets([[0, 0], [1, 1]], 1, labels=[name, "z"], marks={"use": [name, "z"]})
+    pumps = PointSets([(0, 9), (0, 9)], 1, marks={"type": [name, "z"]})
+    for space, a_set, text in [
+        (Subsets(None, 2, labels=[name, "y", "z"]), [name, "z"], f"{name},z"),
+        (wells, {name: {"use": name}}, f"{name},{name}"),
+        (pumps, [[3, 4, name]], f"3.0,4.0,{name}"),
+        (Combined({name: pumps}), {name: [[3, 4, "z"]]}, f"{name},3.0,4.0,z"),
+    ]:
+        code = space.encode(a_set)
+        assert formatting.as_argument(space, code) == text
+        assert space.key(space.encode(read_set(space, text))) == space.key(code)
