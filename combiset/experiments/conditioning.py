@@ -53,6 +53,11 @@ class Limit:
     invertible_at: float
     singular_at: float
 
+    @property
+    def label(self) -> str:
+        """The cause for people to read. Programs read `cause` in the JSON, so that one is fixed."""
+        return self.cause.replace("range", "length scale")
+
 
 def conditioning_table(
     counts: Sequence[int] = _COUNTS,
@@ -138,7 +143,7 @@ def plot_conditioning(
         axes.loglog(values, [conditioning(stressed(v)).condition_number for v in values], "#0072b2")
         axes.axvline(limit.singular_at, color="black", ls="--", lw=1)
         axes.set_title(f"singular at {limit.singular_at:.2g}", size=10)
-        axes.set(xlabel=limit.cause, ylabel="condition number")
+        axes.set(xlabel=limit.label, ylabel="condition number")
         axes.label_outer()
         if 1 < limit.singular_at / safe < 20:  # too few decades for a logarithmic axis
             axes.set_xscale("linear")
@@ -189,8 +194,8 @@ def _stresses(sets: np.ndarray) -> dict[str, tuple[Callable[[float], np.ndarray]
         return _de(moved)
 
     return {
-        "inner length scale θ_X": (lambda theta: _de(sets, theta_x=theta), 0.3, 1e6),
-        "outer length scale θ_H": (lambda theta: _de(sets, theta_h=theta), 0.5, 1e9),
+        "inner range θ_X": (lambda theta: _de(sets, theta_x=theta), 0.3, 1e6),
+        "outer range θ_H": (lambda theta: _de(sets, theta_h=theta), 0.5, 1e9),
         "θ_X, with θ_H at its bound √2": (lambda theta: _de(sets, theta, sqrt(2)), 0.3, 1e6),
         "shift that tells two sets apart": (with_near_copy, 0.1, 1e-12),
     }

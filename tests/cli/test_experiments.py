@@ -36,6 +36,10 @@ def test_the_default_aquifer_is_called_simulated(cli):
 
 def test_conditioning(cli):
     found = cli.json("conditioning --sets 40")
+    assert [limit["cause"] for limit in found["limits"][:2]] == [
+        "inner range θ_X",
+        "outer range θ_H",
+    ]
     last = found["table"][-1]
     assert (last["ds_rank"], last["ds_condition"], last["de_rank"]) == (25, None, 40)
     assert (found["four_sets"]["ds_rank"], found["four_sets"]["de_rank"]) == (3, 4)

@@ -96,7 +96,7 @@ def conditioning(
         )
         say(f"\nThe paper's four sets: DS has rank {example.ds_rank}, DE rank {example.de_rank}.")
         say(f"\nIn double precision, DE on {limits[0].n_sets} sets of 5 also turns singular, at")
-        say_table((f"  {limit.cause}", f"{limit.singular_at:.2g}") for limit in limits)
+        say_table((f"  {limit.label}", f"{limit.singular_at:.2g}") for limit in limits)
     if plot:
         experiment.plot_conditioning(sets, size, theta_x, theta_h, seed).savefig(plot, dpi=150)
         note(f"Wrote {plot}")
