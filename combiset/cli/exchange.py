@@ -6,13 +6,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from combiset.cli.printing import note, note_reading
-from combiset.errors import InputError
+from combiset.errors import FileFormatError, InputError
 from combiset.predicate import load_predicate
 
 if TYPE_CHECKING:
     from combiset.optimizer import Optimizer
     from combiset.search import Goal
-    from combiset.spaces import Space
+    from combiset.spaces import Code, Space
     from combiset.tables.results.reader import ResultRow
     from combiset.tables.table import Dialect
 
@@ -88,14 +88,27 @@ def read_records(
     )
     note_reading(found.notes, found.skipped)
     if not found.records:
-        raise InputError(f"{path} has no usable row; fill in its sets and values")
+        raise FileFormatError(f"{path} has no usable row; fill in its sets and values")
     for record in found.records:
         try:
             if record.members is not None:
-                space.encode(record.members)
+                _follow_the_parts(space, space.encode(record.members), record)
         except InputError as error:
-            raise InputError(f"{path}, line {record.line}: {error}") from error
+            raise FileFormatError(f"{path}, line {record.line}: {error}") from error
     return found.records
+
+
+def _follow_the_parts(space: "Space", code: "Code", record: "ResultRow") -> None:
+    """A row lists its members' numbers as it lists the kinds, and a study as it lists its parts."""
+    if not space.part_list.has_kinds:
+        return
+    written = sorted(
+        (member.kind for member in space.members(code)), key=list(record.members).index
+    )
+    order = [i for kind in space.parts for i, own in enumerate(written) if own == kind]
+    for name, output in record.outputs.items():
+        if isinstance(output, list) and len(output) == len(order):
+            record.outputs[name] = [output[i] for i in order]
 
 
 def write_table(output: Path | None, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

@@ -102,3 +102,27 @@ def test_a_member_that_cannot_be_read_is_not_left_out(combiset, text):
     assert status != 0
     assert "is not a set of points" in printed
     assert cs.Optimizer.open("s.h5").result().evaluations == []
+
+
+def test_members_keep_their_numbers_in_a_table_that_lists_the_kinds_in_another_order(combiset):
+    parts = {"pump": pumps(), "gauge": sites("A", "B")}
+    first = cs.Optimizer.create("first.h5", cs.Combined(parts))
+    first.tell({"pump": [[3, 4]], "gauge": ["A", "B"]}, {"value": [1, 20, 30], "other": [7, 8]})
+    combiset("export", "first.h5", "-o", "all.csv")
+    second = cs.Optimizer.create("second.h5", cs.Combined(dict(reversed(parts.items()))))
+    status, printed = combiset("tell", "second.h5", "--from", "all.csv")
+    assert status == 0, printed
+    (told,) = second.result().evaluations
+    assert told.outputs["value"].tolist() == [20, 30, 1]
+    assert told.outputs["other"].tolist() == [7, 8]
+
+
+def test_a_table_that_was_split_wrongly_gets_advice_that_works(combiset):
+    space = sites("a b", "c d", marks={"1": (1, 9)})
+    cs.Optimizer.create("s.h5", space)
+    Path("best.csv").write_text("id,x,y,1,evaluation,state,value\na b,0,0,2,1,done,1\n")
+    status, printed = combiset("tell", "s.h5", "--from", "best.csv", "--separator", ";")
+    assert status != 0
+    assert "or --separator" in printed
+    assert combiset("tell", "s.h5", "--from", "best.csv", "--separator", ",")[0] == 0
+    assert best_set("s.h5") == {"a b": {"1": 2}}

@@ -7,7 +7,7 @@ from typing import Literal
 from combiset.tables.table import Table
 from combiset.tables.tabular.vocabulary import has_role
 
-State = Literal["done", "failed", "unfinished"]
+TrialState = Literal["done", "failed", "unfinished"]
 
 FAILURE = re.compile(
     r"(?i)fail.*|err(or|ored)?\b.*|crash.*|time.?out|timed.out|[-+]?(nan|inf(inity)?)"
@@ -38,7 +38,7 @@ def word(cell: str) -> str:
     return re.sub(r"^\w*(State|Status)\.|^STATUS_", "", cell)
 
 
-def _state(cell: str) -> State | None:
+def _state(cell: str) -> TrialState | None:
     if FAILURE.fullmatch(word(cell)):
         return "failed"
     if _UNFINISHED.fullmatch(word(cell)):
@@ -57,9 +57,9 @@ def state_columns(table: Table, taken: Collection[int] = ()) -> list[int]:
     ]
 
 
-def states(table: Table, taken: Collection[int] = ()) -> list[tuple[State, str]]:
+def states(table: Table, taken: Collection[int] = ()) -> list[tuple[TrialState, str]]:
     """How each row's trial ended, and the table's own word for that."""
-    found: list[tuple[State, str]] = [("done", "")] * len(table.rows)
+    found: list[tuple[TrialState, str]] = [("done", "")] * len(table.rows)
     for column in state_columns(table, taken):
         for i, row in enumerate(table.rows):
             state = _state(row.cells[column])

@@ -12,7 +12,7 @@ from combiset.tables.tabular import printed
 from combiset.tables.tabular.numbers import is_missing, is_number, parse_number
 from combiset.tables.tabular.splitting import Row
 
-Output = float | list[float]
+ReadOutput = float | list[float]
 
 OWN_COLUMNS = ("id", "set", "state", "reason", "asked_at", "told_at", "seconds", "note")
 """What an export writes beside the outputs."""
@@ -79,7 +79,7 @@ class OutputColumn:
 
     name: str
     column: int
-    cells: list[Output | str]
+    cells: list[ReadOutput | str]
 
     @classmethod
     def read(cls, table: Table, name: str, column: int, ignore: Collection[int]) -> "OutputColumn":

@@ -12,8 +12,8 @@ from combiset.options import option
 from combiset.tables.results import other_tools
 from combiset.tables.results.output_columns import (
     OWN_COLUMNS,
-    Output,
     OutputColumn,
+    ReadOutput,
     find_output,
     holds_numbers,
     is_export,
@@ -49,12 +49,12 @@ class ResultRow:
 
     line: int
     members: Any
-    outputs: dict[str, Output]
+    outputs: dict[str, ReadOutput]
     reason: str = ""
     id: int | None = None
 
     @property
-    def value(self) -> Output | None:
+    def value(self) -> ReadOutput | None:
         return self.outputs.get("value")
 
 
@@ -111,7 +111,7 @@ def _gather(table: Table, records: list[ResultRow], needed: Collection[str]) -> 
 
 def _outcome(
     table: Table, i: int, needed: list[OutputColumn], others: list[OutputColumn], failure: str
-) -> tuple[dict[str, Output], str]:
+) -> tuple[dict[str, ReadOutput], str]:
     """Row i's outputs, or none and why. `failure` is its state if that says that it failed."""
     row = table.rows[i]
     cells = (row.cells[output.column] for output in needed)
@@ -122,7 +122,7 @@ def _outcome(
         if isinstance(problem := output.cells[i], str):
             raise table.error(row, output.column, f"{problem}; write a number, 'failed' or nothing")
 
-    def given(columns: list[OutputColumn]) -> dict[str, Output]:
+    def given(columns: list[OutputColumn]) -> dict[str, ReadOutput]:
         found = {c.name: x for c in columns if not isinstance(x := c.cells[i], str)}
         return {name: x for name, x in found.items() if isinstance(x, list) or math.isfinite(x)}
 
@@ -251,7 +251,7 @@ def read_results(
     if layout is None and (id_column is None or value_column is False):
         raise FileFormatError(
             f"cannot tell which columns of {table.path} hold the sets, among {table.listing()}; "
-            f"give {option('set_column')}"
+            f"give {option('set_column')}, or {option('separator')} if its rows were split wrongly"
         )
     taken = layout.columns if layout else []
     used = [*taken, *([] if id_column is None else [id_column])]
