@@ -77,6 +77,17 @@ def test_no_files_import_each_other_in_a_cycle():
     assert import_cycle("combiset") == []
 
 
+def unseen_folders(package):
+    """Python imports from a folder without ``__init__.py``, but the graph of imports omits it."""
+    folders = {path.parent for path in package.rglob("*.py")}
+    return sorted(folder.name for folder in folders if not (folder / "__init__.py").exists())
+
+
+def test_no_folder_escapes_the_search_for_cycles(planted):
+    assert unseen_folders(planted({"loose/a.py": ""})) == ["loose"]
+    assert unseen_folders(PACKAGE) == []
+
+
 def crowded_folders(package):
     folders = [path.parent for path in package.rglob("*.py")]
     return sorted({folder.name for folder in folders if folders.count(folder) > MOST_MODULES})
@@ -92,25 +103,46 @@ def test_no_folder_is_crowded():
     assert crowded_folders(PACKAGE) == []
 
 
+def modules_of(package):
+    for path in sorted(package.rglob("*.py")):
+        module = ".".join(path.relative_to(package.parent).with_suffix("").parts)
+        yield module.removesuffix(".__init__"), ast.parse(path.read_text(encoding="utf-8"))
+
+
 def class_homes(package):
     """The modules that define each class whose name has no leading underscore."""
     homes = defaultdict(list)
-    for path in sorted(package.rglob("*.py")):
-        module = ".".join(path.relative_to(package.parent).with_suffix("").parts)
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+    for module, tree in modules_of(package):
+        for node in ast.walk(tree):
             if isinstance(node, ast.ClassDef) and not node.name.startswith("_"):
-                homes[node.name].append(module.removesuffix(".__init__"))
+                homes[node.name].append(module)
     return homes
 
 
 def shared_names(package):
-    return {name: homes for name, homes in class_homes(package).items() if len(homes) > 1}
+    """Those of classes, and of type aliases: capitalised names that a module assigns."""
+    homes = class_homes(package)
+    for module, tree in modules_of(package):
+        for node in tree.body:
+            if not isinstance(node, ast.Assign | ast.AnnAssign):
+                continue
+            name = ast.unparse(node.targets[0] if isinstance(node, ast.Assign) else node.target)
+            is_variable = isinstance(node.value, ast.Call)  # a TypeVar, which is local by nature
+            if re.fullmatch(r"[A-Z][a-z]\w*", name) and not is_variable:
+                homes[name].append(module)
+    return {name: modules for name, modules in homes.items() if len(modules) > 1}
 
 
 def test_a_shared_class_name_is_noticed(planted):
     source = "class Table: ...\nclass _Private: ..."
     package = planted({"a.py": source, "deep/b.py": source + "\nclass Row: ..."})
     assert shared_names(package) == {"Table": ["planted.a", "planted.deep.b"]}
+
+
+@pytest.mark.parametrize("alias", ["Table = list[int]", "Table: TypeAlias = int | str"])
+def test_an_alias_that_shares_a_name_is_noticed(planted, alias):
+    package = planted({"a.py": "class Table: ...\nLIMIT = 1", "b.py": alias + "\nLIMIT = 2"})
+    assert shared_names(package) == {"Table": ["planted.a", "planted.b"]}
 
 
 def test_no_two_classes_share_a_name():
@@ -200,7 +232,7 @@ def entries(docstring, *sections):
 
 def is_untyped(annotation):
     if isinstance(annotation, str):
-        return "Any" in annotation.split(" | ")
+        return not {"Any", "typing.Any"}.isdisjoint(annotation.split(" | "))
     is_union = typing.get_origin(annotation) in (typing.Union, type(int | str))
     options = typing.get_args(annotation) if is_union else [annotation]
     return any(option is Any or option is inspect.Parameter.empty for option in options)
@@ -327,6 +359,7 @@ def measure(x: float, y: float | None = None, **options: int) -> "list[Reading]"
         ("x: float", "x", "measure: the argument x is Any"),
         ("y: float | None", "y: Any | None", "measure: the argument y is Any"),
         ("y: float | None", "y: 'Any | None'", "measure: the argument y is Any"),
+        ("x: float", "x: 'typing.Any'", "measure: the argument x is Any"),
         ("options: int", "options: Any", "measure: the argument options is Any"),
         ("wells: Their", "sites: Their", "Survey: the argument wells has no entry"),
         ("depth: In", "deep: In", "Reading: the attribute depth has no entry"),

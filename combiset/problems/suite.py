@@ -85,7 +85,7 @@ _INFORMED = {
     "ozone2_misled": ("ozone2", "misleading"),
 }
 
-Family = Literal["core", "outside", "informed", "goals", "waterflood", "all"]
+SuiteFamily = Literal["core", "outside", "informed", "goals", "waterflood", "all"]
 FAMILIES = {
     "core": (*_CORE_FROM_DATA, "aquifer", *_CORE_GENERATED),
     "outside": tuple(_OUTSIDE),
@@ -95,7 +95,7 @@ FAMILIES = {
 }
 
 
-def suite_names(with_data: bool = True, family: Family = "core") -> tuple[str, ...]:
+def suite_names(with_data: bool = True, family: SuiteFamily = "core") -> tuple[str, ...]:
     """List problems of the benchmark suite.
 
     Args:

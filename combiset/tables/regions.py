@@ -15,7 +15,7 @@ from combiset.errors import FileFormatError
 from combiset.options import only_options, option
 from combiset.tables.coordinates.detection import Statement, find_coordinates
 from combiset.tables.gis import reproject
-from combiset.tables.gis.crs import CrsLike, Reference, transform_shapes
+from combiset.tables.gis.crs import CrsInput, Reference, transform_shapes
 from combiset.tables.gis.files import is_gis
 from combiset.tables.gis.layers import POLYGONS, Layer, choose_layer, read_layers, split_choice
 from combiset.tables.gis.reproject import Caution
@@ -283,7 +283,7 @@ def read_region(
     *,
     geographic: bool | None = None,
     dialect: Dialect | None = None,
-    crs: CrsLike | None = None,
+    crs: CrsInput | None = None,
     coords: Sequence[str] | None = None,
     id_column: str | Sequence[str] | bool = True,
     angles: str | None = None,

@@ -11,7 +11,7 @@ import numpy as np
 from combiset.errors import FileFormatError
 from combiset.options import option
 from combiset.tables.coordinates.detection import Coordinates, Statement, find_coordinates
-from combiset.tables.gis.crs import CrsLike, Reference
+from combiset.tables.gis.crs import CrsInput, Reference
 from combiset.tables.table import Dialect, Skipped, Table, read_table, skip
 from combiset.tables.tabular.numbers import is_missing, is_number
 from combiset.tables.tabular.splitting import Row
@@ -212,7 +212,7 @@ def read_sites(
     coords: Sequence[str] | bool = True,
     geographic: bool | None = None,
     dialect: Dialect | None = None,
-    crs: CrsLike | None = None,
+    crs: CrsInput | None = None,
     angles: str | None = None,
     hemisphere: str | None = None,
 ) -> SiteList:

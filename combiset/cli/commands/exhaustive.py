@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Exit, Option
 
 from combiset.cli import exchange
-from combiset.cli.commands.run import Command, ResultFile, Template, Timeout
+from combiset.cli.commands.run import Command, ResultFile, TemplateFolder, Timeout
 from combiset.cli.flags.shared import Feasible, Jobs, Json, Study
 from combiset.cli.printing import note, progress, say, say_json, say_table
 from combiset.errors import InputError
@@ -22,7 +22,7 @@ def exhaustive(
         Path | None, Option(metavar="FILE", help="Keep the outputs here, and resume from it.")
     ] = None,
     jobs: Jobs = 1,
-    template: Template = None,
+    template: TemplateFolder = None,
     result_file: ResultFile = None,
     timeout: Timeout = None,
     feasible: Feasible = None,

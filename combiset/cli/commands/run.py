@@ -19,7 +19,7 @@ Command = Annotated[
 Timeout = Annotated[
     str | None, Option(metavar="TIME", help="End and fail a slower call: seconds, or as 45m or 2h.")
 ]
-Template = Annotated[
+TemplateFolder = Annotated[
     Path | None,
     Option(
         metavar="DIR", help="Run each call in its own copy, with each NAME.j2 rendered to NAME."
@@ -37,7 +37,7 @@ def run(
     jobs: Annotated[
         int | None, Option(min=1, metavar="N", help="How many at once: 1, or the whole cluster.")
     ] = None,
-    template: Template = None,
+    template: TemplateFolder = None,
     result_file: ResultFile = None,
     keep: Annotated[
         str, Option(metavar="WHICH", help="The copies of the template to keep: failed, all, none.")

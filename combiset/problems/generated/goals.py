@@ -17,19 +17,19 @@ from combiset.problems.objectives import OutputsObjective, drawn_identity
 from combiset.problems.problem import Problem
 from combiset.spaces import PointSets, Subsets
 
-Columns = dict[str, np.ndarray]
+NamedArrays = dict[str, np.ndarray]
 
 HELD_OUT = ("depot_loads", "three_species", "limited_front", "quiet_masts", "failing_points")
 
 
-def _on_sites(name: str, formula: partial[Columns], sites: np.ndarray, **goal: Any) -> Problem:
+def _on_sites(name: str, formula: partial[NamedArrays], sites: np.ndarray, **goal: Any) -> Problem:
     labels = [f"s{i + 1}" for i in range(len(sites))]
     objective = OutputsObjective(formula, drawn_identity(formula), labels)
     space = Subsets(sites, 5, labels=labels)
     return Problem(name, objective, space, budget=80, proven=True, **goal)
 
 
-def _on_points(name: str, formula: partial[Columns], marks: Any = None, **goal: Any) -> Problem:
+def _on_points(name: str, formula: partial[NamedArrays], marks: Any = None, **goal: Any) -> Problem:
     space = PointSets(UNIT_SQUARE, 4, marks=marks)
     objective = OutputsObjective(formula, drawn_identity(formula), columns=len(space.columns))
     return Problem(name, objective, space, budget=80, **goal)
@@ -39,7 +39,7 @@ def _fading(points: np.ndarray, targets: np.ndarray, reach: float) -> np.ndarray
     return np.exp(-0.5 * (distances(points, targets) / reach) ** 2)
 
 
-def _alarm(heard: np.ndarray, noise: np.ndarray, sets: np.ndarray) -> Columns:
+def _alarm(heard: np.ndarray, noise: np.ndarray, sets: np.ndarray) -> NamedArrays:
     return {"warned": formulas.detected(heard, sets), "nuisance": noise[sets].sum(1).mean(1)}
 
 
@@ -51,7 +51,7 @@ def sirens(name: str, rng: Generator) -> Problem:
     return _on_sites(name, formula, sites, maximize=True, description=about, **goal)
 
 
-def _depots(cost: np.ndarray, sets: np.ndarray) -> Columns:
+def _depots(cost: np.ndarray, sets: np.ndarray) -> NamedArrays:
     costs = cost[sets]
     served = costs == costs.min(axis=1, keepdims=True)
     return {"distance": costs.min(axis=1).mean(axis=1), "load": served.mean(axis=2)}
@@ -65,7 +65,7 @@ def depot_loads(name: str, rng: Generator) -> Problem:
     return _on_sites(name, formula, sites, description=about, **goal)
 
 
-def _services(cost: np.ndarray, chance: np.ndarray, sets: np.ndarray) -> Columns:
+def _services(cost: np.ndarray, chance: np.ndarray, sets: np.ndarray) -> NamedArrays:
     return {"distance": formulas.nearest(cost, sets), "detected": formulas.detected(chance, sets)}
 
 
@@ -78,7 +78,7 @@ def two_services(name: str, rng: Generator) -> Problem:
     return _on_sites(name, formula, sites, objectives=objectives, description=about)
 
 
-def _habitats(chances: np.ndarray, sets: np.ndarray) -> Columns:
+def _habitats(chances: np.ndarray, sets: np.ndarray) -> NamedArrays:
     species = ("birds", "bats", "newts")
     return {name: formulas.detected(own, sets) for name, own in zip(species, chances, strict=True)}
 
@@ -101,7 +101,7 @@ def limited_front(name: str, rng: Generator) -> Problem:
     return _reserves(name, rng, description=about, **goal)
 
 
-def _unstable_sites(cost: np.ndarray, unstable: np.ndarray, sets: np.ndarray) -> Columns:
+def _unstable_sites(cost: np.ndarray, unstable: np.ndarray, sets: np.ndarray) -> NamedArrays:
     return {"value": np.where(unstable[sets].any(axis=1), np.nan, formulas.nearest(cost, sets))}
 
 
@@ -114,7 +114,7 @@ def failing_sites(name: str, rng: Generator) -> Problem:
     return _on_sites(name, formula, sites, description=about)
 
 
-def _pumping(springs: np.ndarray, sets: np.ndarray) -> Columns:
+def _pumping(springs: np.ndarray, sets: np.ndarray) -> NamedArrays:
     """Rows are x, y and rate. A pump lowers the water less where springs feed it."""
     places, rate = sets[..., :2], sets[..., 2]
     apart = np.linalg.norm(places[:, :, None] - places[:, None], axis=-1)
@@ -131,7 +131,7 @@ def pump_drawdown(name: str, rng: Generator) -> Problem:
     return _on_points(name, formula, {"rate": (0.1, 1.0)}, maximize=True, description=about, **goal)
 
 
-def _masts(homes: np.ndarray, sets: np.ndarray) -> Columns:
+def _masts(homes: np.ndarray, sets: np.ndarray) -> NamedArrays:
     signal, exposure = _fading(sets, homes, 0.2), _fading(sets, homes, 0.1)
     return {"served": signal.max(axis=1).mean(axis=1), "exposure": exposure.sum(1).mean(1)}
 
@@ -143,7 +143,7 @@ def quiet_masts(name: str, rng: Generator) -> Problem:
     return _on_points(name, formula, objectives=objectives, description=about)
 
 
-def _stations(homes: np.ndarray, works: np.ndarray, sets: np.ndarray) -> Columns:
+def _stations(homes: np.ndarray, works: np.ndarray, sets: np.ndarray) -> NamedArrays:
     spread = np.linalg.norm(sets - sets.mean(axis=1, keepdims=True), axis=-1).sum(axis=1)
     return {
         "to_homes": _mean_distance(homes, sets),
@@ -159,7 +159,7 @@ def three_costs(name: str, rng: Generator) -> Problem:
     return _on_points(name, formula, objectives=objectives, description=about)
 
 
-def _unstable_ground(clients: np.ndarray, marsh: np.ndarray, sets: np.ndarray) -> Columns:
+def _unstable_ground(clients: np.ndarray, marsh: np.ndarray, sets: np.ndarray) -> NamedArrays:
     sinks = (distances(sets, marsh) < 0.25).any(axis=(1, 2))
     return {"value": np.where(sinks, np.nan, _mean_distance(clients, sets))}
 

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     import pyproj
 
 # A name such as "EPSG:25832", an EPSG number, WKT, a PROJ string, or the system itself.
-CrsLike = Union[str, int, "pyproj.CRS"]
+CrsInput = Union[str, int, "pyproj.CRS"]
 
 WGS84 = "EPSG:4326"
 # A straight edge bends when it is transformed, so it is first cut to this share of the extent.
