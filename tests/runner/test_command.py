@@ -46,7 +46,7 @@ def test_the_simulator_gets_labels_as_text_and_its_output_is_kept(tmp_path):
         "points": (points := np.eye(6)[:, :2].tolist()),
         "members": [{"id": a, "x": x, "y": y} for a, (x, y) in zip(labels, points, strict=True)],
     }
-    assert argument == "1:" + ",".join(labels)
+    assert argument == '1:"=1+1","a b;c",007,"x,y","{file}","$(é)"'  # quoted, as one has a comma
     rows = list(csv.reader((tmp_path / "s.h5.logs/1.stderr").read_text().splitlines()))
     assert [row[0] for row in rows] == ["id", *labels]
     assert rows[:2] == [["id", "x", "y"], ["=1+1", "1.0", "0.0"]]
