@@ -10,15 +10,14 @@ from typing import Any
 import numpy as np
 
 from combiset.errors import InputError
+from combiset.spaces.inputs.values import Ends
 from combiset.store.columns import ABSENT, Columns
 from combiset.store.records import Outputs
 
 MOST_OBJECTIVES = 4
 _SIGNS = {"min": 1.0, "max": -1.0}
 
-Bounds = tuple[float | None, float | None]
-"""A limit's ``(low, high)``, with None for no bound."""
-Limits = Mapping[str, Bounds]
+Limits = Mapping[str, Ends]
 """The bounds of outputs, by name."""
 
 
@@ -203,7 +202,7 @@ def _checked_objectives(objectives: Any) -> dict[str, str]:
     return dict(objectives)
 
 
-def _checked_limits(limits: Any) -> dict[str, Bounds]:
+def _checked_limits(limits: Any) -> dict[str, Ends]:
     if not isinstance(limits, Mapping):
         raise InputError(
             f"limits must map each output to (low, high), as in {{'mass': (None, 50_000)}}; "
@@ -212,7 +211,7 @@ def _checked_limits(limits: Any) -> dict[str, Bounds]:
     return {name: _checked_bounds(name, pair) for name, pair in limits.items()}
 
 
-def _checked_bounds(name: Any, pair: Any) -> Bounds:
+def _checked_bounds(name: Any, pair: Any) -> Ends:
     _check_name(name)
     given = tuple(pair) if np.iterable(pair) and not isinstance(pair, str | set) else ()
     numeric = all(b is None or (isinstance(b, Real) and not math.isnan(b)) for b in given)

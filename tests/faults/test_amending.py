@@ -147,6 +147,12 @@ def test_replacing_fixed_points_names_those_that_go(command):
     assert opt.ask().tolist() == [[1, 1], [3, 4]]
 
 
+def test_a_new_axis_asks_for_the_fixed_points_again(command):
+    command("init s.h5 --bounds 0:9,0:9 --size 4 --fixed 1,2")
+    assert "give --fixed again" in command("amend s.h5 --bounds 0:9,0:9,0:9", status=1)
+    command("amend s.h5 --bounds 0:9,0:9,0:9 --fixed 1,2,3")
+
+
 def test_the_mark_of_an_included_site_is_fixed():
     space = cs.Subsets(SQUARE, 2, labels=["EW1", "b", "c", "d"], marks={"rate": (0, 100)})
     opt = cs.Optimizer(space, model="random")

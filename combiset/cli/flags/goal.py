@@ -11,7 +11,7 @@ from combiset.cli.flags.shared import Many
 from combiset.errors import InputError
 
 if TYPE_CHECKING:
-    from combiset.goals.goal import Bounds
+    from combiset.spaces.inputs.values import Ends
 
 _SENSES = {
     **dict.fromkeys(("min", "minimize", "minimise"), "min"),
@@ -67,7 +67,7 @@ def parse_objectives(texts: list[str], maximize: bool | None = False) -> dict[st
     return objectives
 
 
-def parse_limits(texts: list[str], flag: str = "--limit") -> dict[str, "Bounds"]:
+def parse_limits(texts: list[str], flag: str = "--limit") -> dict[str, "Ends"]:
     """Several limits on one output must all hold."""
     ends: dict[str, tuple[float, float]] = {}
     for text in texts:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from combiset.errors import InputError
+from combiset.options import option
 from combiset.spaces.config.base import PartConfig
 from combiset.spaces.inputs import containers
 from combiset.spaces.inputs.values import read_number
@@ -37,7 +38,12 @@ def read_fixed(
 
 def _read_point(point: Any, axes: Sequence[str], marks: Marks) -> FixedPoint:
     d, names = len(axes), [*axes, *marks.given]
-    if isinstance(point, FixedPoint) and len(point.place) == d:
+    if isinstance(point, FixedPoint):
+        if len(point.place) != d:
+            raise InputError(
+                f"the fixed point {point.place} does not have the {d} coordinates of the bounds; "
+                f"give {option('fixed')} again too"
+            )
         return FixedPoint(point.place, marks.pinned(point.marks, "a fixed point"))
     if isinstance(point, Mapping) and set(point) <= set(names):
         point = [point.get(name) for name in names]
