@@ -8,10 +8,11 @@ import numpy as np
 
 from combiset.errors import InputError
 from combiset.goals.goal import Quantity, tolerated
+from combiset.optimizer import Result
 from combiset.optimizer.problem import as_units
 from combiset.report import text
-from combiset.report.analysis.ranked_study import RankedStudy
-from combiset.spaces import Member, Space
+from combiset.report.analysis.geometry import Ground
+from combiset.spaces import Member
 from combiset.tables.gis.crs import Reference
 
 # The last digit shown is worth at most this share of the range that a number takes.
@@ -24,17 +25,21 @@ _NEGLIGIBLE = 1e-4  # of a last digit
 
 
 class Notation:
-    """A notation writes the numbers of one study, each with the digits that matter."""
+    """A notation writes the numbers of one study, each with the digits that matter.
 
-    def __init__(self, ranked_study: RankedStudy, units: Mapping[str, str] | None = None) -> None:
-        self.ground, space = ranked_study.ground, ranked_study.space
-        told = [outputs for outputs in ranked_study.history.outputs if outputs is not None]
-        names = [*ranked_study.goal.names, *(name for outputs in told for name in outputs)]
+    ``noun`` is what it calls a member.
+    """
+
+    def __init__(self, result: Result, ground: Ground, units: Mapping[str, str] | None) -> None:
+        self.ground, space = ground, result.space
+        self.noun = "member" if len(space.parts) > 1 else space.part_list.parts[0].config.noun
+        told = [outputs for outputs in result.history.outputs if outputs is not None]
+        names = [*result.goal.names, *(name for outputs in told for name in outputs)]
         self.outputs = list(dict.fromkeys(names))
         self._values = {
             name: [outputs[name] for outputs in told if name in outputs] for name in self.outputs
         }
-        self._limits = ranked_study.goal.limits
+        self._limits = result.goal.limits
         self._steps: dict[tuple[str, bool], float] = {}
         self._whole = {
             name
@@ -51,7 +56,7 @@ class Notation:
                     f"a unit is given for {name!r}, which this study does not have; it has "
                     f"{', '.join(known)}"
                 )
-        self.units = ranked_study.result.units | as_units(units)
+        self.units = result.units | as_units(units)
         self.length_unit = self._length_unit(Reference.of(space))
         if not self.ground.geographic and self.ground.is_uniform:
             self.units = dict.fromkeys(self.ground.axes, self.length_unit) | self.units
@@ -157,8 +162,3 @@ class Notation:
         if exact:
             return f"{text.stated(length)} {unit}".rstrip()
         return f"{text.rounded(float(f'{length:.2g}'), digits=2)} {unit}".rstrip()
-
-
-def noun_for(space: Space) -> str:
-    """What to call a member of this space."""
-    return "member" if len(space.parts) > 1 else space.part_list.parts[0].config.noun

@@ -3,7 +3,7 @@
 import math
 import os
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -14,7 +14,6 @@ import shapely
 from combiset.errors import InputError
 from combiset.report.analysis.geometry import METRES_A_DEGREE
 from combiset.report.analysis.ranked_study import RankedStudy
-from combiset.report.notation import Notation
 from combiset.spaces import Member, Space
 from combiset.spaces.config.sites import site_indices
 
@@ -22,7 +21,10 @@ BackgroundLayer: TypeAlias = str | os.PathLike[str] | shapely.Geometry
 Background: TypeAlias = BackgroundLayer | Iterable[BackgroundLayer]
 
 N_SYMBOLS = 7
+MOST_NAMED = 40  # members on one map
 _MOST_TRIED = 5_000  # points drawn behind the chosen ones
+_MANY_DOTS = 1_000  # beyond which they are drawn small
+_UNSIZED = 0.65  # the width of a symbol without a mark, for 1 at a mark's high end
 _MARGIN = 0.07  # of the longer side, on each side: room for symbols and names
 _SHAPES = (0.3, 1.1)  # the least and the most height of a map, for a width of 1
 _MOST_WIDENED = 1.6  # times: a background up to this much larger is shown whole
@@ -57,6 +59,11 @@ def _simple(shapes: list[Any]) -> np.ndarray:
     return shapely.get_parts(shapely.get_parts(np.array(shapes, dtype=object)))
 
 
+def rings(areas: np.ndarray) -> np.ndarray:
+    """The outlines of polygons, and their holes, which stay unfilled as they wind the other way."""
+    return shapely.get_rings(shapely.orient_polygons(areas))
+
+
 @dataclass(frozen=True)
 class MapFrame:
     """``box`` is ``(2, 2)``, one row per axis. ``height`` is the picture's, for a width of 1."""
@@ -72,15 +79,9 @@ class Scene:
     The frame takes in the ``shown`` members too, as a told set may lie outside the bounds.
     """
 
-    def __init__(
-        self,
-        ranked_study: RankedStudy,
-        notation: Notation,
-        layers: np.ndarray,
-        shown: Sequence[Member],
-    ) -> None:
-        self.ranked_study, self.notation, self.ground = ranked_study, notation, ranked_study.ground
-        self.space = ranked_study.space
+    def __init__(self, ranked_study: RankedStudy, layers: np.ndarray, shown: list[Member]) -> None:
+        self.ranked_study, self.space = ranked_study, ranked_study.space
+        self.notation, self.ground = ranked_study.notation, ranked_study.ground
         self.parts = {kind: part for kind, part in self.space.parts.items() if part.dimension}
         corners = np.pad(self.ground.box.T, ((0, 0), (0, 1)))[:, :2]
         places = np.vstack([corners, *(self.flat([m.place]) for m in shown if m.place)])
@@ -89,13 +90,16 @@ class Scene:
         layers = self._turned(layers)
         self.frame = self._framed(self._widened(box, layers), is_mapped=len(layers) > 0)
         view = shapely.box(*self.frame.box.T.ravel())
-        self.background = layers[shapely.intersects(shapely.envelope(layers), view)]
-        if len(layers) and not len(self.background):
+        background = layers[shapely.intersects(shapely.envelope(layers), view)]
+        if len(layers) and not len(background):
             (west, east), (south, north) = box
             raise InputError(
                 f"the background lies wholly outside the map, which runs from ({west:.7g}, "
                 f"{south:.7g}) to ({east:.7g}, {north:.7g}); give it in the study's coordinates"
             )
+        dimensions = shapely.get_dimensions(background)
+        self.landmarks = shapely.get_coordinates(background[dimensions == 0])
+        self.ways, self.land = background[dimensions == 1], background[dimensions == 2]
 
     def flat(self, places: Any) -> np.ndarray:
         return np.pad(self.ground.unwrapped(np.asarray(places, float)), ((0, 0), (0, 1)))[:, :2]
@@ -191,6 +195,10 @@ class Scene:
         joined = {name: np.vstack(places) for name, places in found.items()}
         return {name: places for name, places in joined.items() if len(places)}
 
+    @property
+    def is_crowded(self) -> bool:
+        return sum(map(len, self.dots.values())) > _MANY_DOTS
+
     @cached_property
     def _text_mark(self) -> str | None:
         """In a space of one kind, a mark such as ``type`` gives the symbols."""
@@ -221,10 +229,10 @@ class Scene:
                 found[kind] = name, min(ends), max(ends)
         return found
 
-    def size(self, member: Member) -> float | None:
+    def size(self, member: Member) -> float:
         """The width of its symbol, up to 1, such that the area grows evenly with its mark."""
         if member.kind not in self.sizing:
-            return None
+            return _UNSIZED
         name, low, high = self.sizing[member.kind]
         share = min(max((member.marks[name] - low) / (high - low), 0), 1)
         return math.sqrt(_LEAST_SIZE**2 + (1 - _LEAST_SIZE**2) * share)

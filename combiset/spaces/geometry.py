@@ -37,6 +37,12 @@ def _directions(degrees: np.ndarray) -> np.ndarray:
     return np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
 
 
+def great_circle(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """The metres between places in degrees, on a sphere; they broadcast."""
+    chord = np.linalg.norm(_directions(a) - _directions(b), axis=-1)
+    return np.asarray(2 * _EARTH_RADIUS * np.arcsin(np.minimum(chord / 2, 1)))
+
+
 def closer_than(
     a: np.ndarray, b: np.ndarray, limit: float | np.ndarray, geographic: bool
 ) -> np.ndarray:
@@ -44,8 +50,7 @@ def closer_than(
     if not geographic:
         squared = sum((a[..., j] - b[..., j]) ** 2 for j in range(a.shape[-1]))
         return np.sqrt(squared) < limit
-    chord = np.linalg.norm(_directions(a) - _directions(b), axis=-1)
-    metres = np.asarray(2 * _EARTH_RADIUS * np.arcsin(np.minimum(chord / 2, 1)))
+    metres = great_circle(a, b)
     doubtful = np.abs(metres - limit) < 0.01 * limit
     if doubtful.any():
         a, b = (points[doubtful] for points in np.broadcast_arrays(a, b))

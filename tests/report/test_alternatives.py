@@ -2,9 +2,8 @@ import numpy as np
 
 from combiset import Optimizer, PointSets, Subsets
 from combiset.report.analysis.alternatives import alternatives, sharing
-from combiset.report.analysis.changes import in_words
+from combiset.report.analysis.changes import in_words, paired
 from combiset.report.analysis.ranked_study import RankedStudy
-from combiset.report.notation import Notation
 
 PLAN = np.array([[100, 100, 50], [500, 700, 200], [700, 200, 120.0]])
 
@@ -18,9 +17,16 @@ def ranked(space, told, **settings):
 
 
 def described(ranked_study):
-    notation = Notation(ranked_study)
-    found = alternatives(ranked_study, ranked_study.best)
-    return [(other.entry.outputs["value"], in_words(other.pairs, notation)) for other in found]
+    notation = ranked_study.notation
+    best = ranked_study.best
+    found, _ = alternatives(ranked_study, best)
+    return [
+        (
+            other.outputs["value"],
+            in_words(paired(ranked_study, best.members, other.members), notation),
+        )
+        for other in found
+    ]
 
 
 def test_near_copies_are_left_out_and_each_alternative_says_what_changes():
@@ -51,7 +57,7 @@ def test_the_site_next_door_is_no_alternative_and_a_poor_one_is_flagged():
     space = Subsets([[0, 0], [1, 0], [900, 0], [0, 900], *[[900, 500 + k] for k in range(40)]], 2)
     ranked_study = ranked(space, [((0, 2), 0), ((1, 2), 1), ((3, 2), 50)])
     assert described(ranked_study) == [(50, ["3 instead of 0"])]
-    assert not alternatives(ranked_study, ranked_study.best)[0].is_good
+    assert not alternatives(ranked_study, ranked_study.best)[1]
 
 
 def test_a_set_of_another_size_adds_or_drops():

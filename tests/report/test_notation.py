@@ -5,13 +5,12 @@ import shapely
 from combiset import Optimizer, Subsets
 from combiset.report.analysis.ranked_study import RankedStudy
 from combiset.report.html.plane import Plane
-from combiset.report.notation import Notation
 
 
 def notation_for(values, **settings):
     optimizer = Optimizer(Subsets(None, 1, labels=range(len(values))), **settings)
     optimizer.tell_many([((k,), value, "", None) for k, value in enumerate(values)])
-    return Notation(RankedStudy(optimizer.result()))
+    return RankedStudy(optimizer.result()).notation
 
 
 @pytest.mark.parametrize(
@@ -36,7 +35,7 @@ def test_a_value_has_the_digits_that_tell_it_from_the_others(values, shown):
 def test_rounding_never_carries_a_value_across_its_limit(limit, value):
     optimizer = Optimizer(Subsets(None, 1, labels=range(3)), limits={"value": (None, limit)})
     optimizer.tell_many([((k,), v, "", None) for k, v in enumerate([value, 200.5, 300.5])])
-    shown = Notation(RankedStudy(optimizer.result())).score(
+    shown = RankedStudy(optimizer.result()).notation.score(
         optimizer.goal.constraint_terms[0], value
     )
     assert (float(shown) > limit) == (value > limit)

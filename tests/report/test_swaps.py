@@ -4,13 +4,12 @@ import pytest
 from combiset.report.analysis.ranked_study import RankedStudy
 from combiset.report.analysis.surrogate import fit_surrogates
 from combiset.report.analysis.swaps import MAX_CHECKED, MAX_PREDICTED, predict_swaps
-from combiset.report.notation import Notation
 from combiset.spaces import Subsets
 
 
 def swaps_of(result):
     ranked_study = RankedStudy(result)
-    return predict_swaps(ranked_study, Notation(ranked_study), fit_surrogates(ranked_study))
+    return predict_swaps(ranked_study, fit_surrogates(ranked_study))
 
 
 def test_swaps_equal_a_naive_scan_of_the_feasible_ones(study):
@@ -66,7 +65,7 @@ def test_work_is_bounded_among_ten_thousand_sites(told):
         np.random.default_rng(0).random((10_000, 2)), 8, feasible=lambda s: not checked.append(s)
     )
     ranked_study = RankedStudy(told(space, sum, 10).result())
-    arguments = ranked_study, Notation(ranked_study), fit_surrogates(ranked_study)
+    arguments = ranked_study, fit_surrogates(ranked_study)
     assert len(ranked_study.best.code) == 8
     checked.clear()
     assert sum(swap.n_tried for swap in predict_swaps(*arguments)) == len(checked) == MAX_PREDICTED
@@ -80,7 +79,7 @@ def test_work_is_bounded_among_ten_thousand_sites(told):
 @pytest.mark.parametrize("name", ["holes_and_marks", "field"])
 def test_the_place_on_the_page_gives_the_very_set_that_was_predicted(study, name):
     result = study(name)
-    space, notation = result.space, Notation(RankedStudy(result))
+    space, notation = result.space, RankedStudy(result).notation
     for index, swap in enumerate(swaps_of(result)):
         assert (swap.n_tried == 0) == swap.member.fixed
         if swap.n_tried:

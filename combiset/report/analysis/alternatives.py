@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from combiset.report.analysis.changes import Pair, paired
+from combiset.report.analysis.changes import paired
 from combiset.report.analysis.ranked_study import RankedSet, RankedStudy
 from combiset.spaces import Member
 
@@ -15,13 +15,6 @@ _MOST_VARIANTS = 3  # listed in all, if they differ in fewer members than is wan
 _CHANGED_SHARE = 1 / 3  # of the members, for a set to be another design and not a variant
 _MOST_COMPARED = 20_000  # members of good sets, which bounds the work
 _FEWEST_COMPARED = 20  # sets
-
-
-@dataclass(frozen=True)
-class Alternative:
-    entry: RankedSet
-    pairs: list[Pair]
-    is_good: bool
 
 
 @dataclass(frozen=True)
@@ -40,44 +33,37 @@ class Sharing:
 def good_margin(ranked_study: RankedStudy, best: RankedSet) -> float:
     """By how much a good set may be worse than the best."""
     aim = ranked_study.goal.objective_terms[0]
-    gain = ranked_study.typical(aim) - best.scores[aim]
-    if gain <= 0:  # the first sets did well by breaking a limit
-        gain = (
-            float(np.median(ranked_study.column(aim)[ranked_study.acceptable])) - best.scores[aim]
-        )
-    return GOOD * gain
+    typical = ranked_study.typical(aim)
+    if typical <= best.scores[aim]:  # the first sets did well by breaking a limit
+        typical = float(np.median(ranked_study.column(aim)[ranked_study.acceptable]))
+    return GOOD * (typical - best.scores[aim])
 
 
-def _compared(ranked_study: RankedStudy, best: RankedSet) -> tuple[list[int], int]:
-    """The acceptable rows from the best on, and how many of them are good."""
+def _compared(ranked_study: RankedStudy, best: RankedSet) -> tuple[list[int], list[int]]:
+    """The acceptable rows from the best on: those that are good, and the others."""
     aim = ranked_study.goal.objective_terms[0]
-    rows = ranked_study.acceptable[
-        : max(_MOST_COMPARED // max(len(best.code), 1), _FEWEST_COMPARED)
-    ]
+    most = max(_MOST_COMPARED // max(len(best.code), 1), _FEWEST_COMPARED)
+    rows = ranked_study.acceptable[:most]
     good = ranked_study.column(aim)[rows] <= best.scores[aim] + good_margin(ranked_study, best)
-    return rows.tolist(), int(good.sum())
+    return rows[good].tolist(), rows[~good].tolist()
 
 
-def alternatives(ranked_study: RankedStudy, best: RankedSet) -> list[Alternative]:
+def alternatives(ranked_study: RankedStudy, best: RankedSet) -> tuple[list[RankedSet], bool]:
     """Good sets, the best first, each unlike the best set and unlike those listed before it.
 
     If too few good sets differ in a third of their members, fewer will do. If none differs
-    at all, the best set that does is given, although it is not good.
+    at all, the best set that does is given, although it is not good. The flag is then false.
     """
-    rows, n_good = _compared(ranked_study, best)
+    good, others = _compared(ranked_study, best)
     n_free = sum(not member.fixed for member in best.members)
     n_changes = max(round(_CHANGED_SHARE * n_free), 1)
-    found = _distinct(ranked_study, best, rows[:n_good], n_changes, [])
+    found = _distinct(ranked_study, best, good, n_changes, [])
     while len(found) < 2 and n_changes > 1:
         n_changes = (n_changes + 1) // 2
-        found = _distinct(ranked_study, best, rows[:n_good], n_changes, found, most=_MOST_VARIANTS)
-    entries = found or _distinct(ranked_study, best, rows[n_good:], 1, [], most=1)
-    return [
-        Alternative(
-            e, paired(ranked_study.space, ranked_study.ground, best.members, e.members), bool(found)
-        )
-        for e in sorted(entries, key=lambda entry: rows.index(entry.row))
-    ]
+        found = _distinct(ranked_study, best, good, n_changes, found, most=_MOST_VARIANTS)
+    if not found:
+        return _distinct(ranked_study, best, others, 1, [], most=1), False
+    return sorted(found, key=lambda entry: good.index(entry.row)), True
 
 
 def _distinct(
@@ -89,7 +75,7 @@ def _distinct(
     most: int = MOST_ALTERNATIVES,
 ) -> list[RankedSet]:
     def differs(a: RankedSet, b: RankedSet) -> bool:
-        pairs = paired(ranked_study.space, ranked_study.ground, a.members, b.members)
+        pairs = paired(ranked_study, a.members, b.members)
         return sum(pair.substantial for pair in pairs) >= n_changes
 
     chosen = list(chosen)
@@ -106,11 +92,10 @@ def sharing(ranked_study: RankedStudy, best: RankedSet) -> Sharing:
     if ranked_study.goal.is_front:
         rows = ranked_study.ranking.front.tolist()
     else:
-        rows, n_good = _compared(ranked_study, best)
-        rows = rows[:n_good]
+        rows, _ = _compared(ranked_study, best)
     counts: Counter[Member | None] = Counter()
     for row in rows:
         members = ranked_study.space.members(ranked_study.history.codes[row])
-        pairs = paired(ranked_study.space, ranked_study.ground, best.members, members)
+        pairs = paired(ranked_study, best.members, members)
         counts.update(pair.old for pair in pairs if not pair.moved)
     return Sharing(len(rows), {member: counts[member] for member in best.members})

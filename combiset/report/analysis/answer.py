@@ -31,8 +31,8 @@ class Margin:
     n_met: int
 
 
-def margins(ranked_study: RankedStudy, notation: Notation, entry: RankedSet) -> list[Margin]:
-    found = []
+def margins(ranked_study: RankedStudy, entry: RankedSet) -> list[Margin]:
+    notation, found = ranked_study.notation, []
     for side in ranked_study.goal.constraint_terms:
         assert side.upper_bound is not None
         score, output, name = entry.scores[side], entry.outputs[side.name], side.name
@@ -63,9 +63,9 @@ def margins(ranked_study: RankedStudy, notation: Notation, entry: RankedSet) -> 
     return found
 
 
-def shortfall(ranked_study: RankedStudy, notation: Notation, entry: RankedSet) -> str:
+def shortfall(ranked_study: RankedStudy, entry: RankedSet) -> str:
     """Why it cannot be the answer, with the page's digits and units."""
-    broken = [margin for margin in margins(ranked_study, notation, entry) if not margin.is_met]
+    broken = [margin for margin in margins(ranked_study, entry) if not margin.is_met]
     if not broken or not ranked_study.keeps_rules[entry.row]:
         return entry.shortfall
     told = (f"{m.side.name} is {m.value} and must be {m.bound}" for m in broken)
@@ -85,16 +85,17 @@ def difference(notation: Notation, name: str, value: float, reference: float) ->
     return notation.with_unit(change, name), share if min(value, reference) > 0 else ""
 
 
-def compared(
-    ranked_study: RankedStudy, notation: Notation, entries: list[RankedSet]
-) -> list[list[str]]:
+def compared(ranked_study: RankedStudy, entries: list[RankedSet]) -> list[list[str]]:
     """One row per output: its name and its value in each entry; for two, their difference too.
 
     Members' values are summed for an objective, and the worst is taken for a limit.
     """
-    rows = []
-    for quantity in _distinct(ranked_study, entries):
+    notation, rows, seen = ranked_study.notation, [], set()
+    for quantity in ranked_study.quantities:
         by_member = any(isinstance(e.outputs[quantity.name], np.ndarray) for e in entries)
+        if quantity.name in seen and not by_member:  # a plain output has one value for two bounds
+            continue
+        seen.add(quantity.name)
         extreme = "highest" if quantity.sign > 0 else "lowest"
         how = f", {'total' if quantity.upper_bound is None else extreme}" * by_member
         cells = [notation.score(quantity, entry.scores[quantity]) for entry in entries]
@@ -107,15 +108,6 @@ def compared(
             values = [output if isinstance(output, float) else math.nan for output in outputs]
             rows.append(_row(notation, name, "", cells, values))
     return rows
-
-
-def _distinct(ranked_study: RankedStudy, entries: list[RankedSet]) -> list[Quantity]:
-    """The goal's quantities, each plain output once although it has two bounds."""
-    first: dict[object, Quantity] = {}
-    for quantity in ranked_study.quantities:
-        by_member = any(isinstance(e.outputs[quantity.name], np.ndarray) for e in entries)
-        first.setdefault(quantity if by_member else quantity.name, quantity)
-    return list(first.values())
 
 
 def _row(

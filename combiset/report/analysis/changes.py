@@ -7,9 +7,9 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from combiset.report import text
-from combiset.report.analysis.geometry import Ground
+from combiset.report.analysis.ranked_study import RankedStudy
 from combiset.report.notation import Notation
-from combiset.spaces import Member, Space
+from combiset.spaces import Member
 from combiset.spaces.parts.base import Part
 
 _MARK_CHANGE = 0.25  # of its range: less is the same design, tuned
@@ -45,17 +45,17 @@ class Pair:
         return self.moved or bool(self.marks)
 
 
-def paired(space: Space, ground: Ground, old: list[Member], new: list[Member]) -> list[Pair]:
+def paired(ranked_study: RankedStudy, old: list[Member], new: list[Member]) -> list[Pair]:
     """Each member of ``new``, in order, with its match in ``old``; then those that have gone.
 
     Members are matched within their kind so that they move least. A matched point takes over the
     number of the old one.
     """
-    radius = ground.same_place(len(old))
+    radius = ranked_study.ground.same_place(len(old))
     matched: dict[Member, Pair] = {}
-    for kind, part in space.parts.items():
+    for kind, part in ranked_study.space.parts.items():
         before, after = ([m for m in side if m.kind == kind] for side in (old, new))
-        gaps = ground.gaps(before, after)
+        gaps = ranked_study.ground.gaps(before, after)
         same = np.array([[a.is_site and a.label == b.label for b in after] for a in before])
         # The root favours leaving most members where they are over shifting all a little.
         effort = np.where(same.reshape(gaps.shape), -1e6, np.sqrt(gaps))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from combiset.spaces import Member, Space
-from combiset.spaces.geometry import seam
+from combiset.spaces.geometry import great_circle, seam
 from combiset.spaces.parts.base import Part
 
 METRES_A_DEGREE = 111_195.0  # along a great circle
@@ -84,7 +84,4 @@ class Ground:
         """The distance in the coordinates' unit, or in metres on the globe."""
         if not self.geographic:
             return float(np.linalg.norm(np.subtract(a.place, b.place)))
-        (lon, lat), (to_lon, to_lat) = np.radians([a.place, b.place])
-        across = np.cos(lat) * np.cos(to_lat) * np.sin((to_lon - lon) / 2) ** 2
-        angle = 2 * np.arcsin(min(np.sqrt(np.sin((to_lat - lat) / 2) ** 2 + across), 1))
-        return float(np.degrees(angle) * METRES_A_DEGREE)
+        return float(great_circle(np.array(a.place), np.array(b.place)))

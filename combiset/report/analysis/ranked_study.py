@@ -1,5 +1,6 @@
 """A study's finished evaluations as the report ranks them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Integral
@@ -10,7 +11,7 @@ from combiset.errors import InputError
 from combiset.goals.goal import Quantity
 from combiset.optimizer import Evaluation, Result
 from combiset.report.analysis.geometry import Ground
-from combiset.search import Proposer
+from combiset.report.notation import Notation
 from combiset.spaces import Code, Member
 from combiset.store.records import Outputs
 
@@ -40,13 +41,13 @@ class RankedSet:
 class RankedStudy:
     """A result's ranking, with each evaluation in the form in which the report shows it."""
 
-    def __init__(self, result: Result) -> None:
+    def __init__(self, result: Result, units: Mapping[str, str] | None = None) -> None:
         self.result, self.space, self.goal = result, result.space, result.goal
         self.history, self.evaluations = result.history, result.counted
-        self.proposer = Proposer(self.space, result.strategy, self.goal, result.earlier)
         self.ranking = result.ranking
         self.quantities = self.goal.quantities
         self.ground = Ground(self.space)
+        self.notation = Notation(result, self.ground, units)
         self.rows_of: dict[bytes, list[int]] = {}
         for row in self.history.done.tolist():
             self.rows_of.setdefault(self.ranking.keys[row], []).append(row)
@@ -62,8 +63,7 @@ class RankedStudy:
     @cached_property
     def modelled(self) -> list[Quantity]:
         """The quantities that only an evaluation tells, unlike the size and the cost."""
-        known = self.space.known_outputs(self.history.codes[0]) if self.history.codes else {}
-        return [quantity for quantity in self.quantities if quantity.name not in known]
+        return [q for q in self.quantities if q.name not in self.space.known_names]
 
     @cached_property
     def keeps_rules(self) -> np.ndarray:

@@ -4,10 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from combiset.report.analysis.ranked_study import RankedSet
+from combiset.report.analysis.geometry import Ground
+from combiset.report.analysis.ranked_study import RankedSet, RankedStudy
 from combiset.report.notation import Notation
 from combiset.report.text import decimals_for
-from combiset.spaces import Code, Space
+from combiset.spaces import Code, Member
 from combiset.spaces.config.sites import site_indices
 from combiset.spaces.parts.base import Part
 
@@ -16,18 +17,18 @@ _MOST_DRAWS = 50
 
 
 def replacements(
-    space: Space, notation: Notation, entry: RankedSet, index: int, rng: np.random.Generator
+    ranked_study: RankedStudy, entry: RankedSet, index: int, rng: np.random.Generator
 ) -> Iterator[Code]:
     """With member ``index`` elsewhere and its marks kept. They may break the rules."""
-    member = entry.members[index]
+    space, member = ranked_study.space, entry.members[index]
     if member.fixed:
         return
     part, blocks = space.parts[member.kind], [block.copy() for block in space.blocks(entry.code)]
     own = blocks[member.part]
     if part.is_sites:
-        others = _other_sites(part, notation, member.place, site_indices(own), rng)
+        others = _other_sites(part, ranked_study.ground, member, site_indices(own), rng)
     else:
-        others = _other_places(part, notation, member.place, len(entry.code), rng)
+        others = _other_places(part, ranked_study.notation, member, len(entry.code), rng)
     row = sum(other.part == member.part for other in entry.members[:index])
     for where in others:
         own[row, : part.config.first_mark] = where
@@ -35,17 +36,13 @@ def replacements(
 
 
 def _other_sites(
-    part: Part,
-    notation: Notation,
-    place: tuple[float, ...],
-    chosen: np.ndarray,
-    rng: np.random.Generator,
+    part: Part, ground: Ground, member: Member, chosen: np.ndarray, rng: np.random.Generator
 ) -> Iterator[list[float]]:
     """The nearest sites and random ones by turns."""
     places = part.outline()
     order = rng.permutation(len(places))
     if part.dimension:
-        apart = notation.ground.scaled(places) - notation.ground.scaled([place])
+        apart = ground.scaled(places) - ground.scaled([member.place])
         order = np.column_stack([np.argsort((apart**2).sum(axis=1), kind="stable"), order]).ravel()
     taken = set(chosen.tolist())
     for site in order.tolist():
@@ -55,14 +52,10 @@ def _other_sites(
 
 
 def _other_places(
-    part: Part,
-    notation: Notation,
-    place: tuple[float, ...],
-    size: int,
-    rng: np.random.Generator,
+    part: Part, notation: Notation, member: Member, size: int, rng: np.random.Generator
 ) -> Iterator[list[float]]:
     """Random places that are a real move, rounded so that the page can give them exactly."""
-    ground = notation.ground
+    ground, place = notation.ground, member.place
     decimals = [max(decimals_for(notation.place_step(axis)), 0) for axis in range(len(place))]
     for _ in range(_MOST_DRAWS):
         places = part.sample_members(rng, _DRAWN)[:, : len(place)]

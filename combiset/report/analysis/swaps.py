@@ -11,7 +11,6 @@ from combiset.kernels.threads import one_blas_thread
 from combiset.report.analysis.ranked_study import RankedSet, RankedStudy
 from combiset.report.analysis.replacements import replacements
 from combiset.report.analysis.surrogate import ValidatedFit
-from combiset.report.notation import Notation
 from combiset.spaces import Code, Member, Pool
 
 # Totals over all members, so that the work does not grow with the space.
@@ -48,9 +47,9 @@ class Swap:
 
 
 def predict_swaps(
-    ranked_study: RankedStudy, notation: Notation, surrogates: Mapping[Quantity, ValidatedFit | str]
+    ranked_study: RankedStudy, surrogates: Mapping[Quantity, ValidatedFit | str]
 ) -> list[Swap] | str:
-    """One ``Swap`` a member of the best set, or the reason why there are none.
+    """One ``Swap`` per member of the best set, or the reason why there are none.
 
     The cost is that of the first modelled quantity: the objective, unless that is the size or
     the cost, which a swap changes in known ways.
@@ -75,22 +74,16 @@ def predict_swaps(
     swaps = []
     with one_blas_thread():
         for index, member in enumerate(best.members):
-            codes = _candidates(ranked_study, notation, best, index, rng)
-            swap = (
-                _cheapest(ranked_study, target, limits, best, index, codes)
-                if codes
-                else Swap(member)
-            )
-            swaps.append(swap)
+            codes = _candidates(ranked_study, best, index, rng)
+            if codes:
+                swaps.append(_cheapest(ranked_study, target, limits, best, index, codes))
+            else:
+                swaps.append(Swap(member))
     return swaps
 
 
 def _candidates(
-    ranked_study: RankedStudy,
-    notation: Notation,
-    best: RankedSet,
-    index: int,
-    rng: np.random.Generator,
+    ranked_study: RankedStudy, best: RankedSet, index: int, rng: np.random.Generator
 ) -> list[Code]:
     space, history, size = ranked_study.space, ranked_study.history, len(best.code)
     # A set that failed is no replacement, however good it looks.
@@ -104,7 +97,7 @@ def _candidates(
         within = all(side.of(space.known_outputs(code)) <= tolerated(side) for side in known)
         return within and space.key(code) not in failed and space.violation(code) is None
 
-    checked = islice(replacements(space, notation, best, index, rng), max(MAX_CHECKED // size, 20))
+    checked = islice(replacements(ranked_study, best, index, rng), max(MAX_CHECKED // size, 20))
     limit = max(MAX_PREDICTED // size, 4)
     limit = limit if best.members[index].is_site else min(limit, _MAX_PLACES)
     return list(islice(filter(is_open, checked), limit))

@@ -10,7 +10,7 @@ import numpy as np
 from combiset.optimizer import Result
 from combiset.report import text
 from combiset.report.analysis.ranked_study import RankedStudy
-from combiset.report.notation import Notation, noun_for
+from combiset.report.notation import Notation
 from combiset.spaces import Pool, Space
 from combiset.spaces.config.sites import SiteConfig
 from combiset.spaces.constraints.totals import MarkTotal
@@ -47,20 +47,19 @@ def is_by_member(ranked_study: RankedStudy, name: str) -> bool:
 
 def objectives_text(ranked_study: RankedStudy) -> str:
     """What is wanted, such as ``the highest profit``."""
-    wanted = []
+    noun, wanted = ranked_study.notation.noun, []
     for name, way in ranked_study.goal.objectives.items():
         if name == "size":
-            wanted.append(
-                f"the {'fewest' if way == 'min' else 'most'} {noun_for(ranked_study.space)}s"
-            )
+            wanted.append(f"the {'fewest' if way == 'min' else 'most'} {noun}s")
         else:
             total = "total " * is_by_member(ranked_study, name)
             wanted.append(f"the {'lowest' if way == 'min' else 'highest'} {total}{name}")
     return text.listed(wanted)
 
 
-def limits(ranked_study: RankedStudy, notation: Notation) -> list[str]:
-    each = f" at every {noun_for(ranked_study.space)}"
+def limits(ranked_study: RankedStudy) -> list[str]:
+    notation = ranked_study.notation
+    each = f" at every {notation.noun}"
     return [
         f"{name} {notation.with_unit(text.between(*bounds), name)}"
         + each * is_by_member(ranked_study, name)
@@ -68,18 +67,17 @@ def limits(ranked_study: RankedStudy, notation: Notation) -> list[str]:
     ]
 
 
-def goal(ranked_study: RankedStudy, notation: Notation) -> str:
+def goal(ranked_study: RankedStudy) -> str:
     wanted = objectives_text(ranked_study)
     if ranked_study.goal.is_front:
         wanted = f"the best trade-offs between {wanted}"
-    kept = limits(ranked_study, notation)
-    return f"Choose {choice(ranked_study.space)} to get {wanted}" + (
-        f", with {text.listed(kept)}." if kept else "."
-    )
+    if kept := limits(ranked_study):
+        wanted += f", with {text.listed(kept)}"
+    return f"Choose {choice(ranked_study.space)} to get {wanted}."
 
 
 def default_title(ranked_study: RankedStudy) -> str:
-    plural = f"{noun_for(ranked_study.space)}s"
+    plural = f"{ranked_study.notation.noun}s"
     if ranked_study.space.part_list.has_kinds and "size" not in ranked_study.goal.objectives:
         plural = text.listed(ranked_study.space.parts, most=4)
     if ranked_study.goal.is_front:
@@ -89,9 +87,9 @@ def default_title(ranked_study: RankedStudy) -> str:
     return f"Choice of {plural} for {objectives_text(ranked_study)}"
 
 
-def rules(ranked_study: RankedStudy, notation: Notation) -> dict[str, list[str]]:
+def rules(ranked_study: RankedStudy) -> dict[str, list[str]]:
     """The sentences for each kind of member; under no name, those for the whole set."""
-    space = ranked_study.space
+    space, notation = ranked_study.space, ranked_study.notation
     if isinstance(space, Pool):
         return {"": [f"The set is one of a list of {space.count:,}."]}
     found = {kind: list(_rules_of(part, notation)) for kind, part in space.parts.items()}

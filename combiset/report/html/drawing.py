@@ -4,17 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-import shapely
 
 from combiset.report import text
 from combiset.report.analysis.changes import Pair
 from combiset.report.html.plane import Plane
-from combiset.report.scene import N_SYMBOLS, Scene
+from combiset.report.scene import MOST_NAMED, N_SYMBOLS, Scene, rings
 from combiset.spaces import Member
 
-MOST_NAMED = 40
 _RADIUS = 11.0  # pixels, of a symbol at the high end of its mark
-_UNSIZED = 0.65  # of that, for a symbol without a mark
 _WIDTH = 380  # pixels: names are placed so that they are clear of each other from this width on
 _LETTER, _LINE = 7.2, 13  # pixels, of a name
 
@@ -41,29 +38,30 @@ class Symbol:
 
 @dataclass(frozen=True)
 class SymbolLayer:
+    """A layer holds one set's symbols, and the pairs of them that a line joins."""
+
     symbols: list[Symbol]
     moves: list[tuple[Symbol, Symbol]]
 
 
 class Drawing:
+    """A drawing is a scene in the page's terms: SVG paths, ticks and layers of symbols."""
+
     def __init__(self, scene: Scene) -> None:
         self.scene, self.notation, ground = scene, scene.notation, scene.ground
         plane = self.plane = Plane(scene.frame.box, scene.frame.height)
         self.x_ticks = plane.ticks(0, commas=False, turn=ground.geographic)
         self.y_ticks = plane.ticks(1, commas=False) if len(ground.axes) > 1 else []
         self.titles = [*map(self.notation.heading, ground.axes[:2]), ""][:2]
-        types, kinds = shapely.get_type_id(scene.background), shapely.GeometryType
-        areas, points = types == kinds.POLYGON, types == kinds.POINT
         paths = {
-            "region": plane.lines(scene.regions),
-            "land": plane.lines(scene.background[areas]),
-            "keep-out": plane.lines(scene.keep_out),
-            "ways": plane.lines(scene.background[~areas & ~points]),
-            "landmarks": plane.dots(shapely.get_coordinates(scene.background[points])),
+            "region": plane.lines(rings(scene.regions)),
+            "land": plane.lines(rings(scene.land)),
+            "keep-out": plane.lines(rings(scene.keep_out)),
+            "ways": plane.lines(scene.ways),
+            "landmarks": plane.dots(scene.landmarks),
             **{name.replace(" ", "-"): plane.dots(xy) for name, xy in scene.dots.items()},
         }
         self.paths = {name: path for name, path in paths.items() if path}
-        self.is_crowded = sum(map(len, scene.dots.values())) > 1000
         self.sizing = [
             f"{name}, {self.notation.with_unit(text.between(low, high), name)}"
             for name, low, high in dict.fromkeys(scene.sizing.values())
@@ -76,15 +74,11 @@ class Drawing:
         """A set, with the members that it lacks of the best set, and a line for each move."""
         symbols, moves = [], []
         for pair in pairs:
-            role = "chosen" if pair.changed else "kept"
-            ends = [
-                self._symbol(member, its_role)
-                for member, its_role in (
-                    (pair.old if pair.moved else None, "gone"),
-                    (pair.new, role),
-                )
-                if member and member.place
-            ]
+            ends = []
+            if pair.moved and pair.old and pair.old.place:
+                ends.append(self._symbol(pair.old, "gone"))
+            if pair.new and pair.new.place:
+                ends.append(self._symbol(pair.new, "chosen" if pair.changed else "kept"))
             if len(ends) == 2:
                 moves.append((ends[0], ends[1]))
                 if pair.old and not pair.old.is_site:  # the line leads to its name
@@ -94,7 +88,7 @@ class Drawing:
 
     def _symbol(self, member: Member, role: str) -> Symbol:
         x, y = self.plane.percent(self.scene.flat([member.place]))[0].tolist()
-        shape, size = self.scene.group(member) % N_SYMBOLS, self.scene.size(member) or _UNSIZED
+        shape, size = self.scene.group(member) % N_SYMBOLS, self.scene.size(member)
         title = self.notation.member(member)
         return Symbol(
             x, y, shape, _RADIUS * size, role, member.fixed, title, text.caption(member.tag)
@@ -124,7 +118,7 @@ class Drawing:
             corners = [centre + np.array([dx - back * width, dy - 10]) for dx, dy, _, back in sides]
             boxes = [np.array([corner, corner + np.array([width, _LINE])]) for corner in corners]
             frame = np.array([[0, 0], whole])
-            harm = [sum(_shared(b, other) for other in taken) - _shared(b, frame) for b in boxes]
+            harm = [_shared(box, taken) - _shared(box, [frame]) for box in boxes]
             side = int(np.argmin(np.round(harm)))
             taken.append(boxes[side])
             dx, dy, anchor, _ = sides[side]
@@ -132,9 +126,8 @@ class Drawing:
         return named
 
 
-def _shared(a: np.ndarray, b: np.ndarray) -> float:
-    """The area that two boxes have in common; each is its two corners."""
-    (left, top), (right, bottom) = a.tolist()
-    (other_left, other_top), (other_right, other_bottom) = b.tolist()
-    across = min(right, other_right) - max(left, other_left)
-    return float(max(across, 0) * max(min(bottom, other_bottom) - max(top, other_top), 0))
+def _shared(box: np.ndarray, others: list[np.ndarray]) -> float:
+    """The area that a box has in common with others, in all; each is its two corners."""
+    starts, ends = np.swapaxes(others, 0, 1)
+    sides = np.minimum(box[1], ends) - np.maximum(box[0], starts)
+    return float(sides.clip(min=0).prod(axis=1).sum())

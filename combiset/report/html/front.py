@@ -8,7 +8,6 @@ import numpy as np
 from combiset.goals.goal import Quantity
 from combiset.report.analysis.ranked_study import RankedSet, RankedStudy
 from combiset.report.html.plane import Plane
-from combiset.report.notation import Notation
 
 _MOST_SETS = 200
 _MOST_MEMBERS = 3000  # of all sets together: each takes a symbol and a row of a table
@@ -42,18 +41,14 @@ def front_entries(ranked_study: RankedStudy) -> list[RankedSet]:
     return [ranked_study.entry(row) for row in rows]
 
 
-def front_charts(
-    ranked_study: RankedStudy, notation: Notation, entries: list[RankedSet]
-) -> list[Chart]:
+def front_charts(ranked_study: RankedStudy, entries: list[RankedSet]) -> list[Chart]:
     pairs = combinations(ranked_study.goal.objective_terms, 2)
     # What the user decides on, the size or the cost, reads best along the bottom.
     ordered = (sorted(pair, key=lambda aim: aim in ranked_study.modelled) for pair in pairs)
-    return [_chart(ranked_study, notation, entries, aims) for aims in ordered]
+    return [_chart(ranked_study, entries, aims) for aims in ordered]
 
 
-def _chart(
-    ranked_study: RankedStudy, notation: Notation, entries: list[RankedSet], aims: list[Quantity]
-) -> Chart:
+def _chart(ranked_study: RankedStudy, entries: list[RankedSet], aims: list[Quantity]) -> Chart:
     signs = np.array([aim.sign for aim in aims])
     scores = np.column_stack([ranked_study.column(aim) for aim in aims])
     rows = [entry.row for entry in entries]
@@ -73,19 +68,10 @@ def _chart(
     }
     places = plane.percent(signs * scores[rows]).tolist()
     x_ticks, y_ticks = [plane.ticks(k, whole=aim.name == "size") for k, aim in enumerate(aims)]
-    return Chart(
-        plane,
-        [
-            f"{notation.heading(a.name)}, {'lower' if a.sign > 0 else 'higher'} is better"
-            for a in aims
-        ],
-        x_ticks,
-        y_ticks,
-        {name: path for name, path in paths.items() if path},
-        [(entry, x, y) for entry, (x, y) in zip(entries, places, strict=True)],
-    )
-
-
-def beating(ranked_study: RankedStudy, baseline: RankedSet) -> int:
-    """How many sets of the front are better than the baseline in an aim and worse in none."""
-    return ranked_study.ranking.n_better(baseline.row, ranked_study.ranking.front)
+    titles = [
+        f"{ranked_study.notation.heading(a.name)}, {'lower' if a.sign > 0 else 'higher'} is better"
+        for a in aims
+    ]
+    drawn = {name: path for name, path in paths.items() if path}
+    spots = [(entry, x, y) for entry, (x, y) in zip(entries, places, strict=True)]
+    return Chart(plane, titles, x_ticks, y_ticks, drawn, spots)

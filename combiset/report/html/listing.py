@@ -1,12 +1,10 @@
 """Every evaluation as a row of a table, and the failures by their reason."""
 
-import math
 from dataclasses import dataclass
 
 from combiset.optimizer import Evaluation
 from combiset.report import text
 from combiset.report.analysis.ranked_study import RankedStudy
-from combiset.report.notation import Notation, noun_for
 
 MOST_ROWS = 5000
 MOST_OUTPUTS = 6
@@ -17,51 +15,45 @@ _LONGEST_REASON = 3000
 
 @dataclass(frozen=True)
 class EvaluationRow:
-    id: int
-    state: str
+    """A row is an evaluation with the cells that take more than its own fields to write."""
+
+    evaluation: Evaluation
     outputs: list[str]
     members: str
     remark: str
-    seconds: str
-    told_at: str
 
 
-def rows(ranked_study: RankedStudy, notation: Notation) -> list[EvaluationRow]:
+def rows(ranked_study: RankedStudy) -> list[EvaluationRow]:
     """Of a very long study, the last ones. Where sets would swell the page, their sizes only."""
-    space, listed = ranked_study.space, ranked_study.result.evaluations[-MOST_ROWS:]
+    space, notation = ranked_study.space, ranked_study.notation
+    listed = ranked_study.result.evaluations[-MOST_ROWS:]
     codes = [space.encode(evaluation.set) for evaluation in listed]
     sets, letters = [], 0
     for code in codes:
         sets.append("; ".join(map(notation.member, space.members(code))) or "the empty set")
         if (letters := letters + len(sets[-1].encode())) > _MOST_LETTERS:
-            sets = [text.counted(len(code), noun_for(space)) for code in codes]
+            sets = [text.counted(len(code), notation.noun) for code in codes]
             break
-    names = notation.outputs[:MOST_OUTPUTS]
     return [
         EvaluationRow(
-            e.id,
-            e.state,
-            [_output(ranked_study, notation, e, name) for name in names],
+            e,
+            [_output(ranked_study, e, name) for name in notation.outputs[:MOST_OUTPUTS]],
             members,
             text.caption(_remark(ranked_study, e), 200),
-            text.rounded(e.seconds, digits=2) if math.isfinite(e.seconds) else "",
-            text.moment(e.told_at),
         )
         for e, members in zip(listed, sets, strict=True)
     ]
 
 
-def _output(
-    ranked_study: RankedStudy, notation: Notation, evaluation: Evaluation, name: str
-) -> str:
+def _output(ranked_study: RankedStudy, evaluation: Evaluation, name: str) -> str:
     if name not in evaluation.outputs:
         return ""
     # Aims come first, so an output that is both is given as the objective.
     if quantity := next((q for q in ranked_study.quantities if q.name == name), None):
         two_sided = quantity.upper_bound is not None and None not in ranked_study.goal.limits[name]
         if not two_sided:
-            return notation.score(quantity, quantity.of(evaluation.outputs))
-    return notation.output(name, evaluation.outputs[name])
+            return ranked_study.notation.score(quantity, quantity.of(evaluation.outputs))
+    return ranked_study.notation.output(name, evaluation.outputs[name])
 
 
 def _remark(ranked_study: RankedStudy, evaluation: Evaluation) -> str:

@@ -19,7 +19,8 @@ from matplotlib.figure import Figure
 from combiset.optimizer import Evaluation, Result
 from combiset.optimizer.outlook import outlook
 from combiset.report import text
-from combiset.report.analysis import alternatives, answer
+from combiset.report.analysis import answer
+from combiset.report.analysis.alternatives import alternatives, good_margin, sharing
 from combiset.report.analysis.changes import in_words, paired
 from combiset.report.analysis.ranked_study import RankedSet, RankedStudy
 from combiset.report.analysis.sizes import by_size
@@ -29,10 +30,10 @@ from combiset.report.html import brief, front, listing
 from combiset.report.html.drawing import Drawing
 from combiset.report.html.plane import GRID
 from combiset.report.html.writing import check_report_path, save_page
-from combiset.report.notation import Notation, noun_for
 from combiset.report.plots import charts
 from combiset.report.plots.maps import draw_uses
 from combiset.report.scene import Background, Scene, read_layers
+from combiset.search import Proposer
 
 _RENDERING = threading.Lock()  # matplotlib's settings and the warning filters are process-wide
 
@@ -79,16 +80,20 @@ def html_report(
     Example:
         >>> page = html_report(result, title="Sensors", units={"value": "h"})  # doctest: +SKIP
     """
-    ranked_study = RankedStudy(result)
-    notation = Notation(ranked_study, units)
+    ranked_study = RankedStudy(result, units)
     reference = None if baseline is None else ranked_study.baseline(baseline)
     layers = read_layers(background, result.space)
-    template = _environment(ranked_study, notation).get_template("page.html")
+    template = _environment(ranked_study).get_template("page.html")
     page = template.render(
         title=title or result.title or brief.default_title(ranked_study),
-        **_question(ranked_study, notation),
-        **_sets(ranked_study, notation, reference, layers),
-        **_evidence(ranked_study, notation),
+        result=result,
+        noisy=result.strategy.noisy,
+        noun=ranked_study.notation.noun,
+        goal=brief.goal(ranked_study),
+        rules=brief.rules(ranked_study),
+        provenance=brief.provenance(result),
+        **_sets(ranked_study, reference, layers),
+        **_evidence(ranked_study),
     )
     return page.lstrip()
 
@@ -111,68 +116,60 @@ def write_report(
     save_page(html_report(result, **options), Path(path))
 
 
-def _question(ranked_study: RankedStudy, notation: Notation) -> dict[str, Any]:
-    return {
-        "result": ranked_study.result,
-        "noisy": ranked_study.result.strategy.noisy,
-        "noun": noun_for(ranked_study.space),
-        "goal": brief.goal(ranked_study, notation),
-        "rules": brief.rules(ranked_study, notation),
-        "provenance": brief.provenance(ranked_study.result),
-    }
-
-
 def _sets(
-    ranked_study: RankedStudy, notation: Notation, baseline: RankedSet | None, layers: np.ndarray
+    ranked_study: RankedStudy, baseline: RankedSet | None, layers: np.ndarray
 ) -> dict[str, Any]:
     """The answer, and the other sets that the reader can put on the map."""
-    best, is_front = ranked_study.best, ranked_study.goal.is_front
+    best, ranking, is_front = ranked_study.best, ranked_study.ranking, ranked_study.goal.is_front
     on_front = front.front_entries(ranked_study) if is_front else []
-    others = alternatives.alternatives(ranked_study, best) if best and not is_front else []
-    choices = [*on_front, *(other.entry for other in others)]
+    others, are_good = alternatives(ranked_study, best) if best and not is_front else ([], False)
+    choices = [*on_front, *others]
     if best and baseline and all(entry.row != baseline.row for entry in choices):
         choices.append(baseline)
     drawing = None
     if ranked_study.ground.axes:
         shown = [m for entry in (ranked_study.shown, *choices) if entry for m in entry.members]
-        drawing = Drawing(Scene(ranked_study, notation, layers, shown))
+        drawing = Drawing(Scene(ranked_study, layers, shown))
     return {
         "best": best,
         "shown": ranked_study.shown,
         "baseline": baseline,
-        "sharing": best and alternatives.sharing(ranked_study, best),
-        "good_margin": best and alternatives.good_margin(ranked_study, best),
+        "sharing": best and sharing(ranked_study, best),
+        "good_margin": best and good_margin(ranked_study, best),
         "alternatives": others,
+        "are_good": are_good,
         "front": on_front,
-        "front_charts": front.front_charts(ranked_study, notation, choices) if on_front else [],
-        "n_beating": front.beating(ranked_study, baseline) if on_front and baseline else 0,
+        "front_charts": front.front_charts(ranked_study, choices) if on_front else [],
+        "n_beating": baseline and ranking.n_better(baseline.row, ranking.front),
         "choices": choices,
         "drawing": drawing,
         "draw_uses": partial(draw_uses, ranked_study),
     }
 
 
-def _evidence(ranked_study: RankedStudy, notation: Notation) -> dict[str, Any]:
+def _evidence(ranked_study: RankedStudy) -> dict[str, Any]:
     surrogates = fit_surrogates(ranked_study)
     models = [model for model in surrogates.values() if isinstance(model, ValidatedFit)]
-    sizes = by_size(ranked_study)
+    sizes, result = by_size(ranked_study), ranked_study.result
+    proposer = Proposer(result.space, result.strategy, result.goal, result.earlier)
     return {
-        "outlook": outlook(ranked_study.result),
-        "draw_progress": partial(charts.draw_progress, ranked_study, notation),
+        "outlook": outlook(result),
+        "draw_progress": partial(charts.draw_progress, ranked_study),
         "sizes": sizes,
-        "draw_sizes": sizes and partial(charts.draw_sizes, sizes, ranked_study, notation),
+        "draw_sizes": sizes and partial(charts.draw_sizes, sizes, ranked_study),
         "surrogates": surrogates,
         "model": models[0] if models else None,
-        "draw_validation": models and partial(charts.draw_validation, models[0], notation),
+        "draw_validation": models
+        and partial(charts.draw_validation, models[0], ranked_study.notation),
         "lesson": models and lesson(models[0]),
-        "swaps": predict_swaps(ranked_study, notation, surrogates),
-        "trust": ranked_study.proposer.trust(ranked_study.history),
+        "swaps": predict_swaps(ranked_study, surrogates),
+        "trust": proposer.trust(ranked_study.history),
         "failures": listing.failures(ranked_study),
-        "rows": listing.rows(ranked_study, notation),
+        "rows": listing.rows(ranked_study),
     }
 
 
-def _environment(ranked_study: RankedStudy, notation: Notation) -> jinja2.Environment:
+def _environment(ranked_study: RankedStudy) -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("combiset.report"),
         autoescape=True,
@@ -180,15 +177,15 @@ def _environment(ranked_study: RankedStudy, notation: Notation) -> jinja2.Enviro
     )
     environment.globals.update(
         ranked_study=ranked_study,
-        notation=notation,
+        notation=ranked_study.notation,
         listing=listing,
         GRID=GRID,
-        margins=partial(answer.margins, ranked_study, notation),
-        shortfall=partial(answer.shortfall, ranked_study, notation),
-        compared=partial(answer.compared, ranked_study, notation),
-        difference=partial(answer.difference, notation),
-        paired=partial(paired, ranked_study.space, ranked_study.ground),
-        in_words=partial(in_words, notation=notation),
+        margins=partial(answer.margins, ranked_study),
+        shortfall=partial(answer.shortfall, ranked_study),
+        compared=partial(answer.compared, ranked_study),
+        difference=partial(answer.difference, ranked_study.notation),
+        paired=partial(paired, ranked_study),
+        in_words=partial(in_words, notation=ranked_study.notation),
         is_by_member=partial(brief.is_by_member, ranked_study),
     )
     environment.filters.update(

@@ -63,19 +63,11 @@ class Plane:
             coarseness *= 2
         return "".join(f"M{x} {y}h.1" for x, y in points.tolist())
 
-    def lines(self, shapes: np.ndarray) -> str:
-        """A path along these lines, or round these polygons and their holes.
+    def lines(self, strands: np.ndarray) -> str:
+        """A path along these lines or rings.
 
         A very detailed layer is drawn on a coarser grid, on which its smallest shapes vanish.
         """
-        is_area = shapely.get_type_id(shapes) == shapely.GeometryType.POLYGON
-        # Holes stay unfilled where they wind against their outline.
-        rings = [
-            ring if ring.is_ccw == (k == 0) else ring.reverse()
-            for area in shapes[is_area]
-            for k, ring in enumerate(shapely.get_rings(area))
-        ]
-        strands = np.concatenate([shapes[~is_area], np.array(rings, dtype=object)])
         xy, owner = shapely.get_coordinates(strands, return_index=True)
         coarseness = 1
         while True:

@@ -15,12 +15,12 @@ from combiset.report.analysis.ranked_study import RankedStudy
 from combiset.report.analysis.sizes import BySize
 from combiset.report.analysis.surrogate import ValidatedFit, fit_surrogates
 from combiset.report.analysis.swaps import Swap, predict_swaps
-from combiset.report.notation import Notation, noun_for
+from combiset.report.notation import Notation
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 BEST, TRIED, MUTED = "#d55e00", "#0072b2", "#c3c8cf"
 WIDE, NARROW = 8.6, 4.0  # inches: for a desk and for a phone
-_MAX_BARS = 30
+MAX_BARS = 30
 _MANY = 300  # evaluations, beyond which dots are small
 
 
@@ -81,18 +81,18 @@ def plot_progress(result: Result) -> Figure:
     Example:
         >>> plot_progress(result).savefig("progress.png")  # doctest: +SKIP
     """
-    ranked_study = RankedStudy(result)
-    return draw_progress(ranked_study, Notation(ranked_study))
+    return draw_progress(RankedStudy(result))
 
 
-def draw_progress(ranked_study: RankedStudy, notation: Notation, width: float = WIDE) -> Figure:
+def draw_progress(ranked_study: RankedStudy, width: float = WIDE) -> Figure:
     rows, aim = ranked_study.ranking.complete, ranked_study.goal.objective_terms[0]
     if not len(rows):
         return _notice("No evaluation has given a value yet.")
     ids = np.array([ranked_study.evaluations[row].id for row in rows])
     figure, (axes,) = canvas(3.3, width=width)
     wild = np.zeros(len(rows), dtype=bool)
-    if ranked_study.goal.is_front and ranked_study.best:
+    shows_front = ranked_study.goal.is_front and ranked_study.best is not None
+    if shows_front:
         gained = gains(ranked_study.ranking, ranked_study.result.strategy.n_init)
         axes.step(ids, gained / (gained[-1] or 1), where="post", color=BEST, lw=2)
         axes.set(ylabel="share of the present front", ylim=(0, 1.05))
@@ -102,9 +102,9 @@ def draw_progress(ranked_study: RankedStudy, notation: Notation, width: float = 
         scores = ranked_study.measured(aim)[rows]
         wild = _wild(scores)
         _draw_values(axes, ranked_study, ids, scores, wild)
-        _label_values(axes, notation, aim)
+        _label_values(axes, ranked_study.notation, aim)
     failed = [e.id for e in ranked_study.evaluations if e.state == "failed"]
-    at_top = aim.sign > 0 and not (ranked_study.goal.is_front and ranked_study.best)
+    at_top = aim.sign > 0 and not shows_front
     worst = "^" if at_top else "v"
     for label, where, marker in (("off the scale", ids[wild], worst), ("failed", failed, "x")):
         if len(where):
@@ -119,15 +119,14 @@ def _draw_values(
     axes: Axes, ranked_study: RankedStudy, ids: np.ndarray, scores: np.ndarray, wild: np.ndarray
 ) -> None:
     rows, sign = ranked_study.ranking.complete, ranked_study.goal.objective_terms[0].sign
-    allowed = ranked_study.keeps_rules[rows] & (ranked_study.ranking.excess[rows] <= 0)
+    keeps_rules = ranked_study.keeps_rules[rows]
+    allowed = keeps_rules & (ranked_study.ranking.excess[rows] <= 0)
     size, values = 3 if len(rows) > _MANY else 7, sign * scores
     good, bad = allowed & ~wild, ~allowed & ~wild
     if good.any():
         axes.plot(ids[good], values[good], ".", ms=size, c=TRIED, alpha=0.7, label="evaluation")
     if bad.any():
-        name = (
-            "breaks a limit" if ranked_study.keeps_rules[rows].all() else "breaks a rule or limit"
-        )
+        name = "breaks a limit" if keeps_rules.all() else "breaks a rule or limit"
         axes.plot(ids[bad], values[bad], "o", ms=0.6 * size, c="0.5", mfc="none", label=name)
     axes.set_ylim(axes.get_ylim())
     if allowed.any():
@@ -136,9 +135,7 @@ def _draw_values(
         axes.step(ids, best, where="post", color=BEST, lw=2, label=name)
 
 
-def draw_sizes(
-    found: BySize, ranked_study: RankedStudy, notation: Notation, width: float = WIDE
-) -> Figure:
+def draw_sizes(found: BySize, ranked_study: RankedStudy, width: float = WIDE) -> Figure:
     figure, (axes,) = canvas(3.3, width=width)
     quantity, best = found.quantity, [step.score for step in found.steps]
     # Poor sets would flatten the curve, which is what matters here.
@@ -150,8 +147,8 @@ def draw_sizes(
     axes.plot(*bests.T, "o-", color=BEST, ms=5, label="best of its size")
     if quantity.upper_bound is not None:
         axes.axhline(sign * quantity.upper_bound, color="0.2", ls="--", lw=1, label="limit")
-    _label_values(axes, notation, quantity)
-    axes.set_xlabel(f"number of {noun_for(ranked_study.space)}s")
+    _label_values(axes, ranked_study.notation, quantity)
+    axes.set_xlabel(f"number of {ranked_study.notation.noun}s")
     key(figure, axes)
     return figure
 
@@ -175,7 +172,7 @@ def plot_validation(result: Result) -> Figure:
     surrogate = next(iter(fit_surrogates(ranked_study).values()), "The goal needs no model.")
     if isinstance(surrogate, str):
         return _notice(surrogate)
-    return draw_validation(surrogate, Notation(ranked_study))
+    return draw_validation(surrogate, ranked_study.notation)
 
 
 def draw_validation(surrogate: ValidatedFit, notation: Notation, width: float = WIDE) -> Figure:
@@ -212,12 +209,12 @@ def plot_swaps(result: Result) -> Figure:
         >>> plot_swaps(result).savefig("swaps.png")  # doctest: +SKIP
     """
     ranked_study = RankedStudy(result)
-    swaps = predict_swaps(ranked_study, Notation(ranked_study), fit_surrogates(ranked_study))
+    swaps = predict_swaps(ranked_study, fit_surrogates(ranked_study))
     return _notice(swaps) if isinstance(swaps, str) else _draw_swaps(swaps)
 
 
 def _draw_swaps(swaps: list[Swap]) -> Figure:
-    shown = sorted((s for s in swaps if s.n_tried), key=lambda s: -s.cost)[:_MAX_BARS]
+    shown = sorted((s for s in swaps if s.n_tried), key=lambda s: -s.cost)[:MAX_BARS]
     if not shown:
         return _notice("No member has a feasible replacement.")
     figure, (axes,) = canvas(1.3 + 0.28 * len(shown))

@@ -15,16 +15,13 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from combiset.optimizer import Result
 from combiset.report.analysis.ranked_study import RankedStudy
-from combiset.report.html.drawing import MOST_NAMED
-from combiset.report.notation import Notation
-from combiset.report.plots.charts import BEST, MUTED, TRIED, WIDE, canvas, key
-from combiset.report.scene import N_SYMBOLS, Background, Scene, read_layers
+from combiset.report.plots.charts import BEST, MAX_BARS, MUTED, TRIED, WIDE, canvas, key
+from combiset.report.scene import MOST_NAMED, N_SYMBOLS, Background, Scene, read_layers, rings
 from combiset.report.text import caption
 from combiset.spaces import Member
 
 _MARKERS = "o^sDvPX"  # and the colours: as in the page's style sheet
 _COLOURS = (BEST, "#005a8e", "#00795a", "#b0508a", "#b87900", "#3c9fd6", "#1d2430")
-_MAX_BARS = 30
 _MAX_PROFILED = 60  # evaluations
 
 
@@ -51,17 +48,14 @@ def plot_map(
     Example:
         >>> plot_map(result).savefig("map.png")  # doctest: +SKIP
     """
-    ranked_study = RankedStudy(result)
-    notation, layers = Notation(ranked_study, units), read_layers(background, result.space)
+    ranked_study = RankedStudy(result, units)
+    layers = read_layers(background, result.space)
     d = len(ranked_study.ground.axes)
     if not d:
         return draw_uses(ranked_study)
-    members = [
-        member
-        for member in (ranked_study.shown.members if ranked_study.shown else [])
-        if member.place
-    ]
-    scene = Scene(ranked_study, notation, layers, members)
+    shown = ranked_study.shown.members if ranked_study.shown else []
+    members = [member for member in shown if member.place]
+    scene = Scene(ranked_study, layers, members)
     figure, panels = canvas({1: 2.4, 2: 5.2}.get(d, 4.2), 2 if d > 2 else 1)
     axes = panels[0]
     _draw_ground(axes, scene)
@@ -77,24 +71,18 @@ def plot_map(
 
 
 def _draw_areas(axes: Axes, areas: np.ndarray, **style: Any) -> None:
-    # Holes are left unfilled only if they wind against the outline.
-    rings = shapely.get_rings([shapely.geometry.polygon.orient(a) for a in areas] or [None])
-    if paths := [Path(shapely.get_coordinates(ring), closed=True) for ring in rings]:
+    if paths := [Path(shapely.get_coordinates(ring), closed=True) for ring in rings(areas)]:
         axes.add_patch(PathPatch(Path.make_compound_path(*paths), **style))
 
 
 def _draw_ground(axes: Axes, scene: Scene) -> None:
-    shapes = scene.background
-    types = shapely.get_type_id(shapes)
-    areas, points = types == shapely.GeometryType.POLYGON, types == shapely.GeometryType.POINT
     _draw_areas(axes, scene.regions, fc="#eef3f7", ec="0.55")
-    _draw_areas(axes, shapes[areas], fc="#8a9a7b22", ec="#8a9a7b")
+    _draw_areas(axes, scene.land, fc="#8a9a7b22", ec="#8a9a7b")
     _draw_areas(axes, scene.keep_out, fc="#b3261e22", ec="#b3261e", ls="--", label="keep-out area")
-    ways = [shapely.get_coordinates(line) for line in shapes[~areas & ~points]]
+    ways = [shapely.get_coordinates(line) for line in scene.ways]
     axes.add_collection(LineCollection(ways, colors="#8a9a7b", lw=0.8, zorder=2), autolim=False)
-    axes.plot(*shapely.get_coordinates(shapes[points]).T, "s", c="#8a9a7b", ms=3, zorder=2)
-    crowded = sum(map(len, scene.dots.values())) > 1000
-    dots = {"s": 5 if crowded else 22, "lw": 0, "rasterized": crowded}
+    axes.plot(*scene.landmarks.T, "s", c="#8a9a7b", ms=3, zorder=2)
+    dots = {"s": 5 if scene.is_crowded else 22, "lw": 0, "rasterized": scene.is_crowded}
     styles: dict[str, dict[str, Any]] = {
         "site not tried": {**dots, "color": MUTED},
         "site tried": {**dots, "color": TRIED, "alpha": 0.5},
@@ -112,7 +100,7 @@ def _draw_members(axes: Axes, scene: Scene, members: list[Member], whole: str) -
             axes.scatter(
                 x,
                 y,
-                s=[220 * (scene.size(member) or 0.65) ** 2 for member in alike],
+                s=[220 * scene.size(member) ** 2 for member in alike],
                 marker=_MARKERS[index % N_SYMBOLS],
                 color=_COLOURS[index % N_SYMBOLS],
                 edgecolors=["black" if member.fixed else "white" for member in alike],
@@ -187,7 +175,7 @@ def draw_uses(ranked_study: RankedStudy, width: float = WIDE) -> Figure:
     tried = (ranked_study.space.members(code) for code in ranked_study.history.codes)
     uses = Counter(member.name for members in tried for member in members)
     chosen = {member.name for member in ranked_study.best.members} if ranked_study.best else set()
-    shown = sorted(uses, key=lambda name: (name not in chosen, -uses[name]))[:_MAX_BARS]
+    shown = sorted(uses, key=lambda name: (name not in chosen, -uses[name]))[:MAX_BARS]
     figure, (axes,) = canvas(1.3 + 0.19 * len(shown), width=width)
     for label, colour, is_best in (("best set", BEST, True), ("other site", TRIED, False)):
         if rows := [row for row, name in enumerate(shown) if (name in chosen) == is_best]:

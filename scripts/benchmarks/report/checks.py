@@ -13,7 +13,6 @@ from combiset.optimizer.outlook import WORTHWHILE, gains, outlook
 from combiset.report.analysis.ranked_study import RankedStudy
 from combiset.report.analysis.surrogate import ValidatedFit, fit_surrogates
 from combiset.report.analysis.swaps import predict_swaps, score_range
-from combiset.report.notation import Notation
 
 # The widths of the ranges and the thresholds of the advice were set on these and on waterflood_1
 # and waterflood_2, with seeds from 1000.
@@ -95,7 +94,7 @@ def _swap_errors(problem: problems.Problem, result: Result) -> list[float]:
         ranked_study = RankedStudy(after(result, n))
         surrogates = fit_surrogates(ranked_study)
         swaps, best = (
-            predict_swaps(ranked_study, Notation(ranked_study), surrogates),
+            predict_swaps(ranked_study, surrogates),
             ranked_study.best,
         )
         if isinstance(swaps, str) or best is None:

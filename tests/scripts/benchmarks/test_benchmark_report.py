@@ -5,7 +5,6 @@ from combiset import Optimizer, problems
 from combiset.report.analysis.ranked_study import RankedStudy
 from combiset.report.analysis.surrogate import fit_surrogates
 from combiset.report.analysis.swaps import BETTER, WORSE, predict_swaps
-from combiset.report.notation import Notation
 
 
 def test_an_error_is_within_the_widths_just_if_the_pages_range_holds_the_truth(tmp_path):
@@ -14,7 +13,7 @@ def test_an_error_is_within_the_widths_just_if_the_pages_range_holds_the_truth(t
     ranking = RankedStudy(
         checks.after(Optimizer.open(tmp_path / "features_only-1000.h5").result(), 20)
     )
-    swaps = predict_swaps(ranking, Notation(ranking), fit_surrogates(ranking))
+    swaps = predict_swaps(ranking, fit_surrogates(ranking))
     swaps = [swap for swap in swaps if not swap.measured]
     sign, best = problem.signs[0], ranking.result.best_value
     assert swaps
