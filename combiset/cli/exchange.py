@@ -113,11 +113,11 @@ def _follow_the_parts(space: "Space", code: "Code", record: "ResultRow") -> None
 
 def write_table(output: Path | None, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     """To standard output as CSV, or to a file in the format that its suffix names."""
-    from combiset.optimizer.export import Sheet, write_sheet
+    from combiset.optimizer.export import write_sheet
     from combiset.tables.tabular.writing import write_csv
 
     if output is not None:
-        write_sheet(output, Sheet(list(header), [list(row) for row in rows]))
+        write_sheet(output, (header, rows))
         note(f"Wrote {output}")
         return
     if hasattr(sys.stdout, "reconfigure"):

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from combiset.errors import InputError
 from combiset.goals.ranking import Ranking
 from combiset.optimizer.arguments import PathLike
 from combiset.optimizer.evaluation import Evaluation, as_evaluation
@@ -232,7 +233,23 @@ class Result:
         """
         from combiset.optimizer.export import export
 
-        return export(self, Path(path).expanduser(), best)
+        file = Path(path).expanduser()
+        if file.resolve() == self.study:
+            raise InputError(f"{file} is the study itself, so it is kept; choose another name")
+        return export(file, self.space, self.goal, self.to_export(best), best)
+
+    def to_export(self, best: bool) -> list[Evaluation]:
+        """All evaluations, or with ``best`` the front, which must then exist."""
+        if not best:
+            return self.evaluations
+        if miss := self.nearest_miss:
+            raise InputError(
+                f"there is no best set yet: the nearest miss, {miss.id}, {self.shortfall(miss)}; "
+                "evaluate more, loosen the limit or the rule with `amend`, or export everything"
+            )
+        if not self.front:
+            raise InputError("there is no best set yet; evaluate some sets, or export everything")
+        return self.front
 
     def as_earlier(self, name: str) -> SourceStudy:
         """What another study keeps of this one: all finished evaluations, flawed ones too."""

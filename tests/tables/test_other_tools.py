@@ -19,7 +19,7 @@ def read_results(path, labels=None, size=None, **options):
 
 
 def pairs(path, **options):
-    return [(r.members, r.value) for r in read_results(path, **options).records]
+    return [(r.members, r.outputs.get("value")) for r in read_results(path, **options).records]
 
 
 def test_ax_keeps_no_value_of_a_trial_that_did_not_complete(saved):
@@ -29,7 +29,7 @@ def test_ax_keeps_no_value_of_a_trial_that_did_not_complete(saved):
         "2,2_0,ABANDONED,Sobol,,0.0,C,D\n3,3_0,EARLY_STOPPED,Sobol,,1.0,C,E\n"
     )
     found = read_results(path, labels=LETTERS)
-    assert [(r.members, r.value, r.reason) for r in found.records] == [
+    assert [(r.members, r.outputs.get("value"), r.reason) for r in found.records] == [
         ([*"AB"], 120.5, ""),
         ([*"BC"], None, "no licence"),
     ]

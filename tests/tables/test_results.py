@@ -18,7 +18,7 @@ def read_results(path, labels=None, size=None, **options):
 
 
 def pairs(path, **options):
-    return [(r.members, r.value) for r in read_results(path, **options).records]
+    return [(r.members, r.outputs.get("value")) for r in read_results(path, **options).records]
 
 
 @pytest.mark.parametrize(
@@ -61,7 +61,7 @@ def test_a_broken_formula_is_not_taken_for_a_smaller_set(saved, error):
 
 def test_values_by_id(saved):
     found = read_results(saved("id,value\n3,1.5\n4,\n"), labels=[*"1234"])
-    assert [(r.id, r.members, r.value) for r in found.records] == [(3, None, 1.5)]
+    assert [(r.id, r.members, r.outputs.get("value")) for r in found.records] == [(3, None, 1.5)]
     assert [(row.line, row.reason) for row in found.skipped] == [(3, "no value")]
 
 

@@ -179,15 +179,15 @@ def export(
     as_json: Json = False,
 ) -> None:
     """Write the evaluations as .csv, .xlsx, .geojson, .gpkg or .kml."""
-    from combiset.optimizer.export import chosen, fields, sheet
+    from combiset.optimizer.export import evaluation_sheet, fields, member_sheet
 
     check_output(output, study, as_json=as_json)
     result = _result(study)
     if as_json:
-        say_json([fields(result.space, evaluation) for evaluation in chosen(result, best)])
+        say_json([fields(result.space, evaluation) for evaluation in result.to_export(best)])
     elif output:
         note_reading(result.export(output, best=best))
         note(f"Wrote {output}")
     else:
-        table = sheet(result, best)
-        exchange.write_table(None, table.header, table.rows)
+        sheet = member_sheet if best else evaluation_sheet
+        exchange.write_table(None, *sheet(result.space, result.goal, result.to_export(best)))

@@ -19,10 +19,7 @@ from combiset.tables.results.output_columns import (
     is_export,
     output_name,
 )
-from combiset.tables.results.set_cells import (
-    SetForm,
-    is_empty_set,
-)
+from combiset.tables.results.set_cells import SetForm, is_empty_set
 from combiset.tables.results.set_columns import (
     SetColumns,
     compound_layout,
@@ -53,10 +50,6 @@ class ResultRow:
     reason: str = ""
     id: int | None = None
 
-    @property
-    def value(self) -> ReadOutput | None:
-        return self.outputs.get("value")
-
 
 @dataclass(frozen=True)
 class Results:
@@ -65,11 +58,6 @@ class Results:
     records: list[ResultRow]
     notes: list[str]
     skipped: list[Skipped]
-
-
-def _named(table: Table, role: str, taken: Collection[int] = ()) -> int | None:
-    found = (i for i, name in enumerate(table.names) if is_exactly(name, role) and i not in taken)
-    return next(found, None)
 
 
 def _is_bookkeeping(name: str) -> bool:
@@ -206,9 +194,10 @@ def _id_column(table: Table, layout: SetColumns | None) -> int | None:
     """The column of the evaluations' ids; with one member per row, the one that groups the rows."""
     if layout is None or not layout.member_per_row:
         return next((i for i, name in enumerate(table.names) if words(name) == ("id",)), None)
-    named = [_named(table, "set"), *(i for i, n in enumerate(table.names) if n == "evaluation")]
+    named = [i for i, name in enumerate(table.names) if is_exactly(name, "set")][:1]
+    named += [i for i, name in enumerate(table.names) if name == "evaluation"]
     keys = [i for i, name in enumerate(table.names) if _is_bookkeeping(name)]
-    return next((i for i in named + keys if i is not None and i not in layout.columns), None)
+    return next((i for i in named + keys if i not in layout.columns), None)
 
 
 def _members(table: Table, layout: SetColumns, i: int, sets: SetForm) -> Any:
