@@ -117,6 +117,16 @@ def test_members_keep_their_numbers_in_a_table_that_lists_the_kinds_in_another_o
     assert told.outputs["other"].tolist() == [7, 8]
 
 
+def test_tell_says_when_members_numbers_do_not_follow_the_kinds_as_typed(combiset):
+    opt = cs.Optimizer.create("s.h5", cs.Combined({"pump": pumps(), "gauge": sites("A", "B")}))
+    typed = ("tell", "s.h5", "--set", "gauge: A, B; pump: (3, 4)")
+    assert "in the order pump, gauge" in combiset(*typed, "[20,30,1]")[1]
+    assert combiset(*typed, "[1,20,30]", "--replace")[0] == 0
+    assert opt.result().best.outputs["value"].tolist() == [1, 20, 30]
+    assert "Note" not in combiset("tell", "s.h5", "--set", "pump: (4, 4); gauge: A, B", "1;2;3")[1]
+    assert "Note" not in combiset("tell", "s.h5", "--set", "gauge: A, B; pump: (5, 4)", "6")[1]
+
+
 def test_a_table_that_was_split_wrongly_gets_advice_that_works(combiset):
     space = sites("a b", "c d", marks={"1": (1, 9)})
     cs.Optimizer.create("s.h5", space)

@@ -87,6 +87,20 @@ def _typed_row(
     return _Row(members, None if failed else _typed_value(values, space), reason, id)
 
 
+def _note_order_of_kinds(space: "Space", a_set: Any, told: "Evaluation") -> None:
+    """Members' numbers follow the study's kinds, which ``--set`` may name in another order."""
+    from combiset.optimizer.study.member_order import has_members_numbers
+
+    if a_set is None or not space.part_list.has_kinds or not has_members_numbers(told.outputs):
+        return
+    kinds = [kind for kind in space.parts if len(a_set.get(kind, ()))]
+    if kinds != [kind for kind in a_set if kind in kinds]:
+        note(
+            f"Note: the members' numbers were taken in the order {', '.join(kinds)}, and not in "
+            "that of --set. If that is wrong, tell them again in this order, with --replace."
+        )
+
+
 def _table_rows(
     opt: "Optimizer", source: Path, dialect: "Dialect", set_column: str | None, column: str | None
 ) -> list[_Row]:
@@ -165,6 +179,7 @@ def tell(
     if source is None:
         rows = [_typed_row(words or [], a_set, failed, reason, opt.space)]
         told = [_tell_one(opt, rows[0], replace)]
+        _note_order_of_kinds(opt.space, rows[0].a_set, told[0])
     elif words or failed or a_set is not None:
         raise InputError("--from takes everything from its file; drop the other arguments")
     else:
