@@ -105,7 +105,7 @@ def _follow_the_parts(space: "Space", code: "Code", record: "ResultRow") -> None
     written = sorted(
         (member.kind for member in space.members(code)), key=list(record.members).index
     )
-    order = [i for kind in space.parts for i, own in enumerate(written) if own == kind]
+    order = space.part_list.order_of(written)
     for name, output in record.outputs.items():
         if isinstance(output, list) and len(output) == len(order):
             record.outputs[name] = [output[i] for i in order]

@@ -42,13 +42,15 @@ class StudyProblem:
     def judge(self) -> Judge:
         return Judge(self.space, self.goal)
 
+    @property
+    def has_predicate(self) -> bool:
+        """Whether the study has a rule in Python, be it here or not."""
+        return self.lacks_predicate or self.space.feasible is not None
+
     def to_text(self) -> str:
-        space = self.space.to_dict()
-        if self.lacks_predicate:
-            space["has_predicate"] = True
         return json.dumps(
             {
-                "space": space,
+                "space": self.space.to_dict() | {"has_predicate": self.has_predicate},
                 "strategy": self.strategy.to_dict(),
                 "maximize": self.goal.maximize,
                 "goal": self.goal.to_dict(),

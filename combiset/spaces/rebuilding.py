@@ -75,7 +75,8 @@ def _changed_parts(parts: Mapping[str, Part], changes: Any) -> dict[str, Any]:
     if not isinstance(changes, Mapping):
         raise InputError("parts takes changes by kind, as in {'pump': {'size': 3}}")
     # The space's own predicate covers those of its parts.
-    changed: dict[str, Any] = {name: _changed_part(part, {}, None) for name, part in parts.items()}
+    changed: dict[str, Any] = dict(parts)
+    changed |= {name: _changed_part(parts[name], {}, None) for name in parts if name not in changes}
     for name, change in changes.items():
         if isinstance(change, Space | Part):
             changed[name] = change

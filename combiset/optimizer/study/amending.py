@@ -33,7 +33,6 @@ def _amended(old: StudyProblem, space: Space | None, changes: dict[str, Any]) ->
     if rules := {k: v for k, v in changes.items() if k not in (*_GOAL, *_STRATEGY, *_OTHER)}:
         space = changed_space(space, rules)
     keeps_predicate = "feasible" not in rules and space.feasible is None
-    had_predicate = old.lacks_predicate or old.space.feasible is not None
     units = changes.get("units") or {}
     if isinstance(units, Mapping):
         units = {name: unit for name, unit in {**old.units, **units}.items() if unit is not None}
@@ -44,7 +43,7 @@ def _amended(old: StudyProblem, space: Space | None, changes: dict[str, Any]) ->
         as_units(units),
         as_earlier(changes["earlier"]) if "earlier" in changes else old.earlier,
         title=str(changes.get("title", old.title) or ""),
-        lacks_predicate=had_predicate and keeps_predicate,
+        lacks_predicate=old.has_predicate and keeps_predicate,
     )
 
 

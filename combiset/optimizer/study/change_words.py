@@ -6,9 +6,9 @@ from combiset.optimizer.problem import StudyProblem
 from combiset.optimizer.study.resuming import space_differences
 from combiset.optimizer.wording import goal_text
 from combiset.spaces.areas.area import Area
+from combiset.spaces.config.changes import SITE_COLUMNS
 
 _LONGEST_SHOWN = 80  # characters of a changed value
-_PER_SITE = ("coords", "features", "costs", "groups")
 _NAMES = {"fixed_marks": "marks of included sites"}
 
 
@@ -17,7 +17,7 @@ def changes_in_words(old: StudyProblem, new: StudyProblem) -> list[str]:
     changes = []
     if new.space is not old.space:
         changes += _space_changes(old.space.to_dict(), new.space.to_dict())
-        had, has = (p.lacks_predicate or p.space.feasible is not None for p in (old, new))
+        had, has = old.has_predicate, new.has_predicate
         if had != has or (has and new.space.feasible not in (None, old.space.feasible)):
             changes.append(f"the rule in Python was {'set' if has else 'lifted'}")
     if old.goal.to_dict() != new.goal.to_dict():
@@ -37,13 +37,13 @@ def _space_changes(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
         return ["the space was replaced"]
     if "parts" in keys:
         changes += _part_changes(dict(old["parts"]), dict(new["parts"]))
-    if not {"labels", *_PER_SITE}.isdisjoint(keys):
+    if not {"labels", *SITE_COLUMNS}.isdisjoint(keys):
         changes += _site_changes(old, new)
     if "bounds_given" in keys:
         changes.append(
             f"the bounds {'no longer' if 'bounds_given' in new else 'now'} follow the region"
         )
-    said = ("parts", "labels", "bounds_given", *_PER_SITE)
+    said = ("parts", "labels", "bounds_given", *SITE_COLUMNS)
     return changes + [_change(key, old, new) for key in keys if key not in said]
 
 
@@ -60,7 +60,7 @@ def _part_changes(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
 
 def _columns(sites: dict[str, Any]) -> dict[str, dict[Any, Any]]:
     """What is known of the sites, by column and by label."""
-    columns = {key: sites[key] for key in _PER_SITE if key != "features"}
+    columns = {key: sites[key] for key in SITE_COLUMNS if key != "features"}
     columns |= {f"feature {name}": values for name, values in sites["features"]}
     return {k: dict(zip(sites["labels"], v, strict=True)) for k, v in columns.items() if v}
 

@@ -38,7 +38,7 @@ def in_code_order(
     order = np.asarray(space.positions(a_set), int)
     if asked_in is not None and list(asked_in.parts) != list(space.parts):
         kinds = [member.kind for member in asked_in.members(asked_in.encode(a_set))]
-        order = np.argsort([list(space.parts).index(k) for k in kinds], kind="stable")[order]
+        order = space.part_list.order_of(kinds)[order]
     return permuted({name: unwrapped(x, len(order)) for name, x in outputs.items()}, order)
 
 

@@ -13,8 +13,10 @@ from combiset.spaces.inputs.site_table import SiteIndex, read_site_table
 SITE_CHANGES = ("add_sites", "allow")
 """What an amendment takes beside the arguments of ``Subsets``."""
 
+SITE_COLUMNS = ("coords", "features", "costs", "groups")
+"""The arguments that have one entry per site, beside its label."""
+
 _CHANGED_BY_NAME = ("marks", "totals", "group_limits")
-_SITE_COLUMNS = ("coords", "features", "costs", "groups")
 
 
 def changed_arguments(config: PartConfig, changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -75,7 +77,7 @@ def _with_added_sites(config: SiteConfig, changes: Mapping[str, Any]) -> dict[st
     if config.distances is not None and "distances" not in changes:
         raise InputError("new sites need distances; give those between all sites, old and new")
     # A column that the same amendment gives anew holds the new sites already.
-    needed = [key for key in _SITE_COLUMNS if old[key] is not None and key not in changes]
+    needed = [key for key in SITE_COLUMNS if old[key] is not None and key not in changes]
     given = {k: v for k, v in added.items() if v is not None} if isinstance(added, Mapping) else {}
     if not given or given.keys() - {"labels", *changes} != set(needed):
         raise InputError(

@@ -127,6 +127,10 @@ class PartList:
             code[kinds == k, 1 : 1 + block.shape[1]] = block
         return canonical(code)
 
+    def order_of(self, kinds: Sequence[str]) -> np.ndarray:
+        """The order that lists members of these kinds part by part, each part's as they came."""
+        return np.argsort([self.names.index(kind) for kind in kinds], kind="stable")
+
     def code_of(self, key: bytes) -> Code:
         """The code whose bytes these are."""
         if self.is_plain_subset:
