@@ -9,7 +9,6 @@ import pytest
 import shapely
 
 import combiset as cs
-from combiset.cli import main
 
 SQUARE = [[0, 0], [1, 0], [0, 1], [1, 1]]
 PUMP = cs.Subsets([[0, 0], [1, 0]], 1, labels=["P1", "P2"])
@@ -18,19 +17,17 @@ LOADS = {"P1": 100, "P2": 200, "G1": 1, "G2": 2, "G3": 3}
 
 
 @pytest.fixture
-def command(tmp_path, monkeypatch, capsys):
+def command(program):
     """Runs a command beside two square regions and two site lists, and gives all that it prints."""
-    monkeypatch.chdir(tmp_path)
     for name, side in (("small", 1000), ("large", 6000)):
         Path(f"{name}.wkt").write_text(f"POLYGON((0 0,{side} 0,{side} {side},0 {side},0 0))")
     Path("sites.csv").write_text("id,x,y\nA,100,100\nB,200,200\nC,300,300\nD,4000,4000\n")
     Path("more.csv").write_text("id,x,y\nE,5000,5000\nF,400,400\n")
 
     def run(line, status=0):
-        with pytest.raises(SystemExit) as ended:
-            main(line.split())
-        printed = "".join(capsys.readouterr())
-        assert ended.value.code == status, printed
+        ran = program.attempt(line)
+        printed = ran.out + ran.err
+        assert ran.status == status, printed
         return printed
 
     return run

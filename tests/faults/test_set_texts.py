@@ -7,7 +7,6 @@ from pathlib import Path
 import pytest
 
 import combiset as cs
-from combiset import cli
 
 COORDS = [[0, 0], [0, 5], [4, 1], [6, 6]]
 BOX = [(0, 9), (0, 9)]
@@ -15,14 +14,12 @@ LISTENER = "import sys; open('heard', 'w').write(sys.argv[1]); print(1)"
 
 
 @pytest.fixture
-def combiset(tmp_path, monkeypatch, capsys):
+def combiset(program):
     """Runs a command, and gives its status and all that it printed."""
-    monkeypatch.chdir(tmp_path)
 
     def run(*words):
-        with pytest.raises(SystemExit) as ended:
-            cli.main(list(words))
-        return ended.value.code, "".join(capsys.readouterr())
+        ran = program.attempt("", *words)
+        return ran.status, ran.out + ran.err
 
     return run
 

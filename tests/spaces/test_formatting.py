@@ -6,7 +6,7 @@ import os
 import numpy as np
 import pytest
 
-from combiset import Combined, InputError, Optimizer, PointSets, Pool, Subsets, cli
+from combiset import Combined, InputError, Optimizer, PointSets, Pool, Subsets
 from combiset.spaces import formatting
 from combiset.spaces.parsing import read_set
 
@@ -90,18 +90,9 @@ def test_every_text_reads_back(seed):
 
 
 @pytest.fixture
-def combiset(tmp_path, monkeypatch, capsys):
+def combiset(program):
     """Runs a command that must succeed, and gives what it printed."""
-    monkeypatch.chdir(tmp_path)
-
-    def run(*words):
-        with pytest.raises(SystemExit) as ended:
-            cli.main(list(words))
-        printed = capsys.readouterr()
-        assert ended.value.code == 0, printed.err
-        return printed.out
-
-    return run
+    return lambda *words: program("", *words).out
 
 
 @pytest.mark.parametrize("seed", SEEDS[: len(SEEDS) // 10])
