@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from combiset.errors import InputError
+from combiset.goals.summary import Summary
 from combiset.spaces.inputs.values import Ends
 from combiset.store.columns import ABSENT, Columns
 from combiset.store.records import Outputs
@@ -26,13 +27,14 @@ class Quantity:
     """A quantity is an objective or one side of a limit: one number, of which less is better.
 
     It is ``sign`` times the output. The members' values are summed for an objective; a limit
-    takes the worst of them, which must not be above ``upper_bound``. No other code reduces an
-    output to one number.
+    takes the worst of them, which must not be above ``upper_bound``. A series has a ``summary``
+    in place of both. No other code reduces an output to one number.
     """
 
     name: str
     sign: float
     upper_bound: float | None = None
+    summary: Summary | None = None
 
     def of(self, outputs: Mapping[str, float | np.ndarray] | None) -> float:
         """NaN if the output is missing. A limit on the members of an empty set is -inf."""
@@ -40,6 +42,8 @@ class Quantity:
         if isinstance(value, float | int):
             return self.sign * value
         values = self.sign * np.asarray(value, dtype=float)
+        if self.summary is not None:
+            return float(self.summary(values))
         return float(values.sum() if self.upper_bound is None else values.max(initial=-math.inf))
 
     def of_each(self, outputs: Columns) -> np.ndarray:
@@ -63,6 +67,7 @@ class Goal:
     Attributes:
         objectives: maps each output that is to be optimised to ``"min"`` or ``"max"``.
         limits: maps an output to the ``(low, high)`` that it must keep, with None for no bound.
+        summaries: maps each output that is a series to the name of its summary.
 
     >>> goal = Goal({"profit": "max"}, {"pressure": (None, 260)})
     >>> goal.broken({"profit": 90.0, "pressure": np.array([250.0, 275.0])})
@@ -71,6 +76,7 @@ class Goal:
 
     objectives: Mapping[str, str] = field(default_factory=lambda: {"value": "min"})
     limits: Limits = field(default_factory=dict)
+    summaries: Mapping[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "objectives", _checked_objectives(self.objectives))
@@ -98,13 +104,16 @@ class Goal:
     @property
     def objective_terms(self) -> list[Quantity]:
         """The objectives, each to be minimised."""
-        return [Quantity(name, _SIGNS[sense]) for name, sense in self.objectives.items()]
+        return [
+            Quantity(name, _SIGNS[sense], None, self.summary_of(name))
+            for name, sense in self.objectives.items()
+        ]
 
     @property
     def constraint_terms(self) -> list[Quantity]:
         """The limits, each side as an upper bound."""
         return [
-            Quantity(name, sign, sign * bound)
+            Quantity(name, sign, sign * bound, self.summary_of(name))
             for name, (low, high) in self.limits.items()
             for sign, bound in ((1.0, high), (-1.0, low))
             if bound is not None
@@ -113,6 +122,10 @@ class Goal:
     @property
     def quantities(self) -> list[Quantity]:
         return self.objective_terms + self.constraint_terms
+
+    def summary_of(self, name: str) -> Summary | None:
+        """The summary of an output, if it is a series."""
+        return Summary.read(self.summaries[name], name) if name in self.summaries else None
 
     def titled(self, told: Sequence[Outputs]) -> dict[str, Quantity]:
         """The distinct quantities by their headings. ``told`` shows which outputs are lists."""
