@@ -10,7 +10,7 @@ import numpy as np
 from combiset.sets import IndexedSets
 from combiset.spaces.config.sites import site_indices
 from combiset.spaces.constraints.predicate import Predicate, read_predicate, verdict
-from combiset.spaces.encoding.encoders import MixedEncoder, PointEncoder, SiteEncoder
+from combiset.spaces.encoding.encoders import MemberEncoder, SiteEncoder
 from combiset.spaces.encoding.schema import InputSchema
 from combiset.spaces.member import Member
 from combiset.spaces.moves.context import LocalSearch, Neighbourhood, Scored, SearchContext
@@ -137,13 +137,10 @@ class Space:
         """One of those for sets as a surrogate sees them, or None if it must be modelled."""
         if name != "cost" or not self._costs:
             return sets.sizes.astype(float) if name == "size" else None
-        if self.part_list.is_plain_subset:
-            return np.append(self._costs[0], 0.0)[sets.members].sum(axis=1)
-        kinds = sets.points[:, max(part.dimension for part in self.part_list.parts)]
         of_rows = np.zeros(len(sets.points) + 1)
-        for k, costs in self._costs.items():
-            rows = np.flatnonzero(kinds == k)
-            of_rows[rows] = costs[InputSchema.sites_of(sets.points[rows])]
+        for k, rows, block in self._encoder.member_rows(sets.points):
+            if k in self._costs:
+                of_rows[rows] = self._costs[k][site_indices(block)]
         return of_rows[sets.members].sum(axis=1)
 
     def accepts(self, code: Code) -> bool:
@@ -170,12 +167,10 @@ class Space:
         return self._sampler.enumerate()
 
     @cached_property
-    def _encoder(self) -> SiteEncoder | PointEncoder | MixedEncoder:
-        if self.part_list.is_plain_subset:
-            return SiteEncoder(self.part_list.site_parts[0])
-        if self.part_list.point_parts and not self.part_list.has_kinds:
-            return PointEncoder(self.part_list.point_parts[0])
-        return MixedEncoder(self.part_list)
+    def _encoder(self) -> SiteEncoder | MemberEncoder:
+        if self.part_list.has_only_sites and len(self.parts) == 1:
+            return SiteEncoder(self.part_list)
+        return MemberEncoder(self.part_list)
 
     def normalize(self, codes: Sequence[Code]) -> IndexedSets:
         """The sets as a surrogate sees them, with coordinates scaled to the unit box."""
@@ -203,11 +198,7 @@ class Space:
 
         if isinstance(self._encoder, SiteEncoder):
             return swaps.local_searches(self._sampler, context)
-        if isinstance(self._encoder, MixedEncoder):
-            return mixed.local_searches(self._sampler, self._encoder.normalize_rows, context)
-        from combiset.spaces.moves import points  # its annealing is compiled
-
-        return points.local_searches(self._sampler, context)
+        return mixed.local_searches(self._sampler, self._encoder.normalize_rows, context)
 
 
 class SpaceOfOneKind(Space, Generic[OnePart]):

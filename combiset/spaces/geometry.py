@@ -70,6 +70,12 @@ def to_unit(points: np.ndarray, bounds: np.ndarray) -> np.ndarray:
     return (points - bounds[:, 0]) / np.where(extent > 0, extent, 1)
 
 
+def from_unit(points: np.ndarray, bounds: np.ndarray) -> np.ndarray:
+    """Undo ``to_unit``, up to rounding."""
+    extent = bounds[:, 1] - bounds[:, 0]
+    return bounds[:, 0] + points * np.where(extent > 0, extent, 1)
+
+
 def _widest_gap(degrees: np.ndarray) -> tuple[float, float]:
     """The longitude at which it starts, and its width."""
     lon = np.sort(degrees[:, 0] % 360)

@@ -3,21 +3,21 @@ from scipy.spatial.distance import cdist
 
 import combiset as cs
 from combiset.sets import IndexedSets, pad
+from combiset.spaces.encoding.schema import InputSchema, Kind
 from combiset.surrogates.embeddings.base import Pooled, View
 from combiset.surrogates.embeddings.by_kind import (
     Between,
     Nearest,
     Selection,
-    Sum,
-    Weight,
-    Weighted,
 )
+from combiset.surrogates.embeddings.weights import Sum, Weight, Weighted
 
 RNG = np.random.default_rng(0)
 POINTS = np.column_stack([RNG.random((30, 2)), np.arange(30) % 2, RNG.random(30)])
 MEMBERS = [RNG.choice(30, p, replace=False) for p in (0, 1, 2, 5, 8, 8)]
 SETS = IndexedSets(POINTS, pad(MEMBERS))
-EVEN, ODD, RATE = Selection(2, 0), Selection(2, 1), Weight(3, slope=2.0, offset=0.5)
+SCHEMA = InputSchema(2, (2, 0), SETS, finite=False, kinds=(Kind(2, (3,), (3,), (), None),) * 2)
+EVEN, ODD, RATE = Selection(SCHEMA, 0), Selection(SCHEMA, 1), Weight(3, slope=2.0, offset=0.5)
 SPLIT = [(POINTS[rows[rows % 2 == 0]], POINTS[rows[rows % 2 == 1]]) for rows in MEMBERS]
 
 
@@ -47,7 +47,7 @@ def test_weights_scale_each_member():
     pooled = Pooled(View([0, 1], []), POINTS[:9], "sum", 0.3)
     each = pooled(IndexedSets(POINTS, np.arange(30)[:, None])) * (0.5 + 2 * POINTS[:, 3:])
     assert np.allclose(Weighted(pooled, RATE)(SETS), [each[rows].sum(axis=0) for rows in MEMBERS])
-    assert np.allclose(Sum(ODD, RATE)(SETS)[:, 0], [(0.5 + 2 * b[:, 3]).sum() for _, b in SPLIT])
+    assert np.allclose(Sum(RATE)(ODD(SETS))[:, 0], [(0.5 + 2 * b[:, 3]).sum() for _, b in SPLIT])
 
 
 def test_the_model_learns_how_one_kind_stands_to_the_other():

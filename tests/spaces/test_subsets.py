@@ -52,7 +52,7 @@ def test_neighbours_are_the_feasible_sets_one_step_away():
     for S in sorted(FEASIBLE)[::5]:
         found = {
             tuple(np.sort(row[row >= 0]))
-            for row in neighbours(SPACE.part, np.array(S), np.arange(12))
+            for row in neighbours(SPACE.part, SPACE.part.separation, np.array(S), np.arange(12))
         }
         near = {T for T in FEASIBLE if max(len({*S} - {*T}), len({*T} - {*S})) == 1}
         assert found == near

@@ -40,9 +40,16 @@ class InputSchema:
     typical: IndexedSets  # ordinary sets, on a table of points that covers the domain
     finite: bool  # whether that table is a base set, which all sets draw on
     distances: np.ndarray | None = None  # (c, c) between the base set's sites, the longest 1
-    # If there are kinds, the first attribute is the index of a point's kind, and the last one is
-    # its site's index times SITE_TAG.
+    # Empty for plain sites and for sets without a space. With several kinds, the first attribute
+    # is the index of a point's kind. If any kind is of sites, the last attribute is the site's
+    # index times SITE_TAG.
     kinds: tuple[Kind, ...] = ()
+
+    def kinds_of(self, points: np.ndarray) -> np.ndarray:
+        """The index of each point's kind."""
+        if len(self.kinds) < 2:
+            return np.zeros(len(points), dtype=np.int64)
+        return points[:, self.dimension].astype(np.int64)
 
     @staticmethod
     def sites_of(points: np.ndarray) -> np.ndarray:

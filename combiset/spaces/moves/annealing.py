@@ -14,9 +14,9 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from combiset.compiled import compiled, use_widest_vectors
-from combiset.sets import IndexedSets, canonical
-from combiset.spaces.moves.context import SearchContext, Term
-from combiset.spaces.parts.part_list import Code
+from combiset.sets import IndexedSets
+from combiset.spaces.moves.context import NormalizeRows, SearchContext, Term
+from combiset.spaces.parts.part_list import Code, PartList
 from combiset.spaces.parts.points import PointPart
 
 _SIDE = 96  # cells along each axis
@@ -80,35 +80,41 @@ def _places(part: PointPart) -> np.ndarray:
     return places
 
 
-def _raster(part: PointPart, term: Term, places: np.ndarray) -> csr_array:
+def _raster(term: Term, unit_places: np.ndarray) -> csr_array:
     """The features of a pair at each displacement, or of one point in each cell."""
     if (raster := _rasters.get(term.features)) is None:
         if term.paired:
             ends = np.arange(len(_STEPS))
             sets = IndexedSets(_STEPS, np.column_stack([np.full(len(ends), len(ends) // 2), ends]))
         else:
-            sets = IndexedSets(part.normalize(places), np.arange(_SIDE**2)[:, None])
+            sets = IndexedSets(unit_places, np.arange(_SIDE**2)[:, None])
         chunks = (term.features(sets[i : i + _CHUNK]) for i in range(0, len(sets), _CHUNK))
         raster = _rasters[term.features] = vstack(list(map(csr_array, chunks)), format="csr")
     return raster
 
 
-def rearranged(part: PointPart, code: Code, context: SearchContext) -> Code | None:
+def rearranged(
+    part_list: PartList, normalize_rows: NormalizeRows, code: Code, context: SearchContext
+) -> Code | None:
     """A rearrangement that keeps the part's rules; None where this does not apply or finds none."""
-    loose = part.free_cells(code)[:, 0]
+    if len(part_list.parts) > 1 or not part_list.point_parts:
+        return None
+    part, (block,) = part_list.point_parts[0], part_list.blocks(code)
+    loose = part.free_cells(block)[:, 0]
     if part.dimension != 2 or not loose.any() or not (terms := context.linearised(code)):
         return None
     rng, places, centre = context.rng, _places(part), part.config.bounds.mean(axis=1)
     field, pairs = np.zeros(_SIDE**2), np.zeros(len(_STEPS))
+    unit_places = normalize_rows(0, places)
     for term in terms:
         table = pairs if term.paired else field
-        table += _raster(part, term, places) @ term.slope
-    short = part.separation.conflicts(centre + _STEPS * part.extents[:2], centre)
+        table += _raster(term, unit_places) @ term.slope
+    short = part_list.separations[0][0].conflicts(centre + _STEPS * part.extents[:2], centre)
     if short.all() or not (spread := pairs[~short].std()):
         return None
     field = np.where(part.holds(places), field / spread, _BARRED)
     by_step = np.where(short, _BARRED, pairs / spread).reshape(2 * _SIDE - 1, -1)
-    rows_and_columns = np.clip(part.normalize(code)[:, :2] * (_SIDE - 1), 0, _SIDE - 1)
+    rows_and_columns = np.clip(normalize_rows(0, block)[:, :2] * (_SIDE - 1), 0, _SIDE - 1)
     cells = rows_and_columns.round().astype(np.int64) @ [_SIDE, 1]
     for cell in cells[~loose]:
         _shift(field, by_step, cell, 1.0)
@@ -119,7 +125,6 @@ def rearranged(part: PointPart, code: Code, context: SearchContext) -> Code | No
     # Each step reads its noise from a random window of one long vector.
     offsets = rng.integers(3 * _SIDE**2, size=len(temperatures))
     _anneal(field, by_step, cells, temperatures, rng.gumbel(size=4 * _SIDE**2), offsets)
-    found = code.copy()
+    found = block.copy()
     found[loose, :2] = places[cells, :2]
-    found = canonical(found)
-    return found if part.violation(found) is None else None
+    return part_list.join([found]) if part_list.violation([found]) is None else None

@@ -10,6 +10,8 @@ from combiset.sets import IndexedSets
 
 Score = Callable[[IndexedSets], np.ndarray]
 """What evaluating each set is worth, for sets as a model sees them. Higher is better."""
+NormalizeRows = Callable[[int, np.ndarray], np.ndarray]
+"""From the rows of the part at a position to those rows as a surrogate sees them."""
 
 
 class Scored(NamedTuple):

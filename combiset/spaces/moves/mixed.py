@@ -4,12 +4,17 @@ A round tries a few hundred random variants of a set, at all scales. A gradient 
 whatever is continuous. Every variant is repaired to meet the rules, or left out.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
+from combiset.spaces.moves.annealing import rearranged
 from combiset.spaces.moves.candidates import CandidateBatch
-from combiset.spaces.moves.context import LocalSearch, Neighbourhood, Scored, SearchContext
+from combiset.spaces.moves.context import (
+    LocalSearch,
+    Neighbourhood,
+    NormalizeRows,
+    Scored,
+    SearchContext,
+)
 from combiset.spaces.moves.mutations import Mutations
 from combiset.spaces.parts.part_list import Code, PartList
 from combiset.spaces.sampling.sampler import Sampler
@@ -21,10 +26,6 @@ LEAST_GAIN = 1e-3  # of the score: a climb that gains less has arrived
 NUDGE = 1e-5  # of an axis
 _MOST_NUDGED = 160  # numbers of a set, in one gradient step
 STEP_LENGTHS = 0.1 * 0.5 ** np.arange(10)  # of an axis, for the number that changes most
-
-
-NormalizeRows = Callable[[int, np.ndarray], np.ndarray]
-"""From the rows of the part at a position to those rows as a surrogate sees them."""
 
 
 class MixedMoves:
@@ -92,6 +93,9 @@ def local_searches(
     moves = MixedMoves(sampler.part_list, normalize_rows, context)
     incumbents, rng = context.incumbents, context.rng
     starts = [*incumbents[:1], *(sampler.sample(rng) for _ in range(context.n_random_starts))]
-    if len(incumbents) > 1:
+    other = rearranged(sampler.part_list, normalize_rows, starts[0], context)
+    if other is not None and sampler.passes(other):
+        starts[1:] = [other]
+    elif len(incumbents) > 1:
         starts.append(incumbents[int(rng.integers(1, len(incumbents)))])
     return [LocalSearch(start, moves.stages()) for start in starts]

@@ -2,10 +2,13 @@
 
 import numpy as np
 
+from combiset.spaces.constraints.spacing import Separation
 from combiset.spaces.parts.sites import SitePart
 
 
-def neighbours(part: SitePart, code: np.ndarray, entering: np.ndarray) -> np.ndarray:
+def neighbours(
+    part: SitePart, separation: Separation, code: np.ndarray, entering: np.ndarray
+) -> np.ndarray:
     """The sets one swap, addition or removal from ``code``, padded with -1 and unsorted.
 
     New sites come from ``entering``. All meet the rules if ``code`` does; the predicate is
@@ -17,8 +20,8 @@ def neighbours(part: SitePart, code: np.ndarray, entering: np.ndarray) -> np.nda
     entering = entering[outside[entering]]
     leaving = np.flatnonzero(~(code[:, None] == part.included).any(axis=1))
     clashes = np.zeros((p, len(entering)), dtype=bool)
-    if part.separation.limit:
-        clashes = part.separation.too_close(code[:, None, None], entering[:, None])
+    if separation.limit:
+        clashes = separation.too_close(code[:, None, None], entering[:, None])
     n_clashes = clashes.sum(axis=0)
     slots, new = np.nonzero(clashes[leaving] == n_clashes)
     swaps = code[None].repeat(len(new), axis=0)

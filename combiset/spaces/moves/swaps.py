@@ -7,6 +7,7 @@ import numpy as np
 
 from combiset.kernels.inner import squared_distances
 from combiset.sets import IndexedSets
+from combiset.spaces.config.sites import site_indices
 from combiset.spaces.moves.context import LocalSearch, Neighbourhood, Score, Scored, SearchContext
 from combiset.spaces.moves.neighbours import neighbours
 from combiset.spaces.parts.part_list import Code
@@ -42,10 +43,6 @@ def _entering(
     if len(proven := np.concatenate(incumbents)):
         priority[rng.choice(proven, room // 4)] += 1
     return free[np.argsort(-priority[free])[:room]]
-
-
-def _code(members: np.ndarray, i: int) -> Code:
-    return np.sort(members[i][members[i] >= 0])
 
 
 def _scores(
@@ -86,14 +83,22 @@ def _scores(
 
 def local_searches(sampler: Sampler, context: SearchContext) -> list[LocalSearch]:
     """Climbs from the best sets so far, and perhaps from random ones."""
-    score, incumbents, rng = context.score, context.incumbents, context.rng
-    part = sampler.part_list.site_parts[0]
+    score, rng, part_list = context.score, context.rng, sampler.part_list
+    part, separation = part_list.site_parts[0], part_list.separations[0][0]
+
+    def sites_of(code: Code) -> Code:
+        return site_indices(part_list.blocks(code)[0])
+
+    def code_of(members: np.ndarray, i: int) -> Code:
+        return part_list.join([members[i][members[i] >= 0, None]])
+
     n_random, depth = context.n_random_starts, _DEPTH
     if context.thorough:
         n_random, depth = n_random + _THOROUGH_STARTS, _THOROUGH_DEPTH * part.size[1]
-    starts = [*incumbents[:_STARTS], *(sampler.sample(rng) for _ in range(n_random))]
+    starts = [*context.incumbents[:_STARTS], *(sampler.sample(rng) for _ in range(n_random))]
     visited = set()
-    proven, good = np.concatenate(starts), incumbents or starts
+    proven = np.concatenate([sites_of(start) for start in starts])
+    good = [sites_of(code) for code in context.incumbents or starts]
 
     def search(start: Code) -> LocalSearch:
         hopeful: Code | None = None
@@ -103,13 +108,14 @@ def local_searches(sampler: Sampler, context: SearchContext) -> list[LocalSearch
             if code.tobytes() in visited:
                 return None
             visited.add(code.tobytes())
-            entering = _entering(part, code, good, rng) if hopeful is None else hopeful
-            members = neighbours(part, code, entering)
-            scores = _scores(part, score, code, members, rng)
+            sites = sites_of(code)
+            entering = _entering(part, sites, good, rng) if hopeful is None else hopeful
+            members = neighbours(part, separation, sites, entering)
+            scores = _scores(part, score, sites, members, rng)
             members, scores = members[scores > -np.inf], scores[scores > -np.inf]
             if hopeful is None and not context.thorough:
                 hopeful = rng.permutation(np.union1d(_best_sites(members, scores), proven))
-            return Scored(scores, partial(_code, members))
+            return Scored(scores, partial(code_of, members))
 
         return LocalSearch(start, [Neighbourhood(swap, depth)])
 

@@ -8,7 +8,6 @@ import numpy as np
 
 from combiset.errors import InputError
 from combiset.sets import as_points
-from combiset.spaces import geometry
 from combiset.spaces.config.points import PointConfig
 from combiset.spaces.constraints.predicate import Predicate
 from combiset.spaces.inputs import containers
@@ -85,11 +84,6 @@ class PointPart(Part):
 
     def outline(self) -> np.ndarray:
         return np.linspace(self.config.bounds[:, 0], self.config.bounds[:, 1], _OUTLINE)
-
-    def normalize(self, points: np.ndarray) -> np.ndarray:
-        """Rows as a surrogate sees them: numbers in [0, 1], and text choices as indices."""
-        is_text = np.array([0] * self.dimension + list(self.config.marking.attributes)) > 0
-        return np.where(is_text, points, geometry.to_unit(points, self._box))
 
     def holds(self, points: np.ndarray) -> np.ndarray:
         """Which points of the box lie in the region and outside the keep-out areas."""

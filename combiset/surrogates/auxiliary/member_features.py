@@ -161,13 +161,11 @@ def _traits(schema: InputSchema) -> PointFeatures:
     d, points = schema.dimension, schema.typical.points
 
     def every(points: np.ndarray) -> np.ndarray:
-        columns = [np.ones(len(points))]
+        columns, kinds = [np.ones(len(points))], schema.kinds_of(points)
         for j, n_choices in enumerate(schema.attributes, d):
             columns += [points[:, j] == k for k in range(1, n_choices)]
-            if not n_choices and schema.kinds:
-                columns += [points[:, j] * (points[:, d] == k) for k in range(len(schema.kinds))]
-            elif not n_choices:
-                columns.append(points[:, j])
+            if not n_choices:
+                columns += [points[:, j] * (kinds == k) for k in range(len(schema.kinds) or 1)]
         return np.column_stack(columns)
 
     varying = np.flatnonzero(np.ptp(every(points), axis=0) > 1e-6)
@@ -214,7 +212,7 @@ def site_families(schema: InputSchema, sets: IndexedSets) -> list[Family]:
     def sites(some: IndexedSets) -> np.ndarray:
         if schema.finite:
             return np.arange(len(some.points))
-        kind = some.points[:, schema.dimension].astype(int)
+        kind = schema.kinds_of(some.points)
         return schema.sites_of(some.points) * len(schema.kinds) + kind
 
     seen, counts = np.unique(_of_members(sets, sites(sets)), return_counts=True)

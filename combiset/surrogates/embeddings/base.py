@@ -171,6 +171,16 @@ def pooled_features(
     return [Pooled(view, landmarks, how, scale * stretch, sites) for scale in lengthscales]
 
 
+@dataclass(frozen=True, eq=False)
+class Joined:
+    """These features are several others side by side."""
+
+    parts: Sequence[Features]
+
+    def __call__(self, sets: IndexedSets) -> np.ndarray:
+        return np.hstack([features(sets) for features in self.parts])
+
+
 @dataclass(frozen=True)
 class Total:
     """This one feature is the mean of others. It says that they all pull the same way."""

@@ -6,30 +6,34 @@ from dataclasses import dataclass
 import numpy as np
 
 from combiset.compiled import compiled
-from combiset.kernels.pooling import pool
 from combiset.sets import IndexedSets
-from combiset.surrogates.embeddings.base import AddProducts, Embedding, Pooled
+from combiset.spaces.encoding.schema import InputSchema
+from combiset.spaces.geometry import box, to_unit
+from combiset.surrogates.embeddings.base import AddProducts, Embedding
+from combiset.surrogates.embeddings.weights import Weight
 
 _LENGTHSCALES = (0.08, 0.16, 0.32, 0.64)  # in the unit box: from neighbours to halfway
 _DIRECTION_LENGTHSCALE = 0.32
 
 
 class Selection:
-    """A selection keeps the members whose ``column`` holds ``kind``. Embeddings share its work."""
+    """A selection keeps the members of one kind. Embeddings share its work."""
 
-    def __init__(self, column: int, kind: int) -> None:
-        self.column, self.kind = column, kind
+    def __init__(self, schema: InputSchema, kind: int) -> None:
+        self.schema, self.kind, self.changes_nothing = schema, kind, len(schema.kinds) == 1
         self._latest: dict[bool, tuple[IndexedSets, IndexedSets]] = {}
 
     def __call__(self, sets: IndexedSets, known: bool = False) -> IndexedSets:
         """The same object for the same sets; the ``known`` ones outlast the passing batches."""
+        if self.changes_nothing:
+            return sets
         found = [selected for before, selected in list(self._latest.values()) if before is sets]
         selected = found[0] if found else self._select(sets)
         self._latest[known] = sets, selected
         return selected
 
     def _select(self, sets: IndexedSets) -> IndexedSets:
-        own = np.append(sets.points[:, self.column] == self.kind, False)
+        own = np.append(self.schema.kinds_of(sets.points) == self.kind, False)
         table, rows = self.table(sets.points[own[:-1]])
         renumbered = np.full(len(own), -1)
         renumbered[own] = rows
@@ -37,6 +41,31 @@ class Selection:
 
     def table(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The table that the selected sets draw on, and each of these points' row in it."""
+        return points, np.arange(len(points))
+
+
+class AsSites(Selection):
+    """This selection gives a kind's members as ``sites`` of its own list, without their marks."""
+
+    def __init__(self, schema: InputSchema, kind: int, sites: np.ndarray) -> None:
+        super().__init__(schema, kind)
+        self.sites, self.changes_nothing = sites, False
+
+    def table(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return self.sites, InputSchema.sites_of(points)
+
+
+class InOwnBox(Selection):
+    """This selection scales a kind's coordinates to its own domain, however small that is."""
+
+    def __init__(self, schema: InputSchema, kind: int) -> None:
+        super().__init__(schema, kind)
+        points = schema.typical.points
+        self.bounds = box(points[schema.kinds_of(points) == kind, : schema.dimension])
+
+    def table(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        d = self.schema.dimension
+        points[:, :d] = to_unit(points[:, :d], self.bounds)
         return points, np.arange(len(points))
 
 
@@ -54,42 +83,6 @@ class OfKind:
     def against(self, known: IndexedSets, weight: float) -> AddProducts:
         add_products = self.embedding.against(self.selection(known, known=True), weight)
         return lambda sets, block: add_products(self.selection(sets), block)
-
-
-@dataclass(frozen=True)
-class Weight:
-    """A weight is a member's amount, as ``offset + slope * point[column]``."""
-
-    column: int = 0
-    slope: float = 0.0
-    offset: float = 1.0
-
-    def __call__(self, points: np.ndarray) -> np.ndarray:
-        return self.offset + self.slope * points[:, self.column]
-
-
-@dataclass(frozen=True, eq=False)
-class Weighted:
-    """In this pooled sum each member counts by its weight: where the rate is, not the wells."""
-
-    pooled: Pooled
-    weight: Weight
-
-    def __call__(self, sets: IndexedSets) -> np.ndarray:
-        singles = IndexedSets(sets.points, np.arange(len(sets.points))[:, None])
-        return pool(self.pooled(singles) * self.weight(sets.points)[:, None], sets.members, False)
-
-
-@dataclass(frozen=True, eq=False)
-class Sum:
-    """This one feature is the sum of a kind's weights."""
-
-    selection: Selection
-    weight: Weight
-
-    def __call__(self, sets: IndexedSets) -> np.ndarray:
-        own = self.selection(sets)
-        return pool(self.weight(own.points)[:, None], own.members, False)
 
 
 @compiled

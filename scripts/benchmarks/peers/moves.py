@@ -52,7 +52,7 @@ def project(space: PointSets, points: np.ndarray) -> np.ndarray:
 def neighbours(space: Movable, code: Code, rng: np.random.Generator) -> list[Code]:
     """Sets one change away, perhaps infeasible: all swaps of a site, or some moves of a point."""
     if isinstance(space, Subsets):
-        rows = one_step_away(space.part, code, np.arange(space.n_sites))
+        rows = one_step_away(space.part, space.part.separation, code, np.arange(space.n_sites))
         return list(rows) if (rows >= 0).all() else [row[row >= 0] for row in rows]
     size, (low, high) = len(code), box(space)
     members = rng.integers(size, size=POINT_MOVES)

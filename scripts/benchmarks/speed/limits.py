@@ -63,7 +63,8 @@ def _default(n: int) -> Loops:
     embeddings = [component.embedding for component, _ in posterior.kernel.active()]
     features = sum(e.of_known(sets).shape[1] for e in embeddings if isinstance(e, Explicit))
     swaps = IndexedSets(
-        space.part.normalized_sites, neighbours(space.part, codes[0], np.arange(100))
+        space.part.normalized_sites,
+        neighbours(space.part, space.part.separation, codes[0], np.arange(100)),
     )
     return {
         f"likelihood and gradient, n = {n}": (

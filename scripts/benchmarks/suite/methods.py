@@ -26,8 +26,8 @@ ABLATIONS: dict[str, dict[str, Any]] = {
     "no_plateau_margin": {"combiset.surrogates.exploration.PLATEAU_MARGIN": 0.0},
     "no_deep_climbs": {"combiset.spaces.moves.swaps._DEPTH": 2},
     "no_priors": {"combiset.surrogates.default.kernel.WEIGHT_SPREAD": 100.0},
-    "no_axis_scales": {"combiset.surrogates.default.catalogue.ELONGATED_LENGTHSCALES": []},
-    "no_total_coverage": {"combiset.surrogates.default.catalogue.TOTAL_COVERAGE_LENGTHSCALES": []},
+    "no_axis_scales": {"combiset.surrogates.embeddings.metrics.ELONGATED_LENGTHSCALES": []},
+    "no_total_coverage": {"combiset.surrogates.embeddings.metrics.TOTAL_COVERAGE_LENGTHSCALES": []},
     "no_annealing": {"combiset.surrogates.posterior.Posterior.linearised": lambda self, here: []},
 }
 
