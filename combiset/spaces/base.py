@@ -1,6 +1,5 @@
 """What every space offers to the surrogate, the search and the store."""
 
-import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any, Generic, TypeVar
@@ -8,7 +7,6 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from combiset.sets import IndexedSets
-from combiset.spaces.config.sites import site_indices
 from combiset.spaces.constraints.predicate import Predicate, read_predicate, verdict
 from combiset.spaces.encoding.encoders import MemberEncoder, SiteEncoder
 from combiset.spaces.encoding.schema import InputSchema
@@ -108,12 +106,6 @@ class Space:
                 return False
         return True
 
-    @cached_property
-    def _costs(self) -> dict[int, np.ndarray]:
-        """The sites' costs, for each part that has them."""
-        lists = self.part_list.site_parts.items()
-        return {k: part.config.costs for k, part in lists if part.config.costs is not None}
-
     @property
     def member_columns(self) -> list[str]:
         """``columns``, with the ``id`` that tells a site in a table of members."""
@@ -123,25 +115,27 @@ class Space:
     @property
     def known_names(self) -> tuple[str, ...]:
         """The names of the outputs that need no evaluation."""
-        return ("size", "cost") if self._costs else ("size",)
+        return ("size", "cost") if self.part_list.prices else ("size",)
 
     def known_outputs(self, code: Code) -> dict[str, float]:
         """The outputs that need no evaluation."""
-        if not self._costs:
+        if not self.part_list.prices:
             return {"size": float(len(code))}
-        blocks = self.blocks(code)
-        sums = (math.fsum(costs[site_indices(blocks[k])]) for k, costs in self._costs.items())
-        return {"size": float(len(code)), "cost": math.fsum(sums)}
+        return {"size": float(len(code)), "cost": self.part_list.cost(self.blocks(code))}
 
     def known_output(self, name: str, sets: IndexedSets) -> np.ndarray | None:
-        """One of those for sets as a surrogate sees them, or None if it must be modelled."""
-        if name != "cost" or not self._costs:
+        """One of those for sets as a surrogate sees them, or None if it must be modelled.
+
+        The sets are taken to hold the fixed points.
+        """
+        prices = self.part_list.prices
+        if name != "cost" or not prices:
             return sets.sizes.astype(float) if name == "size" else None
-        of_rows = np.zeros(len(sets.points) + 1)
+        of_rows = np.zeros(len(sets.points) + 1)  # the last one is for the padding
         for k, rows, block in self._encoder.member_rows(sets.points):
-            if k in self._costs:
-                of_rows[rows] = self._costs[k][site_indices(block)]
-        return of_rows[sets.members].sum(axis=1)
+            if k in prices:
+                of_rows[rows] = prices[k].of_members(block)
+        return of_rows[sets.members].sum(axis=1) - sum(each.waived for each in prices.values())
 
     def accepts(self, code: Code) -> bool:
         """The verdict of the user's predicate alone."""
@@ -208,6 +202,7 @@ class SpaceOfOneKind(Space, Generic[OnePart]):
         super().__init__(PartList({"": part}), part.feasible)
         self.part, self.dimension = part, part.dimension
         self.min_distance, self.totals = part.config.min_distance, part.config.totals
+        self.mark_costs, self.max_cost = part.config.mark_costs, part.config.max_cost
 
     @property
     def region(self) -> Any:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from combiset.errors import InputError
+from combiset.options import option
 from combiset.spaces.geometry import to_unit
 from combiset.spaces.inputs.values import by_name, plain, read_cells, read_number
 
@@ -68,10 +69,10 @@ class Mark:
             raise InputError(f"mark {self.name} is {cell!r}; its choices are {list(self.choices)}")
         return cell
 
-    def pinned(self, cell: Any, owner: str) -> Any:
-        """The value that a fixed member's mark is held at, checked."""
+    def pinned(self, cell: Any, owner: str, any_number: bool = False) -> Any:
+        """The value that a fixed member's mark is held at, checked against the range or not."""
         number = read_number(self.number(cell), f"the {self.name} of {owner}")
-        if not self.admits(np.array(number)):
+        if not any_number and not self.admits(np.array(number)):
             raise InputError(
                 f"{owner} has {self.name} {cell}, which is not within {self.values}; widen the "
                 "mark, or give None to have it chosen"
@@ -128,13 +129,25 @@ class Marks:
         """One member's marks, given by name."""
         return list(map(Mark.read, self.each, read_cells(member, list(self.given))))
 
-    def pinned(self, given: Mapping[str, Any], owner: str) -> dict[str, Any]:
+    def check_name(self, name: Any, argument: str) -> None:
+        """Refuse an ``argument`` of the space that names something other than a mark."""
+        if name not in self.given:
+            remedy = f"add it to {option('marks')}"
+            if self.given:
+                remedy = f"the marks are {', '.join(self.given)}"
+            raise InputError(f"{option(argument)} names {name!r}, which is no mark; {remedy}")
+
+    def pinned(
+        self, given: Mapping[str, Any], owner: str, any_number: bool = False
+    ) -> dict[str, Any]:
         """Those of a fixed member's marks that are not left to be chosen, checked."""
         if unknown := [name for name in given if name not in self.given]:
             raise InputError(f"{owner} has {unknown[0]!r}, which is no mark; add it to marks")
         cells = [(mark, given.get(mark.name)) for mark in self.each]
         # A blank in a table is NaN, which differs from itself.
-        return {m.name: m.pinned(c, owner) for m, c in cells if c is not None and c == c}
+        return {
+            m.name: m.pinned(c, owner, any_number) for m, c in cells if c is not None and c == c
+        }
 
     def pinned_row(self, pinned: Mapping[str, Any]) -> list[float]:
         return [m.number(pinned[m.name]) if m.name in pinned else np.nan for m in self.each]

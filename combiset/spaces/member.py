@@ -21,7 +21,8 @@ class Member:
     Attributes:
         part: the position of its part in the space.
         kind: that part's name; empty in a space of one kind.
-        id: a site's label, or a point's number within its part, from 1.
+        id: a site's label, a fixed point's name, or else its number.
+        number: its position within its part, from 1.
         is_site: whether it is a site and not a free point.
         fixed: whether every set holds it by rule.
         axes: the names of its coordinates.
@@ -33,6 +34,7 @@ class Member:
     part: int
     kind: str
     id: Label
+    number: int
     is_site: bool
     fixed: bool
     axes: tuple[str, ...]
@@ -57,18 +59,23 @@ class Member:
         return str(self.id)
 
     @property
+    def is_named(self) -> bool:
+        """Whether its id is the same in every set: it is a site, or a fixed point with a name."""
+        return self.is_site or isinstance(self.id, str)
+
+    @property
     def order(self) -> tuple[int, int]:
         """A stable sort by this lists the kinds in turn, with their points by number."""
-        return self.part, 0 if self.is_site else int(self.id)
+        return self.part, 0 if self.is_site else self.number
 
     @property
     def tag(self) -> str:
         """What stands beside it on a map, where its symbol tells the kind."""
-        return self.label if self.is_site else f"{self.kind} {self.id}".strip()
+        return self.label if self.is_named else f"{self.kind} {self.id}".strip()
 
     @property
     def name(self) -> str:
         """What a sentence calls it."""
-        if self.is_site:
+        if self.is_named:
             return f"{self.kind} {self.id}" if self.kind else self.label
         return f"{self.kind or 'point'} {self.id}"

@@ -11,9 +11,10 @@ from combiset.spaces import geometry
 from combiset.spaces.areas.area import Area
 from combiset.spaces.base import SpaceOfOneKind
 from combiset.spaces.config.points import PointConfig, read_fixed
+from combiset.spaces.config.prices import read_mark_costs
 from combiset.spaces.constraints.predicate import Predicate
 from combiset.spaces.inputs import sources
-from combiset.spaces.inputs.forms import AreaLike, CrsLike, TableLike
+from combiset.spaces.inputs.forms import AreaLike, CrsLike, MarkCostsLike, TableLike
 from combiset.spaces.inputs.values import Ends, amount, read_totals, size_range
 from combiset.spaces.marks import Marks
 from combiset.spaces.parts.points import PointPart
@@ -36,12 +37,20 @@ class PointSets(SpaceOfOneKind[PointPart]):
         feasible: a function of the set that returns whether it is allowed.
         totals: ``{mark: (at_least, at_most)}`` for its sum over the points, with None for no
             limit. Equal ends fix the sum.
-        fixed: points that every set holds; they count in the size. Each gives its coordinates,
-            and then either no marks or all, with None for a mark that is still to be chosen.
+        fixed: points that every set holds, such as wells that exist; they count in the size. Each
+            gives its coordinates, and then either no marks or all, with None for a mark that is
+            still to be chosen. ``{name: point}`` names them, and so does the column ``id`` of a
+            data frame. They may lie outside the bounds, the region and the marks' ranges, and
+            inside ``keep_out``.
         keep_out: a polygon in any form that ``region`` takes, or a list of them, that holds no
             point.
         crs: the reference system of the coordinates, such as ``"EPSG:25832"``; by default the
             region's own.
+        costs: what each point costs that is not fixed, zero or more. With ``mark_costs`` it
+            gives the output ``cost``, which needs no evaluation.
+        mark_costs: ``{mark: price of one unit}``, or ``{mark: {choice: price}}``. Every point
+            pays these, fixed or not.
+        max_cost: the most that a set may cost.
         **rules: reserved for rules that are added to the package's list of constraints.
 
     Raises:
@@ -68,6 +77,9 @@ class PointSets(SpaceOfOneKind[PointPart]):
         fixed: TableLike | None = None,
         keep_out: AreaLike | None = None,
         crs: CrsLike | None = None,
+        costs: float | None = None,
+        mark_costs: MarkCostsLike | None = None,
+        max_cost: float | None = None,
         **rules: object,
     ) -> None:
         area, box, reference = sources.region(region, bounds, geographic, crs)
@@ -87,12 +99,15 @@ class PointSets(SpaceOfOneKind[PointPart]):
             totals=read_totals(totals),
             min_distance=amount(min_distance, "min_distance"),
             region=area,
-            fixed=read_fixed(fixed, axes, marking, reference.geographic),
+            fixed=read_fixed(fixed, axes, marking, reference.geographic, size_range(size)[1]),
+            costs=amount(costs, "costs, for free points,"),
+            mark_costs=read_mark_costs(mark_costs, marking),
+            max_cost=amount(max_cost, "max_cost"),
             rules=rules,
         )
         self.config = config = replace(config, keep_out=sources.area(keep_out, config, "keep_out"))
         super().__init__(PointPart(config, feasible))
-        self.fixed = config.anchors
+        self.fixed, self.costs = config.anchors, config.costs
         if not all(isinstance(given, Area | None) for given in (region, keep_out)):
             _ = self.part.area  # refuses now what leaves no room; stored areas were checked before
 

@@ -5,12 +5,20 @@ from typing import Any
 
 from combiset.errors import InputError
 from combiset.spaces.base import SpaceOfOneKind
+from combiset.spaces.config.prices import read_mark_costs
 from combiset.spaces.config.sites import SiteConfig
 from combiset.spaces.constraints.predicate import Predicate
 from combiset.spaces.inputs import distances as measured
 from combiset.spaces.inputs import sources
 from combiset.spaces.inputs.containers import is_series
-from combiset.spaces.inputs.forms import AreaLike, CrsLike, PerSite, SiteSelection, TableLike
+from combiset.spaces.inputs.forms import (
+    AreaLike,
+    CrsLike,
+    MarkCostsLike,
+    PerSite,
+    SiteSelection,
+    TableLike,
+)
 from combiset.spaces.inputs.site_table import SiteIndex, read_site_table
 from combiset.spaces.inputs.values import Ends, Label, amount, group_ends, read_totals, size_range
 from combiset.spaces.marks import Marks
@@ -37,7 +45,8 @@ class Subsets(SpaceOfOneKind[SitePart]):
             also fixes marks there.
         exclude: the sites that no set holds, as labels or a mask.
         min_distance: the least distance between two chosen sites, in the unit of ``coords``.
-        costs: one cost per site. Their sum is the output ``cost``, which needs no evaluation.
+        costs: one cost per site, or one number for all. With ``mark_costs``, their sum over a set
+            is the output ``cost``, which needs no evaluation. Included sites pay too.
         max_cost: the most that a set may cost.
         groups: one group name per site, or ``{group: its labels}``.
         group_limits: ``{group: (at_least, at_most)}`` sites in a set, with None for no limit.
@@ -51,6 +60,8 @@ class Subsets(SpaceOfOneKind[SitePart]):
             surrogate and ``min_distance``.
         crs: the reference system of ``coords``, such as ``"EPSG:25832"``.
         region: a polygon, in any form that ``keep_out`` takes, outside which no site is chosen.
+        mark_costs: ``{mark: price of one unit}``, or ``{mark: {choice: price}}``, which each
+            chosen site pays beside its own cost.
         **rules: reserved for rules that are added to the package's list of constraints.
 
     Raises:
@@ -73,7 +84,7 @@ class Subsets(SpaceOfOneKind[SitePart]):
         include: SiteSelection = (),
         exclude: SiteSelection = (),
         min_distance: float | None = None,
-        costs: PerSite | None = None,
+        costs: PerSite | float | None = None,
         max_cost: float | None = None,
         groups: PerSite | None = None,
         group_limits: Mapping[Any, tuple[int | None, int | None]] | None = None,
@@ -84,6 +95,7 @@ class Subsets(SpaceOfOneKind[SitePart]):
         distances: TableLike | None = None,
         crs: CrsLike | None = None,
         region: AreaLike | None = None,
+        mark_costs: MarkCostsLike | None = None,
         **rules: object,
     ) -> None:
         table = read_site_table(geographic, crs, coords, labels, features, costs, groups)
@@ -95,6 +107,7 @@ class Subsets(SpaceOfOneKind[SitePart]):
             labels=table.labels,
             features=table.features,
             costs=table.costs,
+            mark_costs=read_mark_costs(mark_costs, marking),
             groups=table.groups,
             distances=None if distances is None else measured.checked(distances, table.labels),
             geographic=table.geographic,
@@ -115,7 +128,7 @@ class Subsets(SpaceOfOneKind[SitePart]):
         self.costs, self.groups, self.distances = config.costs, config.groups, config.distances
         self.include, self.exclude = tuple(config.include), config.exclude
         self.n_sites = len(config.labels)
-        self.max_cost, self.group_limits = config.max_cost, config.group_limits
+        self.group_limits = config.group_limits
 
     def __repr__(self) -> str:
         return f"Subsets({self.n_sites} sites, {self.part.summary()})"

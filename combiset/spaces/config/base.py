@@ -12,6 +12,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from combiset.spaces.areas.area import Area
+from combiset.spaces.config.prices import MarkCost, MarkPrice, Prices
 from combiset.spaces.geometry import axis_names
 from combiset.spaces.inputs.sources import Stored
 from combiset.spaces.inputs.values import Ends
@@ -34,6 +35,9 @@ class PartConfig(ABC):
     crs: str | None = None  # the reference system, unless that is WGS 84 or unknown
     marks: dict[str, MarkValues] = field(default_factory=dict)
     totals: dict[str, Ends] = field(default_factory=dict)
+    costs: np.ndarray | float | None = None  # of each site, or of any free point
+    mark_costs: dict[str, MarkCost] = field(default_factory=dict)
+    max_cost: float | None = None
     min_distance: float | None = None
     region: Area | None = None
     keep_out: Area | None = None
@@ -67,6 +71,24 @@ class PartConfig(ABC):
         return Marks(self.marks)
 
     @property
+    def existing(self) -> np.ndarray:
+        """The rows of the members that no rule on places or ranges binds: the fixed points."""
+        return self.anchors[:0]
+
+    @cached_property
+    def prices(self) -> Prices | None:
+        """What the members cost; None if nothing has a price."""
+        if self.costs is None and not self.mark_costs:
+            return None
+        of_marks = tuple(
+            MarkPrice(mark, column, self.mark_costs[mark.name])
+            for column, mark in enumerate(self.marking.each, self.first_mark)
+            if mark.name in self.mark_costs
+        )
+        of_place = 0.0 if self.costs is None else self.costs
+        return Prices(of_place, of_marks, self.existing[:, : self.first_mark])
+
+    @property
     def width(self) -> int:
         return self.first_mark + len(self.marks)
 
@@ -97,6 +119,7 @@ class PartConfig(ABC):
                 for name, values in self.marks.items()
             ],
             "totals": {name: list(ends) for name, ends in self.totals.items()},
+            "mark_costs": self.mark_costs,
             "region": self.region and self.region.text,
             "keep_out": self.keep_out and self.keep_out.text,
         }

@@ -16,7 +16,7 @@ SITE_CHANGES = ("add_sites", "allow")
 SITE_COLUMNS = ("coords", "features", "costs", "groups")
 """The arguments that have one entry per site, beside its label."""
 
-_CHANGED_BY_NAME = ("marks", "totals", "group_limits")
+_CHANGED_BY_NAME = ("marks", "totals", "mark_costs", "group_limits")
 
 
 def changed_arguments(config: PartConfig, changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -28,11 +28,10 @@ class SiteConfig(PartConfig):
     labels: tuple[Label, ...]
     features: dict[str, list[Any]]
     distances: np.ndarray | None
-    costs: np.ndarray | None
+    costs: np.ndarray | None = None
     groups: list[str] | None
     include: dict[Label, dict[str, Any]]
     exclude: tuple[Label, ...]
-    max_cost: float | None
     group_limits: dict[str, tuple[int | None, int | None]]
 
     def __post_init__(self) -> None:

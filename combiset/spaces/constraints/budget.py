@@ -17,7 +17,7 @@ class Budget(SiteSumConstraint):
 
     def __init__(self, config: SiteConfig) -> None:
         super().__init__(config)
-        if config.costs is None:
+        if not isinstance(config.costs, np.ndarray) or config.mark_costs:
             raise InputError(f"{option('max_cost')} needs the sites' costs; give {option('costs')}")
         self._costs, self._cap = config.costs, self.value * (1 + _ROUNDING)
 

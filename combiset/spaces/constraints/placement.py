@@ -17,7 +17,7 @@ class PlacementConstraint(Constraint[Config]):
     """A rule that each member keeps or breaks by its place alone. ``fault`` says how it breaks.
 
     Sites that break it are never drawn. Free points are tested against it, unless the subclass
-    says that it ``holds_by_construction`` for them too.
+    says that it ``holds_by_construction`` for them too. Fixed points are exempt.
     """
 
     is_hereditary = True
@@ -32,10 +32,17 @@ class PlacementConstraint(Constraint[Config]):
         """Which members keep the rule. Their ``(..., first_mark)`` rows come without the marks."""
 
     def is_satisfied(self, blocks: np.ndarray) -> np.ndarray:
-        return np.asarray(self.allows(blocks[..., : self.config.first_mark]).all(axis=1))
+        return np.asarray(self._kept_by(blocks).all(axis=1))
+
+    def _kept_by(self, rows: np.ndarray) -> np.ndarray:
+        places = np.s_[..., : self.config.first_mark]
+        kept = self.allows(rows[places])
+        if len(existing := self.config.existing) and not kept.all():
+            kept = kept | (rows[places][..., None, :] == existing[places]).all(axis=-1).any(axis=-1)
+        return kept
 
     def explain(self, block: np.ndarray) -> str:
-        misplaced = block[self.allows(block[:, : self.config.first_mark]).argmin()]
+        misplaced = block[self._kept_by(block).argmin()]
         return f"{self.config.noun} {self.config.name(misplaced)} is {self.fault}"
 
 

@@ -34,7 +34,7 @@ class SetSize(Constraint[PartConfig]):
 
 
 class MarkRanges(Constraint[PartConfig]):
-    """Each mark lies in its range, or is one of its choices."""
+    """Each mark lies in its range, or is one of its choices, unless a fixed point states it."""
 
     argument, holds_by_construction = "marks", True
 
@@ -44,7 +44,12 @@ class MarkRanges(Constraint[PartConfig]):
     def _admitted(self, rows: np.ndarray) -> np.ndarray:
         """For each mark, which of the rows have a value that it admits."""
         marks = enumerate(self.config.marking.each, self.config.first_mark)
-        return np.array([mark.admits(rows[..., column]) for column, mark in marks])
+        admitted = np.array([mark.admits(rows[..., column]) for column, mark in marks])
+        d = self.config.first_mark
+        for point in () if admitted.all() else self.config.existing:
+            is_there = (rows[..., :d] == point[:d]).all(axis=-1)
+            admitted |= is_there & np.moveaxis(rows[..., d:] == point[d:], -1, 0)
+        return admitted
 
     def is_satisfied(self, blocks: np.ndarray) -> np.ndarray:
         return np.asarray(self._admitted(blocks).all(axis=(0, 2)))

@@ -24,11 +24,7 @@ class MarkTotal(Constraint[PartConfig]):
 
     def __init__(self, config: PartConfig, name: str) -> None:
         super().__init__(config)
-        if name not in config.marks:
-            remedy = f"add it to {option('marks')}"
-            if config.marks:
-                remedy = f"the marks are {', '.join(config.marks)}"
-            raise InputError(f"{option('totals')} names {name!r}, which is no mark; {remedy}")
+        config.marking.check_name(name, "totals")
         position, (low, high) = list(config.marks).index(name), config.totals[name]
         self.mark, self.column = config.marking.each[position], config.first_mark + position
         if self.mark.n_texts:

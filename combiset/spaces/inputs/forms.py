@@ -36,6 +36,9 @@ PerSite = Iterable[Any]
 SiteSelection = Collection[Any]
 """Some sites: their labels, or a mask with True or False for each site."""
 
+MarkCostsLike = Mapping[str, float | Mapping[Any, float]]
+"""For each mark that has a price: that of one unit, or that of each of its choices."""
+
 AreaLike = HasGeometry | ReadFromFile | str | os.PathLike[str] | Collection[Any]
 """A polygon: a geometry, its vertices, WKT, GeoJSON, a GeoDataFrame, a region or a file's path."""
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -85,7 +86,8 @@ def read_site_table(
         coords = _coordinates(coords, geographic)
     if (labels := order.labels) is not None:
         labels = plain(labels, "labels")
-    if (costs := order.column(costs, "costs")) is not None:
+    one_cost = amount(costs, "costs") if isinstance(costs, Real) else None
+    if (costs := order.column(costs if one_cost is None else None, "costs")) is not None:
         costs = np.array([amount(cost, "each cost") for cost in plain(costs, "costs")], float)
     if (groups := order.groups(groups)) is not None:
         groups = list(map(str, plain(groups, "groups")))
@@ -93,6 +95,8 @@ def read_site_table(
     columns = {"coords": coords, "labels": labels}
     columns |= {f"feature {name}": values for name, values in features.items()}
     n_sites = _count_sites(columns | {"costs": costs, "groups": groups})
+    if one_cost is not None:
+        costs = np.full(n_sites, one_cost)
     named = tuple(range(n_sites) if labels is None else labels)
     order = replace(order, labels=named)
     return SiteTable(

@@ -59,7 +59,8 @@ class CandidateBatch:
                 allowed = self.part_list.site_parts[k].allowed[site_indices(slots.rows)]
                 legal &= (allowed | ~slots.alive).all(axis=1)
             marks = slots.rows[..., slots.first_mark :]
-            np.clip(marks, *part.config.marking.box.T, out=marks)
+            free = slots.free[:, slots.first_mark :]
+            np.clip(marks, *part.config.marking.box.T, out=marks, where=free)
             part.repair_marks(slots.rows, slots.alive, slots.free, self.rng)
         clashes = self._clashes()
         while retreat and any(clash.any() for clash in clashes):

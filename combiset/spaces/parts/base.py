@@ -77,8 +77,10 @@ class Part(ABC):
         """The row of a member that is given by names, whose numbers may be strings."""
 
     @abstractmethod
-    def _identify(self, row: list[float], number: int) -> tuple[Label, dict[str, Any]]:
-        """The id and the features of the member that is the ``number``-th of its block."""
+    def _identify(
+        self, row: list[float], number: int, anchor: int | None
+    ) -> tuple[Label, dict[str, Any]]:
+        """The id and the features of the ``number``-th member, which may be one of the anchors."""
 
     @abstractmethod
     def outline(self) -> np.ndarray:
@@ -97,13 +99,25 @@ class Part(ABC):
 
     def members(self, block: np.ndarray, position: int, kind: str) -> list[Member]:
         config, found = self.config, []
-        fixed = set(find_anchors(config.anchors, block).tolist() if len(config.anchors) else ())
+        rows = find_anchors(config.anchors, block).tolist() if len(config.anchors) else []
+        fixed = {row: anchor for anchor, row in enumerate(rows)}
         axes, places = config.axes, config.places(block).tolist()
         for i, row in enumerate(block.tolist()):
-            id, features = self._identify(row, i + 1)
+            id, features = self._identify(row, i + 1, fixed.get(i))
             place, marks = tuple(places[i]), config.marking.shown(row[config.first_mark :])
             found.append(
-                Member(position, kind, id, self.is_sites, i in fixed, axes, place, features, marks)
+                Member(
+                    position,
+                    kind,
+                    id,
+                    i + 1,
+                    self.is_sites,
+                    i in fixed,
+                    axes,
+                    place,
+                    features,
+                    marks,
+                )
             )
         return found
 

@@ -46,6 +46,7 @@ class PartList:
 
     Attributes:
         site_parts, point_parts: the parts of either type, by their positions.
+        prices: what the members cost, by the positions of the parts that have prices.
         separations: ``[k][j]`` keeps the members of part ``k`` from those of part ``j``.
         is_plain_subset: whether a set is just some sites of one list. Its code is then a vector of
             integers, and searches, scans and caches have fast paths for it.
@@ -64,6 +65,7 @@ class PartList:
         self.geographic = any(part.config.geographic for part in self.parts)
         self.width = self.has_kinds + max(part.width for part in self.parts)
         self.anchors = [part.config.anchors for part in self.parts]
+        self.prices = {k: p.config.prices for k, p in enumerate(self.parts) if p.config.prices}
         self.identities = _site_identities(self.site_parts) if len(self.site_parts) > 1 else {}
         positions = range(len(self.parts))
         self.separations = [[self._separation(k, j) for j in positions] for k in positions]
@@ -126,6 +128,10 @@ class PartList:
         for k, block in enumerate(blocks):
             code[kinds == k, 1 : 1 + block.shape[1]] = block
         return canonical(code)
+
+    def cost(self, blocks: Sequence[np.ndarray]) -> float:
+        """What the set of these blocks costs."""
+        return math.fsum(prices.of_set(blocks[k]) for k, prices in self.prices.items())
 
     def order_of(self, kinds: Sequence[str]) -> np.ndarray:
         """The order that lists members of these kinds part by part, each part's as they came."""

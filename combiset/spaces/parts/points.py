@@ -79,8 +79,11 @@ class PointPart(Part):
         place = [read_number(cell, f"a member's {axis}") for cell, axis in cells]
         return place + self.config.marking.read(member)
 
-    def _identify(self, row: list[float], number: int) -> tuple[Label, dict[str, Any]]:
-        return number, {}
+    def _identify(
+        self, row: list[float], number: int, anchor: int | None
+    ) -> tuple[Label, dict[str, Any]]:
+        name = None if anchor is None else self.config.fixed[anchor].name
+        return name or number, {}
 
     def outline(self) -> np.ndarray:
         return np.linspace(self.config.bounds[:, 0], self.config.bounds[:, 1], _OUTLINE)

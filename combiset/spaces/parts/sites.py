@@ -109,7 +109,9 @@ class SitePart(Part):
             raise InputError("a member lacks its id; give the label of its site")
         return [*self._distinct([member["id"]]), *self.config.marking.read(member)]
 
-    def _identify(self, row: list[float], number: int) -> tuple[Label, dict[str, Any]]:
+    def _identify(
+        self, row: list[float], number: int, anchor: int | None
+    ) -> tuple[Label, dict[str, Any]]:
         site, features = int(row[0]), self.config.features
         return self.labels[site], {name: column[site] for name, column in features.items()}
 
