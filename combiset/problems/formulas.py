@@ -3,14 +3,19 @@
 import numpy as np
 
 
+def nearest_to_each(cost: np.ndarray, sets: np.ndarray) -> np.ndarray:
+    """For each client, the least ``cost[site, client]`` among the chosen sites: (m, clients)."""
+    return cost[sets].min(axis=1)
+
+
 def nearest(cost: np.ndarray, sets: np.ndarray) -> np.ndarray:
     """The mean over clients of the least ``cost[site, client]`` among the chosen sites."""
-    return cost[sets].min(axis=1).mean(axis=1)
+    return nearest_to_each(cost, sets).mean(axis=1)
 
 
 def total_nearest(cost: np.ndarray, sets: np.ndarray) -> np.ndarray:
     """As ``nearest``, summed over the clients."""
-    return cost[sets].min(axis=1).sum(axis=1)
+    return nearest_to_each(cost, sets).sum(axis=1)
 
 
 def satisfied_weight(
@@ -31,7 +36,7 @@ def nearest_with_fees(cost: np.ndarray, fee: np.ndarray, sets: np.ndarray) -> np
 
 def farthest(cost: np.ndarray, sets: np.ndarray) -> np.ndarray:
     """The cost to the worst-served client."""
-    return cost[sets].min(axis=1).max(axis=1)
+    return nearest_to_each(cost, sets).max(axis=1)
 
 
 def detected(chance: np.ndarray, sets: np.ndarray) -> np.ndarray:
@@ -72,6 +77,13 @@ def unexplained_variance(
     """tr(C - C[:, S] C[S, S]⁻¹ C[S, :]) / c, as (tr C - tr(C[S, S]⁻¹ C²[S, S])) / c."""
     explained = np.linalg.solve(_blocks(covariance, sets), _blocks(squared, sets))
     return (np.trace(covariance) - np.trace(explained, axis1=1, axis2=2)) / len(covariance)
+
+
+def variance_left(covariance: np.ndarray, sets: np.ndarray) -> np.ndarray:
+    """The diagonal of C - C[:, S] C[S, S]⁻¹ C[S, :], with shape (m, c)."""
+    with_chosen = covariance[sets]
+    explained = with_chosen * (np.linalg.inv(_blocks(covariance, sets)) @ with_chosen)
+    return np.maximum(np.diag(covariance) - explained.sum(axis=1), 0.0)
 
 
 def _blocks(matrix: np.ndarray, sets: np.ndarray) -> np.ndarray:

@@ -14,7 +14,7 @@ from combiset.errors import EvaluationError, InputError
 
 # Maps m sets to m values. The sets are (m, p) site indices, or (m, p, d) points.
 Formula = Callable[[np.ndarray], np.ndarray]
-# The same with named outputs, each (m,), or (m, p) if it has one number per member.
+# The same with named outputs, each (m,), (m, p) for the members, or (m, entries) for a series.
 OutputsFormula = Callable[[np.ndarray], dict[str, np.ndarray]]
 
 
@@ -42,9 +42,10 @@ def check_seed(seed: int) -> int:
     return seed
 
 
-def _site_numbers(
+def site_numbers(
     index: dict[Any, int], a_set: Iterable[Any], takes_empty: bool = False
 ) -> np.ndarray:
+    """The numbers that ``index`` gives a set's labels, which must be known and distinct."""
     members = list(a_set)
     for label in members:
         if label not in index:
@@ -54,7 +55,8 @@ def _site_numbers(
     return np.array([index[label] for label in members], dtype=np.int64)
 
 
-def _point_rows(a_set: ArrayLike, columns: int) -> np.ndarray:
+def point_rows(a_set: ArrayLike, columns: int) -> np.ndarray:
+    """A set of points as a (p, columns) array."""
     points = np.asarray(a_set, dtype=float)
     if points.ndim != 2 or points.shape[1] != columns or not len(points):
         raise InputError(
@@ -92,7 +94,7 @@ class SiteObjective:
 
     def indices(self, a_set: Iterable[Any]) -> np.ndarray:
         """The formula's numbers for these labels, sorted so that rounding ignores their order."""
-        return np.sort(_site_numbers(self._index, a_set, self.takes_empty))
+        return np.sort(site_numbers(self._index, a_set, self.takes_empty))
 
     def reordered(self, order: np.ndarray) -> "SiteObjective":
         """The same objective, for a space that lists the formula's sites in ``order``."""
@@ -112,7 +114,7 @@ class PointObjective:
     identity: str
 
     def __call__(self, a_set: ArrayLike) -> float:
-        return float(self.formula(_point_rows(a_set, self.columns)[None])[0])
+        return float(self.formula(point_rows(a_set, self.columns)[None])[0])
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,9 +132,9 @@ class OutputsObjective:
 
     def __call__(self, a_set: Any) -> dict[str, Any]:
         if self.labels:
-            members = _site_numbers({label: i for i, label in enumerate(self.labels)}, a_set)
+            members = site_numbers({label: i for i, label in enumerate(self.labels)}, a_set)
         else:
-            members = _point_rows(a_set, self.columns)
+            members = point_rows(a_set, self.columns)
         outputs = {name: values[0] for name, values in self.formula(members[None]).items()}
         if any(np.isnan(values).any() for values in outputs.values()):
             raise EvaluationError("the simulation does not converge for this set")

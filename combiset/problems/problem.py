@@ -36,6 +36,8 @@ class Problem:
             per objective. Otherwise None.
         reference_point: The worst value of each objective that counts in a hypervolume, or None.
         proven: Whether it is certain that no set beats the best known.
+        summaries: ``{output: summary}`` for each output that is a series, as ``Optimizer`` takes
+            it. Where the objective is a series, ``true_objective`` gives its summary.
 
     Example:
         >>> from combiset.problems import load
@@ -61,6 +63,7 @@ class Problem:
     front: np.ndarray | None = field(default=None, repr=False)
     reference_point: tuple[float, ...] | None = None
     proven: bool = False
+    summaries: Mapping[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self.true_objective is None:

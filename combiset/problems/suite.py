@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from combiset.errors import InputError
-from combiset.problems import waterflood
+from combiset.problems import feeders, pump_and_treat, series, waterflood
 from combiset.problems.generated import goals, points, sites
 from combiset.problems.objectives import NoisyObjective, SiteObjective, check_seed
 from combiset.problems.problem import Problem
@@ -69,11 +69,16 @@ _OUTSIDE: dict[str, _Reader] = {
     "iea37_concave": wind_farm.concave,
 }
 _NET3_GOALS: dict[str, _Reader] = {reader.__name__: reader for reader in net3_goals.READERS}
-_FROM_DATA = _CORE_FROM_DATA | _OUTSIDE | _NET3_GOALS
+_FEEDERS: dict[str, _Reader] = {
+    name: partial(feeders.published_feeder, name) for name in feeders.PUBLISHED
+}
+_FROM_DATA = _CORE_FROM_DATA | _OUTSIDE | _NET3_GOALS | series.READERS | _FEEDERS
 
 _CORE_GENERATED = {b.__name__: b for b in (*sites.BUILDERS, *points.BUILDERS)}
 _GENERATED_GOALS = {builder.__name__: builder for builder in goals.BUILDERS}
-_GENERATED = _CORE_GENERATED | _GENERATED_GOALS
+_GENERATED_SERIES = {builder.__name__: builder for builder in series.BUILDERS}
+_GENERATED_FEEDERS = {"random_feeder": feeders.random_feeder}
+_GENERATED = _CORE_GENERATED | _GENERATED_GOALS | _GENERATED_SERIES | _GENERATED_FEEDERS
 
 # Problems that tell the optimiser more about another: that one's name, and what is added.
 _INFORMED = {
@@ -85,12 +90,17 @@ _INFORMED = {
     "ozone2_misled": ("ozone2", "misleading"),
 }
 
-SuiteFamily = Literal["core", "outside", "informed", "goals", "waterflood", "all"]
+SuiteFamily = Literal[
+    "core", "outside", "informed", "goals", "series", "feeders", "pumping", "waterflood", "all"
+]
 FAMILIES = {
     "core": (*_CORE_FROM_DATA, "aquifer", *_CORE_GENERATED),
     "outside": tuple(_OUTSIDE),
     "informed": tuple(_INFORMED),
     "goals": (*_NET3_GOALS, *_GENERATED_GOALS),
+    "series": (*series.READERS, *_GENERATED_SERIES),
+    "feeders": (*_FEEDERS, *_GENERATED_FEEDERS),
+    "pumping": pump_and_treat.NAMES,
     "waterflood": tuple(waterflood.GEOLOGIES),
 }
 
@@ -100,8 +110,8 @@ def suite_names(with_data: bool = True, family: SuiteFamily = "core") -> tuple[s
 
     Args:
         with_data: Whether to include the problems that need the data folder.
-        family: ``"core"``, ``"outside"``, ``"informed"``, ``"goals"``, ``"waterflood"`` or
-            ``"all"``.
+        family: ``"core"``, ``"outside"``, ``"informed"``, ``"goals"``, ``"series"``,
+            ``"feeders"``, ``"pumping"``, ``"waterflood"`` or ``"all"``.
 
     Returns:
         The names, which ``load`` takes.
@@ -133,6 +143,8 @@ def build(name: str, data: Folder | None) -> Problem:
         return _FROM_DATA[name](data)
     if name in _GENERATED:
         return _GENERATED[name](name, np.random.default_rng(zlib.crc32(name.encode())))
+    if name in pump_and_treat.NAMES:
+        return pump_and_treat.pump_and_treat(name)
     if name in waterflood.GEOLOGIES:
         return waterflood.waterflood(name)
     if name == "aquifer":
@@ -141,9 +153,24 @@ def build(name: str, data: Folder | None) -> Problem:
     raise InputError(f"there is no problem {name!r}: choose from {names}")
 
 
+def has_other_instances(name: str) -> bool:
+    """Whether ``build_another`` takes this problem."""
+    return name in _GENERATED or name in pump_and_treat.NAMES
+
+
+def build_another(name: str, instance: int) -> Problem:
+    """As ``build``, for another draw of a generated problem. Nothing is known of its best set."""
+    if name in pump_and_treat.NAMES:
+        return pump_and_treat.pump_and_treat(name, instance)
+    # A last entry of 0 would not change the generator's seed.
+    rng = np.random.default_rng([zlib.crc32(name.encode()), instance + 1])
+    return replace(_GENERATED[name](name, rng), proven=False)
+
+
 def recorded_names(with_data: bool = True) -> tuple[str, ...]:
     """The problems whose best known results take a search, which ``record`` gives."""
-    searched = (*FAMILIES["core"], *_OUTSIDE, *_GENERATED_GOALS, "net3_sizes")
+    plain = (*FAMILIES["core"], *_OUTSIDE, *FAMILIES["series"], *FAMILIES["feeders"])
+    searched = (*plain, *_GENERATED_GOALS, "net3_sizes")
     return tuple(name for name in suite_names(with_data, "all") if name in searched)
 
 
@@ -182,17 +209,24 @@ def load(name: str, data: Folder | None = None, seed: int = 0) -> Problem:
     if name in recorded_names() and problem.random_median is None:
         fill_in = with_front if name in FAMILIES["goals"] else with_reference
         problem = fill_in(problem, record(problem).get())
+    return shuffled(problem, seed)
+
+
+def shuffled(problem: Problem, seed: int) -> Problem:
+    """A built problem with its sites in the order of this seed, and with its noise."""
     if not isinstance(problem.space, Subsets):
         return problem
     n_sites = problem.space.n_sites
     order = np.random.default_rng([seed, n_sites]).permutation(n_sites)
     problem = replace(problem, space=_reorder(problem.space, order))
-    if not isinstance(problem.objective, SiteObjective):
+    if not isinstance(problem.true_objective, SiteObjective):
         return problem
-    exact = problem.objective.reordered(order)
-    problem = replace(problem, objective=exact, true_objective=exact)
+    exact = problem.true_objective.reordered(order)
+    problem = replace(problem, true_objective=exact)
+    if problem.summaries:
+        return problem
     if not problem.noisy:
-        return problem
+        return replace(problem, objective=exact)
     # Regret is linear, so its slope converts the noise to the objective's units.
     std = _NOISE / abs(problem.regret(1.0) - problem.regret(0.0))
     return replace(problem, objective=NoisyObjective(exact, std, seed))
@@ -214,4 +248,6 @@ def _reorder(space: Subsets, order: np.ndarray) -> Subsets:
         labels=[space.labels[i] for i in order],
         features=features,
         geographic=space.geographic,
+        marks=space.marks,
+        distances=None if space.distances is None else space.distances[np.ix_(order, order)],
     )

@@ -11,7 +11,7 @@ from combiset.problems import load, suite_names, wells
 from combiset.problems.reference import records
 from combiset.problems.reference import search as reference_search
 from combiset.problems.reference.records import SHIPPED, ReferenceRecord
-from combiset.problems.reference.search import reference, with_reference
+from combiset.problems.reference.search import Effort, reference, search, with_reference
 from combiset.problems.suite import build, recorded_names
 
 SCRIPT = SHIPPED.parent / "scripts" / "ground_truth.py"
@@ -28,13 +28,11 @@ def test_the_shipped_cache_is_small_and_holds_nothing_else():
 
 # The wells are searched exhaustively in their own tests.
 @pytest.mark.parametrize("name", [n for n in suite_names() if not n.startswith("wells_")])
-def test_a_stored_reference_is_found_again(name, request, monkeypatch):
+def test_a_stored_reference_is_found_again(name, request):
     data = None if name in suite_names(with_data=False) else request.getfixturevalue("data")
-    monkeypatch.setattr(reference_search, "_SWAP_DESCENTS", 2 if name in SLOW else 40)
-    monkeypatch.setattr(reference_search, "_POINT_DESCENTS", 2)
-    monkeypatch.setattr(reference_search, "_RANDOM_SETS", 300)
+    effort = Effort(random_sets=300, swap_descents=2 if name in SLOW else 40, point_descents=2)
     stored, problem = load(name, data), build(name, data)
-    again = with_reference(problem, reference(problem).compute())
+    again = with_reference(problem, search(problem, effort))
     assert -1e-9 <= stored.regret(again.best_known) <= (0.05 if name in SLOW else 1e-9)
     assert stored.regret(again.random_median) == pytest.approx(1, abs=0.1)
 

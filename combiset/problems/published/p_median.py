@@ -19,7 +19,7 @@ _CONTENT = (
 )
 
 
-def _read_graph(name: str, data: Folder | None) -> tuple[np.ndarray, int]:
+def read_graph(name: str, data: Folder | None) -> tuple[np.ndarray, int]:
     """The shortest paths between all nodes, and how many nodes to choose."""
     from scipy.sparse.csgraph import shortest_path
 
@@ -44,7 +44,7 @@ def _read_graph(name: str, data: Folder | None) -> tuple[np.ndarray, int]:
 
 def p_median(name: str, data: Folder | None) -> Problem:
     """The problem with labels alone: the optimiser is told nothing of the graph."""
-    paths, size = _read_graph(name, data)
+    paths, size = read_graph(name, data)
     labels = list(range(1, len(paths) + 1))
     return Problem(
         name,

@@ -13,7 +13,7 @@ from benchmarks import measure
 from benchmarks.suite import methods
 from combiset import problems
 from combiset.errors import StorageError
-from combiset.problems.reference.search import MAX_EXHAUSTIVE
+from combiset.problems.reference.search import is_enumerated
 from combiset.search import History
 from combiset.spaces import Code
 
@@ -113,9 +113,7 @@ def run_trial(task: Task, data: Path | None) -> Trial:
 
 def is_proven(problem: problems.Problem) -> bool:
     """Whether the best known value has a proof, or comes from evaluating every set."""
-    space = problem.space
-    enumerated = space.size[0] == space.size[1] and (space.count or np.inf) <= MAX_EXHAUSTIVE
-    return problem.proven or enumerated
+    return problem.proven or is_enumerated(problem)
 
 
 def _reaches_best_known(problem: problems.Problem, value: float) -> bool:
