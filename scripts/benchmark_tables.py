@@ -1,4 +1,4 @@
-"""Measure limits, fronts, well fields, members' values, earlier studies and outside problems.
+"""Measure the problems outside the core suite, each in the terms of its own field.
 
 Each evaluation is saved under OUT/METHOD, so a run resumes where it was cut, also inside a trial.
 After changing a method, delete its folder there. Prints Markdown.

@@ -88,6 +88,24 @@ TABLES = {
             Entry("net3_worst", measures.GAP, (150,)),
         ]
     ),
+    "series": Table(
+        [
+            *(Entry(f"{name}_centre", measures.GAP, (150,)) for name in (*_MEDIANS, "graph")),
+            Entry("ozone2_worst", measures.MEAN_BEST, (50, 100)),
+            Entry("net3_worst_series", measures.GAP, (150,)),
+            Entry("tail_distance", measures.GAP, (80,)),
+        ]
+    ),
+    "feeders": Table(
+        [Entry(name, measures.GAP, (100, 200)) for name in suite_names(family="feeders")]
+    ),
+    "pumping": Table(
+        [
+            Entry(name, measure, (budget,))
+            for name, budget in (("pump_and_treat", 60), ("pump_and_treat_uncertain", 100))
+            for measure in (measures.MEDIAN_BEST, measures.FIRST_FEASIBLE)
+        ]
+    ),
     "farms": Table([Entry(name, measures.MEDIAN_BEST, (50, 200), n_seeds=5) for name in _FARMS]),
 }
 

@@ -14,11 +14,16 @@ FORMAT = 1
 
 @dataclass(frozen=True)
 class Step:
-    """A set's code, its outputs (None if it failed), and the seconds that choosing it took."""
+    """A set's code, its outputs (None if it failed), and the seconds that choosing it took.
+
+    Under noise, ``recommended_value`` is the true value of the set recommended after this step.
+    """
 
     code: np.ndarray
     outputs: dict[str, Any] | None
-    seconds: float
+    seconds: float = 0.0
+    evaluation_seconds: float = 0.0
+    recommended_value: float | None = None
 
 
 @dataclass(frozen=True)
@@ -51,7 +56,10 @@ class Journal:
             "code": step.code.tolist(),
             "outputs": step.outputs,
             "seconds": round(step.seconds, 5),
+            "evaluation_seconds": round(step.evaluation_seconds, 5),
         }
+        if step.recommended_value is not None:
+            line["recommended_value"] = step.recommended_value
         with self.path.open("a") as file:
             file.write(json.dumps(line) + "\n")
 
@@ -61,4 +69,7 @@ def _step(line: dict[str, Any]) -> Step:
         raise ValueError("another format")
     # The empty set is one of sites in every problem of the suite.
     code = np.array(line["code"], dtype=None if line["code"] else np.int64)
-    return Step(code, line["outputs"], line["seconds"])
+    optional = {
+        key: line[key] for key in ("evaluation_seconds", "recommended_value") if key in line
+    }
+    return Step(code, line["outputs"], line["seconds"], **optional)

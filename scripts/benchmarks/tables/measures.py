@@ -65,6 +65,12 @@ def gap_by_size(problem: Problem, steps: Sequence[Step]) -> float:
     return float(np.mean(found / problem.front[:, 0] - 1)) if np.isfinite(found).all() else math.nan
 
 
+def first_feasible(problem: Problem, steps: Sequence[Step]) -> float:
+    """How many evaluations it took until a set met the limits."""
+    counts = (n for n, step in enumerate(steps, 1) if len(allowed_values(problem, [step])))
+    return next(counts, math.nan)
+
+
 def failed_share(problem: Problem, steps: Sequence[Step]) -> float:
     return float(np.mean([step.outputs is None for step in steps]))
 
@@ -75,4 +81,5 @@ REGRET = Measure("mean regret", regret, ".3f")
 GAP = Measure("mean gap to the best known", gap, ".2%")
 SHARE = Measure("mean share of the front", share_of_front, ".3f")
 GAP_BY_SIZE = Measure("mean gap to each size's optimum", gap_by_size, ".2%")
+FIRST_FEASIBLE = Measure("median evaluations until feasible", first_feasible, "g", median=True)
 FAILED = Measure("evaluations that failed", failed_share, ".0%")

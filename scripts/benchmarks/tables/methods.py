@@ -1,8 +1,9 @@
 """The methods that the tables compare."""
 
+from collections.abc import Callable, Mapping
 from typing import Any, Protocol
 
-from combiset.optimizer import Optimizer
+from benchmarks.tables.public_study import PublicStudy, Told
 from combiset.problems import Problem
 from combiset.search import Goal, History
 from combiset.spaces import Code
@@ -16,34 +17,64 @@ class Searcher(Protocol):
     def propose(self, history: History) -> Code: ...
 
 
-class _Combiset:
-    """The public ``Optimizer``, with default settings and all that the problem has to tell."""
+class CombisetSearch:
+    """This searcher is the public ``Optimizer``, with all that the problem has to tell.
 
-    def __init__(self, problem: Problem, seed: int, model: Any) -> None:
+    ``open_study`` takes the arguments of ``PublicStudy``. Unless ``tells_series``, the optimiser
+    gets only the summary of each series.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        seed: int,
+        arguments: Mapping[str, Any],
+        open_study: Callable[..., Any] = PublicStudy,
+        tells_series: bool = True,
+    ) -> None:
         self._space = problem.space
         self._n_told = 0
-        self._optimizer = Optimizer(
-            problem.space,
-            seed=seed,
-            model=model,
-            objectives=problem.objectives,
-            limits=problem.limits,
-            earlier=[problem.earlier.result()] if problem.earlier else [],
-        )
+        # An early release takes a plain number, and knows nothing of goals.
+        self._is_plain = list(problem.objectives) == ["value"] and not problem.limits
+        given = {"seed": seed, "noisy": problem.noisy, **arguments}
+        if self._is_plain:
+            given["maximize"] = problem.objectives["value"] == "max"
+        else:
+            given |= {"objectives": problem.objectives, "limits": problem.limits}
+        self._summarised = []
+        if not tells_series:
+            self._summarised = [q for q in goal_of(problem).quantities if q.summary is not None]
+        elif problem.summaries:
+            given["summaries"], self._is_plain = problem.summaries, False
+        earlier = []
+        if problem.earlier:
+            source = problem.earlier.result()
+            earlier = list(zip(source.sets, source.values.tolist(), strict=True))
+        self._study = open_study(problem.space.identity(), given, earlier)
 
     def propose(self, history: History) -> Code:
-        for code, outputs in list(zip(history.codes, history.outputs, strict=True))[self._n_told :]:
-            if outputs is None:
-                self._optimizer.tell_failed(self._space.decode(code), "the objective raised")
-            else:
-                given = {name: value for name, value in outputs.items() if name != "size"}
-                self._optimizer.tell(self._space.decode(code), given)
+        return self._space.encode(self._study.ask(self._news(history)))
+
+    def recommend(self, history: History) -> Code:
+        return self._space.encode(self._study.best_set(self._news(history)))
+
+    def _news(self, history: History) -> list[Told]:
+        rows = range(self._n_told, len(history.codes))
         self._n_told = len(history.codes)
-        return self._space.encode(self._optimizer.ask())
+        return [
+            (self._space.decode(history.codes[i]), self._told(history.outputs[i])) for i in rows
+        ]
+
+    def _told(self, outputs: Any) -> Any:
+        if outputs is None:
+            return None
+        told = {name: v for name, v in outputs.items() if name not in self._space.known_names}
+        told |= {quantity.name: quantity.value(outputs) for quantity in self._summarised}
+        return told["value"] if self._is_plain else told
 
 
 def goal_of(problem: Problem) -> Goal:
-    return Goal(problem.objectives, problem.limits)
+    return Goal(problem.objectives, problem.limits, problem.summaries)
 
 
 def searcher(method: str, problem: Problem, seed: int) -> Searcher:
@@ -60,4 +91,4 @@ def searcher(method: str, problem: Problem, seed: int) -> Searcher:
         from benchmarks.peers.climber import HillClimber
 
         return HillClimber(problem.space, goal_of(problem), seed)
-    return _Combiset(problem, seed, method)
+    return CombisetSearch(problem, seed, {"model": method})

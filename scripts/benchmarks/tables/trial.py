@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -33,7 +33,11 @@ class Task:
 
 def is_over(problem: problems.Problem, steps: Sequence[Step], budget: int) -> bool:
     """Whether the budget is spent, or nothing is left to find."""
-    return len(steps) >= budget or (problem.proven and measures.reaches_best(problem, steps))
+    return len(steps) >= budget or _holds_optimum(problem, steps)
+
+
+def _holds_optimum(problem: problems.Problem, steps: Sequence[Step]) -> bool:
+    return problem.proven and measures.reaches_best(problem, steps)
 
 
 def _history(steps: Sequence[Step]) -> History:
@@ -41,13 +45,55 @@ def _history(steps: Sequence[Step]) -> History:
     return History(codes, outputs, np.zeros(len(steps), dtype=bool))
 
 
-def _evaluate(problem: problems.Problem, code: Code, seconds: float) -> Step:
+def evaluate(problem: problems.Problem, code: Code) -> Step:
+    """The step holds the outputs that the space knows too."""
+    start = time.perf_counter()
     try:
         found = problem.objective(problem.space.decode(code))
     except EvaluationError:
-        return Step(code, None, seconds)
-    outputs = found if isinstance(found, dict) else {"value": found}
-    return Step(code, outputs | {"size": len(code)}, seconds)
+        outputs = None
+    else:
+        outputs = found if isinstance(found, dict) else {"value": found}
+        outputs |= problem.space.known_outputs(code)
+    return Step(code, outputs, evaluation_seconds=time.perf_counter() - start)
+
+
+def continue_trial(
+    problem: problems.Problem,
+    journal: Journal,
+    budget: int,
+    searcher: methods.Searcher,
+    design: methods.Searcher | None = None,
+    deadline: float = math.inf,
+) -> list[Step]:
+    """All the journal's steps, once the trial is over or ``time.time()`` has passed ``deadline``.
+
+    ``design`` proposes the first sets in place of the searcher.
+    """
+    space, steps = problem.space, journal.resume()
+    if problem.noisy:
+        # The noise depends on how often the objective has met a set.
+        for step in steps:
+            evaluate(problem, step.code)
+    taken = {space.key(step.code) for step in steps}
+    is_finished = is_over(problem, steps, budget)
+    while not is_finished and time.time() <= deadline:
+        acting = design if design and len(steps) < N_INIT else searcher
+        code, seconds = timed(acting.propose, _history(steps))
+        if fault := space.violation(code):
+            raise AssertionError(f"a proposed set breaks a rule: {fault}")
+        if space.key(code) in taken and not problem.noisy:
+            raise AssertionError("a set was proposed twice")
+        taken.add(space.key(code))
+        step = replace(evaluate(problem, code), seconds=seconds)
+        if problem.noisy:
+            assert isinstance(searcher, methods.CombisetSearch)
+            best = searcher.recommend(_history([*steps, step]))
+            step = replace(step, recommended_value=problem.true_objective(space.decode(best)))
+        steps.append(step)
+        journal.append(step)
+        is_finished = len(steps) >= budget or _holds_optimum(problem, [step])
+    return steps
 
 
 def run_trial(task: Task, folder: Path, data: Path | None, deadline: float = math.inf) -> bool:
@@ -55,20 +101,9 @@ def run_trial(task: Task, folder: Path, data: Path | None, deadline: float = mat
     ``deadline``. A peer starts from the random sets that the default starts from."""
     if time.time() > deadline:
         return False
-    problem, journal = problems.load(task.problem, data, task.seed), task.journal(folder)
-    space, steps = problem.space, journal.resume()
-    searcher = design = methods.searcher(task.method, problem, task.seed)
+    problem = problems.load(task.problem, data, task.seed)
+    searcher, design = methods.searcher(task.method, problem, task.seed), None
     if task.method in methods.PEERS:
         design = methods.searcher("random", problem, task.seed)
-    while not is_over(problem, steps, task.budget):
-        if time.time() > deadline:
-            return False
-        acting = design if len(steps) < N_INIT else searcher
-        code, seconds = timed(acting.propose, _history(steps))
-        if fault := space.violation(code):
-            raise AssertionError(f"{task.method} proposed a set that breaks a rule: {fault}")
-        if any(space.key(code) == space.key(step.code) for step in steps):
-            raise AssertionError(f"{task.method} proposed a set twice")
-        steps.append(_evaluate(problem, code, seconds))
-        journal.append(steps[-1])
-    return True
+    steps = continue_trial(problem, task.journal(folder), task.budget, searcher, design, deadline)
+    return is_over(problem, steps, task.budget)
