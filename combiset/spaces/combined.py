@@ -9,7 +9,7 @@ from combiset.errors import InputError
 from combiset.options import option
 from combiset.spaces.base import Space
 from combiset.spaces.constraints.predicate import AllPredicates, Predicate, read_predicate
-from combiset.spaces.inputs.values import MAX_SIZE, amount
+from combiset.spaces.inputs.values import MAX_SIZE, Ends, amount, read_totals
 from combiset.spaces.member import OWN_NAMES, column_name
 from combiset.spaces.parts.base import Part
 from combiset.spaces.parts.part_list import Code, PartList
@@ -25,6 +25,9 @@ class Combined(Space):
         min_distance: the least distance between any two members, of one part or of two.
         share_sites: whether members of different parts may take the same site.
         feasible: a function of ``{name: set}`` that returns whether it is allowed.
+        totals: ``{mark: (at_least, at_most)}`` for its sum over all parts that have the mark,
+            with None for no limit.
+        max_cost: the most that all parts together may cost, by their ``costs`` and ``mark_costs``.
 
     Raises:
         InputError: if the parts do not go together, as in other reference systems.
@@ -45,6 +48,8 @@ class Combined(Space):
         min_distance: float | None = None,
         share_sites: bool = False,
         feasible: Predicate | None = None,
+        totals: Mapping[str, Ends] | None = None,
+        max_cost: float | None = None,
     ) -> None:
         if not isinstance(parts, Mapping) or not parts:
             raise InputError("parts must map names to spaces, as in {'pump': PointSets(...), ...}")
@@ -53,7 +58,10 @@ class Combined(Space):
             feasible = AllPredicates(of_parts, read_predicate(feasible))
         self.min_distance = amount(min_distance, "min_distance")
         self.share_sites = bool(share_sites)
-        super().__init__(PartList(checked, self.min_distance or 0.0, self.share_sites), feasible)
+        self.totals, self.max_cost = read_totals(totals), amount(max_cost, "max_cost")
+        spacing = self.min_distance or 0.0
+        part_list = PartList(checked, spacing, self.share_sites, self.totals, self.max_cost)
+        super().__init__(part_list, feasible)
         if self.size[1] > MAX_SIZE:
             raise InputError(
                 f"the parts hold up to {self.size[1]:,} members, above the limit of {MAX_SIZE:,}; "
@@ -102,12 +110,15 @@ class Combined(Space):
 
     def to_dict(self) -> dict[str, Any]:
         """A part's predicate counts as the whole's: a study is reopened with one for all."""
+        totals = {name: list(ends) for name, ends in self.totals.items()}
+        optional = {"totals": totals or None, "max_cost": self.max_cost}
         return {
             "kind": "combined",
             "has_predicate": self.feasible is not None,
             "parts": [[name, part.config.to_dict()] for name, part in self.parts.items()],
             "min_distance": self.min_distance,
             "share_sites": self.share_sites,
+            **{key: value for key, value in optional.items() if value is not None},
         }
 
     def identity(self) -> dict[str, Any]:

@@ -51,6 +51,11 @@ class Mark:
         """The numbers that stand for the choices."""
         return np.array(range(self.n_texts) or self.choices, dtype=np.float64)
 
+    @property
+    def corners(self) -> np.ndarray:
+        """The levels, or the ends of the range. A sum of the mark is a mixture of these."""
+        return self.levels if self.choices else np.array([self.low, self.high])
+
     def sample(self, rng: np.random.Generator, m: int) -> np.ndarray:
         return rng.choice(self.levels, m) if self.choices else rng.uniform(self.low, self.high, m)
 

@@ -9,7 +9,7 @@ from combiset.errors import CombisetWarning, InputError, StorageError
 from combiset.options import option
 from combiset.spaces.base import Space
 from combiset.spaces.combined import Combined
-from combiset.spaces.config.changes import SITE_CHANGES, changed_arguments
+from combiset.spaces.config.changes import SITE_CHANGES, changed_arguments, with_changes
 from combiset.spaces.config.points import PointConfig
 from combiset.spaces.config.sites import SiteConfig
 from combiset.spaces.constraints.predicate import Predicate
@@ -18,6 +18,8 @@ from combiset.spaces.parts.base import Part
 from combiset.spaces.point_sets import PointSets
 from combiset.spaces.pool import Pool
 from combiset.spaces.subsets import Subsets
+
+_ACROSS_PARTS = ("min_distance", "share_sites", "totals", "max_cost")
 
 
 def _argument_names(kind: type[Space]) -> list[str]:
@@ -35,7 +37,7 @@ def from_dict(description: dict[str, Any], feasible: Predicate | None = None) ->
             kind, arguments = PointSets, PointConfig.stored_arguments(description)
         case "combined":
             parts: dict[str, Any] = {name: from_dict(part) for name, part in description["parts"]}
-            rules = {key: description[key] for key in ("min_distance", "share_sites")}
+            rules = {key: description[key] for key in _ACROSS_PARTS if key in description}
             return Combined(parts, **rules, feasible=feasible)
         case "pool":
             return Pool(description["sets"])
@@ -59,9 +61,9 @@ def changed_space(space: Space, changes: Mapping[str, Any]) -> Space:
         return _changed_part(space.parts[""], changes, feasible)
     remedy = f"to change one kind, name it among {', '.join(space.parts)} ({option('parts')})"
     _check_known(changes, _argument_names(Combined), remedy)
-    rules: dict[str, Any] = {"min_distance": space.min_distance, "share_sites": space.share_sites}
     parts = _changed_parts(space.parts, changes.pop("parts", {}))
-    return Combined(parts, **rules | changes, feasible=feasible)
+    rules = {key: getattr(space, key) for key in _ACROSS_PARTS}
+    return Combined(parts, **with_changes(rules, changes), feasible=feasible)
 
 
 def _check_known(changes: Mapping[str, Any], known: list[str], remedy: str = "") -> None:

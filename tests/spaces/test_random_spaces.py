@@ -1,5 +1,6 @@
 """Random combinations of parts and rules, against rules that are checked naively here."""
 
+import contextlib
 import itertools
 import json
 import math
@@ -22,6 +23,7 @@ WEDGE = shapely.Polygon([(0, 0), (100, 0), (100, 100), (20, 90)])
 DRY = [i for i, site in enumerate(SITES) if not LAKE.intersects(shapely.Point(site))]
 RATES = [(1, 9), [1, 2, 5, 9]]
 TOTALS = [(None, 11), (15, None), (12, 12), (9, 14)]
+OUTSIDE = [-30, 120]
 
 
 def random_part(rng, k):
@@ -50,17 +52,43 @@ def random_part(rng, k):
     return part | {"coords": SITES}
 
 
+def build(part):
+    return cs.Subsets(**part) if "coords" in part else cs.PointSets(BOX, **part)
+
+
 def random_space(seed):
     rng = np.random.default_rng(seed)
     parts = {name: random_part(rng, k) for k, name in enumerate("pqr"[: rng.integers(1, 4)])}
-    built = {
-        name: cs.Subsets(**part) if "coords" in part else cs.PointSets(BOX, **part)
-        for name, part in parts.items()
-    }
+    built = {name: build(part) for name, part in parts.items()}
     if len(parts) == 1 and rng.random() < 0.8:
         return built["p"], parts, 0
     spacing = [0, 12][rng.integers(2)]
     return cs.Combined(built, min_distance=spacing), parts, spacing
+
+
+def fixed_points(part):
+    fixed = part.get("fixed", [])
+    return list(fixed.values()) if isinstance(fixed, dict) else fixed
+
+
+def marks_of(part, a_set):
+    """Each member's marks by name."""
+    if "marks" not in part:
+        return []
+    if "coords" in part:
+        return list(a_set.values())
+    return [{"rate": row[2], "use": "uv"[int(row[-1])] if len(row) > 3 else None} for row in a_set]
+
+
+def cost_of(part, a_set):
+    if "coords" in part:
+        cost = sum(part["costs"][site] for site in a_set) if "costs" in part else 0
+    else:
+        cost = part.get("costs", 0) * (len(a_set) - len(fixed_points(part)))
+    for marks in marks_of(part, a_set):
+        for name, price in part.get("mark_costs", {}).items():
+            cost += price[marks[name]] if isinstance(price, dict) else price * marks[name]
+    return cost
 
 
 def check_part(part, a_set):
@@ -76,19 +104,22 @@ def check_part(part, a_set):
         for site, pinned in part.get("include", {}).items():
             assert not pinned or a_set[site]["rate"] == pinned["rate"]
         assert not set(part.get("exclude", ())) & set(sites)
-        assert COSTS[sites].sum() <= part.get("max_cost", math.inf)
         assert "groups" not in part or 1 <= sum(GROUPS[site] == "a" for site in sites) <= 2
     else:
         places, rates = a_set[:, :2].tolist(), a_set[:, 2:3].ravel().tolist()
-        assert all(0 <= x <= 100 for place in places for x in place)
-        for point in part.get("fixed", ()):
+        assert all(0 <= x <= 100 for place in places if place != OUTSIDE for x in place)
+        for point in fixed_points(part):
             known = [x for x in point if x is not None]
             assert known in a_set[:, : len(known)].tolist()
-    assert "region" not in part or all(WEDGE.covers(shapely.Point(p)) for p in places)
+    assert cost_of(part, a_set) <= part.get("max_cost", math.inf) + 1e-9
+    assert "region" not in part or all(
+        WEDGE.covers(shapely.Point(p)) for p in places if p != OUTSIDE
+    )
     if "keep_out" in part:
         assert not any(LAKE.intersects(shapely.Point(place)) for place in places)
-    for rate in rates:
-        assert 1 <= rate <= 9 if part["marks"]["rate"] == (1, 9) else rate in RATES[1]
+    for place, rate in zip(places, rates, strict=False):
+        if place != OUTSIDE or fixed_points(part)[0][2] is None:
+            assert 1 <= rate <= 9 if part["marks"]["rate"] == (1, 9) else rate in RATES[1]
     if "totals" in part:
         least, most = part["totals"]["rate"]
         slack = 1e-12 if least == most else 0
@@ -107,10 +138,7 @@ def check(space, parts, spacing, a_set):
     assert len(set(sites)) == len(sites)
 
 
-@pytest.mark.parametrize("seed", range(40))
-def test_no_sample_and_no_move_breaks_a_rule(seed):
-    space, *rules = random_space(seed)
-    rng = np.random.default_rng(seed)
+def sampled_and_moved(space, rng):
     codes = [space.sample(rng) for _ in range(6)]
 
     def score(sets):
@@ -123,10 +151,132 @@ def test_no_sample_and_no_move_breaks_a_rule(seed):
             moved = [scored.code_of(i) for i in some]
             assert np.allclose(scored.scores[some], score(space.normalize(moved)))
             codes += moved
+    return codes
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_no_sample_and_no_move_breaks_a_rule(seed):
+    space, *rules = random_space(seed)
+    codes = sampled_and_moved(space, np.random.default_rng(seed))
     assert len({space.key(code) for code in codes}) > 10
     for code in codes:
         check(space, *rules, space.decode(code))
         assert space.violation(code) is None
+
+
+def priced_part(rng, k):
+    part = random_part(rng, k)
+    part.pop("max_cost", None)
+    marks = part.get("marks", {})
+    part["costs"] = COSTS if "coords" in part else 3
+    if marks:
+        part["mark_costs"] = {"rate": [0.5, 2, -0.25][rng.integers(3)]}
+        if marks["rate"] == RATES[1] and rng.random() < 0.3:
+            part["mark_costs"] = {"rate": {1: 4, 2: 1, 5: 3, 9: 8}}
+        part["mark_costs"] |= {"use": {"u": 2.5, "v": 0.5}} if "use" in marks else {}
+    if "coords" not in part and k == 0 and rng.random() < 0.5:
+        has_any_price = not isinstance(part.get("mark_costs", {}).get("rate"), dict)
+        rate = 0 if has_any_price and "totals" not in part and rng.random() < 0.7 else None
+        part["fixed"] = {"old": [*OUTSIDE, *[rate, None][: len(marks)]]}
+    return part
+
+
+def tight_space(seed):
+    """Rules that the cheapest of some random sets just meets, so that few others do."""
+    rng = np.random.default_rng(seed)
+    parts = {name: priced_part(rng, k) for k, name in enumerate("pqr"[: rng.integers(1, 4)])}
+    loose = cs.Combined({name: build(part) for name, part in parts.items()})
+    sets = [loose.decode(loose.sample(rng)) for _ in range(20)]
+    sets = [each for each in sets if all(map(len, each.values()))] or sets
+    witness = min(sets, key=lambda each: shared_sums(parts, each)[0])
+    cost, rate = shared_sums(parts, witness)
+    shared = {"max_cost": max(cost, 0)} if rng.random() < 0.7 else {}
+    if any("marks" in part for part in parts.values()) and rng.random() < 0.7:
+        shared["totals"] = {"rate": [(rate, rate), (rate, None), (None, rate)][rng.integers(3)]}
+    for name, part in parts.items():
+        if not shared or rng.random() < 0.4:
+            part["max_cost"] = max(cost_of(part, witness[name]), 0)
+    built = {name: build(part) for name, part in parts.items()}
+    return cs.Combined(built, **shared), parts, shared
+
+
+def shared_sums(parts, a_set):
+    """The cost and the rate of all parts together."""
+    rates = [marks["rate"] for name in parts for marks in marks_of(parts[name], a_set[name])]
+    return sum(cost_of(part, a_set[name]) for name, part in parts.items()), sum(rates)
+
+
+def meets(shared, cost, rate):
+    least, most = shared.get("totals", {"rate": (None, None)})["rate"]
+    enough, not_too_much = (
+        least is None or rate >= least - 1e-9,
+        most is None or rate <= most + 1e-9,
+    )
+    return enough and not_too_much and cost <= shared.get("max_cost", math.inf) + 1e-9
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_no_sample_and_no_move_breaks_a_tight_budget_or_total(seed):
+    space, parts, shared = tight_space(seed)
+    again = from_dict(json.loads(json.dumps(space.to_dict(), sort_keys=True)))
+    assert again.to_dict() == space.to_dict()
+    for code in sampled_and_moved(again, np.random.default_rng(seed)):
+        a_set = space.decode(code)
+        check(space, parts, 0, a_set)
+        cost, rate = shared_sums(parts, a_set)
+        assert meets(shared, cost, rate)
+        assert space.known_outputs(code)["cost"] == pytest.approx(cost)
+        assert space.violation(code) is None
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_enumeration_gives_just_the_sets_within_the_shared_rules(seed):
+    rng = np.random.default_rng(seed)
+    marks, few = {"rate": [1, 2, 5]}, {"coords": SITES[:4], "costs": COSTS[:4]}
+    parts = {
+        "p": few | {"size": (1, 2), "marks": marks, "mark_costs": {"rate": rng.integers(-1, 3)}},
+        "q": few | {"size": (0, 1)},
+        "r": {"size": 1, "marks": marks, "fixed": [OUTSIDE], "mark_costs": {"rate": 0.5}},
+    }
+    shared = {"max_cost": rng.integers(3, 12), "totals": {"rate": (rng.integers(2, 9), 8)}}
+    built = {name: build(part) for name, part in parts.items()}
+    loose = cs.Combined(built)
+    every = [code for chunk in loose.enumerate() for code in chunk]
+    kept = [c.tobytes() for c in every if meets(shared, *shared_sums(parts, loose.decode(c)))]
+    assert len(kept) < len(every)
+    if not kept:
+        with pytest.raises(cs.InfeasibleError, match="max_cost"):
+            cs.Combined(built, **shared).sample(rng)
+        return
+    space = cs.Combined(built, **shared)
+    assert [code.tobytes() for chunk in space.enumerate() for code in chunk] == kept
+    assert space.sample(rng, set(kept[1:])).tobytes() == kept[0]
+
+
+def same_part_both_ways(seed):
+    rng = np.random.default_rng(seed)
+    if seed % 4 == 3:  # few sets are left of many, so that draws repeat and the solver is asked
+        n, size = [(24, 5), (24, 9)][seed // 4 % 2]
+        budget = np.sort(COSTS)[:size].sum() + (size == 5)
+        return {"coords": SITES[:n], "size": size, "costs": COSTS, "max_cost": budget}
+    return tight_space(seed)[1]["p"] if seed % 4 == 2 else random_part(rng, 0)
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_a_space_gives_the_same_sets_when_it_is_wrapped_as_one_part(seed):
+    bare = build(same_part_both_ways(seed))
+    histories = []
+    for space in (bare, cs.Combined({"a": bare})):
+        rng, taken, blocks = np.random.default_rng(seed), set(), []
+        with contextlib.suppress(cs.SpaceExhaustedError):
+            for _ in range(7):
+                taken.add(space.key(code := space.sample(rng, taken)))
+                blocks.append(space.blocks(code)[0].tolist())
+        if space.count is not None and space.count < 50_000:
+            listed = itertools.islice(itertools.chain.from_iterable(space.enumerate()), 100)
+            blocks += [space.blocks(code)[0].tolist() for code in listed]
+        histories.append((blocks, rng.random()))
+    assert histories[0][0] and histories[0] == histories[1]
 
 
 @pytest.mark.parametrize("seed", range(40, 60))

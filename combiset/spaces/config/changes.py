@@ -19,6 +19,16 @@ SITE_COLUMNS = ("coords", "features", "costs", "groups")
 _CHANGED_BY_NAME = ("marks", "totals", "mark_costs", "group_limits")
 
 
+def with_changes(old: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Arguments that go by name keep the entries that are not named. None removes an entry."""
+    new = {**old, **changes}
+    for key in _CHANGED_BY_NAME:
+        if isinstance(changes.get(key), Mapping):
+            merged = old[key] | {str(name): entry for name, entry in changes[key].items()}
+            new[key] = {name: entry for name, entry in merged.items() if entry is not None}
+    return new
+
+
 def changed_arguments(config: PartConfig, changes: Mapping[str, Any]) -> dict[str, Any]:
     """Most changes replace an argument. The constructor then reads and checks them all."""
     old = config.arguments()
@@ -26,11 +36,7 @@ def changed_arguments(config: PartConfig, changes: Mapping[str, Any]) -> dict[st
         old["crs"] = config.crs  # to be checked again, together with the change
         if changes.get("crs") is not None:
             old["geographic"] = False  # the new system says whether it is
-    new = old | dict(changes)
-    for key in _CHANGED_BY_NAME:
-        if isinstance(changes.get(key), Mapping):
-            merged = old[key] | {str(name): entry for name, entry in changes[key].items()}
-            new[key] = {name: entry for name, entry in merged.items() if entry is not None}
+    new = with_changes(old, changes)
     if config.keep_out is not None and changes.get("keep_out") is not None:
         new["keep_out"] = [config.keep_out, changes["keep_out"]]
     if isinstance(config, SiteConfig):

@@ -7,7 +7,6 @@ from typing import Any, ClassVar, Generic, Self, TypeVar
 import numpy as np
 
 from combiset.spaces.config.base import PartConfig
-from combiset.spaces.config.sites import SiteConfig
 
 Config = TypeVar("Config", bound=PartConfig)
 
@@ -22,7 +21,7 @@ class Constraint(ABC, Generic[Config]):
 
     argument: ClassVar[str]
     holds_by_construction: bool = False  # no sample and no move can break it
-    is_hereditary: ClassVar[bool] = False  # what breaks it goes on breaking it as members are added
+    is_hereditary: bool = False  # what breaks it goes on breaking it as members are added
 
     def __init__(self, config: Config) -> None:
         self.config = config
@@ -63,8 +62,12 @@ class Constraint(ABC, Generic[Config]):
         """
 
 
-class SiteSumConstraint(Constraint[SiteConfig]):
+class SiteSumConstraint(Constraint[Config]):
     """Bounds on sums over the chosen sites. Sets are grown or solved for to keep these."""
+
+    def admits_sites(self, blocks: np.ndarray) -> np.ndarray:
+        """Which ``(m, p, 1)`` sets of sites can keep the rule, once their marks are chosen."""
+        return self.is_satisfied(blocks)
 
     @abstractmethod
     def next_sites(self, chosen: list[int], options: np.ndarray, missing: int) -> np.ndarray:

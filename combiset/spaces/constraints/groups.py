@@ -8,7 +8,7 @@ from combiset.spaces.config.sites import SiteConfig, site_indices
 from combiset.spaces.constraints.base import SiteSumConstraint
 
 
-class GroupLimits(SiteSumConstraint):
+class GroupLimits(SiteSumConstraint[SiteConfig]):
     """Each of ``g`` groups has between its least and its greatest number of sites in a set."""
 
     argument = "group_limits"

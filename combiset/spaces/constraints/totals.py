@@ -1,19 +1,23 @@
 """A cap, a floor or an exact value for the sum of a mark over the members of a set."""
 
-import math
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from combiset.errors import InfeasibleError, InputError
-from combiset.options import option
 from combiset.spaces.config.base import PartConfig
 from combiset.spaces.constraints.base import Constraint
+from combiset.spaces.constraints.sums import (
+    TOTAL_SLACK,
+    as_numbers,
+    ends_text,
+    pinned_values,
+    summed_mark,
+)
 from combiset.spaces.inputs.values import size_text
 
-_SLACK = 1e-9  # of a sum's magnitude: what rounding may add, so that 0.1 + 0.2 fits under 0.3
-_MARGIN = 1e-12  # of the same: a proposed sum stays this far inside, in whatever order it is added
+_MARGIN = 1e-12  # of a sum's magnitude: it stays this far inside, in whatever order it is added
 _MOST_SUMS = 200_000  # that a list of choices may give, where they have to be listed
 
 
@@ -24,14 +28,9 @@ class MarkTotal(Constraint[PartConfig]):
 
     def __init__(self, config: PartConfig, name: str) -> None:
         super().__init__(config)
-        config.marking.check_name(name, "totals")
-        position, (low, high) = list(config.marks).index(name), config.totals[name]
-        self.mark, self.column = config.marking.each[position], config.first_mark + position
-        if self.mark.n_texts:
-            raise InputError(
-                f"mark {name} holds strings, which have no total; drop it from {option('totals')}"
-            )
-        self.low, self.high = -math.inf if low is None else low, math.inf if high is None else high
+        summed = summed_mark(config, name)
+        self.mark, self.column = summed.mark, summed.column
+        self.low, self.high = as_numbers(config.totals[name])
         self.least, self.most = self.mark.low, self.mark.high  # of one member
         self.levels = np.sort(self.mark.levels)  # none if it takes any number in its range
         self._sums = [np.zeros(1)]
@@ -45,13 +44,7 @@ class MarkTotal(Constraint[PartConfig]):
 
     @property
     def _ends(self) -> str:
-        if self.low == self.high:
-            return f"exactly {self.low:.12g}"
-        if self.low == -math.inf:
-            return f"at most {self.high:.12g}"
-        if self.high == math.inf:
-            return f"at least {self.low:.12g}"
-        return f"{self.low:.12g} to {self.high:.12g}"
+        return ends_text(self.low, self.high)
 
     def is_satisfied(self, blocks: np.ndarray) -> np.ndarray:
         return self.admits(blocks[..., self.column].sum(axis=1))
@@ -61,8 +54,7 @@ class MarkTotal(Constraint[PartConfig]):
         return f"{self.mark.name} adds up to {in_all:.12g}, but must be {self._ends}"
 
     def usable_sizes(self, sizes: list[int], free_sites: np.ndarray) -> list[int]:
-        pinned = self.config.anchors[:, self.column]
-        pinned = pinned[~np.isnan(pinned)]
+        pinned = pinned_values(self.config, self.column)
         if kept := [p for p in sizes if self.can_complete(pinned.sum(), p - len(pinned))]:
             return kept
         n_open = np.array([sizes[0], sizes[-1]]) - len(pinned)
@@ -87,7 +79,7 @@ class MarkTotal(Constraint[PartConfig]):
         return np.maximum(np.abs(sums), max(abs(self.least), abs(self.most)))
 
     def admits(self, sums: Any) -> Any:
-        slack = _SLACK * self._magnitude(sums)
+        slack = TOTAL_SLACK * self._magnitude(sums)
         return (self.low - slack <= sums) & (sums <= self.high + slack)
 
     @cached_property

@@ -7,6 +7,7 @@ import numpy as np
 
 from combiset.sets import IndexedSets
 from combiset.spaces.config.sites import site_indices
+from combiset.spaces.constraints.balancing import Variants
 from combiset.spaces.parts.part_list import PartList
 
 
@@ -45,7 +46,7 @@ class CandidateBatch:
             self.slots.append(Slots(start, free, rows, alive, p, part.config.first_mark))
 
     def repair(self, retreat: bool = False) -> np.ndarray:
-        """Bring the variants into their bounds and onto their totals; tell which meet all rules.
+        """Bring the variants within their bounds, totals and budgets; tell which meet all rules.
 
         With ``retreat``, a member that comes too near another goes back to where it was.
         """
@@ -68,6 +69,9 @@ class CandidateBatch:
                 places = np.s_[..., : slots.first_mark]
                 np.copyto(slots.rows[places], slots.start[places], where=clash[..., None])
             clashes = self._clashes()
+        if balance := self.part_list.balance:  # only now, since a site that retreats has a price
+            rows, alive, free = zip(*((s.rows, s.alive, s.free) for s in self.slots), strict=True)
+            legal &= balance.repair(Variants(rows, alive, free), self.rng)
         for part, slots in zip(self.part_list.parts, self.slots, strict=True):
             sizes = slots.alive.sum(axis=1)
             for p in np.unique(sizes).tolist() if part.tested else ():

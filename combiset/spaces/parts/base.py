@@ -143,9 +143,9 @@ class Part(ABC):
         """The rules in force, for a message."""
         return ", ".join(filter(None, map(str, self.constraints)))
 
-    def draw_size(self, rng: np.random.Generator, largest: int | None = None) -> int:
-        sizes = [p for p in self.sizes if largest is None or p <= largest]
-        return sizes[rng.integers(len(sizes))]
+    def draw_size(self, rng: np.random.Generator, among: Sequence[int] = ()) -> int:
+        sizes = among or self.sizes
+        return sizes[int(rng.integers(len(sizes)))]
 
     def free_cells(self, block: np.ndarray) -> np.ndarray:
         """Which numbers of a block may change."""

@@ -12,8 +12,10 @@ from combiset.errors import InfeasibleError, InputError
 from combiset.options import option
 from combiset.sets import canonical
 from combiset.spaces.constraints.spacing import Separation
+from combiset.spaces.inputs.values import Ends
 from combiset.spaces.parts.base import Part
 from combiset.spaces.parts.points import PointPart
+from combiset.spaces.parts.shared_sums import Allowance, balance_of, shared_rules
 from combiset.spaces.parts.sites import SitePart
 
 Code = np.ndarray
@@ -47,13 +49,22 @@ class PartList:
     Attributes:
         site_parts, point_parts: the parts of either type, by their positions.
         prices: what the members cost, by the positions of the parts that have prices.
+        shared: the totals and the budget that hold over all parts.
+        balance: those with the parts' own, if they have to be met together; else None.
+        allowance: what the shared budget leaves for each part.
         separations: ``[k][j]`` keeps the members of part ``k`` from those of part ``j``.
-        is_plain_subset: whether a set is just some sites of one list. Its code is then a vector of
-            integers, and searches, scans and caches have fast paths for it.
+        is_one_list: whether a set is just some sites of one list, which may have a name.
+        is_plain_subset: whether it has none. The code is then a vector of integers, and searches,
+            scans and caches have fast paths for it.
     """
 
     def __init__(
-        self, parts: Mapping[str, Part], min_distance: float = 0.0, share_sites: bool = False
+        self,
+        parts: Mapping[str, Part],
+        min_distance: float = 0.0,
+        share_sites: bool = False,
+        totals: Mapping[str, Ends] | None = None,
+        max_cost: float | None = None,
     ) -> None:
         self.names, self.parts = list(parts), list(parts.values())
         self.min_distance, self.share_sites = min_distance, share_sites
@@ -61,6 +72,7 @@ class PartList:
         self.point_parts = {k: p for k, p in enumerate(self.parts) if isinstance(p, PointPart)}
         self.has_kinds = self.names != [""]
         self.has_only_sites = not any(part.marks or not part.is_sites for part in self.parts)
+        self.is_one_list = self.has_only_sites and len(self.parts) == 1
         self.is_plain_subset = self.has_only_sites and not self.has_kinds
         self.geographic = any(part.config.geographic for part in self.parts)
         self.width = self.has_kinds + max(part.width for part in self.parts)
@@ -73,6 +85,9 @@ class PartList:
         pairs = itertools.combinations_with_replacement(positions, 2)
         self._pairs = list(pairs) if self.has_kinds else []
         self._check()
+        self.shared = shared_rules(self.parts, totals or {}, max_cost)
+        self.balance = balance_of(self.parts, self.shared)
+        self.allowance = Allowance() if max_cost is None else Allowance.of(parts, self.shared[-1])
 
     def _separation(self, k: int, j: int) -> Separation:
         first, second, identities = self.parts[k].config, self.parts[j].config, None
@@ -157,7 +172,14 @@ class PartList:
         for name, part, block in zip(self.names, self.parts, blocks, strict=True):
             if broken := part.violation(block):
                 return f"in part {name}, {broken}" if name else broken
-        return self._conflict(blocks)
+        return self._conflict(blocks) or self.shared_violation(blocks)
+
+    def shared_violation(self, blocks: Sequence[np.ndarray]) -> str | None:
+        """The first total or budget over all parts that a set breaks, in words."""
+        for rule in self.shared:
+            if not rule.admits(in_all := rule.of_set(blocks)):
+                return rule.explain(in_all)
+        return None
 
     def _conflict(self, blocks: Sequence[np.ndarray]) -> str | None:
         for k, j in self._pairs:
@@ -183,4 +205,4 @@ class PartList:
             rules.append(f"min_distance {self.min_distance:g} between all")
         if self.identities and not self.share_sites:
             rules.append("one member per site")
-        return "; ".join(rules)
+        return "; ".join(rules + [f"{rule} over all" for rule in self.shared])

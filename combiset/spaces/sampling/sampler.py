@@ -21,6 +21,7 @@ _LISTED_SUBSETS, _LISTED_OTHERS = 200_000, 20_000
 _REPEATS = 100  # draws of tried sets, after which few others can be left
 _REFUSED_DRAWS = 200_000  # of plain sites, before a rule that can only be tested counts as unmet
 _EFFORT_OF_OTHERS = 4  # a part with free points or marks takes this many times as long to draw
+_EFFORT_OF_BALANCING = 10  # the same where totals and budgets are met together
 _SOLVER_TRIES = 20
 
 
@@ -35,9 +36,12 @@ class Sampler:
 
     def passes(self, code: Code) -> bool:
         """Whether a constructed set passes the rules that can only be tested."""
-        for part, block in zip(self.part_list.parts, self.part_list.blocks(code), strict=True):
+        blocks = self.part_list.blocks(code)
+        for part, block in zip(self.part_list.parts, blocks, strict=True):
             if part.tested and not part.admits(block[None])[0]:
                 return False
+        if self.part_list.shared_violation(blocks):
+            return False
         return self._accepts is None or self._accepts(code)
 
     def enumerate(self) -> Iterator[Sequence[Code] | np.ndarray]:
@@ -47,20 +51,22 @@ class Sampler:
                 "free points and ranges of marks give infinitely many sets; use minimize"
             )
         check_enumerable(count)
-        if self.part_list.is_plain_subset:
+        if self.part_list.is_one_list and not self.part_list.shared:
             return self._subset_chunks()
         codes = map(self.part_list.join, construction.every_set(self.part_list))
         accepted = codes if self._accepts is None else filter(self._accepts, codes)
         return iter(lambda: list(itertools.islice(accepted, _CHUNK)), [])
 
-    def _subset_chunks(self) -> Iterator[np.ndarray]:
+    def _subset_chunks(self) -> Iterator[Sequence[Code] | np.ndarray]:
         choice = SiteChoice(self.part_list, 0, {})
         for sets in choice.every_set():
             sets = sets[choice.part.admits(sets[..., None])]
+            if self.part_list.has_kinds:  # each row starts with the position of the one part
+                sets = np.stack([np.zeros(sets.shape), sets], axis=2)
             if self._accepts is not None:
                 sets = sets[np.array(list(map(self._accepts, sets)), dtype=bool)]
             if len(sets):
-                yield sets
+                yield list(sets) if self.part_list.has_kinds else sets
 
     @cached_property
     def listed(self) -> list[Code]:
@@ -73,11 +79,10 @@ class Sampler:
         Where draws keep failing or repeating, a small space is listed and a large one solved.
         """
         part_list, repeats = self.part_list, 0
-        is_small = self.has_at_most(
-            _LISTED_SUBSETS if part_list.is_plain_subset else _LISTED_OTHERS
-        )
+        is_small = self.has_at_most(_LISTED_SUBSETS if part_list.is_one_list else _LISTED_OTHERS)
         efforts = [1 if p.is_sites and not p.marks else _EFFORT_OF_OTHERS for p in part_list.parts]
-        for _ in range(_REPEATS if is_small else _REFUSED_DRAWS // sum(efforts)):
+        effort = sum(efforts) * (_EFFORT_OF_BALANCING if part_list.balance else 1)
+        for _ in range(_REPEATS if is_small else _REFUSED_DRAWS // effort):
             if (blocks := construction.draw(part_list, rng)) is None:
                 break
             code = part_list.join(blocks)
@@ -105,7 +110,8 @@ class Sampler:
     def _solved(self, rng: np.random.Generator, taken: Collection[bytes]) -> Code:
         """An untried set where tight rules leave few, although the space is too large to list."""
         part_list = self.part_list
-        avoid = [part_list.blocks(part_list.code_of(key)) for key in sorted(taken)]
+        avoid = [part_list.blocks(part_list.code_of(key)) for key in taken]
+        avoid.sort(key=lambda blocks: [block.tolist() for block in blocks])
         fixed = {k: part_list.anchors[k] for k in part_list.point_parts}
         for _ in range(_SOLVER_TRIES):
             is_finite = part_list.site_parts and part_list.count is not None
@@ -115,7 +121,7 @@ class Sampler:
                 raise self._nothing_left(sum(map(self.passes, kept)))
             if sites is None:
                 raise SpaceExhaustedError(f"{_REPEATS} draws gave only sets that have been tried")
-            avoid.append(construction.with_marks(part_list, sites | fixed, rng))
+            avoid.append(construction.with_marks(part_list, fixed | sites, rng))
             if self.passes(code := part_list.join(avoid[-1])):
                 return code
         raise self._refusal()

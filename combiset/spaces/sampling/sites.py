@@ -7,7 +7,9 @@ import numpy as np
 
 from combiset.sets import unrank_subsets
 from combiset.spaces.constraints.base import SiteSumConstraint
+from combiset.spaces.constraints.budget import Budget
 from combiset.spaces.parts.part_list import PartList
+from combiset.spaces.parts.shared_sums import Allowance
 
 _CHUNK = 1 << 15
 _UNIFORM_DRAWS = 20  # that fail, after which sets are grown instead of drawn
@@ -17,13 +19,21 @@ _GROWN_DRAWS = 40  # that fail, after which only the integer program is left
 class SiteChoice:
     """The choice of part ``k``'s sites, marks apart, beside the blocks ``others`` of other parts.
 
+    With an ``allowance``, they also fit into what those leave of a shared budget.
+
     Attributes:
         allowed: ``(c,)``, which sites neither a rule nor another member bars.
         free: those of them that are not included.
         sizes: the sizes that they leave.
     """
 
-    def __init__(self, part_list: PartList, k: int, others: Mapping[int, np.ndarray]) -> None:
+    def __init__(
+        self,
+        part_list: PartList,
+        k: int,
+        others: Mapping[int, np.ndarray],
+        allowance: Allowance | None = None,
+    ) -> None:
         self.part = part = part_list.site_parts[k]
         self.separation = part_list.separations[k][k]
         self.sums = [each for each in part.tested if isinstance(each, SiteSumConstraint)]
@@ -34,12 +44,15 @@ class SiteChoice:
             largest = len(part.included) + len(self.free)
             is_possible = self.allowed[part.included].all()
             self.sizes = [p for p in part.sizes if p <= largest and is_possible]
+        if allowance and (share := allowance.left_for(k)) is not None:
+            self.sums.insert(0, Budget(part.config, share))
+            self.sizes = allowance.affordable(k, self.sizes)
 
     def admits(self, sets: np.ndarray) -> np.ndarray:
         """Which of the ``(m, p)`` sets of allowed sites keep the sums and the spacing."""
         admitted, blocks = np.ones(len(sets), dtype=bool), sets[..., None]
         for constraint in self.sums:
-            admitted &= constraint.is_satisfied(blocks)
+            admitted &= constraint.admits_sites(blocks)
         if self.separation.limit:
             admitted[admitted] = self.separation.spaced(blocks[admitted])
         return admitted
