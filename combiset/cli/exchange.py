@@ -1,7 +1,7 @@
 """Between a study and what users type or keep in files."""
 
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -73,6 +73,7 @@ def read_records(
     value_column: str | bool,
     outputs: Sequence[str] = ("value",),
     any_size: bool = False,
+    series: Collection[str] = (),
 ) -> "list[ResultRow]":
     """A table's rows, each with a set of this space. `any_size`: its size says nothing yet."""
     from combiset.spaces.parsing import set_form
@@ -85,6 +86,7 @@ def read_records(
         value_column=value_column,
         dialect=dialect,
         outputs=outputs or ("value",),
+        series=series,
     )
     note_reading(found.notes, found.skipped)
     if not found.records:
@@ -92,13 +94,15 @@ def read_records(
     for record in found.records:
         try:
             if record.members is not None:
-                _follow_the_parts(space, space.encode(record.members), record)
+                _follow_the_parts(space, space.encode(record.members), record, series)
         except InputError as error:
             raise FileFormatError(f"{path}, line {record.line}: {error}") from error
     return found.records
 
 
-def _follow_the_parts(space: "Space", code: "Code", record: "ResultRow") -> None:
+def _follow_the_parts(
+    space: "Space", code: "Code", record: "ResultRow", series: Collection[str]
+) -> None:
     """A row lists its members' numbers as it lists the kinds, and a study as it lists its parts."""
     if not space.part_list.has_kinds:
         return
@@ -107,7 +111,7 @@ def _follow_the_parts(space: "Space", code: "Code", record: "ResultRow") -> None
     )
     order = space.part_list.order_of(written)
     for name, output in record.outputs.items():
-        if isinstance(output, list) and len(output) == len(order):
+        if isinstance(output, list) and len(output) == len(order) and name not in series:
             record.outputs[name] = [output[i] for i in order]
 
 

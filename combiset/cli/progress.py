@@ -134,15 +134,23 @@ class Progress:
 
 
 def _values(result: "Result", evaluation: "Evaluation") -> str:
-    """The outputs that the goal names; of members' values, the sum or the range."""
+    """The outputs that the goal names; of members' values, the sum or the range.
+
+    Of a series, its summary.
+    """
     if evaluation.state != "done":
         return evaluation.state
     goal, shown = result.goal, []
     outputs = evaluation.outputs
     for name in [name for name in goal.names if name in outputs]:
         value = outputs[name]
-        if isinstance(value, float | int):
+        if name in goal.summaries:
+            ends = {q.value(outputs) for q in goal.quantities if q.name == name}
+            text = "..".join(f"{end:.7g}" for end in sorted(ends))
+        elif isinstance(value, float | int):
             text = f"{value:.7g}"
+        elif isinstance(value, dict):
+            continue
         elif name in goal.objectives or not len(value):
             text = f"{sum(value):.7g}"
         else:

@@ -12,14 +12,28 @@ import numpy as np
 from combiset.errors import InputError
 from combiset.goals.summary import Summary
 from combiset.spaces.inputs.values import Ends
-from combiset.store.columns import ABSENT, Columns
-from combiset.store.records import Outputs
+from combiset.store.columns import ABSENT, NUMBER, Columns
+from combiset.store.entries import Entries
+from combiset.store.records import Outputs, ShownOutputs
 
 MOST_OBJECTIVES = 4
 _SIGNS = {"min": 1.0, "max": -1.0}
 
 Limits = Mapping[str, Ends]
 """The bounds of outputs, by name."""
+AnyOutputs = Outputs | ShownOutputs
+"""Outputs as they are stored, or as the user gets them."""
+
+
+def numbers_of(output: float | np.ndarray | Entries | Mapping[Any, float]) -> np.ndarray:
+    """The numbers of an output in any form, without their names."""
+    return np.asarray(list(output.values()) if isinstance(output, Mapping) else output, float)
+
+
+def entry_text(series: Any, place: int) -> str:
+    """What an entry of a series is called: its name, or else its number from 1."""
+    names = list(series) if isinstance(series, Mapping) else getattr(series, "names", None)
+    return f"entry {place + 1}" if names is None else str(names[place])
 
 
 @dataclass(frozen=True)
@@ -36,28 +50,57 @@ class Quantity:
     upper_bound: float | None = None
     summary: Summary | None = None
 
-    def of(self, outputs: Mapping[str, float | np.ndarray] | None) -> float:
+    def of(self, outputs: Mapping[str, Any] | None) -> float:
         """NaN if the output is missing. A limit on the members of an empty set is -inf."""
         value = math.nan if outputs is None else outputs.get(self.name, math.nan)
         if isinstance(value, float | int):
             return self.sign * value
-        values = self.sign * np.asarray(value, dtype=float)
+        values = self.sign * numbers_of(value)
         if self.summary is not None:
-            return float(self.summary(values))
+            return float(self.summary(np.ravel(values))) if values.size else math.nan
+        if isinstance(value, Entries | Mapping):  # a series that has not been declared
+            return math.nan
         return float(values.sum() if self.upper_bound is None else values.max(initial=-math.inf))
 
     def of_each(self, outputs: Columns) -> np.ndarray:
         """``of`` for very many sets, whose lists hold no NaN."""
         if self.name not in outputs.totals:
             return np.full(outputs.n, np.nan)
+        if self.summary is not None:
+            return self._summarised(self.summary, outputs)
         if self.upper_bound is None or self.name not in outputs.lists:
             return self.sign * outputs.totals[self.name]
         worst = np.fmax.reduce(self.sign * outputs.numbers(self.name), axis=1, initial=-np.inf)
         return np.where(outputs.forms[self.name] == ABSENT, np.nan, worst)
 
-    def value(self, outputs: Outputs) -> float:
+    def _summarised(self, summary: Summary, outputs: Columns) -> np.ndarray:
+        forms = outputs.forms[self.name]
+        column = np.where(forms == NUMBER, self.sign * outputs.totals[self.name], np.nan)
+        for length in np.unique(forms[forms > 0]).tolist():
+            rows = forms == length
+            column[rows] = summary(self.sign * outputs.lists[self.name][rows, :length])
+        return column
+
+    def value(self, outputs: AnyOutputs) -> float:
         """``of`` in the user's sign."""
         return self.sign * self.of(outputs) + 0.0
+
+    def worst_entry(self, outputs: AnyOutputs) -> str:
+        """What the entry that hurts most is called; empty unless the output is a series."""
+        if self.summary is None or math.isnan(self.of(outputs)):
+            return ""
+        series = outputs[self.name]
+        return entry_text(series, int(np.argmax(self.sign * numbers_of(series))))
+
+    @property
+    def end(self) -> str:
+        """Which of an output's numbers are the worst."""
+        return "highest" if self.sign > 0 else "lowest"
+
+    @property
+    def title(self) -> str:
+        """The output's name, after what the summary makes of it if it is a series."""
+        return f"{self.summary.in_words(self.end)} {self.name}" if self.summary else self.name
 
 
 @dataclass(frozen=True)
@@ -81,11 +124,17 @@ class Goal:
     def __post_init__(self) -> None:
         object.__setattr__(self, "objectives", _checked_objectives(self.objectives))
         object.__setattr__(self, "limits", _checked_limits(self.limits))
+        object.__setattr__(self, "summaries", _checked_summaries(self.summaries))
 
     @cached_property
     def names(self) -> tuple[str, ...]:
         """The outputs that it needs."""
         return tuple({**self.objectives, **self.limits})
+
+    @cached_property
+    def expected(self) -> tuple[str, ...]:
+        """The outputs that it needs, and the series that it only keeps."""
+        return tuple({**self.objectives, **self.limits, **self.summaries})
 
     @property
     def is_plain(self) -> bool:
@@ -127,21 +176,22 @@ class Goal:
         """The summary of an output, if it is a series."""
         return Summary.read(self.summaries[name], name) if name in self.summaries else None
 
-    def titled(self, told: Sequence[Outputs]) -> dict[str, Quantity]:
+    def titled(self, told: Sequence[AnyOutputs]) -> dict[str, Quantity]:
         """The distinct quantities by their headings. ``told`` shows which outputs are lists."""
-        found = {aim.name: aim for aim in self.objective_terms}
+        found = {aim.title: aim for aim in self.objective_terms}
         for side in self.constraint_terms:
-            title = side.name
-            if any(isinstance(outputs.get(side.name), np.ndarray) for outputs in told):
-                title = f"{'highest' if side.sign > 0 else 'lowest'} {side.name}"
+            title = side.title
+            has_lists = any(isinstance(outputs.get(side.name), np.ndarray) for outputs in told)
+            if has_lists and side.summary is None:
+                title = f"{side.end} {side.name}"
             found.setdefault(title, side)
         return found
 
-    def costs(self, outputs: Outputs) -> np.ndarray:
+    def costs(self, outputs: AnyOutputs) -> np.ndarray:
         """One number per objective, negated where it is maximised; NaN if it is missing."""
         return np.array([aim.of(outputs) for aim in self.objective_terms])
 
-    def margins(self, outputs: Outputs) -> dict[str, float]:
+    def margins(self, outputs: AnyOutputs) -> dict[str, float]:
         """The room left at each limit's nearer bound; negative if broken, NaN if missing."""
         margins: dict[str, float] = {}
         for side in self.constraint_terms:
@@ -155,7 +205,7 @@ class Goal:
         """A row for each set and a column for each quantity, as a ranking takes them."""
         return np.column_stack([quantity.of_each(outputs) for quantity in self.quantities])
 
-    def broken(self, outputs: Outputs) -> list[str]:
+    def broken(self, outputs: AnyOutputs) -> list[str]:
         """In words, each limit that these outputs do not meet."""
         found = []
         for side in self.constraint_terms:
@@ -164,20 +214,30 @@ class Goal:
             elif value > tolerated(side):
                 where = "above" if side.sign > 0 else "below"
                 shown, bound = _told_apart(side.sign * value, side.sign * (side.upper_bound or 0.0))
-                found.append(f"{side.name} is {shown}, {where} its limit of {bound}")
+                beyond = f"{where} its limit of {bound}"
+                if side.summary is None:
+                    found.append(f"{side.name} is {shown}, {beyond}")
+                elif side.summary.name == "worst":
+                    found.append(f"{side.name} is {shown} at {side.worst_entry(outputs)}, {beyond}")
+                else:
+                    worst = f"{side.end} at {side.worst_entry(outputs)}"
+                    found.append(f"the {side.title} is {shown}, {beyond} ({worst})")
         return list(dict.fromkeys(found))
 
     def to_dict(self) -> dict[str, Any]:
         """As JSON values; lists, because the objectives' order matters."""
-        return {
+        description: dict[str, Any] = {
             "objectives": [list(pair) for pair in self.objectives.items()],
             "limits": [[name, *bounds] for name, bounds in sorted(self.limits.items())],
         }
+        if self.summaries:
+            description["summaries"] = dict(sorted(self.summaries.items()))
+        return description
 
     @classmethod
     def from_dict(cls, description: dict[str, Any]) -> "Goal":
         limits = {name: (low, high) for name, low, high in description["limits"]}
-        return cls(dict(description["objectives"]), limits)
+        return cls(dict(description["objectives"]), limits, description.get("summaries", {}))
 
 
 def tolerated(side: Quantity) -> float:
@@ -222,6 +282,17 @@ def _checked_limits(limits: Any) -> dict[str, Ends]:
             f"got {limits!r}"
         )
     return {name: _checked_bounds(name, pair) for name, pair in limits.items()}
+
+
+def _checked_summaries(summaries: Any) -> dict[str, str]:
+    if not isinstance(summaries, Mapping):
+        raise InputError(
+            "summaries must map each series to its summary, as in {'drawdown': 'worst'}, or "
+            f"{{'value': 'worst'}} if the objective gives just the series; got {summaries!r}"
+        )
+    for name in summaries:
+        _check_name(name)
+    return {name: str(Summary.read(text, name)) for name, text in summaries.items()}
 
 
 def _checked_bounds(name: Any, pair: Any) -> Ends:

@@ -13,7 +13,10 @@ from combiset.store.records import Outputs
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """A history is every evaluation that counts, in order. Only finished ones have outputs."""
+    """A history is every evaluation that counts, in order. Only finished ones have outputs.
+
+    A series is a finite array here, with its entries in the same order in every evaluation.
+    """
 
     codes: Sequence[Code]
     outputs: Sequence[Outputs | None]

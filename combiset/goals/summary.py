@@ -57,7 +57,17 @@ class Summary:
             return entries.sum(axis=-1)
         if not self.is_tail:
             return entries.mean(axis=-1)
+        if self.name == "worst":
+            return entries.max(axis=-1)
         weights = self.weights(entries.shape[-1])
         n_counted = np.count_nonzero(weights)
-        worst_first = np.sort(entries, axis=-1)[..., ::-1]
-        return (worst_first[..., :n_counted] * weights[:n_counted]).sum(axis=-1)
+        tail = np.partition(entries, -n_counted, axis=-1)[..., -n_counted:]
+        return (np.sort(tail, axis=-1)[..., ::-1] * weights[:n_counted]).sum(axis=-1)
+
+    def in_words(self, end: str) -> str:
+        """What it makes of a series, whose ``"highest"`` or ``"lowest"`` entries are the worst."""
+        if self.name == "worst":
+            return end
+        if self.is_tail:
+            return f"mean of the {end} {100 * self.share:g}% of"
+        return "total" if self.name == "sum" else "mean"

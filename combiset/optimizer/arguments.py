@@ -17,8 +17,8 @@ if TYPE_CHECKING:
 PathLike = str | os.PathLike[str]
 SetLike = Iterable[Any]
 """A set as the objective gets it: labels, an array of points, or a mapping by label or by kind."""
-OutputsLike = ArrayLike | Mapping[str, Any] | None
-"""What an objective may return: a number, one number per member, or a mapping of names to those."""
+OutputsLike = ArrayLike | Mapping[Any, Any] | None
+"""What an objective may return: a number, members' numbers, a series, or those by name."""
 ModelChoice = Union[Literal["default", "de", "ds", "random"], "SetGP"]
 AcquisitionName = Literal["ei", "ucb", "thompson", "kg", "mes"]
 

@@ -1,6 +1,7 @@
 """The ask-and-tell optimiser."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self, Union, overload
@@ -21,7 +22,7 @@ from combiset.optimizer.arguments import (
     check_space,
     real_path,
 )
-from combiset.optimizer.evaluation import Evaluation, as_evaluation
+from combiset.optimizer.evaluation import Evaluation, as_evaluations
 from combiset.optimizer.problem import StudyProblem, as_goal, as_units
 from combiset.optimizer.result import Result
 from combiset.optimizer.study import corrections
@@ -63,6 +64,10 @@ class Optimizer:
         objectives: ``{output: "min" or "max"}``, for at most four outputs. Several give a front.
         limits: ``{output: (low, high)}`` in the output's unit, with None for no bound. The best set
             meets them all, with each of its members if the output has one number per member.
+        summaries: ``{output: summary}`` declares each output that is a series: one number per
+            control point or time step, as a list or by name, up to 100,000. An objective or a limit
+            applies to its summary: ``"mean"``, ``"sum"``, ``"worst"``, or ``"cvar:0.1"`` for the
+            mean of the worst tenth.
         earlier: results, optimisers or study files of related problems to learn from, such as a
             coarser model. The study keeps a copy.
         units: ``{output: unit}``, for display.
@@ -98,6 +103,7 @@ class Optimizer:
         objective: str | None = None,
         objectives: Mapping[str, str] | None = None,
         limits: Limits | None = None,
+        summaries: Mapping[str, str] | None = None,
         earlier: Earlier | Sequence[Earlier] | None = (),
         units: Mapping[str, str] | None = None,
         title: str = "",
@@ -106,7 +112,7 @@ class Optimizer:
         strategy = Strategy(
             seed=seed, n_init=n_init, model=model, acquisition=acquisition, noisy=noisy
         )
-        goal = as_goal(objective, objectives, limits, bool(maximize))
+        goal = as_goal(objective, objectives, limits, bool(maximize), summaries)
         problem = StudyProblem(space, strategy, goal, as_units(units), title=str(title))
         if study is None:
             self.study_state = StudyState.in_memory(replace(problem, earlier=as_earlier(earlier)))
@@ -219,14 +225,14 @@ class Optimizer:
         study_state = self.study_state
         with study_state.store.asking():
             problem, taken = study_state.take_waiting(n, run="")
-            asked = [as_evaluation(problem, record) for record in taken]
+            asked = as_evaluations(problem, taken)
             try:
                 problem, taken = study_state.take_new(n - len(asked), run="")
             except SpaceExhaustedError:
                 if not asked:
                     raise
                 return asked
-        return asked + [as_evaluation(problem, record) for record in taken]
+        return asked + as_evaluations(problem, taken)
 
     def tell(
         self, a_set: SetLike, value: OutputsLike, reason: str = "", *, replace: bool = False
@@ -238,8 +244,9 @@ class Optimizer:
         Args:
             a_set: the set, in the form in which the objective gets it. Its members may come in any
                 order, and coordinates rounded.
-            value: a number, one number per member in the order of the set or keyed by label, or a
-                mapping of output names to either. None, NaN and infinity record a failure.
+            value: a number, one number per member in the order of the set or keyed by label, a
+                series, or a mapping of output names to those. None, NaN and infinity record a
+                failure.
             reason: why it failed, if it did.
             replace: whether this takes the place of a result that is already recorded.
 
@@ -251,7 +258,8 @@ class Optimizer:
                 output that the goal needs is missing; the others are then kept.
             StorageError: the study cannot be written. The message holds the values.
         """
-        return self._tell([self._observed(a_set, value, reason)], TellOptions(replace))[0]
+        told = self._observed(self._present_goal(), a_set, value, reason)
+        return self._tell([told], TellOptions(replace))[0]
 
     def tell_failed(self, a_set: SetLike, reason: str = "") -> Evaluation:
         """Record that a set could not be evaluated, so that it is not proposed again.
@@ -275,8 +283,9 @@ class Optimizer:
 
         Args:
             id: the evaluation's id, as from ``ask_evaluations``.
-            value: a number, one number per member in the order of the set or keyed by label, or a
-                mapping of output names to either. None, NaN and infinity record a failure.
+            value: a number, one number per member in the order of the set or keyed by label, a
+                series, or a mapping of output names to those. None, NaN and infinity record a
+                failure.
             reason: why it failed, if it did.
             replace: whether this takes the place of a result that is already recorded.
 
@@ -288,7 +297,8 @@ class Optimizer:
                 output that the goal needs is missing; the others are then kept.
             StorageError: the study cannot be written. The message holds the values.
         """
-        return self._tell([self._observed(None, value, reason, id)], TellOptions(replace))[0]
+        told = self._observed(self._present_goal(), None, value, reason, id)
+        return self._tell([told], TellOptions(replace))[0]
 
     def tell_many(self, results: Iterable[Any], *, replace: bool = False) -> list[Evaluation]:
         """Record many results, all or none. A row does not bring back a withdrawn result.
@@ -307,7 +317,7 @@ class Optimizer:
             StorageError: the study cannot be written. The message holds the values.
         """
         rows = results.items() if isinstance(results, Mapping) else results
-        told = []
+        told, goal = [], self._present_goal()
         for row in rows:
             cells = tuple(row) if np.iterable(row) else ()
             if not 2 <= len(cells) <= 4:
@@ -315,11 +325,17 @@ class Optimizer:
                     f"tell_many takes rows of (set, value) or (set, value, reason, id), not "
                     f"{row!r:.80}"
                 )
-            told.append(self._observed(*cells))
+            told.append(self._observed(goal, *cells))
         return self._tell(told, TellOptions(replace, in_bulk=True))
 
+    def _present_goal(self) -> Goal:
+        """Another process may have declared a series, which changes what a value's keys mean."""
+        with suppress(StorageError):  # telling raises it again, and quotes the values
+            self.study_state.read()
+        return self.goal
+
     def _observed(
-        self, a_set: Any, value: Any, reason: str = "", id: int | None = None
+        self, goal: Goal, a_set: Any, value: Any, reason: str = "", id: int | None = None
     ) -> Observation:
         if isinstance(a_set, Iterator):  # it is read more than once
             a_set = list(a_set)
@@ -330,7 +346,7 @@ class Optimizer:
                 return member_keys(problem.space.members(find(contents.records, id).code))
             return written_members(problem.space, a_set)
 
-        return Observation(a_set, id, as_outcome(value, reason, members))
+        return Observation(a_set, id, as_outcome(value, reason, members, goal))
 
     def _tell(self, told: list[Observation], options: TellOptions) -> list[Evaluation]:
         evaluations = self.study_state.tell(told, options)
@@ -396,8 +412,8 @@ class Optimizer:
         - ``parts``: for a ``Combined`` space, such changes by kind, or a space for a new kind.
         - ``objective``, ``objectives``, ``maximize``, ``n_init``, ``model``, ``acquisition``,
           ``noisy``, ``earlier``, ``title``: as for the constructor.
-        - ``limits``, ``units``, ``marks``, ``totals``, ``group_limits``: changes by name. None
-          lifts a limit.
+        - ``limits``, ``summaries``, ``units``, ``marks``, ``totals``, ``group_limits``: changes by
+          name. None lifts a limit or a summary.
 
         Args:
             space: a whole new space. Sites are matched by label, and those that were evaluated must

@@ -1,11 +1,13 @@
 """One evaluation in the user's terms."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from combiset.optimizer.problem import StudyProblem
+from combiset.goals.judge import Judge
+from combiset.optimizer.problem import StudyProblem, flaw_of
 from combiset.optimizer.study.member_order import in_set_order
-from combiset.store.records import Outputs, Record, State
+from combiset.store.records import Record, ShownOutputs, State
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +24,8 @@ class Evaluation:
         asked_at: the Unix time when it was asked; NaN if it was not.
         told_at: the Unix time when its result came; NaN until then.
         seconds: how long it took; NaN if that is not known.
-        outputs: numbers by name. Members' numbers are an array in the order of ``set``.
+        outputs: numbers by name. Members' numbers are an array in the order of ``set``. A series is
+            a dict if its entries have names, and else an array.
         note: what else there is to know, such as why it was withdrawn.
         flaw: why the goal cannot use these outputs, and what to do; empty if it can.
         excused: whether it failed through no fault of the set, so that the next run tries it again.
@@ -36,14 +39,22 @@ class Evaluation:
     asked_at: float
     told_at: float
     seconds: float
-    outputs: Outputs = field(default_factory=dict)
+    outputs: ShownOutputs = field(default_factory=dict)
     note: str = ""
     flaw: str = ""
     excused: bool = False
 
 
-def as_evaluation(problem: StudyProblem, record: Record) -> Evaluation:
-    space, flaw = problem.space, problem.flaw(record)
+def as_evaluations(
+    problem: StudyProblem, chosen: Iterable[Record], study: Sequence[Record] = ()
+) -> list[Evaluation]:
+    """``study`` holds all the records, against which the series of finished ones are checked."""
+    judge = problem.judge_of(study)
+    return [_as_evaluation(problem, record, judge) for record in chosen]
+
+
+def _as_evaluation(problem: StudyProblem, record: Record, judge: Judge) -> Evaluation:
+    space, flaw = problem.space, flaw_of(record, judge)
     if flaw:
         flaw = (
             f"evaluation {record.id} {flaw}. Its outputs are kept. If the goal is wrong, change it "
@@ -59,7 +70,7 @@ def as_evaluation(problem: StudyProblem, record: Record) -> Evaluation:
         record.asked_at,
         record.told_at,
         record.seconds,
-        in_set_order(space, record.code, problem.outputs(record)),
+        judge.shown(in_set_order(space, record.code, problem.outputs(record))),
         record.note,
         flaw,
         record.excused,

@@ -8,16 +8,23 @@ from typing import Any
 
 import numpy as np
 
-from combiset.goals.goal import Goal
+from combiset.errors import InputError
+from combiset.goals.goal import Goal, Quantity
 from combiset.optimizer.evaluation import Evaluation
 from combiset.spaces import Space, formatting
 from combiset.tables.gis.crs import Reference
 from combiset.tables.gis.writing import GIS_SUFFIXES, write_members
-from combiset.tables.results.output_columns import column_name, list_text
+from combiset.tables.results.output_columns import (
+    SUMMARY_PREFIX,
+    column_name,
+    entries_text,
+    list_text,
+)
 from combiset.tables.results.set_cells import kept_whole
 from combiset.tables.tabular.writing import write_csv
 
 _PLAIN_TEXT = ("", ".txt")  # suffixes that claim no format, as that of /dev/stdout
+_LONGEST_EXCEL_CELL = 32_767  # characters
 
 
 Sheet = tuple[Sequence[str], Iterable[Sequence[Any]]]
@@ -51,8 +58,22 @@ def _output_names(goal: Goal, evaluations: Sequence[Evaluation]) -> list[str]:
     return list(dict.fromkeys([*goal.names, *given]))
 
 
-def _cell(output: float | np.ndarray | None) -> Any:
+def _cell(output: float | np.ndarray | dict[Any, float] | None) -> Any:
+    if isinstance(output, dict):
+        return entries_text(output)
     return list_text(output.tolist()) if isinstance(output, np.ndarray) else output
+
+
+def _summaries(goal: Goal) -> dict[str, Quantity]:
+    """The series that the goal uses, by the heading of a column of plain numbers to sort by."""
+    return {SUMMARY_PREFIX + q.title: q for q in goal.quantities if q.summary is not None}
+
+
+def _summary_cells(goal: Goal, evaluation: Evaluation) -> list[float]:
+    summaries = _summaries(goal).values()
+    if evaluation.reason or evaluation.flaw:
+        return [math.nan] * len(summaries)
+    return [quantity.value(evaluation.outputs) for quantity in summaries]
 
 
 def evaluation_sheet(space: Space, goal: Goal, evaluations: Sequence[Evaluation]) -> Sheet:
@@ -68,8 +89,9 @@ def evaluation_sheet(space: Space, goal: Goal, evaluations: Sequence[Evaluation]
         facts = fields(space, e)
         row = [e.id, formatting.as_text(space, space.encode(e.set)), e.state]
         row += [_cell(e.outputs.get(name)) for name in before] + [facts[name] for name in own]
+        row += _summary_cells(goal, e)
         rows.append(row + [_cell(e.outputs.get(name)) for name in after])
-    return ["id", "set", "state", *before, *own, *map(column_name, after)], rows
+    return ["id", "set", "state", *before, *own, *_summaries(goal), *map(column_name, after)], rows
 
 
 def member_sheet(space: Space, goal: Goal, evaluations: Sequence[Evaluation]) -> Sheet:
@@ -79,18 +101,21 @@ def member_sheet(space: Space, goal: Goal, evaluations: Sequence[Evaluation]) ->
     rows = []
     for e in evaluations:
         members = space.members(space.encode(e.set))
-        outputs = [_per_member(e.outputs.get(name), len(members)) for name in names]
+        outputs = [[cell] * len(members) for cell in _summary_cells(goal, e)]
+        outputs += [
+            _per_member(e.outputs.get(name), len(members), name in goal.summaries) for name in names
+        ]
         for member, *own in zip(members, *outputs, strict=True):
             # A free point has only its number, so it is named like pump-12.1.
             id = member.label if member.is_site else f"{member.kind or 'point'}-{e.id}.{member.id}"
             cells = [id, *map(member.as_dict().get, columns[1:])]
             rows.append([*map(kept_whole, cells), e.id, e.state, *own])
-    header = [*columns, "evaluation", "state"]
+    header = [*columns, "evaluation", "state", *_summaries(goal)]
     return header + [column_name(name, header) for name in names], rows
 
 
-def _per_member(output: float | np.ndarray | None, size: int) -> list[Any]:
-    if isinstance(output, np.ndarray) and len(output) == size:
+def _per_member(output: Any, size: int, is_series: bool) -> list[Any]:
+    if isinstance(output, np.ndarray) and len(output) == size and not is_series:
         return list(output)
     return [_cell(output)] * size
 
@@ -100,10 +125,24 @@ def write_sheet(path: Path, table: Sheet, space: Space | None = None) -> list[st
     if path.suffix.lower() in _PLAIN_TEXT:
         write_csv(path, *table)
         return []
+    if path.suffix.lower() == ".xlsx":
+        table = table[0], list(table[1])
+        _check_cells_fit(path, table)
     if space is None:
         return write_members(path, *table)
     crs = Reference.of(space).crs
     return write_members(path, *table, axes=space.axes, geographic=space.geographic, crs=crs)
+
+
+def _check_cells_fit(path: Path, table: Sheet) -> None:
+    header, rows = table
+    for row in rows:
+        for heading, cell in zip(header, row, strict=True):
+            if isinstance(cell, str) and len(cell) > _LONGEST_EXCEL_CELL:
+                raise InputError(
+                    f"{heading} takes {len(cell):,} characters, and a cell of {path.name} holds at "
+                    f"most {_LONGEST_EXCEL_CELL:,}; write .csv"
+                )
 
 
 def export(

@@ -3,7 +3,6 @@
 import json
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -32,15 +31,20 @@ class StudyProblem:
     title: str = ""
     lacks_predicate: bool = False
     proposer: Proposer = field(init=False, repr=False)
+    judge: Judge = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
-        # Made at once, as it refuses settings that cannot serve the goal.
+        # Made at once, as they refuse settings that cannot serve the goal.
+        object.__setattr__(self, "judge", Judge(self.space, self.goal))
         proposer = Proposer(self.space, self.strategy, self.goal, self.earlier)
         object.__setattr__(self, "proposer", proposer)
 
-    @cached_property
-    def judge(self) -> Judge:
-        return Judge(self.space, self.goal)
+    def judge_of(self, records: Sequence[Record]) -> Judge:
+        """The judge of a study with these records. The first done settles a series' entries."""
+        if not self.goal.summaries:
+            return self.judge
+        done = sorted((r for r in records if r.state == "done"), key=lambda r: r.told_at)
+        return self.judge.after(record.outputs for record in done)
 
     @property
     def has_predicate(self) -> bool:
@@ -82,28 +86,28 @@ class StudyProblem:
         return self.judge.completed(record.code, record.outputs)
 
     def value(self, record: Record) -> float:
-        """The first objective, summed over the members; NaN if it is not there."""
+        """The first objective, as one number; NaN if it is not there."""
         if record.state == "failed":
             return np.nan
         return self.goal.objective_terms[0].value(self.outputs(record))
 
-    def flaw(self, record: Record) -> str:
-        """Why the goal cannot use a finished evaluation, as the rest of a sentence; or nothing."""
-        if record.state != "done":
-            return ""
-        return self.judge.flaw(record.code, record.outputs, record.note)
-
     def counted(self, records: Sequence[Record]) -> list[Record]:
         """The records that the search knows of."""
-        left_out = ("queued", *WITHDRAWN)
-        return [r for r in records if r.state not in left_out and not self.flaw(r)]
+        left_out, judge = ("queued", *WITHDRAWN), self.judge_of(records)
+        return [r for r in records if r.state not in left_out and not flaw_of(r, judge)]
 
     def history(self, counted: Sequence[Record]) -> History:
+        judge = self.judge_of(counted)
         return History(
             [record.code for record in counted],
-            [self.judge.usable(r.code, r.outputs) if r.state == "done" else None for r in counted],
+            [judge.usable(r.code, r.outputs) if r.state == "done" else None for r in counted],
             np.array([record.state == "pending" for record in counted], bool),
         )
+
+
+def flaw_of(record: Record, judge: Judge) -> str:
+    """Why the goal cannot use a finished evaluation, as the rest of a sentence; or nothing."""
+    return judge.flaw(record.code, record.outputs, record.note) if record.state == "done" else ""
 
 
 def as_goal(
@@ -111,6 +115,7 @@ def as_goal(
     objectives: Mapping[str, str] | None = None,
     limits: Limits | None = None,
     maximize: bool = False,
+    summaries: Mapping[str, str] | None = None,
 ) -> Goal:
     """The goal that the arguments of ``Optimizer`` state."""
     if objectives is None:
@@ -122,7 +127,9 @@ def as_goal(
         objectives = {"value" if objective is None else objective: "max" if maximize else "min"}
     elif objective is not None:
         raise InputError("give objective or objectives, not both")
-    goal = Goal(objectives, {} if limits is None else limits)
+    goal = Goal(
+        objectives, {} if limits is None else limits, {} if summaries is None else summaries
+    )
     if maximize and "min" in goal.objectives.values():
         raise InputError("objectives gives each its direction, so leave out maximize")
     return goal

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from combiset.errors import InputError
+from combiset.goals.judge import Judge
 from combiset.goals.ranking import Ranking
 from combiset.optimizer.arguments import PathLike
-from combiset.optimizer.evaluation import Evaluation, as_evaluation
-from combiset.optimizer.problem import StudyProblem
+from combiset.optimizer.evaluation import Evaluation, as_evaluations
+from combiset.optimizer.problem import StudyProblem, flaw_of
 from combiset.optimizer.wording import goal_text
 from combiset.search import Goal, History, SourceStudy, Strategy
 from combiset.spaces import Space
@@ -106,7 +107,11 @@ class Result:
     @cached_property
     def evaluations(self) -> list[Evaluation]:
         """Every evaluation in the order of the ids, whatever its state."""
-        return [as_evaluation(self._problem, record) for record in self._contents.records]
+        return as_evaluations(self._problem, self._contents.records, self._contents.records)
+
+    @cached_property
+    def _judge(self) -> Judge:
+        return self._problem.judge_of(self._contents.records)
 
     @cached_property
     def _counted(self) -> list[Record]:
@@ -205,7 +210,7 @@ class Result:
             it.
         """
         record = self._contents.records[evaluation.id - 1]
-        if flaw := self._problem.flaw(record):
+        if flaw := flaw_of(record, self._judge):
             return flaw
         if why := self.space.violation(record.code):
             return f"breaks the rules: {why}"
@@ -254,11 +259,13 @@ class Result:
     def as_earlier(self, name: str) -> SourceStudy:
         """What another study keeps of this one: all finished evaluations, flawed ones too."""
         done = [record for record in self._contents.records if record.state == "done"]
-        outputs = [self._problem.judge.usable(record.code, record.outputs) for record in done]
+        outputs = [self._judge.usable(record.code, record.outputs) for record in done]
         return SourceStudy(name, self.space, self.goal, [record.code for record in done], outputs)
 
     def _at(self, row: int | None) -> Evaluation | None:
-        return None if row is None else as_evaluation(self._problem, self._counted[row])
+        if row is None:
+            return None
+        return as_evaluations(self._problem, [self._counted[row]], self._contents.records)[0]
 
     def _summary(self) -> dict[str, Any]:
         names = ("best_set", "best_value", "n_done", "n_pending", "n_failed", "stop_reason")

@@ -110,11 +110,15 @@ class Run:
 
     def failure(self, job: Job, outcome: Outcome) -> str:
         """Why the outcome would be recorded as a failure; empty if it would not."""
-        problem, contents = self.opt.study_state.read()
-        judge = Judge(job.space, problem.goal)
+        judge, (_, contents) = self.judge(job), self.opt.study_state.read()
         seen = {name for record in contents.records for name in record.outputs}
-        gaps = judge.gaps(job.code, outcome.outputs, seen)
-        return outcome.reason or judge.failure(outcome.outputs, gaps)
+        outputs = judge.read(outcome.outputs)
+        return outcome.reason or judge.failure(outputs, judge.gaps(job.code, outputs, seen))
+
+    def judge(self, job: Job) -> Judge:
+        """The judge that a job's outputs would meet now."""
+        problem, contents = self.opt.study_state.read()
+        return replace(problem.judge_of(contents.records), space=job.space)
 
     def excuse(self, ids: Collection[int]) -> None:
         """These failures were not their sets' fault: the next run tries them again, unbudgeted."""

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from combiset.errors import InputError
-from combiset.goals.goal import Quantity, tolerated
+from combiset.goals.goal import Quantity, numbers_of, tolerated
 from combiset.optimizer import Result
 from combiset.optimizer.problem import as_units
 from combiset.report import text
@@ -40,6 +40,7 @@ class Notation:
             name: [outputs[name] for outputs in told if name in outputs] for name in self.outputs
         }
         self._limits = result.goal.limits
+        self._objectives = {aim.name: aim for aim in result.goal.objective_terms}
         self._steps: dict[tuple[str, bool], float] = {}
         self._whole = {
             name
@@ -79,7 +80,10 @@ class Notation:
     def _step(self, name: str, summed: bool) -> float:
         if (name, summed) not in self._steps:
             values = self._values.get(name, [])
-            numbers = np.hstack([[], *(map(np.sum, values) if summed else values)])
+            if summed:
+                whole = self._objectives.get(name, Quantity(name, 1.0))
+                values = [whole.value({name: value}) for value in values]
+            numbers = np.hstack([[], *values])
             step = math.inf
             if len(numbers):
                 low, high = np.percentile(numbers, [10, 75], method="nearest")
@@ -122,7 +126,9 @@ class Notation:
         return shown
 
     def output(self, name: str, output: Any) -> str:
-        """Any output as it was told: the members' own values are given as their range."""
+        """Any output as it was told: members' values and a series are given as their range."""
+        if isinstance(output, dict):
+            output = numbers_of(output)
         if not isinstance(output, np.ndarray):
             return "–" if output is None else self.number(name, output)
         if not len(output):

@@ -12,7 +12,7 @@ from typing import Any, ParamSpec
 
 from combiset.errors import EvaluationError, InputError
 from combiset.goals.by_label import MemberKey, member_keys
-from combiset.goals.goal import Limits
+from combiset.goals.goal import Goal, Limits
 from combiset.goals.outcome import Outcome, as_outcome
 from combiset.optimizer import Optimizer, Result
 from combiset.optimizer.arguments import AcquisitionName, ModelChoice, PathLike, check_space
@@ -36,7 +36,9 @@ def check_problem(f: Any, space: Any) -> None:
     check_space(space)
 
 
-def evaluate(f: Objective, a_set: Any, members: Callable[[], list[MemberKey]]) -> Outcome:
+def evaluate(
+    f: Objective, a_set: Any, members: Callable[[], list[MemberKey]], goal: Goal
+) -> Outcome:
     """Call the objective. Whatever goes wrong in it becomes a failure with a reason.
 
     What can never be a value raises ``EvaluationError``, as every other set would give the like.
@@ -50,12 +52,12 @@ def evaluate(f: Objective, a_set: Any, members: Callable[[], list[MemberKey]]) -
         reason = f"{said} ({Path(frame.filename).name}, line {frame.lineno})"
         return Outcome(reason=reason, seconds=time.perf_counter() - start)
     if isinstance(value, float) and math.isfinite(value):  # millions come from exhaustive searches
-        return Outcome({"value": float(value)}, seconds=time.perf_counter() - start)
+        return Outcome({"value": float(value)}, seconds=time.perf_counter() - start).under(goal)
     if isinstance(value, Outcome):  # a simulator's, which has been read already
-        return value
+        return value.under(goal)
     reason = "the objective returned None" if value is None else ""
     try:
-        outcome = as_outcome(value, reason, members)
+        outcome = as_outcome(value, reason, members, goal).under(goal)
     except InputError as error:
         raise EvaluationError(
             f"{error}. Fix the objective and run again; for a set without a value, it "
@@ -69,9 +71,9 @@ def _argument(job: Job) -> tuple[Any, list[MemberKey]]:
     return job.set, member_keys(job.space.members(job.code))
 
 
-def _evaluate_argument(f: Objective, argument: tuple[Any, list[MemberKey]]) -> Outcome:
+def _evaluate_argument(f: Objective, goal: Goal, argument: tuple[Any, list[MemberKey]]) -> Outcome:
     a_set, members = argument
-    return evaluate(f, a_set, lambda: members)
+    return evaluate(f, a_set, lambda: members, goal)
 
 
 def minimize(
@@ -82,6 +84,7 @@ def minimize(
     *,
     objective: str | None = None,
     limits: Limits | None = None,
+    summaries: Mapping[str, str] | None = None,
     earlier: Sequence[Earlier] = (),
     units: Mapping[str, str] | None = None,
     n_init: int = 10,
@@ -106,8 +109,8 @@ def minimize(
 
     Args:
         f: the objective. It gets a set, in the form that the space gives it, and returns a number,
-            one number per member, or a mapping of output names to either. Members' numbers are in
-            the order in which it got the members, or keyed by their labels.
+            one number per member, a series, or a mapping of output names to those. Members' numbers
+            are in the order in which it got the members, or keyed by their labels.
         space: the sets to choose from: a ``Subsets``, ``PointSets``, ``Combined`` or ``Pool``.
         n_evals: the budget, at least 1. It includes the initial sets, failed evaluations, and what
             a resumed study already holds.
@@ -117,6 +120,10 @@ def minimize(
             summed.
         limits: ``{output: (low, high)}`` in the output's unit, with None for no bound. The best set
             meets them all, with each of its members if the output has one number per member.
+        summaries: ``{output: summary}`` declares each output that is a series: one number per
+            control point or time step, as a list or by name, up to 100,000. An objective or a limit
+            applies to its summary: ``"mean"``, ``"sum"``, ``"worst"``, or ``"cvar:0.1"`` for the
+            mean of the worst tenth.
         earlier: results, optimisers or study files of related problems to learn from, such as a
             coarser model. The study keeps a copy.
         units: ``{output: unit}``, for display.
@@ -167,6 +174,7 @@ def minimize(
         seed,
         objectives=as_goal(objective).objectives,
         limits=limits,
+        summaries=summaries,
         earlier=earlier,
         units=units,
         n_init=n_init,
@@ -205,8 +213,8 @@ def maximize(*arguments: Any, **options: Any) -> Result:
 
     Args:
         f: the objective. It gets a set, in the form that the space gives it, and returns a number,
-            one number per member, or a mapping of output names to either. Members' numbers are in
-            the order in which it got the members, or keyed by their labels.
+            one number per member, a series, or a mapping of output names to those. Members' numbers
+            are in the order in which it got the members, or keyed by their labels.
         space: the sets to choose from: a ``Subsets``, ``PointSets``, ``Combined`` or ``Pool``.
         n_evals: the budget, at least 1. It includes the initial sets, failed evaluations, and what
             a resumed study already holds.
@@ -216,6 +224,10 @@ def maximize(*arguments: Any, **options: Any) -> Result:
             summed.
         limits: ``{output: (low, high)}`` in the output's unit, with None for no bound. The best set
             meets them all, with each of its members if the output has one number per member.
+        summaries: ``{output: summary}`` declares each output that is a series: one number per
+            control point or time step, as a list or by name, up to 100,000. An objective or a limit
+            applies to its summary: ``"mean"``, ``"sum"``, ``"worst"``, or ``"cvar:0.1"`` for the
+            mean of the worst tenth.
         earlier: results, optimisers or study files of related problems to learn from, such as a
             coarser model. The study keeps a copy.
         units: ``{output: unit}``, for display.
@@ -272,6 +284,7 @@ def pareto(
     *,
     objectives: Mapping[str, str],
     limits: Limits | None = None,
+    summaries: Mapping[str, str] | None = None,
     earlier: Sequence[Earlier] = (),
     units: Mapping[str, str] | None = None,
     n_init: int = 10,
@@ -296,8 +309,8 @@ def pareto(
 
     Args:
         f: the objective. It gets a set, in the form that the space gives it, and returns a number,
-            one number per member, or a mapping of output names to either. Members' numbers are in
-            the order in which it got the members, or keyed by their labels.
+            one number per member, a series, or a mapping of output names to those. Members' numbers
+            are in the order in which it got the members, or keyed by their labels.
         space: the sets to choose from: a ``Subsets``, ``PointSets``, ``Combined`` or ``Pool``.
         n_evals: the budget, at least 1. It includes the initial sets, failed evaluations, and what
             a resumed study already holds.
@@ -305,6 +318,10 @@ def pareto(
         objectives: ``{output: "min" or "max"}``, for at most four outputs. Several give a front.
         limits: ``{output: (low, high)}`` in the output's unit, with None for no bound. The best set
             meets them all, with each of its members if the output has one number per member.
+        summaries: ``{output: summary}`` declares each output that is a series: one number per
+            control point or time step, as a list or by name, up to 100,000. An objective or a limit
+            applies to its summary: ``"mean"``, ``"sum"``, ``"worst"``, or ``"cvar:0.1"`` for the
+            mean of the worst tenth.
         earlier: results, optimisers or study files of related problems to learn from, such as a
             coarser model. The study keeps a copy.
         units: ``{output: unit}``, for display.
@@ -353,13 +370,13 @@ def pareto(
     """
     check_problem(f, space)
     plan = Plan(n_evals, target, batch, as_time_limit(max_time, "max_time"))
-    task, seconds = partial(_evaluate_argument, f), as_time_limit(timeout, "timeout")
+    goal = as_goal(objectives=objectives, limits=limits, summaries=summaries)
+    task, seconds = partial(_evaluate_argument, f, goal), as_time_limit(timeout, "timeout")
     workers: Workers
     if executor is None:
         workers = start_workers(task, n_jobs, seconds)
     else:
         workers = ExecutorWorkers(task, executor, n_jobs, seconds)
-    goal = as_goal(objectives=objectives, limits=limits)
     check_target(goal, target)
     values = None if noisy else open_cache(cache, f, space, goal)
     # Last, so that every argument is checked before a study is made.
@@ -368,6 +385,7 @@ def pareto(
         seed,
         objectives=objectives,
         limits=limits,
+        summaries=summaries,
         earlier=earlier,
         units=units,
         n_init=n_init,

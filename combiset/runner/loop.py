@@ -196,6 +196,7 @@ class _Loop:
     def _launch(self, job: Job) -> None:
         known = None
         if (cache := self.recorder.cache_for(job)) is not None:
+            cache.judge = self.run.judge(job)
             known = cache.serve(job.code, lambda code: self._evaluate_now(replace(job, code=code)))
         if known is None:
             self._submit(job)

@@ -42,7 +42,13 @@ class Recorder:
         if self.error is not None:
             _log.warning("the study could be written after all, so nothing needs to be told again")
         saved, self.unsaved, self.error = self.unsaved, [], None
-        fitting = [(job.code, outcome) for job, outcome in saved if self.cache_for(job)]
+        # A series that lacks entries looks sound by itself, so a later run would be served it.
+        has_series = bool(self.run.opt.goal.summaries)
+        fitting = [
+            (job.code, outcome)
+            for (job, outcome), evaluation in zip(saved, evaluations, strict=True)
+            if self.cache_for(job) and not (has_series and evaluation.state == "failed")
+        ]
         if fitting and self.cache is not None:
             self.cache.keep(fitting)
         return [(job, e) for (job, _), e in zip(saved, evaluations, strict=True)]

@@ -102,22 +102,26 @@ def _home(key: str) -> str:
         return "it belongs under [settings]"
     if key in _PART:
         return "it belongs under [space], or under a [parts.NAME]"
+    if key in ("summary", "summaries"):
+        return 'state it under [outputs], as in drawdown = { summary = "worst", max = 0.15 }'
     if key in ("goal", "objective", "objectives", "maximize", "limit", "limits", "unit", "units"):
         return 'state it under [outputs], as in npv = { goal = "max", unit = "M$", min = 0 }'
     return "it belongs at the top of the file, above every [table]" if key in _TOP else ""
 
 
 def _goal(outputs: Section) -> dict[str, Any]:
-    objectives, limits, units = {}, {}, {}
+    objectives, limits, units, summaries = {}, {}, {}, {}
     for name in outputs.values:
         output = outputs.section(name, 'a table such as { goal = "min", unit = "kg" }')
-        output.allow(("goal", "min", "max", "unit"))
+        output.allow(("goal", "min", "max", "summary", "unit"))
         if "goal" in output:
             objectives[name] = output.get(
                 "goal", lambda way: way in ("min", "max"), '"min" or "max"'
             )
         if (ends := output.ends(output.number)) != (None, None):
             limits[name] = ends
+        if "summary" in output:
+            summaries[name] = output.text("summary")
         if "unit" in output:
             units[name] = output.text("unit")
     if not objectives and outputs.values.keys() - {"value", "size", "cost"}:
@@ -126,8 +130,9 @@ def _goal(outputs: Section) -> dict[str, Any]:
         )
     objectives = objectives or {"value": "min"}
     with _blaming("outputs"):
-        Goal(objectives, limits)
-    return {"objectives": objectives, "limits": limits, "units": units}
+        Goal(objectives, limits, summaries)
+    settings = {"objectives": objectives, "limits": limits, "units": units}
+    return settings | {"summaries": summaries} if summaries else settings
 
 
 def _settings(section: Section) -> dict[str, Any]:

@@ -11,10 +11,24 @@ import h5py
 import numpy as np
 
 from combiset.store import sealed
-from combiset.store.columns import ABSENT, NUMBER, PER_MEMBER, Columns, joined, widened
+from combiset.store.columns import (
+    ABSENT,
+    NUMBER,
+    PER_MEMBER,
+    Columns,
+    joined,
+    names_column,
+    widened,
+)
+from combiset.store.entries import packed_names, unpacked_names
 from combiset.store.locks import locked
 
 Signature = dict[str, str]
+
+# An earlier release would drop the names of entries. It may go on sharing a file that has none.
+_VERSION_WITHOUT_NAMES = 2
+# Long series hardly shrink, and packing them anew after each evaluation would take seconds.
+_LONGEST_PACKED = 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +77,9 @@ def extend(path: Path, name: str, signatures: Sequence[Signature], table: CacheT
         if name in old:
             table = merge([table, _read_table(old[name])])
             signatures = [*_read_signatures(old[name]), *signatures]
-        with sealed.replacing(path, "cache") as file:
+        has_names = table.outputs.entry_names or any("named" in old[other] for other in old)
+        version = None if has_names else _VERSION_WITHOUT_NAMES
+        with sealed.replacing(path, "cache", version) as file:
             for other in old:
                 if other != name:
                     file.copy(old[other], other)
@@ -95,6 +111,9 @@ def _read_table(group: h5py.Group) -> CacheTable:
         lists = group.get(f"lists/{position}", group.get(f"members/{position}"))
         if lists is not None:
             outputs.lists[name] = lists[()]
+        if (named := group.get(f"named/{position}")) is not None:
+            names = unpacked_names(group[f"entry_names/{position}"][()], named[()])
+            outputs.entry_names[name] = names_column(names)
         forms = group.get(f"forms/{position}")
         outputs.forms[name] = _usual_forms(table, name) if forms is None else forms[()]
     return table
@@ -123,11 +142,16 @@ def _write_table(group: h5py.Group, signatures: list[Signature], table: CacheTab
         forms, lists = table.outputs.forms[name], table.outputs.lists.get(name)
         if lists is not None:
             # An earlier release takes every list here for the members', and drops the forms.
-            arrays[f"members/{position}"] = np.where(forms[:, None] == PER_MEMBER, lists, np.nan)
+            members = lists if (forms == PER_MEMBER).any() else lists[:, :1]
+            arrays[f"members/{position}"] = np.where(forms[:, None] == PER_MEMBER, members, np.nan)
             if (forms >= 0).any():
                 arrays[f"lists/{position}"] = lists
+        if name in table.outputs.entry_names:
+            text, arrays[f"named/{position}"] = packed_names(table.outputs.entry_names[name])
+            group[f"entry_names/{position}"] = text
         if not np.array_equal(forms, _usual_forms(table, name)):
             arrays[f"forms/{position}"] = forms
     for name, array in arrays.items():
-        packing = {"compression": "gzip", "shuffle": True} if array.size else {}
+        is_long = name.startswith("lists/") and array.shape[1] > _LONGEST_PACKED
+        packing = {"compression": "gzip", "shuffle": True} if array.size and not is_long else {}
         group.create_dataset(name, data=array, **packing)

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from combiset.store.entries import Entries, EntryNames
 from combiset.store.records import Outputs
 
-# The forms of a set's output. A list that has not one number per member has its length as its form.
+# The forms of a set's output. A series, or any other list that is not the members', has its length.
 ABSENT, NUMBER, PER_MEMBER = -1, -2, -3
 
 
@@ -18,13 +19,15 @@ class Columns:
 
     ``forms[name]`` and ``totals[name]`` have shape (n,). The total is the number, the sum over the
     members, or NaN if the set gave neither. Where some set gave a list, ``lists[name]`` holds the
-    numbers, in rows that are padded with NaN.
+    numbers, in rows that are padded with NaN. Where some set gave them with names,
+    ``entry_names[name]`` holds a tuple of those, or None, for each set.
     """
 
     n: int
     forms: dict[str, np.ndarray] = field(default_factory=dict)
     totals: dict[str, np.ndarray] = field(default_factory=dict)
     lists: dict[str, np.ndarray] = field(default_factory=dict)
+    entry_names: dict[str, np.ndarray] = field(default_factory=dict)
 
     @classmethod
     def of(cls, rows: Sequence[Outputs], sizes: Sequence[int]) -> "Columns":
@@ -35,8 +38,11 @@ class Columns:
             forms = columns.forms[name] = np.array(list(map(_form, given, sizes)), np.int32)
             if not np.isin(forms, (ABSENT, NUMBER)).all():
                 columns.lists[name] = padded([x if np.ndim(x) else np.empty(0) for x in given])
+                names = [x.names if isinstance(x, Entries) else None for x in given]
+                if any(own is not None for own in names):
+                    columns.entry_names[name] = names_column(names)
                 with np.errstate(invalid="ignore", over="ignore"):  # penalties may be huge
-                    given = [np.sum(output) for output in given]
+                    given = [np.sum(np.asarray(output, float)) for output in given]
             columns.totals[name] = np.where(forms >= 0, np.nan, np.array(given, float))
         return columns
 
@@ -61,7 +67,9 @@ class Columns:
                 outputs[name] = float(self.totals[name][position])
             elif form != ABSENT:
                 length = size if form == PER_MEMBER else form
-                outputs[name] = self.lists[name][position, :length].copy()
+                numbers = self.lists[name][position, :length].copy()
+                names = self.entry_names[name][position] if name in self.entry_names else None
+                outputs[name] = numbers if names is None else Entries(numbers, names)
         return outputs
 
     def take(self, positions: np.ndarray) -> "Columns":
@@ -70,6 +78,7 @@ class Columns:
             {name: column[positions] for name, column in self.forms.items()},
             {name: column[positions] for name, column in self.totals.items()},
             {name: column[positions] for name, column in self.lists.items()},
+            {name: column[positions] for name, column in self.entry_names.items()},
         )
 
     def put(self, positions: np.ndarray, other: "Columns") -> None:
@@ -84,6 +93,10 @@ class Columns:
             width = column.shape[1]
             self.lists[name] = widened(self.lists.get(name, np.empty((self.n, 0))), width)
             self.lists[name][positions, :width] = column
+        for name, column in other.entry_names.items():
+            if name not in self.entry_names:
+                self.entry_names[name] = np.full(self.n, None, object)
+            self.entry_names[name][positions] = column
 
     def numbers(self, name: str) -> np.ndarray:
         """An output of shape (n,), or (n, p) if it has lists; a plain number then comes first."""
@@ -95,13 +108,20 @@ class Columns:
         return matrix
 
 
+def names_column(names: Sequence[EntryNames | None]) -> np.ndarray:
+    """Of shape (n,), also where the tuples have one length."""
+    return np.fromiter(names, object, len(names))
+
+
 def unwrapped(output: Any, size: int) -> Any:
     """Libraries often wrap one number in a list. Only for a set of one is it the member's."""
     is_wrapped = isinstance(output, np.ndarray) and len(output) == 1 and size != 1
     return float(output[0]) if is_wrapped else output
 
 
-def _form(output: float | np.ndarray | None, size: int) -> int:
+def _form(output: float | np.ndarray | Entries | None, size: int) -> int:
+    if isinstance(output, Entries):
+        return len(output)
     if isinstance(output, np.ndarray):
         return PER_MEMBER if len(output) == size else len(output)
     return ABSENT if output is None else NUMBER

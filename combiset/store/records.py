@@ -6,8 +6,12 @@ from typing import Literal
 
 import numpy as np
 
-Outputs = dict[str, float | np.ndarray]
+from combiset.store.entries import Entries, EntryName
+
+Outputs = dict[str, float | np.ndarray | Entries]
 """Named numbers. An array has one number per member of the set, unless its length differs."""
+ShownOutputs = dict[str, float | np.ndarray | dict[EntryName, float]]
+"""Outputs as the user gets them, with each series as an array or a dict."""
 
 State = Literal["pending", "done", "failed", "queued", "replaced", "dropped", "retried"]
 """A study's file holds each state as its position here, so a new one goes last."""
@@ -20,7 +24,8 @@ class Record:
     """A record is a stored evaluation. Members' numbers are in the order of ``code``'s rows.
 
     ``run`` names the run that took it on, if one did. An ``excused`` failure was not the set's
-    fault, so the set is tried again once that run has ended.
+    fault, so the set is tried again once that run has ended. ``reordered`` says that its lists may
+    have been told with the members in another order than the space now gives them in.
     """
 
     id: int
@@ -34,6 +39,7 @@ class Record:
     run: str = ""
     note: str = ""
     excused: bool = False
+    reordered: bool = False
 
 
 @dataclass(frozen=True)

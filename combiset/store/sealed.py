@@ -21,14 +21,16 @@ from combiset.errors import StorageError
 from combiset.store.disk import beside, patiently, unwritable
 from combiset.store.locks import locked
 
-VERSIONS = {"study": 2, "cache": 2}
+VERSIONS = {"study": 3, "cache": 3}
 _USER_BLOCK = 512
 _NAME = re.compile(rb"combiset ([a-z]+) ([1-9]\d*) ")
 
 
 def _first_line(kind: str, version: int, body: bytes | memoryview) -> bytes:
     digest = hashlib.sha256(body).hexdigest()
-    return f"combiset {kind} {version} {len(body)} {digest}\n".encode().ljust(_USER_BLOCK, b"\0")
+    line = f"combiset {kind} {version} {len(body)} {digest}\n".encode()
+    # The checksum does not cover the version, and a single flipped bit turns a 3 into a 2.
+    return line.ljust(_USER_BLOCK - 1, b"\0") + bytes([version if version >= 3 else 0])
 
 
 def read(path: Path, kind: str) -> bytes:
@@ -71,15 +73,18 @@ def parse(image: bytes) -> h5py.File:
 
 
 @contextmanager
-def replacing(path: Path, kind: str) -> Iterator[h5py.File]:
-    """An empty HDF5 file that becomes ``path`` on leaving. The caller holds the write lock."""
+def replacing(path: Path, kind: str, version: int | None = None) -> Iterator[h5py.File]:
+    """An empty HDF5 file that becomes ``path`` on leaving. The caller holds the write lock.
+
+    ``version`` is by default the newest.
+    """
     buffer = io.BytesIO()
     with h5py.File(buffer, "w", userblock_size=_USER_BLOCK) as file:
         yield file
     body = buffer.getbuffer()[_USER_BLOCK:]
     with _temporary(path) as temporary:
         with temporary.open("xb") as out:
-            out.write(_first_line(kind, VERSIONS[kind], body))
+            out.write(_first_line(kind, version or VERSIONS[kind], body))
             out.write(body)
             out.flush()
             os.fsync(out.fileno())

@@ -1,4 +1,4 @@
-"""A study as HDF5. Version 2 only adds to version 1; ``docs/file-formats.md`` describes both."""
+"""A study as HDF5. Each version only adds to the last; ``docs/file-formats.md`` describes all."""
 
 import hashlib
 import json
@@ -10,6 +10,7 @@ from typing import get_args
 import h5py
 import numpy as np
 
+from combiset.store.entries import Entries, EntryNames, packed_names, unpacked_names
 from combiset.store.records import Contents, Correction, Outputs, Record, RunNote, State
 
 _STATES: tuple[State, ...] = get_args(State)
@@ -53,6 +54,10 @@ def _read_records(file: h5py.File) -> tuple[Record, ...]:
     else:
         values = group["value"][()].tolist()
         columns["outputs"] = [{} if math.isnan(value) else {"value": value} for value in values]
+    if "reordered" in group:
+        columns["reordered"] = group["reordered"][()].astype(bool).tolist()
+    else:  # only a run is sure to have had the members in the space's own order
+        columns["reordered"] = [not run for run in columns["run"]]
     return tuple(
         Record(i + 1, members[offsets[i] : offsets[i + 1]], **dict(zip(columns, row, strict=True)))
         for i, row in enumerate(zip(*columns.values(), strict=True))
@@ -62,13 +67,19 @@ def _read_records(file: h5py.File) -> tuple[Record, ...]:
 def _read_outputs(group: h5py.Group, n: int) -> list[Outputs]:
     names, numbers = group["names"].asstr()[()].tolist(), group["numbers"][()]
     outputs: list[Outputs] = [{} for _ in range(n)]
+    series: dict[int, EntryNames | None] = {}
+    if "series" in group:
+        places, positions = group["series"][()].T
+        entry_names = unpacked_names(group["series_names"][()], positions)
+        series = dict(zip(places.tolist(), entry_names, strict=True))
     start = 0
-    for row, name, length in group["entries"][()].tolist():
+    for place, (row, name, length) in enumerate(group["entries"][()].tolist()):
         if length == _ONE_NUMBER:
             outputs[row][names[name]] = float(numbers[start])
             start += 1
         else:
-            outputs[row][names[name]] = numbers[start : start + length]
+            own = numbers[start : start + length]
+            outputs[row][names[name]] = Entries(own, series[place]) if place in series else own
             start += length
     return outputs
 
@@ -91,7 +102,8 @@ def write_study(file: h5py.File, origin: str, contents: Contents) -> None:
     group["offsets"] = np.cumsum([0, *map(len, codes)])
     group["state"] = np.array([_STATES.index(record.state) for record in records], np.uint8)
     group["value"] = np.array([_plain_value(record) for record in records], float)
-    group["excused"] = np.array([record.excused for record in records], np.uint8)
+    for name in ("excused", "reordered"):
+        group[name] = np.array([getattr(record, name) for record in records], np.uint8)
     for name in _TIMES:
         group[name] = np.array([getattr(record, name) for record in records], float)
     for name in ("reason", "run", "note"):
@@ -102,22 +114,33 @@ def write_study(file: h5py.File, origin: str, contents: Contents) -> None:
 def _plain_value(record: Record) -> float:
     """The column of version 1, which other programs read."""
     value = record.outputs.get("value", math.nan) if record.state == "done" else math.nan
+    if isinstance(value, Entries):  # which one number stands for a series is up to the goal
+        return math.nan
     return float(value.sum()) if isinstance(value, np.ndarray) else value
 
 
 def _write_outputs(group: h5py.Group, records: Sequence[Record]) -> None:
     names: dict[str, int] = {}
     entries: list[tuple[int, int, int]] = []
-    numbers: list[float] = []
+    numbers: list[Sequence[float] | np.ndarray] = [()]
+    series: dict[int, EntryNames | None] = {}
     for row, record in enumerate(records):
         for name, output in record.outputs.items():
             index = names.setdefault(name, len(names))
-            if isinstance(output, np.ndarray):
+            if isinstance(output, Entries):
+                series[len(entries)] = output.names
+            if isinstance(output, np.ndarray | Entries):
                 entries.append((row, index, len(output)))
-                numbers += output.tolist()
+                numbers.append(np.asarray(output))
             else:
                 entries.append((row, index, _ONE_NUMBER))
-                numbers.append(output)
+                numbers.append([output])
     group["names"] = np.array(list(names), h5py.string_dtype())
     group["entries"] = np.array(entries, np.int32).reshape(-1, 3)
-    group["numbers"] = np.array(numbers, float)
+    group["numbers"] = np.concatenate(numbers, dtype=float)
+    if series:
+        # By output, so that the series that share their names come one after another.
+        places = sorted(series, key=lambda place: entries[place][1])
+        text, positions = packed_names(series[place] for place in places)
+        group["series"] = np.column_stack([places, positions]).astype(np.int32)
+        group.create_dataset("series_names", data=text, dtype=h5py.string_dtype())

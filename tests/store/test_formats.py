@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from combiset import Optimizer, Pool, Subsets
+from combiset.errors import InputError
 from combiset.precompute import exhaustive_search
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -88,7 +89,7 @@ def test_a_study_of_format_1_is_migrated_whole_by_its_first_change(tmp_path, nam
     before = facts(opened_before.result())
     assert path.read_bytes() == (FIXTURES / name).read_bytes()
     Optimizer.open(path).amend(title="migrated")
-    assert path.read_bytes().startswith(b"combiset study 2 ")
+    assert path.read_bytes().startswith(b"combiset study 3 ")
     assert facts(opened_before.result()) == before
     assert opened_before.result().title == "migrated"
 
@@ -108,3 +109,49 @@ def test_study_format_2():
     assert [c.action for c in result.corrections] == ["drop", "replace", "retry", "amend"]
     assert [run.command for run in result.runs] == ["flow 'my deck'"]
     assert [outputs["npv"] for outputs in result.earlier[0].outputs] == [7]
+
+
+def test_a_study_of_format_2_is_migrated_whole_by_its_first_change(tmp_path):
+    def facts(path):
+        result = Optimizer.open(path).result()
+        return repr([result.evaluations, result.runs, result.goal, result.earlier[0].outputs])
+
+    path = Path(shutil.copy(FIXTURES / "kinds-2.h5", tmp_path))
+    Optimizer.open(path).amend(title="migrated")
+    assert path.read_bytes().startswith(b"combiset study 3 ")
+    assert facts(path) == facts(FIXTURES / "kinds-2.h5")
+
+
+def test_study_format_3(tmp_path):
+    opt = Optimizer.open(shutil.copy(FIXTURES / "series-3.h5", tmp_path))
+    result = opt.result()
+    best, too_low, failed = result.evaluations
+    assert result.goal.summaries == {"head": "cvar:0.5", "flow": "worst"}
+    assert (result.best.id, result.best_value, too_low.value, failed.state) == (
+        1,
+        3.5,
+        0.5,
+        "failed",
+    )
+    assert best.outputs["head"] == {"MW1": 1, 7: 2, "é": 3, "d": 4}
+    assert (best.outputs["flow"].tolist(), best.outputs["load"].tolist()) == ([5, 3], [10, 30])
+    assert result.earlier[0].ranking.costs.tolist() == [[8.5]]
+    with pytest.raises(InputError, match="another order"):
+        opt.amend(summaries={"load": "sum"})
+    opt.amend(summaries={"info": "sum"})
+    assert opt.result().best.outputs["info"] == {"steps": 12}
+
+
+def test_cache_format_3(tmp_path):
+    def objective(a_set):
+        pytest.fail("every series is in the cache")
+
+    objective.identity = "places in the alphabet"
+    path = Path(shutil.copy(FIXTURES / "cache-3.h5", tmp_path))
+    space, summaries = Subsets(None, 2, labels=list("ABC")), {"head": "sum", "flow": "mean"}
+    exhaustive_search(len, space, path)  # another problem's table must not lower the version
+    assert path.read_bytes().startswith(b"combiset cache 3 ")
+    truth = exhaustive_search(objective, space, path, objective="head", summaries=summaries)
+    assert truth.values.tolist() == [3, 4, 5]
+    assert truth.front[0].outputs["head"] == {"MW1": 1, 7: 2}
+    assert truth.outputs["flow"].tolist() == [[2, 1]] * 3

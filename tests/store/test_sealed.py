@@ -35,7 +35,7 @@ SPOILERS = {
     "truncated": lambda p: p.write_bytes(p.read_bytes()[:-100]),
     "is truncated": lambda p: p.write_bytes(p.read_bytes()[:40]),
     "damaged": lambda p: p.write_bytes(p.read_bytes().replace(b'"subsets"', b'"subsetz"')),
-    "newer study format 3": lambda p: p.write_bytes(p.read_bytes().replace(b" 2 ", b" 3 ", 1)),
+    "newer study format 4": lambda p: p.write_bytes(p.read_bytes().replace(b" 3 ", b" 4 ", 1)),
     "not a combiset study": lambda p: p.write_text("id,x,y\n"),
     "another kind of file": plain_hdf5,
     "it is a combiset cache": a_cache,

@@ -6,7 +6,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from combiset.cli.flags.goal import GoalFlags, parse_limits, parse_objectives, parse_units
+from combiset.cli.flags.goal import (
+    GoalFlags,
+    parse_limits,
+    parse_objectives,
+    parse_summaries,
+    parse_units,
+)
 from combiset.cli.flags.shared import ColumnFlags, FileFlags, Json, Many, Study
 from combiset.cli.flags.space import PartFlags
 from combiset.cli.printing import note, note_reading, say, say_json
@@ -54,6 +60,8 @@ class SettingChanges:
         limits: dict[str, Any] = dict.fromkeys(self.no_limit or [])
         for name, pair in parse_limits(flags.limit or []).items():
             limits[name] = with_other_side(pair, None if name in limits else goal.limits.get(name))
+        summaries = parse_summaries(flags.summary or [])
+        found["summaries"] = {k: None if how == "none" else how for k, how in summaries.items()}
         return found | {"limits": limits, "units": parse_units(flags.unit or [])}
 
 
@@ -95,6 +103,7 @@ def _from_spec(path: Path, old: "Result") -> dict[str, Any]:
     if spec.space.feasible is None:
         settings["feasible"] = None
     limits = dict.fromkeys(old.goal.limits) | settings["limits"]
+    settings["summaries"] = dict.fromkeys(old.goal.summaries) | settings.get("summaries", {})
     units = dict.fromkeys(old.units) | settings["units"]
     return settings | {"space": spec.space, "limits": limits, "units": units}
 
@@ -142,6 +151,7 @@ def amend(
 
     The flags are those of init. --sites, --feature, --include, --exclude and --keep-out add to what
     the study has, and the others replace it. --keep-out none and --region none lift that rule.
+    --summary NAME=none makes a series an ordinary output again.
     """
     from combiset.optimizer import Optimizer
 

@@ -7,6 +7,7 @@ from typer import Exit, Option
 
 from combiset.cli import exchange
 from combiset.cli.commands.run import Command, ResultFile, TemplateFolder, Timeout
+from combiset.cli.flags.goal import goal_arguments
 from combiset.cli.flags.shared import Feasible, Jobs, Json, Study
 from combiset.cli.printing import note, progress, say, say_json, say_table
 from combiset.errors import InputError
@@ -44,7 +45,7 @@ def exhaustive(
             check_side_by_side(objective.simulator)
         try:
             with progress("Sets") as advance:
-                wanted: dict[str, Any] = {"objectives": goal.objectives, "limits": goal.limits}
+                wanted = goal_arguments(goal)
                 truth = exhaustive_search(objective, opt.space, cache, jobs, advance, **wanted)
         except Terminated as signal:
             raise Exit(128 + signal.number) from None
@@ -76,7 +77,7 @@ def _facts(truth: "GroundTruth") -> dict[str, Any]:
 
 
 def _show(truth: "GroundTruth", rank: int | None) -> None:
-    from combiset.optimizer.wording import outputs_text
+    from combiset.optimizer.wording import outputs_text, series_rows
 
     space, goal, front = truth.space, truth.goal, truth.front
     counts = f"{truth.n_evaluated:,} evaluated now, {truth.n_failed:,} failed"
@@ -87,7 +88,8 @@ def _show(truth: "GroundTruth", rank: int | None) -> None:
         rows.append(("Best set", exchange.as_text(space, truth.best_set)))
         rows.append(("Best value", f"{truth.best_value:.10g}"))
         if list(front[0].outputs) != ["value"]:
-            rows.append(("Its outputs", outputs_text(front[0].outputs)))
+            rows.append(("Its outputs", outputs_text(front[0].outputs, goal=goal)))
+        rows += series_rows(goal, front[0].outputs)
     if rank:
         rows.append(("The study's best", f"rank {rank}"))
     say_table(rows)
@@ -97,4 +99,4 @@ def _show(truth: "GroundTruth", rank: int | None) -> None:
         for entry in front:
             totals = [objective.value(entry.outputs) for objective in goal.objective_terms]
             lines.append([*totals, exchange.as_text(space, entry.set)])
-        say_table([[*goal.objectives, "set"], *lines])
+        say_table([[*(objective.title for objective in goal.objective_terms), "set"], *lines])

@@ -44,7 +44,10 @@ def _modelled(result: "Result", names: list[str] | None) -> "dict[str, Quantity]
     there = dict.fromkeys(name for outputs in told for name in outputs)
     if told and (unknown := [name for name in names if name not in there]):
         raise InputError(f"the study has no output {unknown[0]!r}; it has {', '.join(there)}")
-    return {name: Quantity(name, 1.0) for name in names}
+    # The goal says which entries of a series are the worst; where it does not, the highest are.
+    series = {q.name: q for q in reversed(result.goal.quantities) if q.summary is not None}
+    plain = {name: Quantity(name, 1.0, summary=result.goal.summary_of(name)) for name in names}
+    return {q.title: q for q in (series.get(name, plain[name]) for name in names)}
 
 
 def _fitted(result: "Result", quantity: "Quantity") -> tuple[Any, int]:
@@ -114,7 +117,7 @@ def fit(
 
     if is_hdf5(source):
         has_settings = where != SpaceFlags() or model != "default" or noisy or maximize
-        if output or has_settings or goal.limit or goal.unit:
+        if output or has_settings or goal.limit or goal.summary or goal.unit:
             raise InputError(f"{source} is a study, with its own space and model; give it alone")
         result = Optimizer.open(source).result()
         modelled = _modelled(result, goal.objective)
@@ -124,7 +127,14 @@ def fit(
         settings: dict[str, Any] = goal.settings(maximize) | {"model": model, "noisy": noisy}
         needed = exchange.told_outputs(space, Optimizer(space, **settings).goal)
         table = exchange.read_records(
-            source, space, file.dialect(), set_column, value_column or True, needed, any_size=True
+            source,
+            space,
+            file.dialect(),
+            set_column,
+            value_column or True,
+            needed,
+            any_size=True,
+            series=settings["summaries"],
         )
         space = _sized(space, [record.members for record in table], source)
         rows = [(record.members, record.outputs or None, record.reason) for record in table]

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, BadParameter, Context, Option
 
-from combiset.cli.flags.goal import GoalFlags
+from combiset.cli.flags.goal import GoalFlags, goal_arguments
 from combiset.cli.flags.shared import (
     ColumnFlags,
     Feasible,
@@ -113,7 +113,7 @@ def init(
         note("Note: a study holds no code, so give the rule to ask and run again with --feasible")
     if as_json:
         made = {"study": str(study), "size": space.size, "maximize": opt.maximize}
-        say_json(made | {"objectives": opt.goal.objectives, "limits": opt.goal.limits})
+        say_json(made | goal_arguments(opt.goal))
     else:
         say(f"Made {study}: {_task(opt, settings['units'])}.")
 

@@ -7,10 +7,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from combiset.cli import exchange
+from combiset.cli.flags.goal import goal_arguments
 from combiset.cli.flags.shared import Feasible, Json, Output, Study
 from combiset.cli.printing import check_output, note, note_reading, say, say_json, say_table
 
 if TYPE_CHECKING:
+    from combiset.goals.goal import Goal
     from combiset.optimizer import Evaluation, Result
     from combiset.spaces import Space
 
@@ -23,13 +25,13 @@ def _result(study: Path) -> "Result":
     return Optimizer.open(study).result()
 
 
-def describe(space: "Space", evaluation: "Evaluation") -> str:
+def describe(space: "Space", evaluation: "Evaluation", goal: "Goal | None" = None) -> str:
     from combiset.optimizer.wording import outputs_text
 
     if evaluation.state == "failed":
         outcome = f"failed: {evaluation.reason}"
     elif evaluation.state == "done":
-        outcome = f"= {outputs_text(evaluation.outputs)}"
+        outcome = f"= {outputs_text(evaluation.outputs, goal=goal)}"
     else:
         outcome = f"({evaluation.state})"
     return f"{evaluation.id}: {exchange.as_text(space, evaluation.set)} {outcome}"
@@ -46,7 +48,7 @@ def _status_facts(result: "Result") -> dict[str, Any]:
         "pending": [brief(e) for e in result.evaluations if e.state == "pending"],
         "stop_reason": result.stop_reason or None,
         "queued": [brief(e) for e in result.evaluations if e.state == "queued"],
-        "goal": {"objectives": result.goal.objectives, "limits": result.goal.limits},
+        "goal": goal_arguments(result.goal),
         "best_outputs": best and best.outputs,
         "front": [brief(e) | {"outputs": e.outputs} for e in result.front],
         "nearest_miss": miss
@@ -64,13 +66,13 @@ def _counts(result: "Result") -> str:
 
 
 def _answer_rows(result: "Result") -> list[tuple[str, str]]:
-    from combiset.optimizer.wording import outputs_text
+    from combiset.optimizer.wording import outputs_text, series_rows
 
     space, best, miss = result.space, result.best, result.nearest_miss
     if miss is not None:
         return [
             ("Best set", "none yet"),
-            ("Nearest miss", describe(space, miss)),
+            ("Nearest miss", describe(space, miss, result.goal)),
             ("", f"It {result.shortfall(miss)}. Evaluate more, or loosen that with `amend`."),
         ]
     if best is None:
@@ -86,8 +88,8 @@ def _answer_rows(result: "Result") -> list[tuple[str, str]]:
     value = f"{result.best_value:.10g} {result.units.get(name, '')}".rstrip()
     rows = [("Best set", exchange.as_text(space, best.set)), ("Best value", f"{value} ({kind})")]
     if list(best.outputs) != [name]:
-        rows.append(("Its outputs", outputs_text(best.outputs)))
-    return rows
+        rows.append(("Its outputs", outputs_text(best.outputs, goal=result.goal)))
+    return rows + series_rows(result.goal, best.outputs, result.units)
 
 
 def _trouble_rows(result: "Result") -> list[tuple[str, str]]:
@@ -126,7 +128,7 @@ def show_status(result: "Result", as_json: bool) -> None:
         say_json(_status_facts(result) | {"outlook": asdict(advice)})
         return
     rows = [("Evaluations", _counts(result))]
-    if result.goal.names != ("value",) or result.goal.limits:
+    if result.goal.names != ("value",) or result.goal.limits or result.goal.summaries:
         rows.append(("Goal", goal_text(result.goal, result.units)))
     rows += _answer_rows(result)
     rows += [

@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Collection
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
@@ -16,6 +17,7 @@ from combiset.errors import InputError
 if TYPE_CHECKING:
     from combiset.optimizer import Evaluation, Optimizer
     from combiset.spaces import Space
+    from combiset.tables.results.output_columns import ReadOutput
     from combiset.tables.table import Dialect
 
 _USAGE = (
@@ -33,11 +35,18 @@ class _Row(NamedTuple):
     id: int | None
 
 
-def _output(text: str) -> float | list[float]:
-    """A number, or one per member: ``[1,2,3]``, ``1;2;3`` or ``1,2,3``."""
-    from combiset.tables.results.output_columns import is_list, parse_list
+def _output(text: str) -> "ReadOutput":
+    """A number, a list such as ``[1,2,3]``, ``1;2;3`` or ``1,2,3``, or a JSON object of numbers."""
+    from combiset.tables.results.output_columns import (
+        has_entries,
+        is_list,
+        parse_entries,
+        parse_list,
+    )
     from combiset.tables.tabular.numbers import is_number, parse_number
 
+    if has_entries(text):
+        return parse_entries(text)
     if is_list(text) or ("," in text and not is_number(text)):
         return parse_list(text)
     return parse_number(text)
@@ -54,29 +63,46 @@ def _check_not_members(name: str, text: str, space: "Space") -> None:
         )
 
 
-def _typed_value(words: list[str], space: "Space") -> Any:
+def _series(name: str, text: str) -> "ReadOutput":
+    from combiset.tables.tabular.numbers import is_number
+
+    if "," in text and is_number(text):
+        raise InputError(
+            f"{text} may be one number or the entries of the series {name}; write them in square "
+            f"brackets, as '{name}=[{text}]'"
+        )
+    return _output(text)
+
+
+def _typed_value(words: list[str], space: "Space", series: Collection[str]) -> Any:
     if len(words) == 1 and words[0].lstrip().startswith("{"):
         try:
             return json.loads(words[0])
         except (ValueError, RecursionError) as error:
             raise InputError(f"the outputs are not JSON ({error}); or give NAME=VALUE") from None
     if len(words) == 1 and "=" not in words[0]:
-        return _output(words[0])
+        return _series("value", words[0]) if "value" in series else _output(words[0])
     outputs: dict[str, Any] = {}
     for word in words:
-        name, _, text = (part.strip() for part in word.rpartition("="))
+        # An output's name may hold "=", and so may the names of its entries.
+        start = word.find("={") if word.endswith("}") and "={" in word else word.rfind("=")
+        name, text = word[: max(start, 0)].strip(), word[start + 1 :].strip()
         if not name or not text:
             raise InputError(f"{word!r} is not NAME=VALUE; {_USAGE}")
         if name in outputs:
             raise InputError(f"the output {name!r} is given twice; give it once")
-        _check_not_members(name, text, space)
-        outputs[name] = _output(text)
+        if name in series:
+            outputs[name] = _series(name, text)
+        else:
+            _check_not_members(name, text, space)
+            outputs[name] = _output(text)
     return outputs
 
 
 def _typed_row(
-    words: list[str], a_set: str | None, failed: bool, reason: str, space: "Space"
+    words: list[str], a_set: str | None, failed: bool, reason: str, opt: "Optimizer"
 ) -> _Row:
+    space = opt.space
     if unknown := [word for word in words if word.startswith("--")]:
         raise InputError(f"tell has no option {unknown[0]}; see combiset tell --help")
     values = words if a_set is not None else words[1:]
@@ -84,14 +110,18 @@ def _typed_row(
         raise InputError(_USAGE)
     id = exchange.parse_id(words[0], "or use --set") if a_set is None else None
     members = None if a_set is None else exchange.from_text(space, a_set)
-    return _Row(members, None if failed else _typed_value(values, space), reason, id)
+    return _Row(
+        members, None if failed else _typed_value(values, space, opt.goal.summaries), reason, id
+    )
 
 
-def _note_order_of_kinds(space: "Space", a_set: Any, told: "Evaluation") -> None:
+def _note_order_of_kinds(opt: "Optimizer", a_set: Any, told: "Evaluation") -> None:
     """Members' numbers follow the study's kinds, which ``--set`` may name in another order."""
     from combiset.optimizer.study.member_order import has_members_numbers
 
-    if a_set is None or not space.part_list.has_kinds or not has_members_numbers(told.outputs):
+    space, series = opt.space, opt.goal.summaries
+    outputs = {name: output for name, output in told.outputs.items() if name not in series}
+    if a_set is None or not space.part_list.has_kinds or not has_members_numbers(outputs):
         return
     kinds = [kind for kind in space.parts if len(a_set.get(kind, ()))]
     if kinds != [kind for kind in a_set if kind in kinds]:
@@ -109,7 +139,9 @@ def _table_rows(
     # An export shows each set's size or cost where the goal names it, but those are not told.
     known = set(opt.goal.names) - set(needed)
     rows = []
-    for record in exchange.read_records(source, space, dialect, set_column, column or True, needed):
+    for record in exchange.read_records(
+        source, space, dialect, set_column, column or True, needed, series=opt.goal.summaries
+    ):
         outputs = {k: x for k, x in record.outputs.items() if k not in known}
         rows.append(_Row(record.members, outputs or None, record.reason, record.id))
     return rows
@@ -177,9 +209,9 @@ def tell(
     opt = Optimizer.open(study)
     _, before = opt.study_state.read()
     if source is None:
-        rows = [_typed_row(words or [], a_set, failed, reason, opt.space)]
+        rows = [_typed_row(words or [], a_set, failed, reason, opt)]
         told = [_tell_one(opt, rows[0], replace)]
-        _note_order_of_kinds(opt.space, rows[0].a_set, told[0])
+        _note_order_of_kinds(opt, rows[0].a_set, told[0])
     elif words or failed or a_set is not None:
         raise InputError("--from takes everything from its file; drop the other arguments")
     else:
@@ -192,7 +224,7 @@ def tell(
     if as_json:
         say_json([fields(opt.space, e) for e in told])
     elif source is None:
-        say(f"Recorded {describe(opt.space, told[0])}")
+        say(f"Recorded {describe(opt.space, told[0], opt.goal)}")
     else:
         n_done, n_failed = (sum(e.state == state for e in told) for state in ("done", "failed"))
         say(f"Recorded {n_done} values and {n_failed} failures from {source}")

@@ -11,6 +11,7 @@ from combiset.cli.flags.shared import Many
 from combiset.errors import InputError
 
 if TYPE_CHECKING:
+    from combiset.goals.goal import Goal
     from combiset.spaces.inputs.values import Ends
 
 _SENSES = {
@@ -32,6 +33,13 @@ class GoalFlags:
     limit: Annotated[
         Many, Option(metavar="'NAME<=X'", help="A limit on an output, with <= or >=. Repeatable.")
     ] = None
+    summary: Annotated[
+        Many,
+        Option(
+            metavar="NAME=HOW",
+            help="Declare a series, judged by its mean, sum, worst or cvar:0.1. Repeatable.",
+        ),
+    ] = None
     unit: Annotated[
         Many, Option(metavar="NAME=UNIT", help="An output's unit, for reports. Repeatable.")
     ] = None
@@ -41,8 +49,15 @@ class GoalFlags:
         return {
             "objectives": parse_objectives(self.objective or ["value"], maximize),
             "limits": parse_limits(self.limit or []),
+            "summaries": parse_summaries(self.summary or []),
             "units": parse_units(self.unit or []),
         }
+
+
+def goal_arguments(goal: "Goal") -> dict[str, Any]:
+    """A goal as the arguments that state it, which is also how --json prints it."""
+    arguments: dict[str, Any] = {"objectives": goal.objectives, "limits": goal.limits}
+    return arguments | {"summaries": goal.summaries} if goal.summaries else arguments
 
 
 def parse_objectives(texts: list[str], maximize: bool | None = False) -> dict[str, Any]:
@@ -108,6 +123,21 @@ def _bound(term: str) -> float | None:
     except ValueError:
         return None
     return number if math.isfinite(number) else None
+
+
+def parse_summaries(texts: list[str]) -> dict[str, str]:
+    summaries = {}
+    for text in texts:
+        name, _, summary = (part.strip() for part in text.rpartition("="))
+        if not name or not summary:
+            raise InputError(
+                "--summary takes NAME=HOW, such as drawdown=worst, or value=worst if the "
+                f"simulator gives just the series, not {text!r}"
+            )
+        if name in summaries:
+            raise InputError(f"--summary names {name!r} twice; a series has one summary")
+        summaries[name] = summary.lower()
+    return summaries
 
 
 def parse_units(texts: list[str]) -> dict[str, str]:

@@ -14,6 +14,7 @@ _FLAGS = {
     "group_limits": "--at-least or --at-most",
     "parts": "--part",
     "objectives": "--objective",
+    "summaries": "--summary",
     "share_sites": "share_sites = true in a spec file",
 }
 _SWITCHED_OFF = {"geographic": "--planar", "coords": "--no-coords", "id_column": "--id none"}
@@ -37,5 +38,6 @@ def _as_flag(name: str, value: Any) -> str:
     if value is None:
         return f"{flag} none"
     if isinstance(value, dict):
-        return " ".join(_as_flag(name, f"{key}:{word}") for key, word in value.items())
+        sign = "=" if name == "summaries" else ":"
+        return " ".join(_as_flag(name, f"{key}{sign}{word}") for key, word in value.items())
     return f"{flag} {shlex.quote(','.join(value) if isinstance(value, list) else str(value))}"

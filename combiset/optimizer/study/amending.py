@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from combiset.errors import CombisetWarning, InputError
+from combiset.goals.series import as_declared
 from combiset.optimizer.arguments import check_space
 from combiset.optimizer.problem import StudyProblem, as_goal, as_units
 from combiset.optimizer.study.change_words import changes_in_words
@@ -21,9 +22,10 @@ from combiset.options import option
 from combiset.search import Goal
 from combiset.spaces import Space
 from combiset.spaces.rebuilding import changed_space
+from combiset.store.entries import Entries
 from combiset.store.records import WITHDRAWN, Correction, Record, State
 
-_GOAL = ("objective", "objectives", "maximize", "limits")
+_GOAL = ("objective", "objectives", "maximize", "limits", "summaries")
 _STRATEGY = ("n_init", "model", "acquisition", "noisy")
 _OTHER = ("units", "title", "earlier")
 
@@ -39,7 +41,7 @@ def _amended(old: StudyProblem, space: Space | None, changes: dict[str, Any]) ->
     return StudyProblem(
         space,
         replace(old.strategy, **{k: changes[k] for k in _STRATEGY if k in changes}),
-        _changed_goal(old.goal, changes),
+        replace(_changed_goal(old.goal, changes), summaries=_changed_summaries(old.goal, changes)),
         as_units(units),
         as_earlier(changes["earlier"]) if "earlier" in changes else old.earlier,
         title=str(changes.get("title", old.title) or ""),
@@ -66,6 +68,21 @@ def _changed_goal(old: Goal, settings: dict[str, Any]) -> Goal:
     if isinstance(objective, str) and objectives is None and maximize is None:
         return Goal(with_directions({objective: None}, old), limits)
     return as_goal(objective, objectives, limits, bool(maximize))
+
+
+def _changed_summaries(old: Goal, settings: dict[str, Any]) -> dict[str, str]:
+    changes = settings.get("summaries") or {}
+    if not isinstance(changes, Mapping):
+        raise InputError(
+            f"summaries takes changes by name, as in {{'drawdown': 'worst'}}, not {changes!r}"
+        )
+    for name in changes:
+        if changes[name] is None and name not in old.summaries:
+            series = (
+                f"its series are {', '.join(old.summaries)}" if old.summaries else "it has none"
+            )
+            raise InputError(f"{name!r} is no series of the study; {series}")
+    return {name: text for name, text in {**old.summaries, **changes}.items() if text is not None}
 
 
 def with_directions(objectives: Mapping[str, str | None], old: Goal) -> dict[str, Any]:
@@ -108,6 +125,8 @@ def amend(study_state: StudyState, space: Space | None, changes: dict[str, Any])
 
 
 def _carried_over(record: Record, old: StudyProblem, new: StudyProblem) -> Record:
+    if record.outputs and old.goal.summaries.keys() != new.goal.summaries.keys():
+        record = _redeclared(record, old, new.goal)
     if new.space is not old.space:
         record = _recoded(record, old.space, new.space)
         if record.state == "queued" and (why := new.space.violation(record.code)):
@@ -118,6 +137,23 @@ def _carried_over(record: Record, old: StudyProblem, new: StudyProblem) -> Recor
         state: State = "failed" if reason else "done"
         return replace(record, state=state, reason=reason, excused=record.excused and bool(reason))
     return record
+
+
+def _redeclared(record: Record, old: StudyProblem, goal: Goal) -> Record:
+    """The record as it would be had the goal's series been declared when it was told."""
+    space, code = old.space, record.code
+    for name in old.goal.summaries.keys() ^ goal.summaries.keys():
+        output = record.outputs.get(name, np.nan)
+        is_list = output.names is None if isinstance(output, Entries) else True
+        fits_members = is_list and np.size(output) == len(code) > 1
+        if fits_members and record.reordered and record.state not in WITHDRAWN:
+            raise InputError(
+                f"evaluation {record.id} has as many numbers in {name} as members, and may have "
+                "been told with its members in another order, so which number is which is no "
+                f"longer known; `drop` {record.id}, make this change, and `tell` it again"
+            )
+    outputs = as_declared(in_set_order(space, code, record.outputs), goal)
+    return replace(record, outputs=in_code_order(space, space.decode(code), outputs))
 
 
 def _recoded(record: Record, old: Space, new: Space) -> Record:
@@ -145,7 +181,9 @@ def _recoded(record: Record, old: Space, new: Space) -> Record:
             f"keep the order of kinds and sites and put new ones last, or tell {record.id} first"
         )
     outputs = in_code_order(new, a_set, in_set_order(old, record.code, record.outputs), old)
-    return replace(record, code=code, outputs=outputs)
+    return replace(
+        record, code=code, outputs=outputs, reordered=record.reordered or before != after
+    )
 
 
 def _marks(space: Space) -> dict[str, list[Any]]:

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from combiset.errors import InputError
-from combiset.optimizer.evaluation import Evaluation, as_evaluation
-from combiset.optimizer.problem import StudyProblem
+from combiset.optimizer.evaluation import Evaluation, as_evaluations
+from combiset.optimizer.problem import StudyProblem, flaw_of
 from combiset.optimizer.study.matching import find, storable
 from combiset.optimizer.study.state import StudyState
 from combiset.optimizer.wording import outputs_text
@@ -34,18 +34,19 @@ def drop(study_state: StudyState, ids: int | Iterable[int], reason: str) -> list
             was = outputs_text(record.outputs) if record.state == "done" else record.state
             text = f"{record.id} ({was}) was dropped" + (f": {why}" if why else "")
             draft.corrections.append(Correction(time.time(), "drop", text))
-    return [as_evaluation(problem, draft.records[record.id - 1]) for record in chosen]
+    return as_evaluations(problem, [draft.records[record.id - 1] for record in chosen])
 
 
 def retry(study_state: StudyState, ids: int | Iterable[int] | None) -> list[Evaluation]:
     """Outputs that the goal cannot use count as a failure here."""
     with study_state.editing() as (problem, draft):
         chosen = draft.records if ids is None else _chosen(draft, ids)
-        failed = [r for r in chosen if r.state == "failed" or problem.flaw(r)]
+        judge = problem.judge_of(draft.records)
+        failed = [r for r in chosen if r.state == "failed" or flaw_of(r, judge)]
         if ids is not None:
             _check_retriable([r for r in chosen if r not in failed])
         queued = _free(problem, draft, failed)
-    return [as_evaluation(problem, record) for record in queued]
+    return as_evaluations(problem, queued)
 
 
 def _check_retriable(others: Sequence[Record]) -> None:
@@ -78,7 +79,8 @@ def _standing(problem: StudyProblem, draft: Draft, code: Code) -> Record | None:
     key = problem.space.key
     states = ("queued", "pending") if problem.strategy.noisy else ("queued", "pending", "done")
     same = (r for r in draft.records if r.state in states and key(r.code) == key(code))
-    return next((record for record in same if not problem.flaw(record)), None)
+    judge = problem.judge_of(draft.records)
+    return next((record for record in same if not flaw_of(record, judge)), None)
 
 
 def _enqueue(draft: Draft, code: Code, note: str = "") -> Record:
@@ -90,7 +92,7 @@ def queue(study_state: StudyState, sets: Sequence[Any]) -> list[Evaluation]:
     """All or none. A set that is already queued or pending stays as it is."""
     with study_state.editing() as (problem, draft):
         queued = [_queue_one(problem, draft, problem.space.encode(a_set)) for a_set in sets]
-    return [as_evaluation(problem, record) for record in queued]
+    return as_evaluations(problem, queued)
 
 
 def _queue_one(problem: StudyProblem, draft: Draft, code: Code) -> Record:
@@ -108,5 +110,6 @@ def _queue_one(problem: StudyProblem, draft: Draft, code: Code) -> Record:
     if standing is not None:
         return standing
     same = [r for r in draft.records if space.key(r.code) == space.key(code)]
-    failed = [r for r in same if r.state == "failed" or problem.flaw(r)]
+    judge = problem.judge_of(draft.records)
+    failed = [r for r in same if r.state == "failed" or flaw_of(r, judge)]
     return _free(problem, draft, failed)[0] if failed else _enqueue(draft, code)

@@ -13,10 +13,18 @@ import numpy as np
 
 from combiset.errors import InputError
 from combiset.goals.outcome import Outcome
-from combiset.optimizer.problem import StudyProblem
-from combiset.optimizer.study.member_order import in_asked_order, in_code_order
+from combiset.goals.series import same_entries, updated
+from combiset.optimizer.problem import StudyProblem, flaw_of
+from combiset.optimizer.study.member_order import (
+    asked_order,
+    has_lists,
+    in_code_order,
+    is_reordered,
+    permuted,
+)
 from combiset.optimizer.wording import outputs_text
 from combiset.spaces import Space
+from combiset.store.entries import Entries
 from combiset.store.records import WITHDRAWN, Correction, Draft, Outputs, Record
 
 _LONGEST_REASON = 2000
@@ -81,18 +89,19 @@ class ResultMatcher:
         seen: set[str] = set()
         if self._options.run:
             seen.update(*(record.outputs for record in self._records))
-            seen.update(*(told.outcome.outputs for told in observations))
+            seen.update(*(told.outcome.under(self._problem.goal).outputs for told in observations))
         return [self._tell(told, seen.difference(told.outcome.unread)) for told in observations]
 
     def _tell(self, told: Observation, seen: set[str]) -> Record:
         """By id, unless a set is given that is not that id's: then the id is another study's."""
-        space, judge, outcome = self._space, self._problem.judge, told.outcome
+        space, judge, outcome = self._space, self._problem.judge_of(self._records), told.outcome
         if told.a_set is None:
             code = find(self._records, told.id).code
             a_set = space.decode(code)
         else:
             code, a_set = space.encode(told.a_set), told.a_set
-        outputs = in_code_order(space, a_set, outcome.outputs, told.asked_in)
+        given = judge.read(outcome.outputs, is_final=bool(self._options.run))
+        outputs = in_code_order(space, a_set, given, told.asked_in)
         if not self._options.run and (misfit := judge.misfit(code, outputs)):
             raise InputError(f"you {misfit}")
         if not len(code) and space.size[0] and told.id is None:
@@ -108,7 +117,8 @@ class ResultMatcher:
             outputs | dict.fromkeys(gaps, math.nan),  # so that it stays failed after an amendment
             seconds=outcome.seconds,
             reason=storable(reason),
-            note=storable(outcome.note),
+            note=storable("; ".join(filter(None, [outcome.note, *judge.remarks(outputs)]))),
+            reordered=has_lists(outputs) and is_reordered(space, a_set),
         )
         record = _with_id(self._records, told.id)
         if record is not None and self._stands_for(result, record):
@@ -201,7 +211,8 @@ class ResultMatcher:
             if result.state == record.state == "failed":
                 return record
             # Two equal readings of a noisy objective are two observations, not one told twice.
-            is_new = self._problem.strategy.noisy and not self._problem.flaw(record)
+            judge = self._problem.judge_of(self._records)
+            is_new = self._problem.strategy.noisy and not flaw_of(record, judge)
             if _agrees(record, result) and not is_new:
                 return self._complete(record, result)
         return None
@@ -222,10 +233,14 @@ class ResultMatcher:
             return self._complete(record, result)
         if result.state == "done" and record.outputs:
             self._check_names(record, result)
-            outputs = record.outputs | result.outputs
+            outputs = self._corrected(record.outputs, result.outputs)
             reason = self._problem.judge.failure(outputs)
             result = replace(
-                result, outputs=outputs, reason=reason, state="failed" if reason else "done"
+                result,
+                outputs=outputs,
+                reason=reason,
+                state="failed" if reason else "done",
+                reordered=record.reordered or result.reordered,
             )
         if not self._problem.strategy.noisy:
             for other in self._same_set(record):
@@ -235,6 +250,16 @@ class ResultMatcher:
         self._add(replace(record, state="replaced", note=note, excused=False))
         self._log(f"{record.id}: {_said(record)} was replaced by {_said(result)}")
         return self._put(replace(self._settle(record, result), seconds=record.seconds))
+
+    def _corrected(self, held: Outputs, told: Outputs) -> Outputs:
+        """What is held, with what is told in its place. Of a series, some entries may be told."""
+        first_series = self._problem.judge_of(self._records).first_series
+        outputs = held | told
+        for name, like in first_series.items():
+            old, new = held.get(name), told.get(name)
+            if isinstance(old, Entries) and isinstance(new, Entries):
+                outputs[name] = updated(old, new, like)
+        return outputs
 
     def _check_names(self, record: Record, result: Record) -> None:
         names = [*record.outputs, *self._problem.goal.names]
@@ -256,7 +281,8 @@ class ResultMatcher:
         """Add the outputs that the record does not have yet."""
         if result.state == "failed" or result.outputs.keys() <= record.outputs.keys():
             return record
-        return self._put(replace(record, outputs=record.outputs | result.outputs))
+        outputs, reordered = record.outputs | result.outputs, record.reordered or result.reordered
+        return self._put(replace(record, outputs=outputs, reordered=reordered))
 
     def _put(self, record: Record) -> Record:
         self._records[record.id - 1] = record
@@ -282,21 +308,29 @@ class ResultMatcher:
                 told_at=now,
                 seconds=now - record.asked_at if math.isnan(result.seconds) else result.seconds,
                 excused=False,
+                reordered=result.reordered,
             )
         )
 
 
 def _as_asked(result: Record, record: Record) -> Record:
-    outputs = in_asked_order(result.code, record.code, result.outputs)
-    return replace(result, code=record.code, outputs=outputs)
+    if not has_lists(result.outputs):
+        return replace(result, code=record.code)
+    order = asked_order(result.code, record.code)
+    reordered = result.reordered or bool((np.diff(order) < 0).any())
+    outputs = permuted(result.outputs, order)
+    return replace(result, code=record.code, outputs=outputs, reordered=reordered)
 
 
 def _same_numbers(a: Outputs, b: Outputs) -> bool:
     """Whether the outputs that both have are equal. One member's number is that of its set."""
-    return all(
-        np.array_equal(np.ravel(a[name]), np.ravel(b[name]), equal_nan=True)
-        for name in a.keys() & b.keys()
-    )
+    return all(_same_output(a[name], b[name]) for name in a.keys() & b.keys())
+
+
+def _same_output(a: Any, b: Any) -> bool:
+    if isinstance(a, Entries) and isinstance(b, Entries):
+        return same_entries(a, b)
+    return np.array_equal(np.ravel(a), np.ravel(b), equal_nan=True)
 
 
 def _shares_numbers(record: Record, result: Record) -> bool:
@@ -306,6 +340,9 @@ def _shares_numbers(record: Record, result: Record) -> bool:
         a, b = record.outputs[name], result.outputs[name]
         if isinstance(a, float) and isinstance(b, float):
             if a != b and not math.isnan(a):
+                return False
+        elif isinstance(a, Entries) and isinstance(b, Entries):
+            if not same_entries(a, b):
                 return False
         elif not np.array_equal(np.sort(a, None), np.sort(b, None), equal_nan=True):
             return False

@@ -4,6 +4,7 @@ A study stores them in the order of the code's rows. Users give and get them in 
 set that they hold.
 """
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -11,11 +12,25 @@ import numpy as np
 from combiset.goals.by_label import MemberKey, member_keys
 from combiset.spaces import Code, Space
 from combiset.store.columns import unwrapped
+from combiset.store.entries import Entries
 from combiset.store.records import Outputs
 
 
-def has_members_numbers(outputs: Outputs) -> bool:
+def has_members_numbers(outputs: Mapping[str, object]) -> bool:
     return any(isinstance(output, np.ndarray) for output in outputs.values())
+
+
+def has_lists(outputs: Outputs) -> bool:
+    """Whether some output is, or with another goal would be, one number per member."""
+    return has_members_numbers(outputs) or any(
+        isinstance(output, Entries) and output.names is None for output in outputs.values()
+    )
+
+
+def is_reordered(space: Space, a_set: Any) -> bool:
+    """Whether a set is written in another order than the space gives it in."""
+    own = space.decode(space.encode(a_set))
+    return not np.array_equal(space.positions(a_set), space.positions(own))
 
 
 def permuted(outputs: Outputs, order: Any) -> Outputs:
@@ -59,12 +74,12 @@ def in_set_order(space: Space, code: Code, outputs: Outputs) -> Outputs:
     return permuted(copy, np.argsort(space.positions(space.decode(code))))
 
 
-def in_asked_order(told: Code, asked: Code, outputs: Outputs) -> Outputs:
-    """From the order of a rounded code to that of the asked one; rounding can change the order."""
-    if not has_members_numbers(outputs) or np.array_equal(told, asked):
-        return outputs
+def asked_order(told: Code, asked: Code) -> np.ndarray:
+    """For each row of the asked code, its row in a rounded one; rounding can change the order."""
+    if np.array_equal(told, asked):
+        return np.arange(len(told))
     from scipy.optimize import linear_sum_assignment
 
     spread = np.ptp(np.vstack([told, asked]), axis=0)
     shift = (asked[:, None] - told) / np.where(spread > 0, spread, 1)
-    return permuted(outputs, linear_sum_assignment((shift**2).sum(axis=2))[1])
+    return linear_sum_assignment((shift**2).sum(axis=2))[1]

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from combiset.errors import InputError, SpaceExhaustedError, StorageError
-from combiset.optimizer.evaluation import Evaluation, as_evaluation
+from combiset.optimizer.evaluation import Evaluation, as_evaluations
 from combiset.optimizer.problem import StudyProblem
 from combiset.optimizer.study.matching import Observation, ResultMatcher, TellOptions
 from combiset.optimizer.wording import outputs_text
@@ -152,7 +152,7 @@ class StudyState:
                 raise
             unsaved = "; ".join(map(_describe, told))
             raise StorageError(f"{error} Not saved, so tell it again: {unsaved}") from None
-        return [as_evaluation(problem, record) for record in settled]
+        return as_evaluations(problem, settled, draft.records)
 
 
 def _is_tried(problem: StudyProblem, records: Sequence[Record], record: Record) -> bool:

@@ -6,17 +6,19 @@ from decimal import Decimal
 
 import numpy as np
 
-from combiset.goals.goal import Quantity, tolerated
+from combiset.goals.goal import Quantity, entry_text, numbers_of, tolerated
 from combiset.report import text
 from combiset.report.analysis.ranked_study import RankedSet, RankedStudy
 from combiset.report.notation import Notation
 
 _LONGEST_CHANGE = 20  # characters, beyond which an exponent reads better
+_MOST_ENTRIES_SHOWN = 10
 
 
 @dataclass(frozen=True)
 class Margin:
-    """One bound of a limit. ``member`` names the worst one, if each has a value of its own.
+    """One bound of a limit. ``member`` names the worst one, if each has a value of its own,
+    or else the worst entry of a series.
 
     ``room`` gives the margin with its unit and its share of the limit, and ``gap`` without.
     """
@@ -47,13 +49,15 @@ def margins(ranked_study: RankedStudy, entry: RankedSet) -> list[Margin]:
             words = "over by {}" if side.sign > 0 else "short by {}"
         else:
             words = "{} to spare" if score < side.upper_bound else "just met"
-        by_member = isinstance(output, np.ndarray) and len(output) > 0
+        worst = side.worst_entry(entry.outputs)
+        if side.summary is None and isinstance(output, np.ndarray) and len(output):
+            worst = entry.members[int(np.argmax(side.sign * output))].name
         found.append(
             Margin(
                 side,
                 notation.with_unit(bound, name),
                 notation.with_unit(notation.score(side, score), name),
-                entry.members[int(np.argmax(side.sign * output))].name if by_member else "",
+                worst,
                 is_met,
                 words.format(notation.with_unit(number, name) + share),
                 words.format(number),
@@ -63,13 +67,46 @@ def margins(ranked_study: RankedStudy, entry: RankedSet) -> list[Margin]:
     return found
 
 
+@dataclass(frozen=True)
+class WorstEntries:
+    """The worst entries of a series come each with its name and its value, the worst first."""
+
+    name: str
+    end: str
+    n_entries: int
+    rows: list[tuple[str, str]]
+
+
+def worst_entries(ranked_study: RankedStudy, entry: RankedSet) -> list[WorstEntries]:
+    """For each series of the goal, and each of its sides that hurts."""
+    found = []
+    sides = {(q.name, q.sign): q for q in ranked_study.quantities if q.summary is not None}
+    for side in sides.values():
+        series = entry.outputs[side.name]
+        numbers = numbers_of(series)
+        places = np.argsort(-side.sign * numbers, kind="stable")[:_MOST_ENTRIES_SHOWN].tolist()
+        shown = [ranked_study.notation.number(side.name, numbers[k], summed=False) for k in places]
+        rows = [(entry_text(series, k), value) for k, value in zip(places, shown, strict=True)]
+        found.append(WorstEntries(side.name, side.end, len(numbers), rows))
+    return found
+
+
 def shortfall(ranked_study: RankedStudy, entry: RankedSet) -> str:
     """Why it cannot be the answer, with the page's digits and units."""
     broken = [margin for margin in margins(ranked_study, entry) if not margin.is_met]
     if not broken or not ranked_study.keeps_rules[entry.row]:
         return entry.shortfall
-    told = (f"{m.side.name} is {m.value} and must be {m.bound}" for m in broken)
+    told = (f"{_what(m.side)} is {m.value}{_where(m)} and must be {m.bound}" for m in broken)
     return f"breaks a limit: {'; '.join(told)}"
+
+
+def _what(side: Quantity) -> str:
+    return side.name if side.summary is None else f"the {side.title}"
+
+
+def _where(margin: Margin) -> str:
+    is_one_entry = margin.side.summary is not None and margin.side.summary.name == "worst"
+    return f" at {margin.member}" if is_one_entry else ""
 
 
 def difference(notation: Notation, name: str, value: float, reference: float) -> tuple[str, str]:
@@ -88,16 +125,18 @@ def difference(notation: Notation, name: str, value: float, reference: float) ->
 def compared(ranked_study: RankedStudy, entries: list[RankedSet]) -> list[list[str]]:
     """One row per output: its name and its value in each entry; for two, their difference too.
 
-    Members' values are summed for an objective, and the worst is taken for a limit.
+    Members' values are summed for an objective, and the worst is taken for a limit. A series is
+    given by its summary.
     """
     notation, rows, seen = ranked_study.notation, [], set()
     for quantity in ranked_study.quantities:
         by_member = any(isinstance(e.outputs[quantity.name], np.ndarray) for e in entries)
-        if quantity.name in seen and not by_member:  # a plain output has one value for two bounds
+        how = f", {'total' if quantity.upper_bound is None else quantity.end}" * by_member
+        if quantity.summary is not None:
+            how = f", {quantity.summary.in_words(quantity.end).removesuffix(' of')}"
+        if (quantity.name, how) in seen:  # such as a plain output, with one value for two bounds
             continue
-        seen.add(quantity.name)
-        extreme = "highest" if quantity.sign > 0 else "lowest"
-        how = f", {'total' if quantity.upper_bound is None else extreme}" * by_member
+        seen.add((quantity.name, how))
         cells = [notation.score(quantity, entry.scores[quantity]) for entry in entries]
         values = [entry.value(quantity) for entry in entries]
         rows.append(_row(notation, quantity.name, how, cells, values))

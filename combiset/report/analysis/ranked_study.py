@@ -13,7 +13,7 @@ from combiset.optimizer import Evaluation, Result
 from combiset.report.analysis.geometry import Ground
 from combiset.report.notation import Notation
 from combiset.spaces import Code, Member
-from combiset.store.records import Outputs
+from combiset.store.records import ShownOutputs
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +29,7 @@ class RankedSet:
     ids: list[int]
     code: Code
     members: list[Member]
-    outputs: Outputs
+    outputs: ShownOutputs
     scores: dict[Quantity, float]
     shortfall: str
 
@@ -85,7 +85,7 @@ class RankedStudy:
             [self.evaluations[same].id for same in self.rows_of[self.space.key(code)]],
             code,
             self.space.members(code),
-            self.space.known_outputs(code) | evaluation.outputs,
+            {**self.space.known_outputs(code), **evaluation.outputs},
             dict(zip(self.quantities, self.ranking.table[row].tolist(), strict=True)),
             "" if acceptable else self.result.shortfall(evaluation) or "probably breaks a limit",
         )

@@ -41,8 +41,16 @@ def choice(space: Space) -> str:
 
 def is_by_member(ranked_study: RankedStudy, name: str) -> bool:
     """Whether the output has a number for each member."""
+    if name in ranked_study.goal.summaries:
+        return False
     told = (ranked_study.history.outputs[row] or {} for row in ranked_study.history.done)
     return any(isinstance(outputs.get(name), np.ndarray) for outputs in told)
+
+
+def _summary_text(ranked_study: RankedStudy, name: str) -> str:
+    """Such as ``worst drawdown``; the bare name if the output is no series."""
+    summary = ranked_study.goal.summary_of(name)
+    return name if summary is None else f"{summary.in_words('worst')} {name}"
 
 
 def objectives_text(ranked_study: RankedStudy) -> str:
@@ -53,7 +61,8 @@ def objectives_text(ranked_study: RankedStudy) -> str:
             wanted.append(f"the {'fewest' if way == 'min' else 'most'} {noun}s")
         else:
             total = "total " * is_by_member(ranked_study, name)
-            wanted.append(f"the {'lowest' if way == 'min' else 'highest'} {total}{name}")
+            what = _summary_text(ranked_study, name)
+            wanted.append(f"the {'lowest' if way == 'min' else 'highest'} {total}{what}")
     return text.listed(wanted)
 
 
@@ -61,7 +70,7 @@ def limits(ranked_study: RankedStudy) -> list[str]:
     notation = ranked_study.notation
     each = f" at every {notation.noun}"
     return [
-        f"{name} {notation.with_unit(text.between(*bounds), name)}"
+        f"{_summary_text(ranked_study, name)} {notation.with_unit(text.between(*bounds), name)}"
         + each * is_by_member(ranked_study, name)
         for name, bounds in ranked_study.goal.limits.items()
     ]

@@ -182,6 +182,7 @@ def _environment(ranked_study: RankedStudy) -> jinja2.Environment:
         GRID=GRID,
         margins=partial(answer.margins, ranked_study),
         shortfall=partial(answer.shortfall, ranked_study),
+        worst_entries=partial(answer.worst_entries, ranked_study),
         compared=partial(answer.compared, ranked_study),
         difference=partial(answer.difference, ranked_study.notation),
         paired=partial(paired, ranked_study),

@@ -13,11 +13,14 @@ import numpy as np
 
 from combiset.goals.goal import Goal
 from combiset.goals.outcome import Outcome
+from combiset.goals.series import aligned, as_declared, departure
 from combiset.goals.table_ranking import TableRanking
 from combiset.runner.cache.set_keys import stored_code
 from combiset.spaces import Code, Space
 from combiset.spaces.formatting import describe
 from combiset.store.cache import CacheTable
+from combiset.store.entries import Entries
+from combiset.store.records import Outputs
 
 Evaluate = Callable[[Code], Outcome]
 
@@ -52,7 +55,8 @@ class Rechecker:
             key = table.keys[row]
             if key not in self.fresh:
                 self.fresh[key] = code, evaluate(code.copy())
-            if change := _change(table, row, code, self.fresh[key][1], spreads):
+            stored = as_declared(table.outputs.row(row, len(code)), self.goal)
+            if change := _change(stored, code, self.fresh[key][1], spreads):
                 return f"for the set {describe(self.space, code):.200} {change}"
         return None
 
@@ -100,7 +104,7 @@ class Rechecker:
         objectives = {k: sense for k, sense in goal.objectives.items() if k in outputs.totals}
         limits = {k: bounds for k, bounds in goal.limits.items() if k in outputs.totals}
         objectives = objectives or {next(iter(limits or outputs.totals)): "min"}
-        goal = Goal(objectives, limits)
+        goal = Goal(objectives, limits, goal.summaries)
         return int(rows[TableRanking(goal, goal.table(outputs)).leader or 0])
 
     def _cover(self, candidates: dict[int, Code], done: dict[int, Code]) -> Iterator[int]:
@@ -122,19 +126,22 @@ def _spread(column: np.ndarray) -> float:
     return float(np.ptp(finite)) if len(finite) > 1 else math.inf
 
 
-def _change(
-    table: CacheTable, row: int, code: Code, outcome: Outcome, spreads: dict[str, float]
-) -> str | None:
+def _change(stored: Outputs, code: Code, outcome: Outcome, spreads: dict[str, float]) -> str | None:
     if outcome.failed:
         return f"the objective now fails ({outcome.reason})"
-    stored = table.outputs.row(row, len(code))
-    # An earlier release stored no lists of another length than the set, so none is missed.
+    # An earlier release stored no series, nor lists of another length than the set: none is missed.
     given = {
         name: output
         for name, output in outcome.outputs.items()
-        if name in stored or np.shape(output) in ((), (len(code),))
+        if name in stored
+        or (np.shape(output) in ((), (len(code),)) and not isinstance(output, Entries))
     }
     for name in stored | given:
+        held, fresh = stored.get(name), given.get(name)
+        if isinstance(held, Entries) and isinstance(fresh, Entries):
+            if departure(fresh, held):
+                return f"the objective now gives other entries of {name}"
+            given[name] = aligned(fresh, held)
         old, new = (np.atleast_1d(x.get(name, np.nan)) for x in (stored, given))
         if np.isnan(old).all() and np.isnan(new).all():
             continue

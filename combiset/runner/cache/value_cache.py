@@ -22,7 +22,7 @@ from combiset.runner.cache.set_keys import Codes, as_table, chosen, own_copies, 
 from combiset.spaces import Code, Space
 from combiset.store import cache, sealed
 from combiset.store.cache import CacheTable, Signature
-from combiset.store.columns import Columns
+from combiset.store.columns import ABSENT, PER_MEMBER, Columns
 
 _WANTED_SHOWN = 1000  # of the sets about to be served, so many are offered to the check
 
@@ -53,11 +53,13 @@ class ValueCache:
     A table must have a signature that fits. Unless the objective names itself, the table is also
     in doubt until some of its sets have been evaluated again, which happens when it is first
     needed. A table in doubt is neither served nor added to.
+
+    Only what ``judge`` accepts is served. A runner keeps it up to date with the series it has seen.
     """
 
     def __init__(self, path: Path, f: Any, space: Space, goal: Goal) -> None:
         self.path, self.space, self.n_served = path, space, 0
-        self._judge, self._signer = Judge(space, goal), _Signer(f, space)
+        self.judge, self._signer = Judge(space, goal), _Signer(f, space)
         self._rechecker = Rechecker(space, goal)
         found = cache.find(path, self._signer.fits)
         is_named = isinstance(own_attribute(f, "identity"), str)
@@ -91,7 +93,7 @@ class ValueCache:
             hits = np.flatnonzero((rows >= 0) & ~is_served)
             if len(hits):
                 stored = table.outputs.take(rows[hits])
-                hits = hits[self._judge.accepted(chosen(codes, hits), stored)]
+                hits = hits[self._servable(chosen(codes, hits), stored)]
             if len(hits) and name in self._doubted:
                 some = hits[:_WANTED_SHOWN]
                 sets = own_copies(self.space, chosen(codes, some))
@@ -104,6 +106,13 @@ class ValueCache:
             self._check_writable()
         self.n_served += int(is_served.sum())
         return is_served, outputs
+
+    def _servable(self, codes: Codes, stored: Columns) -> np.ndarray:
+        is_servable = self.judge.accepted(codes, stored)
+        for name in self.judge.goal.summaries:
+            # What was read as members' numbers may have had keys, which a series would keep.
+            is_servable &= ~np.isin(stored.forms.get(name, ABSENT), (ABSENT, PER_MEMBER))
+        return is_servable
 
     def serve(self, code: Code, evaluate: Evaluate) -> Outcome | None:
         """The stored outcome of a set. ``evaluate`` may be called for other sets, as a check."""

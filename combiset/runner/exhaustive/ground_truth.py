@@ -8,12 +8,13 @@ import numpy as np
 
 from combiset.errors import InputError
 from combiset.goals.goal import Goal
+from combiset.goals.judge import Judge
 from combiset.goals.table_ranking import TableRanking
 from combiset.optimizer.arguments import SetLike
 from combiset.runner.cache.set_keys import Codes, chosen, own_copies, set_keys
 from combiset.spaces import Space
 from combiset.store.columns import Columns
-from combiset.store.records import Outputs
+from combiset.store.records import ShownOutputs
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,12 +24,13 @@ class FrontEntry:
     Attributes:
         set: the set, in the form in which the objective gets it.
         value: its first objective.
-        outputs: numbers by name. Members' numbers are an array in the order of ``set``.
+        outputs: numbers by name. Members' numbers are an array in the order of ``set``. A series is
+            a dict if its entries have names, and else an array.
     """
 
     set: Any
     value: float
-    outputs: Outputs
+    outputs: ShownOutputs
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -64,15 +66,21 @@ class GroundTruth:
         """Whether higher is better for the objective, or for the first of several."""
         return self.goal.maximize
 
-    @property
+    @cached_property
     def values(self) -> np.ndarray:
-        """The first objective of each set, summed over its members."""
-        return self._outputs.totals[self.goal.names[0]]
+        """The first objective of each set: summed over its members, or the summary of a series."""
+        objective = self.goal.objective_terms[0]
+        return objective.sign * objective.of_each(self._outputs) + 0.0
 
     @cached_property
     def outputs(self) -> dict[str, np.ndarray]:
-        """Every output by name, of shape (n,); or (n, p) and padded with NaN, if it has lists."""
-        return {name: self._outputs.numbers(name) for name in self._outputs.totals}
+        """Every output by name, of shape (n,); or (n, p) and padded with NaN, if it has lists.
+
+        A series has a column for each entry, in the order in which those of ``front`` list them.
+        """
+        undeclared = self._outputs.entry_names.keys() - self.goal.expected
+        names = [name for name in self._outputs.totals if name not in undeclared]
+        return {name: self._outputs.numbers(name) for name in names}
 
     @property
     def n_failed(self) -> int:
@@ -126,7 +134,7 @@ class GroundTruth:
                 break
             position -= len(block)
         code = own_copies(self.space, chosen(block, np.array([position])))[0]
-        outputs = self._outputs.row(row, len(code))
+        outputs = Judge(self.space, self.goal).shown(self._outputs.row(row, len(code)))
         return FrontEntry(self.space.decode(code), float(self.values[row]), outputs)
 
     def __repr__(self) -> str:

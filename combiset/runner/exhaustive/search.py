@@ -30,6 +30,7 @@ def exhaustive_search(
     objective: str | None = None,
     objectives: Mapping[str, str] | None = None,
     limits: Limits | None = None,
+    summaries: Mapping[str, str] | None = None,
 ) -> GroundTruth:
     """Evaluate ``f`` on every feasible set of a finite space.
 
@@ -38,8 +39,8 @@ def exhaustive_search(
 
     Args:
         f: the objective. It gets a set, in the form that the space gives it, and returns a number,
-            one number per member, or a mapping of output names to either. Members' numbers are in
-            the order in which it got the members, or keyed by their labels.
+            one number per member, a series, or a mapping of output names to those. Members' numbers
+            are in the order in which it got the members, or keyed by their labels.
         space: a space with finitely many sets: no free points and no continuous marks.
         cache: a file in which outputs are saved as they come. An interrupted search then resumes,
             and a finished one evaluates only the sets that failed and those that check the cache.
@@ -52,6 +53,10 @@ def exhaustive_search(
         objectives: ``{output: "min" or "max"}``, for at most four outputs. Several give a front.
         limits: ``{output: (low, high)}`` in the output's unit, with None for no bound. The best set
             meets them all, with each of its members if the output has one number per member.
+        summaries: ``{output: summary}`` declares each output that is a series: one number per
+            control point or time step, as a list or by name, up to 100,000. An objective or a limit
+            applies to its summary: ``"mean"``, ``"sum"``, ``"worst"``, or ``"cvar:0.1"`` for the
+            mean of the worst tenth.
 
     Returns:
         Every set's outputs, the best set and the front.
@@ -68,7 +73,7 @@ def exhaustive_search(
         ((0, 1), 2)
     """
     check_problem(f, space)
-    goal = as_goal(objective, objectives, limits, maximize)
+    goal = as_goal(objective, objectives, limits, maximize, summaries)
     values = open_cache(cache, f, space, goal)
     truth = search_all(f, space, goal, values, n_jobs, callback)
     if values is not None:

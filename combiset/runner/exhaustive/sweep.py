@@ -66,7 +66,7 @@ def _evaluate_chunk(f: Any, judge: Judge, codes: Codes) -> _ChunkOutcome:
     stop: BaseException | None = None
     try:
         for code in own_copies(space, codes):
-            outcomes.append(evaluate(f, space.decode(code), members))
+            outcomes.append(evaluate(f, space.decode(code), members, judge.goal))
             # Slow sets may follow quick ones, and must not wait unsaved for a long chunk.
             if time.perf_counter() - start > 2 * _CHUNK_SECONDS:
                 break
@@ -83,6 +83,8 @@ def _evaluate_chunk(f: Any, judge: Judge, codes: Codes) -> _ChunkOutcome:
 
 def _by_batch(f: Any, judge: Judge, codes: Codes) -> np.ndarray | None:
     batch, space = own_attribute(f, "batch"), judge.space
+    if judge.goal.summaries:
+        return None
     needed = set(judge.goal.names) - judge.known(codes[0]).keys()
     if space.n_ranked_sites is None or not callable(batch) or needed != {"value"}:
         return None
@@ -136,11 +138,26 @@ class Sweep:
         missing = []
         for block, start in zip(self._blocks, self._starts, strict=False):
             is_served, outputs = self._cache.lookup(block, self._evaluate_one)
-            self.outputs.put(start + np.arange(len(block)), outputs)
+            if self._judge.goal.summaries:
+                outputs = self._with_series_read(block, outputs)
+                misfits = is_served & ~self._judge.accepted(block, outputs)
+                self._cache.n_served -= int(misfits.sum())
+                is_served &= ~misfits
+            served = np.flatnonzero(is_served)
+            self.outputs.put(start + served, outputs.take(served))
             self.n_served += int(is_served.sum())
             missing.append(np.flatnonzero(~is_served))
         self._has_value = self.n_served > 0
         return missing
+
+    def _with_series_read(self, codes: Codes, given: Columns) -> Columns:
+        """The outputs with each series in the order of the first, of which the judge learns."""
+        rows = []
+        for position, code in enumerate(codes):
+            rows.append(self._judge.read(given.row(position, len(code))))
+            if not self._judge.failure(rows[-1]):
+                self._judge = self._judge.after(rows[-1:])
+        return Columns.of(rows, list(map(len, codes)))
 
     def _evaluate_one(self, code: Code) -> Outcome:
         try:
@@ -207,6 +224,8 @@ class Sweep:
 
     def _keep(self, chunk: Chunk, answer: _ChunkOutcome) -> None:
         codes = self._codes(chunk)
+        if self._judge.goal.summaries:
+            answer = replace(answer, outputs=self._with_series_read(codes, answer.outputs))
         is_done = self._judge.accepted(codes, answer.outputs)
         done = np.flatnonzero(is_done)
         self.outputs.put(self._starts[chunk[0]] + chunk[1][done], answer.outputs.take(done))
@@ -225,6 +244,7 @@ class Sweep:
     def _reject(self, code: Code, given: Outputs, example: Outcome) -> None:
         """Note why outputs are a failure, or stop the search if they are flawed."""
         judge = self._judge
+        given = judge.read(given)
         # Each output of any set so far has a column, even if that set failed.
         seen = self.outputs.totals.keys() - example.unread
         failure = judge.failure(given, judge.gaps(code, given, seen))

@@ -12,8 +12,8 @@ from typing import Any
 from combiset.errors import InputError
 from combiset.tables.tabular.numbers import parse_number
 
-# Room for a JSON object with several outputs for each of 1,000 members.
-_TAIL_BYTES = 1 << 20
+# Room for a series of the most entries that there may be, each with its name on a line.
+_TAIL_BYTES = 1 << 23
 _LARGEST_RESULT_BYTES = 1 << 26
 _NAME = r"[^\W\d][\w.\-]*"
 _ASSIGNED = re.compile(rf"(?:^|(?<=[\s,;]))({_NAME})\s*=")
@@ -48,13 +48,13 @@ class Reader:
         last = lines[-1]
         if last.endswith(("}", "]")) and (found := _closing_json(lines)) is not None:
             return self._from_json(found)
-        outputs: dict[str, Any] = {}
+        backwards: dict[str, Any] = {}
         for line in reversed(lines):
             pairs = self._pairs(line)
-            if not pairs or pairs.keys() & outputs.keys():
+            if not pairs or pairs.keys() & backwards.keys():
                 break
-            outputs = pairs | outputs
-        return outputs or self._number(last)
+            backwards.update(reversed(pairs.items()))
+        return dict(reversed(backwards.items())) or self._number(last)
 
     def file(self, path: Path) -> Any:
         """One JSON value, or all its ``name = value`` lines and a number on its last."""
@@ -124,13 +124,19 @@ class Reader:
         outputs = {}
         for name, value in found.items():
             try:
-                is_list = isinstance(value, list)
-                outputs[name] = list(map(self._entry, value)) if is_list else self._entry(value)
+                outputs[name] = self._json_output(value)
             except InputError:
                 self.notes[f"text {name}"] = f"{name} is not taken as an output: it is no number"
         if not outputs:
             raise InputError(f"{json.dumps(found):.200} holds no number")
         return outputs
+
+    def _json_output(self, value: Any) -> float | list[float] | dict[str, float]:
+        if isinstance(value, list):
+            return list(map(self._entry, value))
+        if isinstance(value, dict):
+            return {name: self._entry(entry) for name, entry in value.items()}
+        return self._entry(value)
 
     def _entry(self, entry: Any) -> float:
         """Shell scripts tend to put their numbers in quotes."""

@@ -101,6 +101,8 @@ def from_member_values(
     ranking: Ranking, quantity: Quantity, schema: InputSchema, memo: Memo
 ) -> list[AuxiliaryInput]:
     """One predictor of the quantity, or none if too few evaluations gave one number per member."""
+    if quantity.summary is not None:  # a series is not the members', whatever its length
+        return []
     history = ranking.history
     told: list[Any] = [(outputs or {}).get(quantity.name) for outputs in history.outputs]
     rows = [i for i, v in enumerate(told) if isinstance(v, np.ndarray) and v.size]

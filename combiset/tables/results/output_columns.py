@@ -1,9 +1,12 @@
 """The columns of a table of results that hold named outputs."""
 
+import ast
+import json
 import math
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 from combiset.errors import InputError
 from combiset.tables.results import other_tools
@@ -12,16 +15,19 @@ from combiset.tables.tabular import printed
 from combiset.tables.tabular.numbers import is_missing, is_number, parse_number
 from combiset.tables.tabular.splitting import Row
 
-ReadOutput = float | list[float]
+ReadOutput = float | list[float] | dict[Any, float]
 
 OWN_COLUMNS = ("id", "set", "state", "reason", "asked_at", "told_at", "seconds", "note")
 """What an export writes beside the outputs."""
 _PREFIX = "output:"
+SUMMARY_PREFIX = "summary:"
+"""Heads a column that an export works out from a series. It is not read back."""
 
 
 def column_name(output: str, taken: Collection[str] = OWN_COLUMNS) -> str:
     """The heading of an output's column, which must not be that of another column."""
-    clashes = output.casefold() in map(str.casefold, taken) or output.startswith(_PREFIX)
+    has_prefix = output.startswith((_PREFIX, SUMMARY_PREFIX))
+    clashes = output.casefold() in map(str.casefold, taken) or has_prefix
     return _PREFIX + output if clashes else output
 
 
@@ -46,6 +52,38 @@ def list_text(numbers: Sequence[float]) -> str:
     return f"[{', '.join(map(repr, map(float, numbers)))}]"
 
 
+def has_entries(text: str) -> bool:
+    """Whether a text holds numbers by name, as in ``{"MW1": 0.12, "MW2": 0.08}``."""
+    return text.startswith("{") and text.endswith("}") and ":" in text
+
+
+def parse_entries(text: str) -> dict[Any, float]:
+    """From a JSON object, or a dict as Python prints it."""
+    try:
+        found = json.loads(text)
+    except (ValueError, RecursionError):
+        try:
+            found = ast.literal_eval(printed.unwrap(text))
+        except (ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
+            found = None
+    if not isinstance(found, dict) or not all(
+        number is None or isinstance(number, int | float) for number in found.values()
+    ):
+        raise InputError(f'{text:.80} is not numbers by name; write {{"MW1": 0.12, "MW2": 0.08}}')
+    return {name: math.nan if number is None else number for name, number in found.items()}
+
+
+def entries_text(entries: Mapping[Any, float]) -> str:
+    return json.dumps(entries, ensure_ascii=False)
+
+
+def entry_columns(table: Table, series: str) -> list[str]:
+    """The headings like ``drawdown.MW1``, if the series has no column of its own."""
+    if find_output(table, series) is not None:
+        return []
+    return [heading for heading in table.names if heading.startswith(f"{series}.")]
+
+
 def find_output(table: Table, name: str) -> int | None:
     """Its column, also in another case, or as Optuna names the outputs of a study."""
     for heading in (_PREFIX + name, name, f"values_{name}", f"user_attrs_{name}"):
@@ -56,12 +94,9 @@ def find_output(table: Table, name: str) -> int | None:
 
 def holds_numbers(table: Table, column: int) -> bool:
     def is_output(cell: str) -> bool:
-        try:
-            return is_number(printed.scalar(cell)) or (
-                is_list(cell) and parse_list(cell) is not None
-            )
-        except InputError:
-            return False
+        if _holds_several(cell):
+            return not isinstance(_several(cell), str)
+        return is_number(printed.scalar(cell))
 
     cells = [
         c for c in table.cells(column) if not is_missing(c) and not other_tools.FAILURE.fullmatch(c)
@@ -87,16 +122,21 @@ class OutputColumn:
         if not is_export(table):  # where [1.5] is the list of a set with one member
             texts = [printed.scalar(text) for text in texts]
         rows = [
-            Row(line, [*cells[:column], "" if is_list(text) else text, *cells[column + 1 :]])
+            Row(line, [*cells[:column], "" if _holds_several(text) else text, *cells[column + 1 :]])
             for (line, cells), text in zip(table.rows, texts, strict=True)
         ]
         numbers = replace(table, rows=rows).parse(column, ignore)
         pairs = zip(texts, numbers, strict=True)
-        return cls(name, column, [_listed(text) if is_list(text) else x for text, x in pairs])
+        return cls(name, column, [_several(t) if _holds_several(t) else x for t, x in pairs])
 
 
-def _listed(text: str) -> list[float] | str:
+def _holds_several(text: str) -> bool:
+    return has_entries(text) or is_list(text)
+
+
+def _several(text: str) -> ReadOutput | str:
+    """The numbers in a cell, or the reason why it has none."""
     try:
-        return parse_list(text)
+        return parse_entries(text) if has_entries(text) else parse_list(text)
     except InputError:
-        return "is not a list of numbers"
+        return "is not numbers by name" if has_entries(text) else "is not a list of numbers"

@@ -12,8 +12,10 @@ from combiset.options import option
 from combiset.tables.results import other_tools
 from combiset.tables.results.output_columns import (
     OWN_COLUMNS,
+    SUMMARY_PREFIX,
     OutputColumn,
     ReadOutput,
+    entry_columns,
     find_output,
     holds_numbers,
     is_export,
@@ -62,6 +64,8 @@ class Results:
 
 def _is_bookkeeping(name: str) -> bool:
     unnamed = not name or name.startswith("Unnamed: ")  # a data frame's index
+    if name.startswith(SUMMARY_PREFIX):
+        return True
     return unnamed or words(name) == ("number",) or not _BOOKKEEPING.isdisjoint(words(name))
 
 
@@ -112,7 +116,9 @@ def _outcome(
 
     def given(columns: list[OutputColumn]) -> dict[str, ReadOutput]:
         found = {c.name: x for c in columns if not isinstance(x := c.cells[i], str)}
-        return {name: x for name, x in found.items() if isinstance(x, list) or math.isfinite(x)}
+        return {
+            name: x for name, x in found.items() if isinstance(x, list | dict) or math.isfinite(x)
+        }
 
     outputs = given(needed)
     if outputs or (is_export(table) and given(others)):
@@ -139,11 +145,22 @@ def _needed_columns(
     return found
 
 
+def _by_entry(
+    table: Table, outputs: Sequence[str], series: Collection[str], value_column: str | bool
+) -> list[str]:
+    """The outputs, with the headings of its entries in place of a series that is spread out."""
+    in_one_column = outputs[:1] if isinstance(value_column, str) else ()
+    spread = {name: entry_columns(table, name) for name in series if name not in in_one_column}
+    headings = [heading for name in outputs for heading in spread.get(name) or [name]]
+    return list(dict.fromkeys([*headings, *(h for own in spread.values() for h in own)]))
+
+
 def _other_outputs(table: Table, taken: Collection[int]) -> list[int]:
     """The columns of numbers that are kept although the goal does not name them."""
     free = [i for i in range(len(table.names)) if i not in taken and table.has_header]
     if is_export(table):
         free = [i for i in free if table.names[i] not in OWN_COLUMNS]
+        free = [i for i in free if not table.names[i].startswith(SUMMARY_PREFIX)]
     else:
         bookkeeping = [*other_tools.parameter_columns(table), *other_tools.state_columns(table)]
         free = [i for i in free if i not in bookkeeping and not _is_bookkeeping(table.names[i])]
@@ -223,14 +240,16 @@ def read_results(
     value_column: str | bool = True,
     dialect: Dialect | None = None,
     outputs: Sequence[str] = ("value",),
+    series: Collection[str] = (),
 ) -> Results:
     """Read a table of sets and their outputs.
 
     `outputs` are those that the table must have; its other columns of numbers are read as well.
     `value_column` names the column of the first; True finds it, and False reads the sets alone.
+    Each of `series` may have a column for each entry, which is read as an output of that heading.
     """
     table = read_table(path, dialect)
-    outputs = () if value_column is False else outputs
+    outputs = () if value_column is False else _by_entry(table, outputs, series, value_column)
     found = _needed_columns(table, outputs, value_column)
     free = _free_columns(table, value_column if "value" in outputs else False)
     layout = _layout(table, sets, set_column, [i for i in free if i not in found.values()])

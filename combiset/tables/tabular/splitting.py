@@ -46,6 +46,8 @@ def _rows(text: str, separator: str, *, strict: bool = False) -> Iterator[Row]:
             if tokens:
                 yield Row(number, [_unquoted(token) for token in tokens])
         return
+    if len(text) > csv.field_size_limit():  # one cell may hold a whole series
+        csv.field_size_limit(len(text))
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     start = 1
     for cells in reader:
