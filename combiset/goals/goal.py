@@ -13,7 +13,7 @@ from combiset.errors import InputError
 from combiset.goals.summary import Summary
 from combiset.spaces.inputs.values import Ends
 from combiset.store.columns import ABSENT, NUMBER, Columns
-from combiset.store.entries import Entries
+from combiset.store.entries import SeriesEntries
 from combiset.store.records import Outputs, ShownOutputs
 
 MOST_OBJECTIVES = 4
@@ -25,7 +25,7 @@ AnyOutputs = Outputs | ShownOutputs
 """Outputs as they are stored, or as the user gets them."""
 
 
-def numbers_of(output: float | np.ndarray | Entries | Mapping[Any, float]) -> np.ndarray:
+def numbers_of(output: float | np.ndarray | SeriesEntries | Mapping[Any, float]) -> np.ndarray:
     """The numbers of an output in any form, without their names."""
     return np.asarray(list(output.values()) if isinstance(output, Mapping) else output, float)
 
@@ -58,7 +58,7 @@ class Quantity:
         values = self.sign * numbers_of(value)
         if self.summary is not None:
             return float(self.summary(np.ravel(values))) if values.size else math.nan
-        if isinstance(value, Entries | Mapping):  # a series that has not been declared
+        if isinstance(value, SeriesEntries | Mapping):  # a series that has not been declared
             return math.nan
         return float(values.sum() if self.upper_bound is None else values.max(initial=-math.inf))
 

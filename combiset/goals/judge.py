@@ -20,7 +20,7 @@ from combiset.goals.series import MOST_ENTRIES, aligned, as_declared, departure,
 from combiset.options import option
 from combiset.spaces import Code, Space
 from combiset.store.columns import ABSENT, NUMBER, PER_MEMBER, Columns
-from combiset.store.entries import Entries
+from combiset.store.entries import SeriesEntries
 from combiset.store.records import Outputs, ShownOutputs
 
 _MOST_LISTED = 30  # names of outputs; there are more if a series is taken for them
@@ -35,7 +35,7 @@ class Judge:
 
     space: Space
     goal: Goal
-    first_series: Mapping[str, Entries] = field(default_factory=dict)
+    first_series: Mapping[str, SeriesEntries] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for name in self.goal.summaries:
@@ -56,9 +56,9 @@ class Judge:
                     first.setdefault(name, entries)
         return self if len(first) == len(self.first_series) else replace(self, first_series=first)
 
-    def _series(self, given: Outputs) -> dict[str, Entries]:
+    def _series(self, given: Outputs) -> dict[str, SeriesEntries]:
         declared = ((name, given.get(name)) for name in self.goal.summaries)
-        return {name: output for name, output in declared if isinstance(output, Entries)}
+        return {name: output for name, output in declared if isinstance(output, SeriesEntries)}
 
     def read(self, given: Outputs, is_final: bool = True) -> Outputs:
         """Outputs as they came, with each series marked and in the order of the first.
@@ -74,9 +74,9 @@ class Judge:
     def shown(self, outputs: Outputs) -> ShownOutputs:
         """As the user gets them. Numbers by name are left out until the goal knows of them."""
         return {
-            name: output.as_given() if isinstance(output, Entries) else output
+            name: output.as_given() if isinstance(output, SeriesEntries) else output
             for name, output in outputs.items()
-            if name in self.goal.expected or not isinstance(output, Entries)
+            if name in self.goal.expected or not isinstance(output, SeriesEntries)
         }
 
     def remarks(self, outputs: Outputs) -> list[str]:
@@ -84,7 +84,7 @@ class Judge:
         return [
             f"{name} was given by names, and is left out unless it is declared a series"
             for name, output in outputs.items()
-            if isinstance(output, Entries) and name not in self.goal.expected
+            if isinstance(output, SeriesEntries) and name not in self.goal.expected
         ]
 
     def known(self, code: Code) -> dict[str, float]:
@@ -114,7 +114,7 @@ class Judge:
         if gaps:
             return f"it gave {_listed(given)} but not {_listed(gaps)}, which other sets gave"
         for name in self.goal.names:
-            if isinstance(output := given.get(name), Entries):
+            if isinstance(output := given.get(name), SeriesEntries):
                 if not len(output):
                     return f"the series {name!r} is empty"
                 if places := np.flatnonzero(~np.isfinite(output.numbers)).tolist():
@@ -145,7 +145,7 @@ class Judge:
             if output is None and name in self.goal.summaries and name not in self.first_series:
                 said = f"gave {_listed(given)} but not {name!r}, for which the goal has a summary"
                 return f"{said} ({note})" if note else said
-            if not isinstance(output, Entries):
+            if not isinstance(output, SeriesEntries):
                 continue
             if name not in self.goal.summaries:
                 names = some_of(map(repr, output.names or ()))
@@ -219,8 +219,8 @@ def _how_to_declare(name: str) -> str:
     return f"if it is a series, declare it, as with {option('summaries', {name: 'worst'})}"
 
 
-def _is_usable(output: float | np.ndarray | Entries, size: int) -> bool:
-    if isinstance(output, Entries):
+def _is_usable(output: float | np.ndarray | SeriesEntries, size: int) -> bool:
+    if isinstance(output, SeriesEntries):
         return False
     if isinstance(output, np.ndarray):
         return len(output) == size and bool(np.isfinite(output).all())

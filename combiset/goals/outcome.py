@@ -20,7 +20,7 @@ from combiset.goals.by_label import (
 from combiset.goals.goal import Goal
 from combiset.goals.series import as_declared, is_bare
 from combiset.spaces.inputs.containers import is_series
-from combiset.store.entries import Entries, EntryName
+from combiset.store.entries import EntryName, SeriesEntries
 from combiset.store.records import Outputs
 
 
@@ -138,7 +138,7 @@ def _as_other_output(
     members: Callable[[], list[MemberKey]] | None,
     is_needed: bool,
     notes: list[str],
-) -> float | np.ndarray | Entries | None:
+) -> float | np.ndarray | SeriesEntries | None:
     """An output that is no declared series. Adds to ``notes`` what is doubtful about it.
 
     Numbers whose names are not the members' are held, so that they can yet be declared a series.
@@ -157,7 +157,7 @@ def _as_other_output(
     return _as_output(ordered)
 
 
-def _as_series_output(given: Any) -> float | np.ndarray | Entries | None:
+def _as_series_output(given: Any) -> float | np.ndarray | SeriesEntries | None:
     column = as_series(given)
     keyed = column if is_series(column) else _as_mapping(given)
     if keyed is None:
@@ -169,15 +169,15 @@ def _as_series_output(given: Any) -> float | np.ndarray | Entries | None:
     return entries
 
 
-def _entries_of(keyed: Any) -> Entries | None:
+def _entries_of(keyed: Any) -> SeriesEntries | None:
     """The numbers of a dict or a pandas Series, or None. Row numbers are an order, not names."""
     numbers = _as_output([entry for _, entry in keyed.items()])
     if not isinstance(numbers, np.ndarray):
         return None
     names = tuple(map(_entry_name, keyed.keys()))
     if is_series(keyed) and len(set(names) & set(range(len(names)))) == len(names):
-        return Entries(numbers[np.argsort(names)])
-    return Entries(numbers, names)
+        return SeriesEntries(numbers[np.argsort(names)])
+    return SeriesEntries(numbers, names)
 
 
 def _entry_name(key: Any) -> EntryName:
@@ -191,7 +191,7 @@ def _entry_name(key: Any) -> EntryName:
     return float(key) if isinstance(key, float | np.floating) and math.isfinite(key) else str(key)
 
 
-def _repeated_name(entries: Entries) -> str | None:
+def _repeated_name(entries: SeriesEntries) -> str | None:
     counts = Counter(map(str, entries.names or ()))
     return next((name for name, count in counts.items() if count > 1), None)
 

@@ -9,7 +9,7 @@ from collections.abc import Collection, Iterable, Sequence
 import numpy as np
 
 from combiset.goals.goal import Goal
-from combiset.store.entries import Entries
+from combiset.store.entries import SeriesEntries
 from combiset.store.records import Outputs
 
 MOST_ENTRIES = 100_000
@@ -25,7 +25,7 @@ def is_bare(keys: Collection[object], goal: Goal) -> bool:
 
 
 def as_declared(given: Outputs, goal: Goal) -> Outputs:
-    """The outputs with the goal's series as ``Entries``, and any other list as an array.
+    """The outputs with the goal's series as ``SeriesEntries``, and any other list as an array.
 
     Lists must still be in the order in which they were given.
 
@@ -35,14 +35,14 @@ def as_declared(given: Outputs, goal: Goal) -> Outputs:
     """
     outputs = dict(given)
     for name, output in given.items():
-        if isinstance(output, Entries):
+        if isinstance(output, SeriesEntries):
             if output.names is None and name not in goal.summaries:
                 outputs[name] = output.numbers
         elif name in goal.summaries and (isinstance(output, np.ndarray) or math.isfinite(output)):
-            outputs[name] = Entries(np.atleast_1d(output))
+            outputs[name] = SeriesEntries(np.atleast_1d(output))
     if given and is_bare(given, goal):
         if all(isinstance(output, float) for output in given.values()):
-            return {"value": Entries(np.array(list(given.values())), tuple(given))}
+            return {"value": SeriesEntries(np.array(list(given.values())), tuple(given))}
         return outputs
     for name in sorted(goal.summaries.keys() - given.keys(), key=len, reverse=True):
         _gather(outputs, name, goal.expected)
@@ -55,10 +55,10 @@ def _gather(outputs: Outputs, name: str, own_outputs: Collection[str]) -> None:
     keys = [key for key in outputs if key.startswith(prefix) and key not in own_outputs]
     if keys and all(isinstance(outputs[key], float) for key in keys):
         numbers = np.array([outputs.pop(key) for key in keys])
-        outputs[name] = Entries(numbers, tuple(key.removeprefix(prefix) for key in keys))
+        outputs[name] = SeriesEntries(numbers, tuple(key.removeprefix(prefix) for key in keys))
 
 
-def aligned(entries: Entries, like: Entries, fill: bool = False) -> Entries:
+def aligned(entries: SeriesEntries, like: SeriesEntries, fill: bool = False) -> SeriesEntries:
     """The entries in the order of ``like``, if they have its names; else as they are.
 
     With ``fill``, some may be missing, and become NaN.
@@ -66,27 +66,27 @@ def aligned(entries: Entries, like: Entries, fill: bool = False) -> Entries:
     if entries.names is None or like.names is None or entries.names is like.names:
         return entries
     if entries.names == like.names:
-        return Entries(entries.numbers, like.names)
+        return SeriesEntries(entries.numbers, like.names)
     places = {str(name): place for place, name in enumerate(like.names)}
     own = [places.get(str(name), -1) for name in entries.names]
     if -1 in own or (len(own) < len(like) and not fill):
         return entries
     numbers = np.full(len(like), np.nan)
     numbers[own] = entries.numbers
-    return Entries(numbers, like.names)
+    return SeriesEntries(numbers, like.names)
 
 
-def updated(old: Entries, new: Entries, like: Entries) -> Entries:
+def updated(old: SeriesEntries, new: SeriesEntries, like: SeriesEntries) -> SeriesEntries:
     """The new entries, and the old for the rest, if that gives just the names of ``like``."""
     if old.names is None or new.names is None:
         return new
     numbers = dict(zip(map(str, old.names), old.numbers.tolist(), strict=True))
     numbers |= zip(map(str, new.names), new.numbers.tolist(), strict=True)
-    joined = aligned(Entries(np.array(list(numbers.values())), tuple(numbers)), like)
+    joined = aligned(SeriesEntries(np.array(list(numbers.values())), tuple(numbers)), like)
     return new if departure(joined, like) else joined
 
 
-def departure(entries: Entries, like: Entries) -> str:
+def departure(entries: SeriesEntries, like: SeriesEntries) -> str:
     """How a series differs in its entries from an earlier one; empty if it does not."""
     if (entries.names is None) != (like.names is None):
         ways = ["by name", "in order"] if like.names is None else ["in order", "by name"]
@@ -106,7 +106,7 @@ def departure(entries: Entries, like: Entries) -> str:
     return ", and ".join(said)
 
 
-def same_entries(a: Entries, b: Entries) -> bool:
+def same_entries(a: SeriesEntries, b: SeriesEntries) -> bool:
     """Whether they are equal, in whatever order their names come."""
     return not departure(a, b) and np.array_equal(aligned(a, b), b, equal_nan=True)
 

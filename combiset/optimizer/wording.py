@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from combiset.goals.goal import AnyOutputs, Goal, numbers_of
-from combiset.store.entries import Entries
+from combiset.store.entries import SeriesEntries
 
 _LONGEST_SHOWN = 12  # entries of a series; of a longer one, only the range is shown
 
@@ -20,7 +20,7 @@ def outputs_text(outputs: AnyOutputs, exact: bool = False, goal: Goal | None = N
     """
 
     def text(output: Any) -> str:
-        if isinstance(output, Entries):
+        if isinstance(output, SeriesEntries):
             return text(output.as_given())
         if isinstance(output, dict):
             names = (json.dumps(str(name), ensure_ascii=False) for name in output)
@@ -32,7 +32,7 @@ def outputs_text(outputs: AnyOutputs, exact: bool = False, goal: Goal | None = N
 
     def brief(name: str) -> str:
         output = outputs[name]
-        is_series = isinstance(output, Entries | dict) or (goal and name in goal.summaries)
+        is_series = isinstance(output, SeriesEntries | dict) or (goal and name in goal.summaries)
         if exact or not is_series or (numbers := numbers_of(output)).size <= _LONGEST_SHOWN:
             return text(output)
         return f"({numbers.size:,} entries, {text(numbers.min())} to {text(numbers.max())})"

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from combiset.store.entries import Entries, EntryNames
+from combiset.store.entries import EntryNames, SeriesEntries
 from combiset.store.records import Outputs
 
 # The forms of a set's output. A series, or any other list that is not the members', has its length.
@@ -38,7 +38,7 @@ class Columns:
             forms = columns.forms[name] = np.array(list(map(_form, given, sizes)), np.int32)
             if not np.isin(forms, (ABSENT, NUMBER)).all():
                 columns.lists[name] = padded([x if np.ndim(x) else np.empty(0) for x in given])
-                names = [x.names if isinstance(x, Entries) else None for x in given]
+                names = [x.names if isinstance(x, SeriesEntries) else None for x in given]
                 if any(own is not None for own in names):
                     columns.entry_names[name] = names_column(names)
                 with np.errstate(invalid="ignore", over="ignore"):  # penalties may be huge
@@ -69,7 +69,7 @@ class Columns:
                 length = size if form == PER_MEMBER else form
                 numbers = self.lists[name][position, :length].copy()
                 names = self.entry_names[name][position] if name in self.entry_names else None
-                outputs[name] = numbers if names is None else Entries(numbers, names)
+                outputs[name] = numbers if names is None else SeriesEntries(numbers, names)
         return outputs
 
     def take(self, positions: np.ndarray) -> "Columns":
@@ -119,8 +119,8 @@ def unwrapped(output: Any, size: int) -> Any:
     return float(output[0]) if is_wrapped else output
 
 
-def _form(output: float | np.ndarray | Entries | None, size: int) -> int:
-    if isinstance(output, Entries):
+def _form(output: float | np.ndarray | SeriesEntries | None, size: int) -> int:
+    if isinstance(output, SeriesEntries):
         return len(output)
     if isinstance(output, np.ndarray):
         return PER_MEMBER if len(output) == size else len(output)

@@ -13,7 +13,7 @@ IN_ORDER = -1  # in a file, stands for the names of entries that have none
 
 
 @dataclass(frozen=True, eq=False)
-class Entries:
+class SeriesEntries:
     """The entries of a series have ``names``, or else are known by their order.
 
     They are no array, so that nothing takes them for members' numbers and moves them with the

@@ -6,9 +6,9 @@ from typing import Literal
 
 import numpy as np
 
-from combiset.store.entries import Entries, EntryName
+from combiset.store.entries import EntryName, SeriesEntries
 
-Outputs = dict[str, float | np.ndarray | Entries]
+Outputs = dict[str, float | np.ndarray | SeriesEntries]
 """Named numbers. An array has one number per member of the set, unless its length differs."""
 ShownOutputs = dict[str, float | np.ndarray | dict[EntryName, float]]
 """Outputs as the user gets them, with each series as an array or a dict."""

@@ -10,7 +10,7 @@ from typing import get_args
 import h5py
 import numpy as np
 
-from combiset.store.entries import Entries, EntryNames, packed_names, unpacked_names
+from combiset.store.entries import EntryNames, SeriesEntries, packed_names, unpacked_names
 from combiset.store.records import Contents, Correction, Outputs, Record, RunNote, State
 
 _STATES: tuple[State, ...] = get_args(State)
@@ -79,7 +79,9 @@ def _read_outputs(group: h5py.Group, n: int) -> list[Outputs]:
             start += 1
         else:
             own = numbers[start : start + length]
-            outputs[row][names[name]] = Entries(own, series[place]) if place in series else own
+            outputs[row][names[name]] = (
+                SeriesEntries(own, series[place]) if place in series else own
+            )
             start += length
     return outputs
 
@@ -114,7 +116,7 @@ def write_study(file: h5py.File, origin: str, contents: Contents) -> None:
 def _plain_value(record: Record) -> float:
     """The column of version 1, which other programs read."""
     value = record.outputs.get("value", math.nan) if record.state == "done" else math.nan
-    if isinstance(value, Entries):  # which one number stands for a series is up to the goal
+    if isinstance(value, SeriesEntries):  # which one number stands for a series is up to the goal
         return math.nan
     return float(value.sum()) if isinstance(value, np.ndarray) else value
 
@@ -127,9 +129,9 @@ def _write_outputs(group: h5py.Group, records: Sequence[Record]) -> None:
     for row, record in enumerate(records):
         for name, output in record.outputs.items():
             index = names.setdefault(name, len(names))
-            if isinstance(output, Entries):
+            if isinstance(output, SeriesEntries):
                 series[len(entries)] = output.names
-            if isinstance(output, np.ndarray | Entries):
+            if isinstance(output, np.ndarray | SeriesEntries):
                 entries.append((row, index, len(output)))
                 numbers.append(np.asarray(output))
             else:

@@ -22,7 +22,7 @@ from combiset.options import option
 from combiset.search import Goal
 from combiset.spaces import Space
 from combiset.spaces.rebuilding import changed_space
-from combiset.store.entries import Entries
+from combiset.store.entries import SeriesEntries
 from combiset.store.records import WITHDRAWN, Correction, Record, State
 
 _GOAL = ("objective", "objectives", "maximize", "limits", "summaries")
@@ -144,7 +144,7 @@ def _redeclared(record: Record, old: StudyProblem, goal: Goal) -> Record:
     space, code = old.space, record.code
     for name in old.goal.summaries.keys() ^ goal.summaries.keys():
         output = record.outputs.get(name, np.nan)
-        is_list = output.names is None if isinstance(output, Entries) else True
+        is_list = output.names is None if isinstance(output, SeriesEntries) else True
         fits_members = is_list and np.size(output) == len(code) > 1
         if fits_members and record.reordered and record.state not in WITHDRAWN:
             raise InputError(

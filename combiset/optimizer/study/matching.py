@@ -24,7 +24,7 @@ from combiset.optimizer.study.member_order import (
 )
 from combiset.optimizer.wording import outputs_text
 from combiset.spaces import Space
-from combiset.store.entries import Entries
+from combiset.store.entries import SeriesEntries
 from combiset.store.records import WITHDRAWN, Correction, Draft, Outputs, Record
 
 _LONGEST_REASON = 2000
@@ -257,7 +257,7 @@ class ResultMatcher:
         outputs = held | told
         for name, like in first_series.items():
             old, new = held.get(name), told.get(name)
-            if isinstance(old, Entries) and isinstance(new, Entries):
+            if isinstance(old, SeriesEntries) and isinstance(new, SeriesEntries):
                 outputs[name] = updated(old, new, like)
         return outputs
 
@@ -328,7 +328,7 @@ def _same_numbers(a: Outputs, b: Outputs) -> bool:
 
 
 def _same_output(a: Any, b: Any) -> bool:
-    if isinstance(a, Entries) and isinstance(b, Entries):
+    if isinstance(a, SeriesEntries) and isinstance(b, SeriesEntries):
         return same_entries(a, b)
     return np.array_equal(np.ravel(a), np.ravel(b), equal_nan=True)
 
@@ -341,7 +341,7 @@ def _shares_numbers(record: Record, result: Record) -> bool:
         if isinstance(a, float) and isinstance(b, float):
             if a != b and not math.isnan(a):
                 return False
-        elif isinstance(a, Entries) and isinstance(b, Entries):
+        elif isinstance(a, SeriesEntries) and isinstance(b, SeriesEntries):
             if not same_entries(a, b):
                 return False
         elif not np.array_equal(np.sort(a, None), np.sort(b, None), equal_nan=True):

@@ -12,7 +12,7 @@ import numpy as np
 from combiset.goals.by_label import MemberKey, member_keys
 from combiset.spaces import Code, Space
 from combiset.store.columns import unwrapped
-from combiset.store.entries import Entries
+from combiset.store.entries import SeriesEntries
 from combiset.store.records import Outputs
 
 
@@ -23,7 +23,7 @@ def has_members_numbers(outputs: Mapping[str, object]) -> bool:
 def has_lists(outputs: Outputs) -> bool:
     """Whether some output is, or with another goal would be, one number per member."""
     return has_members_numbers(outputs) or any(
-        isinstance(output, Entries) and output.names is None for output in outputs.values()
+        isinstance(output, SeriesEntries) and output.names is None for output in outputs.values()
     )
 
 

@@ -19,7 +19,7 @@ from combiset.runner.cache.set_keys import stored_code
 from combiset.spaces import Code, Space
 from combiset.spaces.formatting import describe
 from combiset.store.cache import CacheTable
-from combiset.store.entries import Entries
+from combiset.store.entries import SeriesEntries
 from combiset.store.records import Outputs
 
 Evaluate = Callable[[Code], Outcome]
@@ -134,11 +134,11 @@ def _change(stored: Outputs, code: Code, outcome: Outcome, spreads: dict[str, fl
         name: output
         for name, output in outcome.outputs.items()
         if name in stored
-        or (np.shape(output) in ((), (len(code),)) and not isinstance(output, Entries))
+        or (np.shape(output) in ((), (len(code),)) and not isinstance(output, SeriesEntries))
     }
     for name in stored | given:
         held, fresh = stored.get(name), given.get(name)
-        if isinstance(held, Entries) and isinstance(fresh, Entries):
+        if isinstance(held, SeriesEntries) and isinstance(fresh, SeriesEntries):
             if departure(fresh, held):
                 return f"the objective now gives other entries of {name}"
             given[name] = aligned(fresh, held)
