@@ -1,6 +1,7 @@
 """How the many numbers of a series become one."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -59,10 +60,9 @@ class Summary:
             return entries.mean(axis=-1)
         if self.name == "worst":
             return entries.max(axis=-1)
-        weights = self.weights(entries.shape[-1])
-        n_counted = np.count_nonzero(weights)
-        tail = np.partition(entries, -n_counted, axis=-1)[..., -n_counted:]
-        return (np.sort(tail, axis=-1)[..., ::-1] * weights[:n_counted]).sum(axis=-1)
+        weights = _tail_weights(self, entries.shape[-1])
+        tail = np.partition(entries, -len(weights), axis=-1)[..., -len(weights) :]
+        return (np.sort(tail, axis=-1)[..., ::-1] * weights).sum(axis=-1)
 
     def in_words(self, end: str) -> str:
         """What it makes of a series, whose ``"highest"`` or ``"lowest"`` entries are the worst."""
@@ -71,3 +71,10 @@ class Summary:
         if self.is_tail:
             return f"mean of the {end} {100 * self.share:g}% of"
         return "total" if self.name == "sum" else "mean"
+
+
+@lru_cache(maxsize=64)
+def _tail_weights(summary: Summary, n: int) -> np.ndarray:
+    """The weights that are not 0. A ranking needs the same ones for every evaluation."""
+    weights = summary.weights(n)
+    return weights[weights > 0]

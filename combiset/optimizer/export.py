@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from combiset.errors import InputError
 from combiset.goals.goal import Goal, Quantity
 from combiset.optimizer.evaluation import Evaluation
 from combiset.spaces import Space, formatting
 from combiset.tables.gis.crs import Reference
 from combiset.tables.gis.writing import GIS_SUFFIXES, write_members
+from combiset.tables.results.long_cells import split_cells
 from combiset.tables.results.output_columns import (
     SUMMARY_PREFIX,
     column_name,
@@ -24,7 +24,6 @@ from combiset.tables.results.set_cells import kept_whole
 from combiset.tables.tabular.writing import write_csv
 
 _PLAIN_TEXT = ("", ".txt")  # suffixes that claim no format, as that of /dev/stdout
-_LONGEST_EXCEL_CELL = 32_767  # characters
 
 
 Sheet = tuple[Sequence[str], Iterable[Sequence[Any]]]
@@ -126,23 +125,11 @@ def write_sheet(path: Path, table: Sheet, space: Space | None = None) -> list[st
         write_csv(path, *table)
         return []
     if path.suffix.lower() == ".xlsx":
-        table = table[0], list(table[1])
-        _check_cells_fit(path, table)
+        table = split_cells(*table)
     if space is None:
         return write_members(path, *table)
     crs = Reference.of(space).crs
     return write_members(path, *table, axes=space.axes, geographic=space.geographic, crs=crs)
-
-
-def _check_cells_fit(path: Path, table: Sheet) -> None:
-    header, rows = table
-    for row in rows:
-        for heading, cell in zip(header, row, strict=True):
-            if isinstance(cell, str) and len(cell) > _LONGEST_EXCEL_CELL:
-                raise InputError(
-                    f"{heading} takes {len(cell):,} characters, and a cell of {path.name} holds at "
-                    f"most {_LONGEST_EXCEL_CELL:,}; write .csv"
-                )
 
 
 def export(

@@ -9,7 +9,10 @@ import numpy as np
 import pytest
 
 import combiset as cs
+from combiset.goals.outcome import as_outcome
 from combiset.precompute import exhaustive_search
+from combiset.runner.simulator.clashes import same_outputs
+from combiset.tables.table import read_table
 
 GOAL = "--sites sites.csv --size 2 --model random --objective head --summary head=worst"
 HEADS = {"MW1": 0.5, "MW2": 2.0}
@@ -59,6 +62,14 @@ def test_a_simulator_gives_a_series(cli, text, kept, to_file):
     command = "--result out.txt -- cp said.txt out.txt" if to_file else "-- cat said.txt"
     assert "head=2 " in cli(f"run s.h5 --evals 2 {command}").err
     assert outputs(cli) == [{"head": kept}] * 2
+
+
+def test_side_by_side_calls_are_compared_entry_by_entry(cli):
+    cli(f"init s.h5 {GOAL}")
+    judge = cs.Optimizer.open("s.h5").study_state.problem.judge
+    first = as_outcome({"head.A": 1, "head.B": 2})
+    assert same_outputs(first, as_outcome({"head.B": 2, "head.A": 1}), judge)
+    assert not same_outputs(first, as_outcome({"head.B": 1, "head.A": 2}), judge)
 
 
 def test_the_advice_on_an_undeclared_series_works(cli):
@@ -125,15 +136,18 @@ def test_a_table_may_have_a_column_for_each_entry(cli):
     assert 2 <= predicted["mean"] <= 4
 
 
-def test_a_long_series_is_exported_whole_or_not_at_all(cli):
+@pytest.mark.parametrize("suffix", ["csv", "xlsx"])
+def test_a_long_series_is_exported_whole(cli, suffix):
     heads = {f"MW {k}": k / 7 for k in range(10_000)}
     cli(f"init s.h5 {GOAL}")
     cli(f"init t.h5 {GOAL}")
     cli("ask s.h5")
     assert "head=(10,000 entries, 0 to " in cli("tell s.h5 1", json.dumps({"head": heads})).out
-    assert "write .csv" in cli.attempt("export s.h5 -o e.xlsx").err
-    cli("export s.h5 -o e.csv")
-    cli("tell t.h5 --from e.csv")
+    cli("ask s.h5")
+    cli(f"export s.h5 -o e.{suffix}")
+    longest = max(len(cell) for row in read_table(f"e.{suffix}").rows for cell in row.cells)
+    assert (longest <= 32_767) == (suffix == "xlsx")
+    cli(f"tell t.h5 --from e.{suffix}")
     assert outputs(cli, "t.h5") == [{"head": heads}]
 
 

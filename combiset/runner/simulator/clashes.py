@@ -17,6 +17,7 @@ from pathlib import Path
 import numpy as np
 
 from combiset.errors import InputError
+from combiset.goals.judge import Judge
 from combiset.goals.outcome import Outcome
 from combiset.optimizer.run import Job, Run
 from combiset.options import option
@@ -29,11 +30,13 @@ _MOST_CHECKS = 4
 _log = logging.getLogger("combiset")
 
 
-def same_outputs(a: Outcome, b: Outcome, names: list[str]) -> bool:
-    """Equal up to the rounding of a parallel solver."""
+def same_outputs(a: Outcome, b: Outcome, judge: Judge) -> bool:
+    """Equal in what the goal needs, up to the rounding of a parallel solver."""
     if a.failed or b.failed:
         return a.failed == b.failed
-    pairs = [(a.outputs.get(name, np.nan), b.outputs.get(name, np.nan)) for name in names]
+    first = judge.read(a.outputs)
+    second = judge.after([first]).read(b.outputs)
+    pairs = [(first.get(name, np.nan), second.get(name, np.nan)) for name in judge.goal.names]
     return all(
         np.shape(x) == np.shape(y) and np.allclose(x, y, rtol=1e-9, atol=0, equal_nan=True)
         for x, y in pairs
@@ -82,12 +85,12 @@ class SharedFolder:
     def settle(self, run: Run, evaluate_alone: Callable[[Job], Outcome]) -> bool:
         """Whether the calls did clash; their sets are then queued again. Nothing may be running."""
         suspect, self.suspect, self._is_settled = self.suspect, None, True
-        names = list(run.opt.result().goal.names)
+        judge = run.opt.study_state.read()[0].judge
         # A clash most often gives two sets one value, so such sets are looked at first.
         counts = Counter(repr(outcome.outputs) for _, outcome in self._finished)
         likeliest = sorted(self._finished, key=lambda pair: -counts[repr(pair[1].outputs)])
         checked = likeliest[:_MOST_CHECKS]
-        if all(same_outputs(old, evaluate_alone(job), names) for job, old in checked):
+        if all(same_outputs(old, evaluate_alone(job), judge) for job, old in checked):
             _log.warning(
                 f"every call writes {suspect}, but {len(checked)} sets gave the same when run "
                 f"alone, so the jobs go on side by side; {option('template', 'DIR')} rules a "

@@ -10,6 +10,7 @@ from typing import Any
 
 from combiset.errors import InputError
 from combiset.tables.results import other_tools
+from combiset.tables.results.long_cells import CONTINUED_PREFIX
 from combiset.tables.table import Table
 from combiset.tables.tabular import printed
 from combiset.tables.tabular.numbers import is_missing, is_number, parse_number
@@ -26,7 +27,7 @@ SUMMARY_PREFIX = "summary:"
 
 def column_name(output: str, taken: Collection[str] = OWN_COLUMNS) -> str:
     """The heading of an output's column, which must not be that of another column."""
-    has_prefix = output.startswith((_PREFIX, SUMMARY_PREFIX))
+    has_prefix = output.startswith((_PREFIX, SUMMARY_PREFIX, CONTINUED_PREFIX))
     clashes = output.casefold() in map(str.casefold, taken) or has_prefix
     return _PREFIX + output if clashes else output
 

@@ -10,6 +10,7 @@ from typing import Any
 from combiset.errors import FileFormatError, InputError
 from combiset.options import option
 from combiset.tables.results import other_tools
+from combiset.tables.results.long_cells import joined_cells
 from combiset.tables.results.output_columns import (
     OWN_COLUMNS,
     SUMMARY_PREFIX,
@@ -248,7 +249,7 @@ def read_results(
     `value_column` names the column of the first; True finds it, and False reads the sets alone.
     Each of `series` may have a column for each entry, which is read as an output of that heading.
     """
-    table = read_table(path, dialect)
+    table = joined_cells(read_table(path, dialect))
     outputs = () if value_column is False else _by_entry(table, outputs, series, value_column)
     found = _needed_columns(table, outputs, value_column)
     free = _free_columns(table, value_column if "value" in outputs else False)
