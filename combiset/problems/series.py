@@ -21,14 +21,14 @@ P_CENTRE_OPTIMA = {"pmed1": 127.0, "pmed2": 98.0, "pmed6": 84.0}
 _P_CENTRE = "Longest of the shortest paths from a graph's nodes to the nearest chosen one"
 
 # Maps (m, p) site indices to (m, entries) numbers.
-Entries = Callable[[np.ndarray], np.ndarray]
+SeriesFormula = Callable[[np.ndarray], np.ndarray]
 
 
-def _named(entries: Entries, sets: np.ndarray) -> dict[str, np.ndarray]:
+def _named(entries: SeriesFormula, sets: np.ndarray) -> dict[str, np.ndarray]:
     return {"value": entries(sets)}
 
 
-def _summarised(entries: Entries, summary: Summary, sets: np.ndarray) -> np.ndarray:
+def _summarised(entries: SeriesFormula, summary: Summary, sets: np.ndarray) -> np.ndarray:
     return summary(entries(sets))
 
 

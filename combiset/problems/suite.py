@@ -205,11 +205,16 @@ def load(name: str, data: Folder | None = None, seed: int = 0) -> Problem:
     if name in _INFORMED:
         base, added = _INFORMED[name]
         return replace(_informed(load(base, data, seed), added, data, seed), name=name)
+    return shuffled(referenced(name, data), seed)
+
+
+def referenced(name: str, data: Folder | None) -> Problem:
+    """As ``build``, with the best known results."""
     problem = build(name, data)
     if name in recorded_names() and problem.random_median is None:
         fill_in = with_front if name in FAMILIES["goals"] else with_reference
         problem = fill_in(problem, record(problem).get())
-    return shuffled(problem, seed)
+    return problem
 
 
 def shuffled(problem: Problem, seed: int) -> Problem:

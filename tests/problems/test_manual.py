@@ -10,9 +10,12 @@ from combiset.problems import HELD_OUT, load, suite, suite_names
 PAGE = (Path(__file__).parents[2] / "docs" / "problems.md").read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("name", [*suite_names(), *suite_names(family="outside")])
+FAMILIES = ("core", "outside", "series", "feeders", "pumping")
+
+
+@pytest.mark.parametrize("name", [name for each in FAMILIES for name in suite_names(family=each)])
 def test_the_table_describes_the_suite(name, request):
-    data = None if name in suite_names(with_data=False) else request.getfixturevalue("data")
+    data = None if name in suite_names(False, "all") else request.getfixturevalue("data")
     loaded = load(name, data)
     held_out, goal = " †" if name in HELD_OUT else "", "max" if loaded.maximize else "min"
     row = rf"^\| `{name}`{held_out} \| [^|]+ \| {loaded.budget} \| {goal} \| ([-\d.]+) \|"
