@@ -1,4 +1,4 @@
-"""Compare the default model with the paper's, its ablations, other acquisitions and the peers.
+"""Compare the default model with the paper's, other acquisitions and the peers.
 
 Each finished trial is saved under OUT/trials/METHOD, so a run resumes, and may be cut short and
 summarised. After changing a method, delete its folder there.

@@ -1,13 +1,15 @@
 """Each of the benchmark's ablations really takes something out of the default search."""
 
 import pkgutil
+from contextlib import ExitStack
+from unittest.mock import patch
 
 import numpy as np
 import pytest
 
 import combiset as cs
-from benchmarks.suite.methods import ABLATIONS, searcher
-from combiset.search import History
+from benchmarks.suite.methods import ABLATIONS
+from combiset.search import History, Proposer, Strategy
 
 RNG = np.random.default_rng(0)
 SITES, OWN = RNG.random((60, 2)), RNG.random(60)
@@ -31,6 +33,22 @@ ELSEWHERE = {
 }
 
 
+class Ablated:
+    """The default with one part taken out, for the length of each call only."""
+
+    def __init__(self, ablation, space):
+        changes = {} if ablation == "default" else ABLATIONS[ablation]
+        self.constants = {name: value for name, value in changes.items() if "." in name}
+        arguments = {name: value for name, value in changes.items() if "." not in name}
+        self.proposer = Proposer(space, Strategy(model=arguments or "default"))
+
+    def propose(self, history):
+        with ExitStack() as stack:
+            for name, value in self.constants.items():
+                stack.enter_context(patch(name, value))
+            return self.proposer.propose(history)
+
+
 @pytest.mark.parametrize(
     "name", [name for each in ABLATIONS.values() for name in each if "." in name]
 )
@@ -42,7 +60,7 @@ def test_every_patched_name_exists(name):
 @pytest.mark.parametrize("ablation", ABLATIONS)
 def test_an_ablation_changes_what_is_proposed(ablation):
     space, objective = ELSEWHERE.get(ablation, ON_SITES)
-    default, ablated = searcher("default", space, 0), searcher(ablation, space, 0)
+    default, ablated = Ablated("default", space), Ablated(ablation, space)
     codes, outputs = [], []
     while len(codes) < 50:
         history = History(codes[:], outputs[:], np.zeros(len(codes), bool))
@@ -64,6 +82,6 @@ def test_without_annealing_members_values_give_no_terms_to_anneal(monkeypatch):
 
     monkeypatch.setattr(type(space), "local_searches", record)
     for method in ("default", "no_annealing"):
-        searcher(method, space, 0).propose(history)
+        Ablated(method, space).propose(history)
     assert seen[0] > 0
     assert seen[1] == 0

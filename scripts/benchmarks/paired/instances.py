@@ -75,7 +75,7 @@ class Instances:
     def draw(self, seed: int) -> tuple[Problem, Scale]:
         """The seed's problem, which is ``proven`` only if a trial may stop at its best known."""
         if not self.is_fresh:
-            problem = load(self.name, self.data, seed)
+            problem = _loaded(self.name, self.data, seed)
             scale = self._scale(self.usual, "all")
         else:
             problem = suite.build_another(self.name, seed)
@@ -115,9 +115,19 @@ def instances_of(name: str, data: Path | None, out: Path, fresh: bool) -> Instan
     return Instances(name, data, is_fresh, out)
 
 
+_referenced = functools.cache(suite.referenced)
+
+
+def _loaded(name: str, data: Path | None, seed: int) -> Problem:
+    """As ``load``, without reading the data again, which can take longer than a trial."""
+    if name in suite.FAMILIES["informed"]:
+        return load(name, data, seed)
+    return suite.shuffled(_referenced(name, data), seed)
+
+
 @functools.cache
 def _usual(name: str, data: Path | None) -> Problem:
-    return load(name, data)
+    return _loaded(name, data, 0)
 
 
 @functools.cache

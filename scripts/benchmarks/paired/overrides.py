@@ -34,14 +34,14 @@ def overridden(files: Files, dotted_name: str, expression: str) -> Files:
     except SyntaxError:
         raise InputError(f"{dotted_name} must be set to Python code, not {expression!r}") from None
     path, names = _module_of(files, dotted_name)
-    definition = _definition(ast.parse(files[path]).body, names[0])
-    member = definition
-    for name in names[1:]:
-        member = _definition(member.body, name) if isinstance(member, ast.ClassDef) else None
-    if definition is None or member is None:
+    statements = ast.parse(files[path]).body
+    for name in names:
+        definition = _definition(statements, name)
+        statements = definition.body if isinstance(definition, ast.ClassDef) else []
+    if definition is None:
         raise InputError(f"{path} defines no {'.'.join(names)}: name it where it is defined")
     lines = files[path].splitlines(keepends=True)
-    assignment = f"\n{'.'.join(names)} = {expression}\n"
+    assignment = f"\n{' ' * definition.col_offset}{names[-1]} = {expression}\n"
     lines.insert(definition.end_lineno or len(lines), assignment.encode())
     return files | {path: b"".join(lines)}
 

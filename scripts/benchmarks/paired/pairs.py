@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -47,7 +48,7 @@ class Pair:
     def lowest_cost(self) -> float:
         return min(float(run.costs.min()) for run in self.runs)
 
-    @property
+    @cached_property
     def seconds(self) -> float:
         """What its whole budget would take. An early stop does not count, as it is an outcome."""
         return sum(
@@ -71,11 +72,11 @@ def run_pair(
         steps = journal.read()[:budget]
         if not is_over(problem, steps, budget) and time.time() <= deadline:
             try:
-                steps = continue_trial(
-                    problem, journal, budget, _searcher(variant, problem, seed), deadline=deadline
-                )
+                searcher = _searcher(variant, problem, seed)
+                continue_trial(problem, journal, budget, searcher, deadline=deadline)
             except CombisetError as error:
                 raise CombisetError(f"{variant.title}: {error}") from None
+            steps = journal.read()
         if not is_over(problem, steps, budget):
             return None
         runs.append(_run_of(problem, steps, budget))

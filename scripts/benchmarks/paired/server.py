@@ -6,6 +6,7 @@ None. It sees no problem and no objective, only sets and their outputs.
 
 import os
 import pickle
+import signal
 import sys
 import traceback
 from typing import Any
@@ -15,6 +16,7 @@ from benchmarks.tables.public_study import PublicStudy, takes_series
 
 
 def main() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
     calls, answers = sys.stdin.buffer, os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # what a variant prints is no answer
     study = None

@@ -1,6 +1,5 @@
 """The methods that the benchmarks compare."""
 
-from contextlib import ExitStack
 from importlib.util import find_spec
 from typing import Any, Protocol
 
@@ -16,6 +15,7 @@ def _without(family: str) -> dict[str, Any]:
 
 
 # What takes one part out of the default: SetGP arguments, or constants by their dotted names.
+# compare_variants.py runs them. It copies a lambda's text into the module that it changes.
 ABLATIONS: dict[str, dict[str, Any]] = {
     **{f"no_{family}": _without(family) for family in FAMILIES},
     "no_warp": {"warp": False},
@@ -54,9 +54,8 @@ GROUPS = {
         "random",
     ),
     "acquisitions": ("default", *_OTHER_ACQUISITIONS),
-    "ablations": ("default", *ABLATIONS),
 }
-NAMES = (*MODELS, *PEERS, *_OTHER_ACQUISITIONS, *ABLATIONS)
+NAMES = (*MODELS, *PEERS, *_OTHER_ACQUISITIONS)
 
 
 class Searcher(Protocol):
@@ -74,31 +73,6 @@ class _Own(Proposer):
     def recommend(self, history: History) -> tuple[int, float] | None:
         ranking = self.ranking(history)
         return None if ranking.leader is None else (ranking.leader, ranking.value(ranking.leader))
-
-
-class _Ablated:
-    """The default with one part taken out, for the length of each call only."""
-
-    def __init__(self, space: Space, seed: int, noisy: bool, changes: dict[str, Any]) -> None:
-        self.constants = {name: value for name, value in changes.items() if "." in name}
-        arguments = {name: value for name, value in changes.items() if "." not in name}
-        self.proposer = _Own(space, Strategy(seed, model=arguments, noisy=noisy))
-
-    def _patched(self) -> ExitStack:
-        from unittest.mock import patch
-
-        stack = ExitStack()
-        for name, value in self.constants.items():
-            stack.enter_context(patch(name, value))
-        return stack
-
-    def propose(self, history: History) -> Code:
-        with self._patched():
-            return self.proposer.propose(history)
-
-    def recommend(self, history: History) -> Any:
-        with self._patched():
-            return self.proposer.recommend(history)
 
 
 def is_slow(method: str) -> bool:
@@ -134,7 +108,5 @@ def searcher(method: str, space: Space, seed: int, noisy: bool = False) -> Searc
         return OptunaSearch(space, seed, noisy, method.split("_")[1], "categorical" in method)
     if method in _OTHER_ACQUISITIONS:
         return _Own(space, Strategy(seed, acquisition=method, noisy=noisy))
-    if method in ABLATIONS:
-        return _Ablated(space, seed, noisy, ABLATIONS[method])
     # Random search stays free of any model, also in what it recommends.
     return _Own(space, Strategy(seed, model=method, noisy=noisy and method != "random"))

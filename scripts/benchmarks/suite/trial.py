@@ -5,7 +5,6 @@ import json
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -40,7 +39,7 @@ class Trial:
 
     ``values`` holds, after each evaluation, the noise-free value of the set that the method would
     recommend; it ends early at a proven optimum. ``seconds`` holds the method's own time for each
-    step after the initial design. ``settings`` are those of an ablation.
+    step after the initial design.
     """
 
     task: Task
@@ -49,7 +48,6 @@ class Trial:
     seconds: list[float]
     peak_mb: float
     evaluations_to_optimum: int | None
-    settings: dict[str, Any]
 
     def curve(self) -> np.ndarray:
         """The regret after each evaluation of the whole budget."""
@@ -107,8 +105,7 @@ def run_trial(task: Task, data: Path | None) -> Trial:
         if reached and is_proven(problem) and not problem.noisy:
             break
     regrets = problem.regret(np.array(values)).tolist()
-    settings = methods.ABLATIONS.get(task.method, {})
-    return Trial(task, values, regrets, seconds[N_INIT:], measure.peak_mb(), reached, settings)
+    return Trial(task, values, regrets, seconds[N_INIT:], measure.peak_mb(), reached)
 
 
 def is_proven(problem: problems.Problem) -> bool:
@@ -131,7 +128,7 @@ def save_trial(trial: Trial, folder: Path) -> None:
 
 
 def load_trial(task: Task, folder: Path) -> Trial | None:
-    """The saved outcome, unless there is none or the ablation has changed since."""
+    """The saved outcome, unless there is none."""
     path = task.path(folder)
     if not path.exists():
         return None
@@ -139,8 +136,7 @@ def load_trial(task: Task, folder: Path) -> Trial | None:
         fields = json.loads(path.read_text())
         if fields.pop("format") != FORMAT:
             raise ValueError("another format")
-        trial = Trial(**fields | {"task": Task(**fields["task"])})
+        fields.pop("settings", None)  # older files have this, and nothing reads it
+        return Trial(**fields | {"task": Task(**fields["task"])})
     except (ValueError, KeyError, TypeError, AttributeError) as error:
         raise StorageError(f"{path} is not a trial of format {FORMAT}: delete it") from error
-    settings = json.loads(json.dumps(methods.ABLATIONS.get(task.method, {})))
-    return trial if trial.settings == settings else None

@@ -88,8 +88,10 @@ def continue_trial(
         step = replace(evaluate(problem, code), seconds=seconds)
         if problem.noisy:
             assert isinstance(searcher, methods.CombisetSearch)
-            best = searcher.recommend(_history([*steps, step]))
-            step = replace(step, recommended_value=problem.true_objective(space.decode(best)))
+            # Timed too, since the next proposal may use the model that this fits.
+            best, recommending = timed(searcher.recommend, _history([*steps, step]))
+            true_value = problem.true_objective(space.decode(best))
+            step = replace(step, seconds=seconds + recommending, recommended_value=true_value)
         steps.append(step)
         journal.append(step)
         is_finished = len(steps) >= budget or _holds_optimum(problem, [step])

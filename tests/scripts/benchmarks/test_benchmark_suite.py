@@ -21,7 +21,7 @@ SCRIPT = Path(__file__).parents[3] / "scripts" / "benchmark_suite.py"
 
 def trials(method, regrets, reached=None):
     return [
-        Trial(Task("aquifer", method, seed, 11), [r], [r], [0.1], 100.0, reached, {})
+        Trial(Task("aquifer", method, seed, 11), [r], [r], [0.1], 100.0, reached)
         for seed, r in enumerate(regrets)
     ]
 
@@ -49,7 +49,7 @@ def test_long_problems_get_their_share_of_the_seeds():
 
 
 def test_problems_count_equally_in_the_totals():
-    other = Trial(Task("pairs", "swap", 0, 11), [0.0], [0.0], [0.3], 200.0, 11, {})
+    other = Trial(Task("pairs", "swap", 0, 11), [0.0], [0.0], [0.3], 200.0, 11)
     text = summary([*trials("swap", [0.4, 0.6, 0.5]), other])
     assert "| swap | 2 | 0.250 | 50% | 0.2 / 0.3 | 150 / 200 |" in text
 
@@ -81,7 +81,7 @@ def test_the_paired_interval_is_students_on_the_common_seeds():
 def test_an_earlier_optimum_counts_over_the_run():
     def ending(method, regrets):
         curve = [1.0] * 10 + regrets
-        return Trial(Task("aquifer", method, 0, 14), curve, curve, [0.1], 100.0, len(curve), {})
+        return Trial(Task("aquifer", method, 0, 14), curve, curve, [0.1], 100.0, len(curve))
 
     text = summary([ending("default", [0.0]), ending("de", [0.8, 0.4, 0.0])])
     assert "| de | 1 | 0.000 | +0.000 (1 seed) | +0.300 (1 seed) |" in text

@@ -1,4 +1,3 @@
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -59,11 +58,6 @@ def test_a_trial_of_format_1_opens_and_survives_saving(tmp_path):
     assert trial.curve().tolist() == [0.5, 0, 0, 0]
     save_trial(trial, tmp_path)
     assert load_trial(SAVED, tmp_path) == trial
-
-
-def test_a_trial_with_other_settings_is_not_served(tmp_path):
-    save_trial(replace(load_trial(SAVED, FIXTURES), settings={"kernel": "de"}), tmp_path)
-    assert load_trial(SAVED, tmp_path) is None
 
 
 @pytest.mark.parametrize("text", ["", "[]", '{"format": 2}', '{"format": 1}'])
