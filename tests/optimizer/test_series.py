@@ -213,6 +213,14 @@ def test_a_misspelt_summary_stops_the_first_evaluation():
         run(in_turn({"head": [1, 2]}), summaries={"haed": "worst"})
 
 
+def test_a_misspelt_summary_is_no_amendment():
+    opt = optimizer(summaries=None)
+    opt.tell(["a", "b"], {"head": [1, 2]})
+    with pytest.raises(InputError, match="no evaluation has an output 'haed'"):
+        opt.amend(summaries={"haed": "worst"})
+    assert (opt.goal.summaries, opt.result().best_value) == ({}, 3)
+
+
 def test_a_series_outside_the_goal_is_kept_and_fails_no_set():
     series = [{"A": 1, "B": 2}, {"A": math.nan, "B": 2}, {"C": 3}]
     result = run(in_turn(*({"x": 0, "head": one} for one in series), {"x": 0}), objective="x")

@@ -4,14 +4,14 @@ import json
 import time
 import warnings
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from combiset.errors import CombisetWarning, InputError
-from combiset.goals.series import as_declared
+from combiset.goals.series import as_declared, some_of
 from combiset.optimizer.arguments import check_space
 from combiset.optimizer.problem import StudyProblem, as_goal, as_units
 from combiset.optimizer.study.change_words import changes_in_words
@@ -116,6 +116,7 @@ def amend(study_state: StudyState, space: Space | None, changes: dict[str, Any])
             if present is not old:
                 continue
             draft.records[:] = [_carried_over(record, old, new) for record in draft.records]
+            _check_new_series(draft.records, old.goal, new.goal)
             draft.problem = text
             draft.corrections.append(Correction(time.time(), "amend", "; ".join(words)))
             study_state.remember(text, new)
@@ -137,6 +138,18 @@ def _carried_over(record: Record, old: StudyProblem, new: StudyProblem) -> Recor
         state: State = "failed" if reason else "done"
         return replace(record, state=state, reason=reason, excused=record.excused and bool(reason))
     return record
+
+
+def _check_new_series(records: Sequence[Record], old: Goal, new: Goal) -> None:
+    """A summary that the goal does not use and that fits no output is most likely misspelt."""
+    given = dict.fromkeys(name for r in records if r.state == "done" for name in r.outputs)
+    for name in new.summaries:
+        if given and name not in (*given, *old.summaries, *new.names):
+            raise InputError(
+                f"no evaluation has an output {name!r} to summarise; they have "
+                f"{some_of(map(repr, given))}. Correct the name, or declare the series once an "
+                "evaluation has given it"
+            )
 
 
 def _redeclared(record: Record, old: StudyProblem, goal: Goal) -> Record:
