@@ -412,8 +412,8 @@ class Optimizer:
         - ``parts``: for a ``Combined`` space, such changes by kind, or a space for a new kind.
         - ``objective``, ``objectives``, ``maximize``, ``n_init``, ``model``, ``acquisition``,
           ``noisy``, ``earlier``, ``title``: as for the constructor.
-        - ``limits``, ``summaries``, ``units``, ``marks``, ``totals``, ``group_limits``: changes by
-          name. None lifts a limit or a summary.
+        - ``limits``, ``summaries``, ``units``, ``marks``, ``totals``, ``mark_costs``,
+          ``group_limits``: changes by name. None lifts one.
 
         Args:
             space: a whole new space. Sites are matched by label, and those that were evaluated must

@@ -23,6 +23,7 @@ from combiset.tables.results.output_columns import (
 from combiset.tables.results.set_cells import kept_whole
 from combiset.tables.tabular.writing import write_csv
 
+_FIXED = "fixed"  # its cells are words, so that it is never read back as an output
 _PLAIN_TEXT = ("", ".txt")  # suffixes that claim no format, as that of /dev/stdout
 
 
@@ -49,7 +50,26 @@ def fields(space: Space, evaluation: Evaluation) -> dict[str, Any]:
         "seconds": round(evaluation.seconds, 3),
         "outputs": evaluation.outputs,
         "note": evaluation.note,
-    }
+    } | ({_FIXED: _fixed_members(space, evaluation)} if _has_fixed(space) else {})
+
+
+def _has_fixed(space: Space) -> bool:
+    return any(map(len, space.part_list.anchors))
+
+
+def _fixed_members(space: Space, evaluation: Evaluation) -> list[str]:
+    """What a sentence calls the fixed points and the included sites that the set holds."""
+    return [member.name for member in space.members(space.encode(evaluation.set)) if member.fixed]
+
+
+def _with_fixed(space: Space, header: list[str], rows: list[list[Any]], cells: list[Any]) -> Sheet:
+    """With a last column on what is fixed, if anything is. It yields its name to any other."""
+    if not _has_fixed(space):
+        return header, rows
+    heading = _FIXED
+    while heading in map(str.casefold, header):
+        heading += "_"
+    return [*header, heading], [[*row, cell] for row, cell in zip(rows, cells, strict=True)]
 
 
 def _output_names(goal: Goal, evaluations: Sequence[Evaluation]) -> list[str]:
@@ -83,34 +103,38 @@ def evaluation_sheet(space: Space, goal: Goal, evaluations: Sequence[Evaluation]
     own = ["reason", "asked_at", "told_at", "seconds"]
     if any(evaluation.note for evaluation in evaluations):
         own.append("note")
-    rows = []
+    rows, fixed = [], []
     for e in evaluations:
         facts = fields(space, e)
+        names_of_fixed = ", ".join(facts.get(_FIXED, ()))
+        fixed.append(f"holds {names_of_fixed}" if names_of_fixed else None)
         row = [e.id, formatting.as_text(space, space.encode(e.set)), e.state]
         row += [_cell(e.outputs.get(name)) for name in before] + [facts[name] for name in own]
         row += _summary_cells(goal, e)
         rows.append(row + [_cell(e.outputs.get(name)) for name in after])
-    return ["id", "set", "state", *before, *own, *_summaries(goal), *map(column_name, after)], rows
+    header = ["id", "set", "state", *before, *own, *_summaries(goal), *map(column_name, after)]
+    return _with_fixed(space, header, rows, fixed)
 
 
 def member_sheet(space: Space, goal: Goal, evaluations: Sequence[Evaluation]) -> Sheet:
     """One row per member, with its set's outputs, or its own where each member has one."""
     columns = ["id", *(name for name in space.columns if name != "id")]
     names = _output_names(goal, evaluations)
-    rows = []
+    rows, fixed = [], []
     for e in evaluations:
         members = space.members(space.encode(e.set))
+        fixed += ["yes" if member.fixed else None for member in members]
         outputs = [[cell] * len(members) for cell in _summary_cells(goal, e)]
         outputs += [
             _per_member(e.outputs.get(name), len(members), name in goal.summaries) for name in names
         ]
         for member, *own in zip(members, *outputs, strict=True):
-            # A free point has only its number, so it is named like pump-12.1.
-            id = member.label if member.is_site else f"{member.kind or 'point'}-{e.id}.{member.id}"
+            # A point that has only its number is named like pump-12.1.
+            id = member.label if member.is_named else f"{member.kind or 'point'}-{e.id}.{member.id}"
             cells = [id, *map(member.as_dict().get, columns[1:])]
             rows.append([*map(kept_whole, cells), e.id, e.state, *own])
     header = [*columns, "evaluation", "state", *_summaries(goal)]
-    return header + [column_name(name, header) for name in names], rows
+    return _with_fixed(space, header + [column_name(name, header) for name in names], rows, fixed)
 
 
 def _per_member(output: Any, size: int, is_series: bool) -> list[Any]:

@@ -159,7 +159,8 @@ class Notation:
         """All that was chosen of it: its label or its place, its kind and its marks."""
         where = member.label if member.is_site else self.place(member)
         marks = ", ".join(f"{name} {self.cell(member, name)}" for name in member.marks)
-        return " ".join(filter(None, [member.kind, where, marks]))
+        name = member.label if member.is_named and not member.is_site else ""
+        return " ".join(filter(None, [member.kind, name, where, marks]))
 
     def length(self, length: float, *, exact: bool = False) -> str:
         unit = self.length_unit

@@ -162,7 +162,7 @@ class Space:
 
     @cached_property
     def _encoder(self) -> SiteEncoder | MemberEncoder:
-        if self.part_list.has_only_sites and len(self.parts) == 1:
+        if self.part_list.is_one_list:
             return SiteEncoder(self.part_list)
         return MemberEncoder(self.part_list)
 

@@ -83,7 +83,8 @@ def _described(member: Member, spelt: _Spelling, digits: str) -> str:
         return spelt(cell) if isinstance(cell, str) else format(cell, digits)
 
     if not member.is_site:
-        return f"({', '.join(map(written, _chosen(member)))})"
+        point = f"({', '.join(map(written, _chosen(member)))})"
+        return f"{spelt(member.label)} {point}" if member.is_named else point
     marks = ", ".join(f"{spelt(name)} {written(value)}" for name, value in member.marks.items())
     return f"{spelt(member.label)} ({marks})" if marks else spelt(member.label)
 

@@ -7,6 +7,8 @@ from typing import Any
 
 from combiset.errors import InputError
 from combiset.spaces.base import Space
+from combiset.spaces.config.base import PartConfig
+from combiset.spaces.config.points import PointConfig
 from combiset.spaces.parts.base import Part
 from combiset.spaces.parts.sites import SitePart
 from combiset.tables.results import set_cells
@@ -135,6 +137,7 @@ def _read_part(part: Part, text: str) -> Any:
     if not text or set_cells.is_empty_set(text, labels, part.size):
         return {} if is_mapping else []
     if not labels:
+        text = _without_names(part.config, text)
         return set_cells.parse_points(text, dict.fromkeys(part.columns, ()) | part.marks)
     if not is_mapping:
         return set_cells.parse_labels(text, labels)
@@ -142,6 +145,25 @@ def _read_part(part: Part, text: str) -> Any:
         return _read_json(text)
     rows = _described_sites(part, text) or [split(row, ",") for row in split(text, ";")]
     return _once_each([_marked_site(part, labels, row) for row in rows if "".join(row).strip()])
+
+
+def _without_names(config: PartConfig, text: str) -> str:
+    """The points as numbers alone: ``EW1 (3, 4)`` loses its name, and ``EW1;5,6`` gets its row."""
+    for point in config.fixed if isinstance(config, PointConfig) else ():
+        if point.name is None:
+            continue
+        name = f"(?:{_spellings(point.name)})"
+        text = re.sub(rf"(^|(?<=\)), |;\s*){name} ?(?=\()", r"\1", text)
+        if alone := re.search(rf"(?:^|(?<=;))\s*{name}\s*(?=;|$)", text):
+            if open_marks := [mark for mark in config.marks if mark not in point.marks]:
+                raise InputError(
+                    f"the {open_marks[0]} of {point.name} is not fixed; write its coordinates and "
+                    "marks in place of its name"
+                )
+            cells = [*point.place, *point.marks.values()]
+            row = ",".join(quoted(x) if isinstance(x, str) else repr(x) for x in cells)
+            text = text[: alone.start()] + row + text[alone.end() :]
+    return text
 
 
 def _once_each(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

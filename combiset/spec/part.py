@@ -3,7 +3,7 @@
 A new space and an amendment take the same way from files and columns to arguments.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from types import SimpleNamespace
@@ -15,19 +15,22 @@ from combiset.errors import InputError
 from combiset.options import only_options, option
 from combiset.spaces import PointSets, Space, Subsets
 from combiset.spaces.config.base import PartConfig
-from combiset.spaces.config.points import PointConfig
+from combiset.spaces.config.points import FixedPoint, PointConfig
 from combiset.spaces.config.sites import SiteConfig
+from combiset.spaces.constraints.placement import PlacementConstraint
 from combiset.spaces.inputs.values import Ends
+from combiset.spec.fixed_points import listed_points
 from combiset.tables.distances import SAVE_AS_CSV, read_distances
 from combiset.tables.gis.crs import Reference, transform
 from combiset.tables.regions import Region, read_area, read_region
-from combiset.tables.sites import SiteList
+from combiset.tables.sites import SiteList, describe_sites, read_sites
 from combiset.tables.table import Dialect
+from combiset.tables.tabular.numbers import reading
 
 _FOR_POINTS = ("bounds", "fixed")
 _FOR_SITES = (
     *("sites", "features", "distances", "include", "exclude", "allow"),
-    *("costs", "max_cost", "groups", "group_limits"),
+    *("groups", "group_limits"),
 )
 # A site that is listed again is the same if it lies within this share of the sites' extent.
 _SAME_PLACE = 1e-6
@@ -38,8 +41,9 @@ class StatedPart:
     """A stated part holds arguments of ``Subsets`` or ``PointSets``, with files in place of data.
 
     In ``given``, ``sites`` is a site list, and ``costs``, ``groups`` and ``features`` name its
-    columns. ``region``, ``keep_out`` and ``distances`` are paths. The key None in
-    ``group_limits`` stands for each group. What is None or empty was not stated.
+    columns; ``costs`` may be a number too. ``region``, ``keep_out`` and ``distances`` are paths,
+    and so may entries of ``fixed`` be. The key None in ``group_limits`` stands for each group.
+    What is None or empty was not stated.
 
     ``reading`` holds the options of ``read_region``. The readers' judgements go to ``notes``.
     """
@@ -76,8 +80,11 @@ class StatedPart:
             region = read_region(stated["region"], dialect=self.dialect, **self.reading)
             stated["region"], reference = self._noted(region), Reference.of(region)
             extent = bounds or region.bounds
-        stated |= self._keep_out(SimpleNamespace(**vars(reference), bounds=extent))
-        return PointSets(bounds, geographic=reference.geographic, crs=reference.crs, **stated)
+        like = SimpleNamespace(**vars(reference), bounds=extent)
+        stated |= self._for_points(like, stated.get("marks", {}), stated["size"])
+        space = PointSets(bounds, geographic=reference.geographic, crs=reference.crs, **stated)
+        self.notes.extend(outlying_points(space))
+        return space
 
     def changes(self, old: PartConfig) -> dict[str, Any]:
         """The arguments of ``Optimizer.amend`` for a part of a study."""
@@ -93,7 +100,8 @@ class StatedPart:
             if "region" in changes:
                 region = read_area(changes["region"], like, self.dialect, self.reading)
                 changes["region"] = self._noted(region)
-            changes |= self._keep_out(like)
+            marks = old.marks | changes.get("marks", {})
+            changes |= self._for_points(like, marks, changes.get("size", old.size))
         for name in changes.keys() & {"totals", "group_limits"}:
             kept = getattr(old, name)
             changes[name] = {k: with_other_side(v, kept.get(k)) for k, v in changes[name].items()}
@@ -123,19 +131,60 @@ class StatedPart:
         areas = [read_area(path, like, self.dialect) for path in self.given.get("keep_out") or ()]
         return {"keep_out": list(map(self._noted, areas))} if areas else {}
 
-    def _for_sites(self, like: Any, labels: list[str], kept: dict[str, Any]) -> dict[str, Any]:
+    def _for_points(
+        self, like: Any, marks: dict[str, Any], size: tuple[int, int]
+    ) -> dict[str, Any]:
+        """The arguments that are read from text or files, for points in the bounds of ``like``."""
+        stated, found = self._stated(), self._keep_out(like)
+        if isinstance(text := stated.get("costs"), str):
+            if (price := reading(text, ".")) is None:
+                raise InputError(
+                    f"{option('costs')} names a column, which needs {option('sites')}; for free "
+                    f"points give what each one costs, as in {option('costs', 25)}"
+                )
+            found["costs"] = price
+        if isinstance(entries := stated.get("fixed"), list):
+            found["fixed"] = []
+            for entry in entries:
+                is_file = isinstance(entry, Path)
+                found["fixed"] += self._listed(entry, like, marks, size) if is_file else [entry]
+        return found
+
+    def _listed(
+        self, path: Path, like: Any, marks: dict[str, Any], size: tuple[int, int]
+    ) -> list[FixedPoint]:
+        """The fixed points of a file. The reading options serve it, unless a region took them."""
+        ours, options = Reference.of(like), {} if "region" in self._stated() else self.reading
+        names: dict[str, Any] = {"coords": options.get("coords") or True}
+        names |= {
+            key: options[key] for key in ("id_column", "geographic", "angles") if key in options
+        }
+        listed = read_sites(path, dialect=self.dialect, **names)
+        self.notes.append(f"{path} has the fixed points, {describe_sites(listed)}")
+        self.notes.extend(f"{path}: {note}" for note in listed.notes)
+        self.notes.extend(f"{path}: skipped line {r.line} ({r.reason})" for r in listed.skipped)
+        places = self._in_system(listed, len(like.bounds), ours, "fixed points")
+        return listed_points(listed, places, marks, size[1], self.notes)
+
+    def _for_sites(
+        self, like: Any, labels: list[str], kept: dict[str, Any], is_priced: bool = False
+    ) -> dict[str, Any]:
         """The arguments for all the sites, which have these labels and the places of ``like``.
 
         ``kept`` has the costs and groups that a study holds, by label. The list overrules them.
+        ``is_priced`` says whether the study's marks have prices.
         """
         stated = self._stated()
         sites = stated.pop("sites", None)
         for name, read in (("costs", SiteList.numbers), ("groups", SiteList.texts)):
-            if name in stated:
+            if isinstance(stated.get(name), str):
                 stated[name] = _column(sites, stated[name], read, kept.get(name, {}), labels)
         if "features" in stated:
             stated["features"] = {name: sites.feature(name) for name in stated["features"]}
-        for rule, column in (("max_cost", "costs"), ("group_limits", "groups")):
+        needs = {"max_cost": "costs", "group_limits": "groups"}
+        if is_priced or "mark_costs" in stated:
+            del needs["max_cost"]
+        for rule, column in needs.items():
             if rule in stated and column not in stated | kept:
                 raise InputError(
                     f"{option(rule)} needs the sites' {column}; name that column of "
@@ -179,14 +228,14 @@ class StatedPart:
         if sites is None:
             remedy = f"names a column of a list; give that with {option('sites', 'FILE')}"
             self._refuse(("costs", "groups", "features"), remedy)
-            return self._for_sites(like, labels, kept)
+            return self._for_sites(like, labels, kept, bool(old.mark_costs))
         rows = [row for row, label in enumerate(sites.ids) if old.index.get(label) is None]
         new_labels = [sites.ids[row] for row in rows]
         added: dict[str, Any] = {"labels": [_like_labels(label, old) for label in new_labels]}
         if old.coords is not None:
             added["coords"] = self._places(old, sites)[rows]
             like.coords = np.vstack([old.coords, added["coords"]])
-        changes = self._for_sites(like, labels + new_labels, kept)
+        changes = self._for_sites(like, labels + new_labels, kept, bool(old.mark_costs))
         if rows and (unnamed := [name for name in kept if name not in changes]):
             remedy = f"name that column with {option(unnamed[0], 'COLUMN')}"
             raise InputError(f"the sites have {unnamed[0]}; {remedy}")
@@ -200,19 +249,24 @@ class StatedPart:
         changes |= {"features": features} if features else {}
         return changes | {"add_sites": added} if rows else changes
 
-    def _places(self, old: SiteConfig, sites: SiteList) -> np.ndarray:
-        """The list's coordinates in the study's system. A known id must be at its known place."""
-        assert old.coords is not None
-        if sites.coords is None or sites.coords.shape[1] != old.dimension:
+    def _in_system(self, sites: SiteList, dimension: int, ours: Reference, noun: str) -> np.ndarray:
+        """The list's coordinates in the study's system."""
+        if sites.coords is None or sites.coords.shape[1] != dimension:
             remedy = f"name them with {option('coords')}"
-            raise InputError(f"the sites have {old.dimension} coordinates; {remedy}")
-        places, theirs, ours = sites.coords.copy(), Reference.of(sites), Reference.of(old)
+            raise InputError(f"the {noun} have {dimension} coordinates; {remedy}")
+        places, theirs = sites.coords.copy(), Reference.of(sites)
         if theirs != ours and theirs.system and ours.system:
             self.notes.append(f"the places were transformed from {theirs} to {ours}")
             places[:, :2] = transform(places[:, :2], theirs, ours)
         elif theirs.geographic != ours.geographic:
             remedy = f"give {option('crs')} or {option('geographic', ours.geographic)}"
             raise InputError(f"the list is in {theirs}, and the study in {ours}; {remedy}")
+        return places
+
+    def _places(self, old: SiteConfig, sites: SiteList) -> np.ndarray:
+        """The same for a list of sites, in which a known id must be at its known place."""
+        assert old.coords is not None
+        places = self._in_system(sites, old.dimension, Reference.of(old), "sites")
         tolerance = _SAME_PLACE * np.ptp(old.coords, axis=0).max()
         for label, place in zip(sites.ids, places, strict=True):
             site = old.index.get(label)
@@ -246,12 +300,23 @@ def _like_labels(label: str, old: SiteConfig) -> str | int:
     return int(label) if is_number and isinstance(old.labels[0], int) else label
 
 
+def outlying_points(space: Space) -> Iterator[str]:
+    """Notes on the fixed points that stand where no other may, as a typing error would put them."""
+    for part in space.parts.values():
+        config = part.config
+        rules = [rule for rule in part.constraints if isinstance(rule, PlacementConstraint)]
+        for place in config.places(config.existing):
+            if faults := [rule.fault for rule in rules if not rule.allows(place[None])[0]]:
+                yield f"the fixed point {config.name(place)} is {faults[0]}, and stays there"
+
+
 def check_cost_is_used(space: Space, goal_names: Sequence[str]) -> None:
     """Costs that neither a budget nor the goal uses mean that one of the two was forgotten."""
     for config in (part.config for part in space.parts.values()):
         if not isinstance(config, SiteConfig) or config.costs is None:
             continue
-        if config.max_cost is None and "cost" not in goal_names:
+        has_budget = config.max_cost is not None or getattr(space, "max_cost", None) is not None
+        if not has_budget and "cost" not in goal_names:
             raise InputError(
                 f"a budget needs both {option('costs')} and {option('max_cost')}; without a "
                 "budget, make the output cost an objective or limit it"

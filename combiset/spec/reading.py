@@ -20,15 +20,17 @@ from combiset.spec.section import Section, is_count, is_list, is_number, is_text
 from combiset.tables.sites import SiteList, describe_sites, read_sites
 from combiset.tables.table import Dialect
 
-_RULES = ("min_distance", "keep_out", "share_sites", "feasible")
+_RULES = ("min_distance", "keep_out", "share_sites", "feasible", "max_cost", "totals")
 _TOP = ("title", "space", "parts", "outputs", "settings", *_RULES)
 _READING = ("id", "coords", "geographic", "crs", "angles", "hemisphere", *DIALECT_OPTIONS)
 _PART = (
     *("size", "sites", "bounds", "region", "keep_out", "fixed", "marks", "totals", "min_distance"),
     *("features", "distances", "include", "exclude", "cost", "max_cost", "group", "group_limits"),
+    "mark_costs",
     *_READING,
 )
 _SETTINGS = ("seed", "n_init", "model", "acquisition", "noisy", "earlier")
+_COST = "a number, or the name of a column in quotes"
 _KEYS = {"id_column": "id", "costs": "cost", "groups": "group"}
 
 
@@ -91,7 +93,7 @@ def _as_keys(values: Mapping[str, Any]) -> str:
     def key(name: str, value: Any) -> str:
         if value is ...:
             return f"the key {name}"
-        return f"{name} = {json.dumps(value, ensure_ascii=False)}"
+        return f"{name} = {json.dumps(value, ensure_ascii=False, separators=(', ', ' = '))}"
 
     return " and ".join(key(_KEYS.get(name, name), value) for name, value in values.items())
 
@@ -160,15 +162,17 @@ def _space(top: Section, notes: list[str]) -> Space:
     feasible = None
     if rule := top.path("feasible"):
         feasible = load_predicate(str(rule))
-    keep_out, min_distance = top.paths("keep_out"), top.number("min_distance")
+    keep_out = top.paths("keep_out")
+    rules = {key: top.number(key) for key in ("min_distance", "max_cost") if key in top}
+    if "totals" in top:
+        rules["totals"] = _ranges(top.section("totals"), Section.number)
     if "space" in top:
         section = top.section("space")
         if "share_sites" in top:
             raise FileFormatError("share_sites is for several [parts]; drop it")
-        if "min_distance" in top and "min_distance" in section:
-            raise FileFormatError("min_distance and space.min_distance say the same; keep one")
-        own = {"min_distance": min_distance} if "min_distance" in top else {}
-        return _part(section, keep_out, notes, feasible=feasible, **own)
+        if twice := [key for key in rules if key in section]:
+            raise FileFormatError(f"{twice[0]} and space.{twice[0]} say the same; keep one")
+        return _part(section, keep_out, notes, feasible=feasible, **rules)
     kinds = top.section("parts", "a table for each kind, each headed as [parts.NAME]")
     parts = {
         name: _part(kinds.section(name, "a table, headed as [parts.NAME]"), keep_out, notes)
@@ -176,9 +180,7 @@ def _space(top: Section, notes: list[str]) -> Space:
     }
     share_sites = bool(top.switch("share_sites"))
     with _blaming("parts"):
-        return Combined(
-            parts, min_distance=min_distance, share_sites=share_sites, feasible=feasible
-        )
+        return Combined(parts, share_sites=share_sites, feasible=feasible, **rules)
 
 
 def _part(section: Section, keep_out: list[Path], notes: list[str], **from_top: Any) -> Any:
@@ -200,9 +202,11 @@ def _part(section: Section, keep_out: list[Path], notes: list[str], **from_top: 
         "totals": _ranges(section.section("totals"), Section.number),
         "group_limits": _ranges(section.section("group_limits"), Section.count),
         "distances": section.path("distances"),
-        **{key: section.names(key) for key in ("features", "include", "exclude")},
+        **{key: section.names(key) for key in ("features", "exclude")},
+        "include": _included(section),
         **{key: section.number(key) for key in ("min_distance", "max_cost")},
-        "costs": section.text("cost"),
+        "costs": section.get("cost", lambda v: is_text(v) or is_number(v), _COST),
+        "mark_costs": _mark_costs(section.section("mark_costs")),
         "groups": section.text("group"),
     }
     reading["coords"] = reading["coords"] if isinstance(reading["coords"], list) else None
@@ -251,13 +255,43 @@ def _bounds(section: Section) -> list[Ends]:
     return [tuple(axis) for axis in section.get("bounds", fits, wanted) or []]
 
 
-def _fixed(section: Section) -> list[Any]:
-    def is_point(point: Any) -> bool:
-        cells = list(point.values()) if isinstance(point, dict) else point
-        return is_list(cells, lambda cell: is_number(cell) or is_text(cell))
+def _is_cell(cell: Any) -> bool:
+    return is_number(cell) or is_text(cell)
 
-    wanted = "a list of points, such as [[120, 40]] or [{ x = 120, y = 40, rate = 80 }]"
-    return section.get("fixed", lambda points: is_list(points, is_point), wanted) or []
+
+def _fixed(section: Section) -> list[Any] | dict[str, Any]:
+    def is_point(point: Any) -> bool:
+        return is_list(list(point.values()) if isinstance(point, dict) else point, _is_cell)
+
+    def are_points(given: Any) -> bool:
+        return is_list(list(given.values()) if isinstance(given, dict) else given, is_point)
+
+    if is_text(section.values.get("fixed")):
+        return section.paths("fixed")
+    wanted = (
+        "a list of points, such as [[120, 40]] or [{ x = 120, y = 40, rate = 80 }], points by "
+        "name, such as { EW1 = [120, 40] }, or a file's path"
+    )
+    return section.get("fixed", are_points, wanted) or []
+
+
+def _included(section: Section) -> list[str] | dict[str, dict[str, Any]]:
+    """The ids, or for each id the marks that are fixed there."""
+    if not isinstance(section.values.get("include"), dict):
+        return section.names("include")
+    sites, included = section.section("include"), {}
+    for label in sites.values:
+        marks = sites.section(label, "a table of marks, such as { rate = 40 } or {}")
+        included[label] = {k: marks.get(k, _is_cell, "a number or a string") for k in marks.values}
+    return included
+
+
+def _mark_costs(section: Section) -> dict[str, Any]:
+    def is_price(given: Any) -> bool:
+        return is_list(list(given.values()) if isinstance(given, dict) else [given], is_number)
+
+    wanted = "the price of one unit, or a table with the price of each choice"
+    return {name: section.get(name, is_price, wanted) for name in section.values}
 
 
 def _marks(section: Section) -> dict[str, Any]:

@@ -133,7 +133,7 @@ def test_a_new_objective_does_not_inherit_a_direction(command, objectives):
 
 def test_replacing_fixed_points_names_those_that_go(command):
     command("init s.h5 --bounds 0:9,0:9 --size 4 --fixed 1,2 --fixed 3,4 --fixed 5,6")
-    assert "Warning" not in command("amend s.h5 --fixed 20,20", status=1)
+    assert "Warning" not in command("amend s.h5 --fixed 2,2,2", status=1)
     printed = command("amend s.h5 --fixed 3,4 --fixed 7,8")
     (warning,) = [line for line in printed.splitlines() if line.startswith("Warning: ")]
     assert "(1, 2), (5, 6)" in warning and "(3, 4)" not in warning

@@ -6,9 +6,14 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
+from scipy.optimize import linprog
 
 import combiset as cs
+from combiset.precompute import exhaustive_search
 from combiset.spaces import from_dict
+from combiset.spaces.formatting import describe
+from combiset.spaces.moves.candidates import CandidateBatch
+from combiset.spaces.parsing import read_set
 
 BOX = [(400, 800), (300, 700)]
 SITES = np.random.default_rng(0).uniform(0, 100, (12, 2))
@@ -123,3 +128,125 @@ def test_only_the_fixed_point_may_lie_outside_and_the_search_leaves_it_there():
 
     result = cs.minimize(f, space, 25, objective="cost", limits={"flow": (30, None)})
     assert 25 + 50 + 15 <= result.best_value < 25 + 50 + 20
+
+
+def test_members_values_may_be_keyed_by_the_name_in_any_order():
+    opt = cs.Optimizer(wells(), objective="load")
+    told = opt.tell([[500, 500, 20], [330, 540, 100]], {"load": {"EW1": 7, 1: 3}})
+    assert told.set[:, 0].tolist() == [330, 500]
+    assert told.outputs["load"].tolist() == [7, 3]
+
+
+@pytest.mark.parametrize("text", ["EW1 (330, 540, 100), (500, 500, 20)", "500,500,20;EW1"])
+def test_a_set_may_be_written_with_the_name(text):
+    space = wells()
+    code = space.encode(read_set(space, text))
+    assert describe(space, code) == "EW1 (330, 540, 100), (500, 500, 20)"
+
+
+def two_kinds(**rules):
+    cheap = cs.PointSets(BOX, (1, 3), marks=RATE, costs=5, mark_costs={"rate": 1})
+    dear = cs.Subsets(SITES, (1, 3), marks=RATE, costs=np.arange(12), mark_costs={"rate": 3})
+    return cs.Combined({"cheap": cheap, "dear": dear}, **rules)
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: wells(max_cost=79), "size 2 costs 80, above max_cost 79"),
+        (
+            lambda: wells(max_cost=199, totals={"rate": (250, None)}, costs=40),
+            "size 3 with total rate at least 250 costs 205, above max_cost 199",
+        ),
+        (lambda: two_kinds(max_cost=44), r"costs 45 \(cheap 15, dear 30\), above max_cost 44"),
+        (lambda: two_kinds(totals={"rate": (481, None)}), "they give 20 to 480"),
+        (
+            lambda: cs.Optimizer(two_kinds(totals={"rate": (250, None)}, max_cost=284)).ask(),
+            "no set meets .* total rate at least 250 over all; max_cost 284 over all",
+        ),
+    ],
+)
+def test_a_clash_is_named(make, message):
+    with pytest.raises(cs.InfeasibleError, match=message):
+        make()
+
+
+def test_the_one_way_to_meet_a_floor_within_the_budget_is_found():
+    space = two_kinds(totals={"rate": (250, None)}, max_cost=285)
+    a_set = space.decode(space.sample(np.random.default_rng(0)))
+    assert a_set["cheap"][:, 2] == pytest.approx([80, 80, 80])
+    assert a_set["dear"] == {0: {"rate": pytest.approx(10)}}
+
+
+def test_a_repair_moves_the_rate_to_the_cheaper_kind_and_no_further():
+    space, rng = two_kinds(totals={"rate": (100, 100)}, max_cost=165), np.random.default_rng(0)
+    start = space.encode({"cheap": [[500, 500, 80]], "dear": {0: {"rate": 20}}})
+    batch = CandidateBatch(space.part_list, space.blocks(start), 50, rng)
+    for slots in batch.slots:
+        slots.rows[:, 0, -1] = rng.uniform(10, 80, 50)
+    assert batch.repair().all()
+    cheap, dear = (slots.rows[:, 0, -1] for slots in batch.slots)
+    assert np.allclose(cheap + dear, 100)
+    assert (5 + cheap + 3 * dear <= 165).all()
+    assert np.isclose(dear, 30).sum() > 25
+
+
+@pytest.mark.parametrize("seed", range(15))
+def test_a_repair_succeeds_just_where_a_linear_program_does(seed):
+    rng = np.random.default_rng(seed)
+    prices, budget, floor = rng.uniform(-1, 3, 3), rng.uniform(250, 500), rng.uniform(200, 330)
+    parts = {
+        name: cs.Subsets(
+            SITES, 2, marks=RATE, costs=np.arange(12) * 20, mark_costs={"rate": price},
+            totals={"rate": (30, 130)},
+        )
+        for name, price in zip("abc", prices, strict=True)
+    }  # fmt: skip
+    space = cs.Combined(parts, share_sites=True, totals={"rate": (floor, None)}, max_cost=budget)
+    start = space.encode({name: {0: {"rate": 20}, 1: {"rate": 20}} for name in parts})
+    batch = CandidateBatch(space.part_list, space.blocks(start), 12, rng)
+    for slots in batch.slots:
+        slots.rows[:, 1, 0], slots.rows[..., 1] = (
+            rng.integers(1, 8, 12),
+            rng.uniform(10, 80, (12, 2)),
+        )
+    of_sites = 20 * sum(slots.rows[:, 1, 0] for slots in batch.slots)
+    least = linprog(prices, A_ub=[[-1, -1, -1]], b_ub=[-floor], bounds=(30, 130)).fun
+    assert batch.repair().tolist() == (of_sites + least <= budget).tolist()
+
+
+def test_the_search_of_one_list_keeps_the_budget_of_the_whole():
+    sites = np.random.default_rng(0).uniform(0, 100, (40, 2))
+    space = cs.Combined({"a": cs.Subsets(sites, 4, costs=np.arange(40))}, max_cost=50)
+    result = cs.maximize(lambda a_set: sum(a_set["a"]), space, 16, n_init=6)
+    assert 40 < result.values.max() <= 50
+
+
+def flow(points):
+    return {"flow": points[:, 2].sum()}
+
+
+def test_new_prices_change_every_cost_and_lose_no_evaluation():
+    opt = cs.Optimizer(wells(), objectives={"cost": "min", "flow": "max"})
+    opt.tell([[330, 540, 100], [500, 500, 20]], {"flow": 120})
+    opt.tell([[330, 540, 100], [500, 500, 40]], {"flow": 140, "cost": 95})
+    assert opt.amend(costs=30, mark_costs={"rate": 1}) == [
+        "mark_costs: rate 1 (was rate 0.5)",
+        "costs: 30 (was 25)",
+    ]
+    assert sorted(e.outputs["cost"] for e in opt.result().front) == [150, 170]
+    assert [e.outputs["cost"] for e in opt.result().front if not e.flaw] == [150, 170]
+
+
+def test_the_cache_serves_what_was_paid_for_at_the_new_prices(tmp_path):
+    def f(a_set):
+        return {"flow": sum(marks["rate"] for marks in a_set.values())}
+
+    f.identity = "flow"
+    found = []
+    for costs, price in ((1, 1), (5, 2)):
+        marks = {"marks": {"rate": [1, 2, 4]}, "mark_costs": {"rate": price}}
+        space = cs.Subsets(SITES[:4], (1, 2), costs=costs, **marks)
+        goal = {"objective": "cost", "limits": {"flow": (5, None)}}
+        found.append(exhaustive_search(f, space, cache=tmp_path / "c.h5", **goal))
+    assert [(each.n_served, each.best_value) for each in found] == [(0, 7), (66, 20)]

@@ -215,7 +215,7 @@ def meets(shared, cost, rate):
     return enough and not_too_much and cost <= shared.get("max_cost", math.inf) + 1e-9
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(60))
 def test_no_sample_and_no_move_breaks_a_tight_budget_or_total(seed):
     space, parts, shared = tight_space(seed)
     again = from_dict(json.loads(json.dumps(space.to_dict(), sort_keys=True)))

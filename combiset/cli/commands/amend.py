@@ -14,7 +14,7 @@ from combiset.cli.flags.goal import (
     parse_units,
 )
 from combiset.cli.flags.shared import ColumnFlags, FileFlags, Json, Many, Study
-from combiset.cli.flags.space import PartFlags
+from combiset.cli.flags.space import PartFlags, parse_totals
 from combiset.cli.printing import note, note_reading, say, say_json
 from combiset.errors import InputError
 from combiset.predicate import load_predicate
@@ -65,15 +65,29 @@ class SettingChanges:
         return found | {"limits": limits, "units": parse_units(flags.unit or [])}
 
 
+def _shared_changes(space: "Space", rules: PartFlags) -> dict[str, Any]:
+    """The arguments of ``Optimizer.amend`` for the rules that hold over all kinds."""
+    from combiset.spec.part import with_other_side
+
+    kept, totals = getattr(space, "totals", {}), parse_totals(rules.total or [])
+    changes = {
+        "min_distance": rules.min_distance,
+        "max_cost": rules.max_cost,
+        "totals": {k: with_other_side(ends, kept.get(k)) for k, ends in totals.items()} or None,
+    }
+    return {name: value for name, value in changes.items() if value is not None}
+
+
 def _space_changes(
     space: "Space", kind: str, rules: PartFlags, allow: Many, columns: ColumnFlags, file: FileFlags
 ) -> dict[str, Any]:
     """The arguments of ``Optimizer.amend`` for one kind of member, or for the whole space."""
     is_for_all = space.part_list.has_kinds and not kind and not allow
-    if is_for_all and rules == PartFlags(min_distance=rules.min_distance):
+    shared = PartFlags(min_distance=rules.min_distance, max_cost=rules.max_cost, total=rules.total)
+    if is_for_all and rules == shared:
         if columns.names_a_system:
             note("Note: the reference system was left as it is; name its kind with --part")
-        return {} if rules.min_distance is None else {"min_distance": rules.min_distance}
+        return _shared_changes(space, shared)
     if kind not in space.parts:
         if "" in space.parts:
             raise InputError("this study has one kind of member; leave out --part")
@@ -84,6 +98,8 @@ def _space_changes(
         lifted["region"] = None
     if rules.keep_out == ["none"]:
         lifted["keep_out"] = None
+    if rules.fixed == ["none"] and not space.parts[kind].is_sites:
+        lifted["fixed"] = None
     columns, labels = replace(columns, no_coords=old.dimension == 0), getattr(old, "labels", ())
     with replace(rules, **lifted).stated(columns, file, labels, allow) as stated:
         changes = stated.changes(old) | lifted
@@ -109,11 +125,15 @@ def _from_spec(path: Path, old: "Result") -> dict[str, Any]:
 
 
 def _note_effects(before: "Result", after: "Result") -> None:
+    from combiset.spec.part import outlying_points
+
     def outside(result: "Result", state: str) -> set[int]:
         space, among = result.space, (e for e in result.evaluations if e.state == state)
         return {e.id for e in among if space.violation(space.encode(e.set))}
 
     if after.space is not before.space:
+        said = set(outlying_points(before.space))
+        note_reading([text for text in outlying_points(after.space) if text not in said])
         if done := outside(after, "done") - outside(before, "done"):
             note(
                 f"Note: {len(done)} evaluated sets now break a rule. They still inform the search."
@@ -150,7 +170,7 @@ def amend(
     """Change the sites, the size, a rule or the goal, and keep every evaluation.
 
     The flags are those of init. --sites, --feature, --include, --exclude and --keep-out add to what
-    the study has, and the others replace it. --keep-out none and --region none lift that rule.
+    the study has, and the others replace it. The value none lifts --keep-out, --region or --fixed.
     --summary NAME=none makes a series an ordinary output again.
     """
     from combiset.optimizer import Optimizer

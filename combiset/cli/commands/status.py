@@ -87,6 +87,10 @@ def _answer_rows(result: "Result") -> list[tuple[str, str]]:
         kind += ", estimated"
     value = f"{result.best_value:.10g} {result.units.get(name, '')}".rstrip()
     rows = [("Best set", exchange.as_text(space, best.set)), ("Best value", f"{value} ({kind})")]
+    named = [m for m in space.members(space.encode(best.set)) if m.is_named and not m.is_site]
+    if named:
+        places = (f"{m.name} at ({', '.join(f'{x:.10g}' for x in m.place)})" for m in named)
+        rows.insert(1, ("Fixed in it", ", ".join(places)))
     if list(best.outputs) != [name]:
         rows.append(("Its outputs", outputs_text(best.outputs, goal=result.goal)))
     return rows + series_rows(result.goal, best.outputs, result.units)

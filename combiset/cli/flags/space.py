@@ -1,5 +1,6 @@
 """The flags that state what may be chosen, for a new study and for an amendment."""
 
+import os
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -53,7 +54,14 @@ class PartFlags(SpaceFlags):
         float | None,
         Option(metavar="D", help="Least spacing, in the coordinates' units; metres for degrees."),
     ] = None
-    cost: Annotated[str | None, Option(metavar="COLUMN", help="Each site's cost.")] = None
+    cost: Annotated[
+        str | None,
+        Option(metavar="COLUMN|PRICE", help="The sites' costs, or the cost of a free point."),
+    ] = None
+    mark_cost: Annotated[
+        Many,
+        Option(metavar="MARK=PRICE", help="Per unit; or MARK=A:PRICE,B:PRICE. Repeatable."),
+    ] = None
     max_cost: Annotated[float | None, Option(metavar="SUM", help="The most a set may cost.")] = None
     group: Annotated[str | None, Option(metavar="COLUMN", help="Each site's group.")] = None
     at_least: Annotated[
@@ -66,7 +74,8 @@ class PartFlags(SpaceFlags):
         Many, Option(metavar="FILE", help="Polygons that hold no member. Repeatable.")
     ] = None
     fixed: Annotated[
-        Many, Option(metavar="X,Y", help="A free point that every set holds. Repeatable.")
+        Many,
+        Option(metavar="[NAME=]X,Y|FILE", help="Free points that every set holds. Repeatable."),
     ] = None
     total: Annotated[
         Many, Option(metavar="'MARK<=X'", help="Bounds a mark's sum, with <=, >= or =. Repeatable.")
@@ -95,6 +104,7 @@ class PartFlags(SpaceFlags):
             "distances": self.distances,
             "min_distance": self.min_distance,
             "costs": self.cost,
+            "mark_costs": parse_mark_costs(self.mark_cost or []),
             "max_cost": self.max_cost,
             "groups": self.group,
             "group_limits": parse_group_limits(self.at_least, self.at_most),
@@ -156,16 +166,51 @@ def parse_totals(texts: list[str]) -> dict[str, tuple[float | None, float | None
     return parse_limits([re.sub(exact, r"\2<=\1<=\2", text) for text in texts], "--total")
 
 
-def parse_fixed(texts: list[str]) -> list[list[Any]]:
-    """Each point's coordinates, and then none of its marks or all, with ? for one to choose."""
+def parse_mark_costs(texts: list[str]) -> dict[str, Any]:
+    """By mark: the price of a unit, the price of each choice, or None to lift its price."""
+    from combiset.tables.tabular.numbers import reading
+
+    def price(word: str) -> float:
+        if (number := reading(word.strip(), ".")) is None:
+            raise InputError(
+                "--mark-cost takes MARK=PRICE or MARK=A:PRICE,B:PRICE, such as rate=0.5; "
+                f"{word!r} is no price"
+            )
+        return number
+
+    prices: dict[str, Any] = {}
+    for text in texts:
+        name, _, stated = (part.strip() for part in text.partition("="))
+        if not name or not stated or name in prices:
+            raise InputError(f"--mark-cost takes MARK=PRICE, once for each mark, not {text!r}")
+        if ":" in stated:
+            pairs = (entry.rpartition(":") for entry in stated.split(","))
+            prices[name] = {choice.strip(): price(word) for choice, _, word in pairs}
+        else:
+            prices[name] = None if stated == "none" else price(stated)
+    return prices
+
+
+def parse_fixed(texts: list[str]) -> list[Any]:
+    """Files, and points: perhaps a name, the coordinates, and no marks or all, with ? to choose."""
+    from combiset.spaces.config.points import NamedRow
     from combiset.tables.tabular.numbers import reading
 
     def cell(text: str) -> Any:
         number = reading(text, ".")
         return number if number is not None else None if text == "?" else text
 
-    points = [point for text in texts for point in text.split(";")]
-    return [[cell(part.strip()) for part in point.split(",")] for point in points]
+    def point(text: str) -> Any:
+        named = re.fullmatch(r"(?s)([^,=]+)=(.*)", text)
+        cells = [cell(part.strip()) for part in (named[2] if named else text).split(",")]
+        return NamedRow(named[1], cells) if named else cells
+
+    found: list[Any] = []
+    for text in texts:
+        is_word = not set(text) & set(",;=") and isinstance(cell(text.strip()), str)
+        is_file = is_word or (isinstance(cell(text), str) and os.path.lexists(text))
+        found += [Path(text).expanduser()] if is_file else map(point, text.split(";"))
+    return found
 
 
 def parse_group_limits(at_least: Many, at_most: Many) -> dict[str | None, tuple[Any, Any]]:

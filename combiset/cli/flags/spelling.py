@@ -10,6 +10,7 @@ _FLAGS = {
     "marks": "--mark",
     "totals": "--total",
     "costs": "--cost",
+    "mark_costs": "--mark-cost",
     "groups": "--group",
     "group_limits": "--at-least or --at-most",
     "parts": "--part",
@@ -37,6 +38,9 @@ def _as_flag(name: str, value: Any) -> str:
         return flag
     if value is None:
         return f"{flag} none"
+    if name == "mark_costs" and isinstance(value, dict):
+        ((mark, prices),) = value.items()
+        return _as_flag(name, f"{mark}={','.join(f'{k}:{price}' for k, price in prices.items())}")
     if isinstance(value, dict):
         sign = "=" if name == "summaries" else ":"
         return " ".join(_as_flag(name, f"{key}{sign}{word}") for key, word in value.items())

@@ -129,7 +129,7 @@ def _carried_over(record: Record, old: StudyProblem, new: StudyProblem) -> Recor
     if record.outputs and old.goal.summaries.keys() != new.goal.summaries.keys():
         record = _redeclared(record, old, new.goal)
     if new.space is not old.space:
-        record = _recoded(record, old.space, new.space)
+        record = _repriced(record, _recoded(record, old.space, new.space), old.space, new.space)
         if record.state == "queued" and (why := new.space.violation(record.code)):
             return replace(record, state="dropped", note=f"not evaluated, as {why}")
     if record.outputs and record.state in ("done", "failed"):
@@ -199,6 +199,17 @@ def _recoded(record: Record, old: Space, new: Space) -> Record:
     )
 
 
+def _repriced(before: Record, after: Record, old: Space, new: Space) -> Record:
+    """A told ``cost`` that only repeated the set's own follows the new prices."""
+    told = before.outputs.get("cost")
+    if not isinstance(told, float) or "cost" not in set(old.known_names) & set(new.known_names):
+        return after
+    had, has = old.known_outputs(before.code)["cost"], new.known_outputs(after.code)["cost"]
+    if had == has or not np.isclose(told, had):
+        return after
+    return replace(after, outputs={**after.outputs, "cost": has})
+
+
 def _marks(space: Space) -> dict[str, list[Any]]:
     return {kind: list(part.marks.items()) for kind, part in space.parts.items()}
 
@@ -213,11 +224,13 @@ def _identities(space: Space, code: np.ndarray) -> list[str]:
 
 def _warn_of_removed_points(old: Space, new: Space) -> None:
     """Included sites add up, but fixed points are replaced, which is easy to overlook."""
-    if removed := ", ".join(_fixed_points(old) - _fixed_points(new)):
+    before, after = (Counter(_fixed_places(space)) for space in (old, new))
+    gone = (f"{k} {old.parts[k].config.name(np.array(at))}".lstrip() for k, at in before - after)
+    if removed := ", ".join(gone):
         remedy = f"to keep one, list it with the others in {option('fixed')}"
         warnings.warn(f"the fixed points {removed} were removed; {remedy}", CombisetWarning, 4)
 
 
-def _fixed_points(space: Space) -> Counter[str]:
-    points = {kind: part.config for kind, part in space.parts.items() if not part.is_sites}
-    return Counter(f"{k} {c.name(row)}".lstrip() for k, c in points.items() for row in c.anchors)
+def _fixed_places(space: Space) -> list[tuple[str, tuple[float, ...]]]:
+    configs = {kind: part.config for kind, part in space.parts.items()}
+    return [(k, tuple(at)) for k, c in configs.items() for at in c.places(c.existing).tolist()]

@@ -9,7 +9,7 @@ from combiset.spaces.areas.area import Area
 from combiset.spaces.config.changes import SITE_COLUMNS
 
 _LONGEST_SHOWN = 80  # characters of a changed value
-_NAMES = {"fixed_marks": "marks of included sites"}
+_NAMES = {"fixed_marks": "marks of included sites", "fixed_names": "names of the fixed points"}
 
 
 def changes_in_words(old: StudyProblem, new: StudyProblem) -> list[str]:
@@ -37,13 +37,14 @@ def _space_changes(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
         return ["the space was replaced"]
     if "parts" in keys:
         changes += _part_changes(dict(old["parts"]), dict(new["parts"]))
-    if not {"labels", *SITE_COLUMNS}.isdisjoint(keys):
+    of_sites = {"labels", *SITE_COLUMNS} if "labels" in new else set()
+    if not of_sites.isdisjoint(keys):
         changes += _site_changes(old, new)
     if "bounds_given" in keys:
         changes.append(
             f"the bounds {'no longer' if 'bounds_given' in new else 'now'} follow the region"
         )
-    said = ("parts", "labels", "bounds_given", *SITE_COLUMNS)
+    said = ("parts", "bounds_given", *of_sites)
     return changes + [_change(key, old, new) for key in keys if key not in said]
 
 

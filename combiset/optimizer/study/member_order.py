@@ -5,6 +5,7 @@ set that they hold.
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -62,8 +63,9 @@ def written_members(space: Space, a_set: Any) -> list[MemberKey]:
     code = space.encode(a_set)
     members = space.members(code)
     order = space.positions(space.decode(code))[np.argsort(space.positions(a_set))]
-    # A point's label is its number as written, so only the sites move.
-    return member_keys(members[k] if m.is_site else m for k, m in zip(order, members, strict=True))
+    # A point without a name goes by its number as written.
+    pairs = zip((members[k] for k in order), members, strict=True)
+    return member_keys(m if m.is_named else replace(m, id=there.number) for m, there in pairs)
 
 
 def in_set_order(space: Space, code: Code, outputs: Outputs) -> Outputs:

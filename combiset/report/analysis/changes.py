@@ -56,13 +56,13 @@ def paired(ranked_study: RankedStudy, old: list[Member], new: list[Member]) -> l
     for kind, part in ranked_study.space.parts.items():
         before, after = ([m for m in side if m.kind == kind] for side in (old, new))
         gaps = ranked_study.ground.gaps(before, after)
-        same = np.array([[a.is_site and a.label == b.label for b in after] for a in before])
+        same = np.array([[a.is_named and a.label == b.label for b in after] for a in before])
         # The root favours leaving most members where they are over shifting all a little.
         effort = np.where(same.reshape(gaps.shape), -1e6, np.sqrt(gaps))
         for i, j in zip(*linear_sum_assignment(effort), strict=True):
             matched[after[j]] = _pair(part, before[i], after[j], gaps[i, j] / radius)
         for number, member in enumerate((m for m in after if m not in matched), len(before) + 1):
-            named = member if member.is_site else replace(member, id=number)
+            named = member if member.is_named else replace(member, id=number, number=number)
             matched[member] = Pair(None, named)
     kept = {pair.old for pair in matched.values()}
     return [matched[member] for member in new] + [Pair(m, None) for m in old if m not in kept]
@@ -80,7 +80,9 @@ def _pair(part: Part, old: Member, new: Member, gap: float) -> Pair:
         )
     )
     if not old.is_site:
-        return Pair(old, replace(new, id=old.id), gap > 1, marks, gap > 1 or bool(marks))
+        if not old.is_named and not new.is_named:
+            new = replace(new, id=old.id, number=old.number)
+        return Pair(old, new, gap > 1, marks, gap > 1 or bool(marks))
     moved = old.label != new.label
     texts = [name for name, cell in old.cells.items() if isinstance(cell, str)]
     # Sites at one very place, or without any, differ in something else than their place.

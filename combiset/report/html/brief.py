@@ -105,6 +105,14 @@ def rules(ranked_study: RankedStudy) -> dict[str, list[str]]:
     whole = found.pop("", [])
     if spacing := space.part_list.min_distance:
         whole.append(f"Any two members are at least {notation.length(spacing, exact=True)} apart.")
+    for rule in space.part_list.shared:
+        if rule.mark is None:
+            most = notation.with_unit(text.stated(rule.high), "cost")
+            whole.append(f"All members together cost at most {most}.")
+        else:
+            ends = (end if math.isfinite(end) else None for end in (rule.low, rule.high))
+            allowed = notation.with_unit(text.between(*ends), rule.mark)
+            whole.append(f"The total {rule.mark} of all members is {allowed}.")
     if space.part_list.share_sites:
         whole.append("Members of different kinds may share a site.")
     if space.feasible is not None or ranked_study.result.lacks_predicate:
@@ -115,6 +123,7 @@ def rules(ranked_study: RankedStudy) -> dict[str, list[str]]:
 def _rules_of(part: Part, notation: Notation) -> Iterator[str]:
     config: Any = part.config  # a rule's argument exists on the description that states it
     noun = config.noun
+    placed = f"new {noun}" if len(config.existing) else noun
     if part.is_sites:
         sites = text.counted(len(config.labels), "candidate site")
         yield f"There are {sites}, and a set has {_size(part)}."
@@ -126,14 +135,15 @@ def _rules_of(part: Part, notation: Notation) -> Iterator[str]:
         yield f"A set has {_choice_from(part)}, with {text.listed(ranges)}."
     else:
         yield f"A set has {_choice_from(part)}."
+    yield from _prices_of(part, notation)
     for rule in part.constraints:
         match rule.argument:
             case "size" | "bounds":
                 continue
             case "region":
-                yield f"Every {noun} lies within the area outlined on the map."
+                yield f"Every {placed} lies within the area outlined on the map."
             case "keep_out":
-                yield f"No {noun} lies in the keep-out area on the map."
+                yield f"No {placed} lies in the keep-out area on the map."
             case "include" | "fixed":
                 fixed = (_fixed_member(part, row, notation) for row in config.anchors)
                 yield f"Every set includes {text.listed(fixed)}."
@@ -141,7 +151,7 @@ def _rules_of(part: Part, notation: Notation) -> Iterator[str]:
                 yield f"No set includes {text.listed(rule.value)}."
             case "max_cost":
                 most = notation.with_unit(text.stated(rule.value), "cost")
-                yield f"The sites together cost at most {most}."
+                yield f"The {noun}s together cost at most {most}."
             case "group_limits":
                 for name, ends in rule.value.items():
                     if tuple(ends) != (None, None):
@@ -165,13 +175,31 @@ def _rules_of(part: Part, notation: Notation) -> Iterator[str]:
                 yield f"The set keeps the rule {str(rule) or rule.argument}."
 
 
+def _prices_of(part: Part, notation: Notation) -> Iterator[str]:
+    """The prices that hold for any member. A list's own are too many to tell."""
+    config = part.config
+
+    def money(price: float) -> str:
+        return notation.with_unit(text.stated(price), "cost")
+
+    if isinstance(config.costs, float):
+        yield f"Each new {config.noun} costs {money(config.costs)}."
+    for name, price in config.mark_costs.items():
+        if isinstance(price, dict):
+            prices = (f"{money(each)} for {choice}" for choice, each in price.items())
+            yield f"The {name} costs {text.listed(prices)}."
+        else:
+            yield f"Each unit of {name} costs {money(price)}."
+
+
 def _fixed_member(part: Part, row: np.ndarray, notation: Notation) -> str:
     """Its label or its place, with those marks that are fixed too."""
     config = part.config
     if isinstance(config, SiteConfig):
         where = str(config.labels[int(row[0])])
     else:
-        where = f"a point at ({', '.join(f'{x:.10g}' for x in config.places(row))})"
+        where = config.name(row)
+        where = f"a point at {where}" if where.startswith("(") else where
     marks = [
         f"{mark.name} {notation.with_unit(text.stated(mark.shown(number)), mark.name)}"
         for mark, number in zip(config.marking.each, row[config.first_mark :].tolist(), strict=True)

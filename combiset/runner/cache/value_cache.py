@@ -20,6 +20,7 @@ from combiset.runner.cache.fingerprint import PINNED, OpaqueError, fingerprint, 
 from combiset.runner.cache.recheck import Evaluate, Rechecker
 from combiset.runner.cache.set_keys import Codes, as_table, chosen, own_copies, set_keys
 from combiset.spaces import Code, Space
+from combiset.spaces.config.prices import without_prices
 from combiset.store import cache, sealed
 from combiset.store.cache import CacheTable, Signature
 from combiset.store.columns import ABSENT, PER_MEMBER, Columns
@@ -182,6 +183,10 @@ class ValueCache:
         )
 
 
+def _digest(described: dict[str, Any]) -> str:
+    return digest(json.dumps(described, sort_keys=True).encode())
+
+
 class _Signer:
     """The signer gives the signatures of an objective, which may change itself as it runs.
 
@@ -193,7 +198,9 @@ class _Signer:
     def __init__(self, f: Any, space: Space) -> None:
         # Constraints written in Python choose among sets, and change no set's value.
         described = {k: v for k, v in space.identity().items() if k != "has_predicate"}
-        self._f, self._space = f, digest(json.dumps(described, sort_keys=True).encode())
+        # Nor do prices, although tables of version 0.1.0 were signed with those of the sites.
+        self._f, self._space = f, _digest(without_prices(described))
+        self._priced_space = _digest(described)
         self._states = [self._look()]
         self.name = digest(json.dumps(self._states[0], sort_keys=True).encode())
         self._tallies: set[str] = set()
@@ -205,6 +212,8 @@ class _Signer:
     def fits(self, signature: Signature) -> bool:
         # A part that has gone shows as a change in the part that held it.
         now = self._states[0]
+        if signature.get("space") == self._priced_space:
+            now = {**now, "space": self._priced_space}
         return "space" in signature and all(now.get(k, v) == v for k, v in signature.items())
 
     def watch(self) -> None:

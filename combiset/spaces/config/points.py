@@ -26,6 +26,14 @@ class FixedPoint:
     name: str | None = None
 
 
+@dataclass(frozen=True)
+class NamedRow:
+    """A named row is a fixed point as it is typed, before the axes and the marks are known."""
+
+    name: str | None
+    cells: Any
+
+
 def read_fixed(
     given: Any, axes: Sequence[str], marks: Marks, geographic: bool, largest_size: int
 ) -> tuple[FixedPoint, ...]:
@@ -47,9 +55,8 @@ def read_fixed(
     given = containers.in_column_order(given, columns, geographic)
     if not np.iterable(given):
         given = [] if given is None else [given]
-    points = [_read_point(point, axes, marks) for point in given]
-    if names is not None:
-        points = [replace(p, name=_read_name(name)) for p, name in zip(points, names, strict=True)]
+    rows = given if names is None else map(NamedRow, names, given)
+    points = [_read_point(row, axes, marks) for row in rows]
     _check_names([point.name for point in points if point.name is not None], largest_size)
     if geographic and points:
         geometry.check_degrees(np.array([point.place for point in points]))
@@ -88,6 +95,8 @@ def _check_names(names: list[str], largest_size: int) -> None:
 
 def _read_point(point: Any, axes: Sequence[str], marks: Marks) -> FixedPoint:
     d, names, name = len(axes), [*axes, *marks.given], None
+    if isinstance(point, NamedRow):
+        return replace(_read_point(point.cells, axes, marks), name=_read_name(point.name))
     if isinstance(point, FixedPoint):
         if len(point.place) != d:
             raise InputError(
@@ -186,11 +195,7 @@ class PointConfig(PartConfig):
         if not bounds_given and region and region.bounds == stored["bounds"]:
             arguments["bounds"] = None
         if names := arguments.pop("fixed_names", None):
-            axes = geometry.axis_names(len(stored["bounds"]), stored["geographic"])
-            points = (_read_point(row, axes, Marks(arguments["marks"])) for row in stored["fixed"])
-            arguments["fixed"] = [
-                replace(point, name=name) for point, name in zip(points, names, strict=True)
-            ]
+            arguments["fixed"] = list(map(NamedRow, names, stored["fixed"]))
         return arguments
 
     def identity(self) -> dict[str, Any]:

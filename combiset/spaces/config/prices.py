@@ -22,6 +22,7 @@ def read_mark_costs(given: Any, marking: Marks) -> dict[str, MarkCost]:
         return {}
     if not isinstance(given, Mapping):
         raise InputError("mark_costs must map marks to their prices, such as {'rate': 0.5}")
+    given = {name: price for name, price in given.items() if price is not None}
     for name in given:
         marking.check_name(name, "mark_costs")
     priced = [mark for mark in marking.each if mark.name in given]
@@ -56,6 +57,14 @@ def _read_price(given: Any, name: str) -> float:
     if not isinstance(given, Real) or isinstance(given, bool) or not math.isfinite(given):
         raise InputError(f"the price of {name} must be a finite number; got {given!r}")
     return float(given)
+
+
+def without_prices(description: dict[str, Any]) -> dict[str, Any]:
+    """What a space's ``identity()`` would be if it had no prices and no budget."""
+    kept = {k: v for k, v in description.items() if k not in ("costs", "mark_costs", "max_cost")}
+    if "parts" in kept:
+        kept["parts"] = [[name, without_prices(part)] for name, part in kept["parts"]]
+    return kept | {"costs": None, "max_cost": None} if kept["kind"] == "subsets" else kept
 
 
 @dataclass(frozen=True, eq=False)

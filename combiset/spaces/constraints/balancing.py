@@ -88,7 +88,8 @@ class Balance:
         for slopes in self._slopes.T[:r]:
             for g, h in itertools.combinations(np.flatnonzero(slopes), 2):
                 ways.append(alone[g] / slopes[g] - alone[h] / slopes[h])
-        return [way * np.sign(rate) for way in ways if (rate := self._rates(way)[r])]
+        raising = [way * np.sign(rate) for way in ways if (rate := self._rates(way)[r])]
+        return raising * (len(alone) - 1 or 1)  # one exchange may make room for an earlier one
 
     def _sums(self, variants: Variants) -> np.ndarray:
         return np.column_stack([r.of_variants(variants.rows, variants.alive) for r in self.rules])

@@ -111,6 +111,10 @@ def local_searches(sampler: Sampler, context: SearchContext) -> list[LocalSearch
             sites = sites_of(code)
             entering = _entering(part, sites, good, rng) if hopeful is None else hopeful
             members = neighbours(part, separation, sites, entering)
+            for rule in part_list.shared:
+                members = members[
+                    rule.admits(rule.of_variants([members[..., None]], [members >= 0]))
+                ]
             scores = _scores(part, score, sites, members, rng)
             members, scores = members[scores > -np.inf], scores[scores > -np.inf]
             if hopeful is None and not context.thorough:
