@@ -137,6 +137,12 @@ def test_members_values_may_be_keyed_by_the_name_in_any_order():
     assert told.outputs["load"].tolist() == [7, 3]
 
 
+def test_the_name_is_still_a_key_when_the_set_comes_back_rounded():
+    opt = cs.Optimizer(wells(fixed={"EW1": [330.126, 540, 100]}, size=2))
+    told = opt.tell(opt.ask().round(1), {"value": 1, "load": {2: 3, "EW1": 7}})
+    assert (told.id, told.set[0, 0], told.outputs["load"].tolist()) == (1, 330.126, [7, 3])
+
+
 @pytest.mark.parametrize("text", ["EW1 (330, 540, 100), (500, 500, 20)", "500,500,20;EW1"])
 def test_a_set_may_be_written_with_the_name(text):
     space = wells()

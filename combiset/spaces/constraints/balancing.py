@@ -122,7 +122,7 @@ class Balance:
     def _scale(self, variants: Variants) -> np.ndarray:
         """Change the marks that have a range, and give the rules' sums after it."""
         sums = self._sums(variants)
-        if not self._ranges or self._are_met(sums).all():
+        if not self._ranges or ((self._low <= sums) & (sums <= self._high)).all():
             return sums
         fall, rise = self._room(variants)
         shifts = self._shifts(sums, fall, rise)
