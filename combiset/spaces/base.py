@@ -18,6 +18,7 @@ from combiset.spaces.rounding import is_rounding
 from combiset.spaces.sampling.sampler import Sampler
 
 _ALL_SCORED = 2_000  # sets: up to here, scoring all costs no more than a local search
+_SAME_PLACE = 1e-12  # in the unit box
 
 OnePart = TypeVar("OnePart", bound=Part)
 
@@ -124,18 +125,32 @@ class Space:
         return {"size": float(len(code)), "cost": self.part_list.cost(self.blocks(code))}
 
     def known_output(self, name: str, sets: IndexedSets) -> np.ndarray | None:
-        """One of those for sets as a surrogate sees them, or None if it must be modelled.
-
-        The sets are taken to hold the fixed points.
-        """
+        """One of those for sets as a surrogate sees them, or None if it must be modelled."""
         prices = self.part_list.prices
         if name != "cost" or not prices:
             return sets.sizes.astype(float) if name == "size" else None
         of_rows = np.zeros(len(sets.points) + 1)  # the last one is for the padding
+        waived = np.zeros(len(sets))
         for k, rows, block in self._encoder.member_rows(sets.points):
             if k in prices:
                 of_rows[rows] = prices[k].of_members(block)
-        return of_rows[sets.members].sum(axis=1) - sum(each.waived for each in prices.values())
+                if prices[k].waived:
+                    waived += prices[k].of_place * self._count_fixed(k, rows, sets)
+        return of_rows[sets.members].sum(axis=1) - waived
+
+    def _count_fixed(self, k: int, rows: np.ndarray, sets: IndexedSets) -> np.ndarray:
+        """How many of a part's fixed places each set holds. One that was told may lack some.
+
+        ``rows`` are that part's rows among the sets' points.
+        """
+        assert isinstance(self._encoder, MemberEncoder)
+        config = self.part_list.parts[k].config
+        fixed = self._encoder.normalize_rows(k, config.existing)[:, : config.dimension]
+        places, n_fixed_there = np.unique(fixed, axis=0, return_counts=True)
+        is_there = np.zeros((len(sets.points) + 1, len(places)), dtype=bool)
+        offsets = sets.points[rows, None, : config.dimension] - places
+        is_there[rows] = (np.abs(offsets) <= _SAME_PLACE).all(axis=2)
+        return np.minimum(is_there[sets.members].sum(axis=1), n_fixed_there).sum(axis=1)
 
     def accepts(self, code: Code) -> bool:
         """The verdict of the user's predicate alone."""

@@ -39,9 +39,8 @@ class PointSets(SpaceOfOneKind[PointPart]):
             limit. Equal ends fix the sum.
         fixed: points that every set holds, such as wells that exist; they count in the size. Each
             gives its coordinates, and then either no marks or all, with None for a mark that is
-            still to be chosen. ``{name: point}`` names them, and so does the column ``id`` of a
-            data frame. They may lie outside the bounds, the region and the marks' ranges, and
-            inside ``keep_out``.
+            still to be chosen. ``{name: point}`` names them. They may lie outside the bounds, the
+            region and the marks' ranges, and inside ``keep_out``.
         keep_out: a polygon in any form that ``region`` takes, or a list of them, that holds no
             point.
         crs: the reference system of the coordinates, such as ``"EPSG:25832"``; by default the

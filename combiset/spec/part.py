@@ -4,7 +4,7 @@ A new space and an amendment take the same way from files and columns to argumen
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, cast
@@ -12,7 +12,7 @@ from typing import Any, cast
 import numpy as np
 
 from combiset.errors import InputError
-from combiset.options import only_options, option
+from combiset.options import DIALECT_OPTIONS, only_options, option
 from combiset.spaces import PointSets, Space, Subsets
 from combiset.spaces.config.base import PartConfig
 from combiset.spaces.config.points import FixedPoint, PointConfig
@@ -34,6 +34,7 @@ _FOR_SITES = (
 )
 # A site that is listed again is the same if it lies within this share of the sites' extent.
 _SAME_PLACE = 1e-6
+_SAVE_AS_POINTS = "save it as a GIS file, or as CSV with the columns id and x and y, or lon and lat"
 
 
 @dataclass(frozen=True)
@@ -115,6 +116,7 @@ class StatedPart:
         ours = Reference.of(old)
         said = ours.overruled(self.reading["geographic"], self.reading["crs"])
         has_file = ("sites" if isinstance(old, SiteConfig) else "region") in self._stated()
+        has_file |= any(isinstance(entry, Path) for entry in self.given.get("fixed") or ())
         if ours.system is None:
             # A file in degrees says nothing about the plane on which the study lies.
             return ours if old.dimension == 0 or (has_file and said.geographic) else said
@@ -154,16 +156,17 @@ class StatedPart:
         self, path: Path, like: Any, marks: dict[str, Any], size: tuple[int, int]
     ) -> list[FixedPoint]:
         """The fixed points of a file. The reading options serve it, unless a region took them."""
-        ours, options = Reference.of(like), {} if "region" in self._stated() else self.reading
-        names: dict[str, Any] = {"coords": options.get("coords") or True}
-        names |= {
-            key: options[key] for key in ("id_column", "geographic", "angles") if key in options
-        }
-        listed = read_sites(path, dialect=self.dialect, **names)
+        options: dict[str, Any] = {**self.reading, "coords": self.reading["coords"] or True}
+        dialect, reaching = self.dialect, [*options, *DIALECT_OPTIONS]
+        if "region" in self._stated():
+            dialect, options = replace(dialect, layer=None, sheet=None, header_line=None), {}
+            reaching = ["encoding", "separator", "decimal"]
+        with only_options(reaching, _SAVE_AS_POINTS) as completed:
+            listed = read_sites(path, dialect=dialect, **options)
+            places = self._in_system(listed, len(like.bounds), Reference.of(like), "fixed points")
         self.notes.append(f"{path} has the fixed points, {describe_sites(listed)}")
-        self.notes.extend(f"{path}: {note}" for note in listed.notes)
+        self.notes.extend(f"{path}: {completed(note)}" for note in listed.notes)
         self.notes.extend(f"{path}: skipped line {r.line} ({r.reason})" for r in listed.skipped)
-        places = self._in_system(listed, len(like.bounds), ours, "fixed points")
         return listed_points(listed, places, marks, size[1], self.notes)
 
     def _for_sites(
@@ -278,8 +281,10 @@ class StatedPart:
         return places
 
 
-def with_other_side(given: Ends, kept: Ends | None) -> Any:
-    """A new bound leaves the other side of its limit as it was."""
+def with_other_side(given: Ends | None, kept: Ends | None) -> Any:
+    """A new bound leaves the other side of its limit as it was. None lifts both."""
+    if given is None:
+        return None
     low, high = kept or (None, None)
     return low if given[0] is None else given[0], high if given[1] is None else given[1]
 

@@ -97,6 +97,17 @@ def describe_sites(sites: SiteList) -> str:
     return f"{len(sites.ids)} sites" + (f": {roles}" if roles else "")
 
 
+def without_cells(sites: SiteList, column: str, cells: Sequence[str]) -> SiteList:
+    """The list without the sites that have one of these cells in the column."""
+    rows = [row for row, cell in enumerate(sites.texts(column)) if cell not in cells]
+    return replace(
+        sites,
+        ids=[sites.ids[row] for row in rows],
+        coords=None if sites.coords is None else sites.coords[rows],
+        _table=replace(sites._table, rows=[sites._table.rows[row] for row in rows]),
+    )
+
+
 def _id_merit(table: Table, column: int) -> int:
     name = table.names[column]
     if _NOT_SITES.intersection(words(name)):

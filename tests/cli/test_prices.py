@@ -127,6 +127,49 @@ def test_amend_changes_prices_and_names_and_lifts_the_fixed_points(cli):
     assert not len(space_of().fixed)
 
 
+def test_none_lifts_a_price_a_budget_and_a_total(cli):
+    cli(f"init s.h5 {WELLS} --max-cost 150 --total rate<=200")
+    cli("amend s.h5 --max-cost none --cost none --total rate=none")
+    space = space_of()
+    assert (space.max_cost, space.costs, space.totals) == (None, None, {})
+    assert "not a number" in cli.attempt("amend s.h5 --max-cost 1,5").err
+    Path("field.toml").write_text(SPEC)
+    cli("init t.h5 --spec field.toml --model random")
+    cli("amend t.h5 --max-cost none --total rate=none")
+    cli("amend t.h5 --part drain --cost none")
+    space = space_of("t.h5")
+    assert (space.max_cost, space.totals, space.parts["drain"].config.costs) == (None, {}, None)
+
+
+def test_the_simulators_file_has_the_names_in_its_last_column(cli):
+    cli(f"init s.h5 {WELLS} --size 2")
+    Path("keep.py").write_text(
+        "import shutil, sys; shutil.copy(sys.argv[1], 'seen.csv'); print('flow = 120')"
+    )
+    cli(f"run s.h5 --evals 1 -- {sys.executable} keep.py {{file}}")
+    header, fixed, new = Path("seen.csv").read_text().splitlines()
+    assert (header, fixed, new[-2:]) == ("x,y,rate,id", "330.0,540.0,100.0,EW1", ",2")
+
+
+def test_a_blank_does_not_change_how_the_other_marks_of_fixed_points_are_read(cli):
+    Path("old.csv").write_text("id;x;y;rate\n1;330,5;540;1.200\nB;500;420,5;\n")
+    assert "may mean 1.2 or 1200" in cli.attempt(f"init s.h5 {FIELD} --fixed old.csv").err
+    cli(f"init s.h5 {FIELD} --fixed old.csv --decimal ,")
+    stored = space_of().to_dict()
+    assert stored["fixed"] == [[330.5, 540, 1200], [500, 420.5, None]]
+    assert stored["fixed_names"] == [None, "B"]
+
+
+def test_the_reading_flags_reach_the_file_of_fixed_points(cli):
+    Path("south.csv").write_text("id,longitude,latitude\nEW1,9,50\n")
+    cli("init s.h5 --bounds 8:10,-51:-49 --geographic --size 2 --fixed south.csv --hemisphere S")
+    assert space_of().fixed.tolist() == [[9, -50]]
+    Path("utm.csv").write_text("id,x,y\nEW1,500000,5538630.7\n")
+    assert "give --crs" in cli.attempt("amend s.h5 --fixed utm.csv").err
+    assert "nothing was read" not in cli("amend s.h5 --fixed utm.csv --crs EPSG:25832").err
+    assert space_of().fixed.tolist() == [pytest.approx([9, 50])]
+
+
 def test_the_advice_on_a_price_for_each_choice_can_be_followed(cli):
     init = f"init s.h5 {FIELD} --mark type=steel,pvc {GOAL}"
     advice = cli.attempt(f"{init} --mark-cost type=3").err.partition("as in ")[2].strip()

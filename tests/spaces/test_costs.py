@@ -1,5 +1,6 @@
 """Known costs, and fixed points that have names and lie anywhere."""
 
+import itertools
 import json
 
 import numpy as np
@@ -94,7 +95,7 @@ def test_bad_prices_and_names_are_refused(arguments, message):
         {"EW1": [330, 540, 100]},
         {"EW1": {"y": 540, "x": 330, "rate": 100}},
         [{"id": "EW1", "x": 330, "y": 540, "rate": 100}],
-        pd.DataFrame({"rate": [100], "id": ["EW1"], "x": [330], "y": [540], "owner": ["us"]}),
+        pd.DataFrame({"rate": [100], "x": [330], "y": [540]}, index=["EW1"]).to_dict("index"),
     ],
 )
 def test_a_fixed_points_name_is_its_id_and_is_stored(fixed):
@@ -106,9 +107,50 @@ def test_a_fixed_points_name_is_its_id_and_is_stored(fixed):
     ]
 
 
-def test_row_numbers_in_a_table_are_no_names():
-    table = pd.DataFrame({"id": [1, 2], "x": [330, 340], "y": [540, 540]})
-    assert "fixed_names" not in wells(fixed=table).to_dict()
+@pytest.mark.parametrize("ids", [["EW1", "EW2"], ["old", "old"], [pd.NA, 101]])
+def test_a_data_frames_ids_change_no_space_so_that_its_stored_studies_go_on(ids):
+    table = pd.DataFrame({"id": ids, "x": [430, 440], "y": [540, 540]})
+    assert wells(fixed=table).to_dict() == wells(fixed=[[430, 540], [440, 540]]).to_dict()
+
+
+def test_a_choice_that_is_a_number_may_be_spelt_in_any_way():
+    space = cs.PointSets(
+        BOX, 1, marks={"bore": [4, 6.5]}, mark_costs={"bore": {"4.0": 1, "6.50": 9}}
+    )
+    assert space.mark_costs == {"bore": {"4": 1, "6.5": 9}}
+
+
+@pytest.mark.parametrize("as_part", [False, True])
+def test_the_search_sees_the_cost_of_sets_that_lack_fixed_points(as_part):
+    space = wells(fixed=[[330, 540, 100], [400, 300], [400, 300]], size=(3, 6))
+    rows = [[330, 540, 50], [400, 300, 10], [400, 300, 20], [400, 300, 30], [500, 500, 10]]
+    sets = [list(each) for p in range(1, 6) for each in itertools.combinations(rows, p)]
+    if as_part:
+        space = cs.Combined({"a": cs.PointSets(BOX, 1, costs=3), "b": space})
+        sets = [{"a": [[400, 300]], "b": each} for each in sets]
+    seen = space.known_output("cost", space.normalize(list(map(space.encode, sets))))
+    assert np.allclose(seen, [cost(space, each) for each in sets])
+
+
+def test_a_told_set_holds_a_fixed_point_that_a_spreadsheet_has_rounded():
+    space = wells(fixed={"EW1": [430.126, 540.77, 41.667]})
+    opt = cs.Optimizer(space, objective="cost", limits={"load": (None, 20)})
+    rounded = [[430.1, 540.8, 41.7], [430.11, 400, 20]]
+    for _ in range(2):
+        told = opt.tell(rounded, {"load": [7, 3]})
+        assert (told.id, told.set.tolist()) == (1, [[430.11, 400, 20], [430.126, 540.77, 41.667]])
+        assert told.outputs["load"].tolist() == [3, 7]
+        assert "rounded" in told.note
+    assert opt.result().best_value == 25 + (20 + 41.667) / 2
+    queued = opt.queue([[430.1, 540.8, 41.7], [600, 400, 20]])
+    assert queued.set[0].tolist() == [430.126, 540.77, 41.667]
+
+
+@pytest.mark.parametrize("near", [[500, 500, 40], [510, 490.2, 40], [510, 490, 41]])
+def test_another_point_near_a_fixed_one_stays_as_it_was_told(near):
+    opt = cs.Optimizer(wells(fixed={"EW1": [510, 490, 40]}))
+    told = opt.tell([near, [700, 400, 20]], 1.0)
+    assert (told.set[0].tolist(), told.note) == (near, "")
 
 
 def test_what_is_not_used_is_not_stored():

@@ -14,7 +14,7 @@ from combiset.cli.flags.goal import (
     parse_units,
 )
 from combiset.cli.flags.shared import ColumnFlags, FileFlags, Json, Many, Study
-from combiset.cli.flags.space import PartFlags, parse_totals
+from combiset.cli.flags.space import PartFlags, parse_max_cost, parse_totals
 from combiset.cli.printing import note, note_reading, say, say_json
 from combiset.errors import InputError
 from combiset.predicate import load_predicate
@@ -72,10 +72,22 @@ def _shared_changes(space: "Space", rules: PartFlags) -> dict[str, Any]:
     kept, totals = getattr(space, "totals", {}), parse_totals(rules.total or [])
     changes = {
         "min_distance": rules.min_distance,
-        "max_cost": rules.max_cost,
+        "max_cost": parse_max_cost(rules.max_cost),
         "totals": {k: with_other_side(ends, kept.get(k)) for k, ends in totals.items()} or None,
     }
     return {name: value for name, value in changes.items() if value is not None}
+
+
+def _without_lifted(rules: PartFlags, has_sites: bool) -> tuple[PartFlags, dict[str, Any]]:
+    """The flags without those that say none, and the changes that lift their rules."""
+    names = ["region", "keep_out", "max_cost"]
+    if not has_sites:
+        names.append("fixed")
+    if not rules.sites:  # beside a list, it names a column
+        names.append("cost")
+    lifted = {name: None for name in names if getattr(rules, name) in ("none", ["none"])}
+    changes: dict[str, Any] = {"costs" if name == "cost" else name: None for name in lifted}
+    return replace(rules, **lifted), changes
 
 
 def _space_changes(
@@ -87,21 +99,16 @@ def _space_changes(
     if is_for_all and rules == shared:
         if columns.names_a_system:
             note("Note: the reference system was left as it is; name its kind with --part")
-        return _shared_changes(space, shared)
+        shared, lifted = _without_lifted(shared, has_sites=False)
+        return _shared_changes(space, shared) | lifted
     if kind not in space.parts:
         if "" in space.parts:
             raise InputError("this study has one kind of member; leave out --part")
         raise InputError(f"say which kind changes, with --part and one of {', '.join(space.parts)}")
     old = space.parts[kind].config
-    lifted: dict[str, Any] = {}
-    if rules.region == "none":
-        lifted["region"] = None
-    if rules.keep_out == ["none"]:
-        lifted["keep_out"] = None
-    if rules.fixed == ["none"] and not space.parts[kind].is_sites:
-        lifted["fixed"] = None
+    rules, lifted = _without_lifted(rules, space.parts[kind].is_sites)
     columns, labels = replace(columns, no_coords=old.dimension == 0), getattr(old, "labels", ())
-    with replace(rules, **lifted).stated(columns, file, labels, allow) as stated:
+    with rules.stated(columns, file, labels, allow) as stated:
         changes = stated.changes(old) | lifted
     return {"parts": {kind: changes}} if kind else changes
 
@@ -170,8 +177,8 @@ def amend(
     """Change the sites, the size, a rule or the goal, and keep every evaluation.
 
     The flags are those of init. --sites, --feature, --include, --exclude and --keep-out add to what
-    the study has, and the others replace it. The value none lifts --keep-out, --region or --fixed.
-    --summary NAME=none makes a series an ordinary output again.
+    the study has, and the others replace it. The value none lifts --keep-out, --region, --fixed,
+    --cost or --max-cost. NAME=none lifts a --total, a --mark-cost or a --summary.
     """
     from combiset.optimizer import Optimizer
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
+from typer import BadParameter, Option
 
 from combiset.cli.flags.goal import parse_limits
 from combiset.cli.flags.shared import ColumnFlags, FileFlags, Many
@@ -17,6 +17,14 @@ from combiset.errors import InputError
 
 if TYPE_CHECKING:
     from combiset.spec.part import StatedPart
+
+
+def _sum_or_none(text: str | None) -> str | None:
+    try:
+        parse_max_cost(text)
+    except ValueError:
+        raise BadParameter(f"{text!r} is not a number, such as 2500.5") from None
+    return text
 
 
 @dataclass(frozen=True)
@@ -62,7 +70,9 @@ class PartFlags(SpaceFlags):
         Many,
         Option(metavar="MARK=PRICE", help="Per unit; or MARK=A:PRICE,B:PRICE. Repeatable."),
     ] = None
-    max_cost: Annotated[float | None, Option(metavar="SUM", help="The most a set may cost.")] = None
+    max_cost: Annotated[
+        str | None, Option(metavar="SUM", callback=_sum_or_none, help="The most a set may cost.")
+    ] = None
     group: Annotated[str | None, Option(metavar="COLUMN", help="Each site's group.")] = None
     at_least: Annotated[
         Many, Option(metavar="[GROUP=]N", help="Fewest from that group, or from each. Repeatable.")
@@ -105,7 +115,7 @@ class PartFlags(SpaceFlags):
             "min_distance": self.min_distance,
             "costs": self.cost,
             "mark_costs": parse_mark_costs(self.mark_cost or []),
-            "max_cost": self.max_cost,
+            "max_cost": parse_max_cost(self.max_cost),
             "groups": self.group,
             "group_limits": parse_group_limits(self.at_least, self.at_most),
             "keep_out": self.keep_out,
@@ -160,10 +170,17 @@ def parse_marks(texts: list[str]) -> dict[str, Any]:
     return marks
 
 
-def parse_totals(texts: list[str]) -> dict[str, tuple[float | None, float | None]]:
-    """As limits are written, and ``rate=500`` for an exact sum."""
+def parse_max_cost(text: str | None) -> float | None:
+    return None if text is None or text == "none" else float(text)
+
+
+def parse_totals(texts: list[str]) -> dict[str, tuple[float | None, float | None] | None]:
+    """As limits are written, ``rate=500`` for an exact sum, and ``rate=none`` for no total."""
     exact = r"^([^<>=]+)==?([^<>=]+)$"
-    return parse_limits([re.sub(exact, r"\2<=\1<=\2", text) for text in texts], "--total")
+    lifted = [text for text in texts if re.fullmatch(r"[^<>=]+=\s*none", text)]
+    limits = [re.sub(exact, r"\2<=\1<=\2", text) for text in texts if text not in lifted]
+    names = (text.partition("=")[0].strip() for text in lifted)
+    return {**dict.fromkeys(names), **parse_limits(limits, "--total")}
 
 
 def parse_mark_costs(texts: list[str]) -> dict[str, Any]:

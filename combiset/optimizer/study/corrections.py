@@ -97,6 +97,7 @@ def queue(study_state: StudyState, sets: Sequence[Any]) -> list[Evaluation]:
 
 def _queue_one(problem: StudyProblem, draft: Draft, code: Code) -> Record:
     space = problem.space
+    code = space.part_list.with_exact_fixed(code)
     if why := space.violation(code):
         raise InputError(
             f"the set breaks a rule: {why}; correct it, change the rule with `amend`, or evaluate "

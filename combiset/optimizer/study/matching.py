@@ -29,6 +29,7 @@ from combiset.store.records import WITHDRAWN, Correction, Draft, Outputs, Record
 
 _LONGEST_REASON = 2000
 _AWAITED = ("pending", "queued")
+_WAS_ROUNDED = "a fixed point was told rounded, and is stored with all its digits"
 
 
 @dataclass(frozen=True, eq=False)
@@ -204,7 +205,11 @@ class ResultMatcher:
                 is_twin = _shares_numbers(record, result) and self._stands_for(result, record)
                 if is_twin and _agrees(record, aligned := _as_asked(result, record)):
                     return self._complete(record, aligned)
-        return self._append(result)
+        exact = self._space.part_list.with_exact_fixed(result.code)
+        if self._options.run or np.array_equal(exact, result.code):
+            return self._append(result)
+        note = storable("; ".join(filter(None, [_WAS_ROUNDED, result.note])))
+        return self._tell_set(replace(_as_asked(result, Record(0, exact)), note=note))
 
     def _repeated(self, same: list[Record], result: Record) -> Record | None:
         for record in same:

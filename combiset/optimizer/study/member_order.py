@@ -12,7 +12,6 @@ import numpy as np
 
 from combiset.goals.by_label import MemberKey, member_keys
 from combiset.spaces import Code, Member, Space
-from combiset.spaces.rounding import is_rounding
 from combiset.store.columns import unwrapped
 from combiset.store.entries import SeriesEntries
 from combiset.store.records import Outputs
@@ -62,25 +61,21 @@ def in_code_order(
 def written_members(space: Space, a_set: Any) -> list[MemberKey]:
     """The members' keys, in the order of ``a_set`` as written."""
     code = space.encode(a_set)
-    members = _with_rounded_names(space, space.members(code))
+    members = _with_rounded_names(space, code)
     order = space.positions(space.decode(code))[np.argsort(space.positions(a_set))]
     # A point without a name goes by its number as written.
     pairs = zip((members[k] for k in order), members, strict=True)
     return member_keys(m if m.is_named else replace(m, id=there.number) for m, there in pairs)
 
 
-def _with_rounded_names(space: Space, members: list[Member]) -> list[Member]:
-    """A fixed point keeps its name after a trip through a spreadsheet has rounded it."""
-    members = list(members)
+def _with_rounded_names(space: Space, code: Code) -> list[Member]:
+    """The members, where a fixed point keeps its name although a spreadsheet has rounded it."""
+    members, blocks = space.members(code), space.blocks(code)
     for k, part in space.part_list.point_parts.items():
-        held, extents = {m.id for m in members if m.part == k}, part.extents[: part.dimension]
-        for point in (p for p in part.config.fixed if p.name and p.name not in held):
-            for i, member in enumerate(members):
-                if member.part != k or member.is_named:
-                    continue
-                if is_rounding(np.array([member.place]), np.array([point.place]), extents):
-                    members[i] = replace(member, id=str(point.name))
-                    break
+        first, rows = sum(map(len, blocks[:k])), part.rows_at_fixed_places(blocks[k], part.extents)
+        for point, row in zip(part.config.fixed, rows.tolist(), strict=True):
+            if point.name and row >= 0:
+                members[first + row] = replace(members[first + row], id=point.name)
     return members
 
 

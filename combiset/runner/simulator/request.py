@@ -30,6 +30,8 @@ class Request:
             "members": members,
         }
         columns = space.member_columns
+        if "id" not in columns and any(member.is_named for member in space.members(code)):
+            columns.append("id")  # last, so that giving a point a name moves no other column
         rows = [list(map(member.get, columns)) for member in members]
         return cls(id, message, [columns, *rows], formatting.as_argument(space, code), is_check)
 

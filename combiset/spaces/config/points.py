@@ -46,12 +46,8 @@ def read_fixed(
                 "put a single point in a list, and columns in a data frame"
             )
         names, given = list(given), list(given.values())
-    elif containers.is_frame(given):
-        if "id" in given.columns and "id" not in columns:
-            names = names_in_table(given["id"].tolist(), largest_size)
-            given = given.drop(columns="id")
-        if set(axes) <= set(given.columns):
-            given = given.filter(columns).to_dict("records")
+    elif containers.is_frame(given) and set(axes) <= set(given.columns):
+        given = given.filter(columns).to_dict("records")
     given = containers.in_column_order(given, columns, geographic)
     if not np.iterable(given):
         given = [] if given is None else [given]
@@ -63,12 +59,6 @@ def read_fixed(
     return tuple(points)
 
 
-def names_in_table(ids: Sequence[Any], largest_size: int) -> list[str | None]:
-    """The names that a table's ids give. A blank gives none, and nor does a mere row number."""
-    names = [None if cell != cell or not str(cell).strip() else _read_name(cell) for cell in ids]
-    return [None if name and _is_a_number_of(name, largest_size) else name for name in names]
-
-
 def _read_name(given: Any) -> str | None:
     if given is None:
         return None
@@ -78,7 +68,8 @@ def _read_name(given: Any) -> str | None:
     return name
 
 
-def _is_a_number_of(name: str, largest_size: int) -> bool:
+def is_a_member_number(name: str, largest_size: int) -> bool:
+    """Whether a point without a name could go by this one."""
     return name.isdecimal() and int(name) <= largest_size
 
 
@@ -86,7 +77,7 @@ def _check_names(names: list[str], largest_size: int) -> None:
     for name in names:
         if names.count(name) > 1:
             raise InputError(f"two fixed points are called {name!r}; give each its own name")
-        if _is_a_number_of(name, largest_size):
+        if is_a_member_number(name, largest_size):
             raise InputError(
                 f"a fixed point is called {name!r}, but the other points are numbered up to "
                 f"{largest_size}; give it a name such as 'P{name}'"

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -34,10 +35,10 @@ def _read_mark_cost(mark: Mark, given: Any) -> MarkCost:
         return _read_price(given, mark.name)
     if not mark.choices:
         raise InputError(f"mark {mark.name} has no choices; give one price, for a unit of it")
-    texts = list(map(_choice_text, mark.choices))
+    texts = [_choice_text(choice, mark) for choice in mark.choices]
     prices = {}
     if isinstance(given, Mapping):
-        prices = {_choice_text(choice): price for choice, price in given.items()}
+        prices = {_choice_text(choice, mark): price for choice, price in given.items()}
     if not prices.keys() >= set(texts):
         example = option("mark_costs", {mark.name: dict.fromkeys(texts, 1)})
         raise InputError(f"mark {mark.name} needs a price for each choice, as in {example}")
@@ -49,8 +50,12 @@ def _read_mark_cost(mark: Mark, given: Any) -> MarkCost:
     return {text: _read_price(prices[text], f"{mark.name} {text}") for text in texts}
 
 
-def _choice_text(choice: Any) -> str:
-    return choice if isinstance(choice, str) else str(choice).removesuffix(".0")
+def _choice_text(choice: Any, mark: Mark) -> str:
+    """A choice that is a number has one text, however it is spelt."""
+    if not mark.n_texts:
+        with suppress(TypeError, ValueError):
+            return str(float(choice)).removesuffix(".0")
+    return str(choice)
 
 
 def _read_price(given: Any, name: str) -> float:

@@ -144,6 +144,13 @@ class PartList:
             code[kinds == k, 1 : 1 + block.shape[1]] = block
         return canonical(code)
 
+    def with_exact_fixed(self, code: Code) -> Code:
+        """The code with the fixed points in place of close roundings of them."""
+        blocks = self.blocks(code)
+        for k, part in self.point_parts.items():
+            blocks[k] = part.with_exact_fixed(blocks[k])
+        return self.join(blocks)
+
     def cost(self, blocks: Sequence[np.ndarray]) -> float:
         """What the set of these blocks costs."""
         return math.fsum(prices.of_set(blocks[k]) for k, prices in self.prices.items())

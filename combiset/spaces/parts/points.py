@@ -9,16 +9,20 @@ import numpy as np
 from combiset.errors import InputError
 from combiset.sets import as_points
 from combiset.spaces.config.points import PointConfig
+from combiset.spaces.constraints.fixed import find_anchors
 from combiset.spaces.constraints.predicate import Predicate
 from combiset.spaces.inputs import containers
 from combiset.spaces.inputs.values import Label, read_cells, read_number
 from combiset.spaces.marks import Mark
 from combiset.spaces.parts.base import Part
+from combiset.spaces.rounding import is_rounding
 
 if TYPE_CHECKING:
     from combiset.spaces.areas.polygons import SamplingArea
 
 _OUTLINE = 65  # places along the diagonal of the box
+# One rounded point is weaker evidence than a whole rounded set is, so it must lie closer.
+_CLOSER = 0.1
 
 
 class PointPart(Part):
@@ -84,6 +88,30 @@ class PointPart(Part):
     ) -> tuple[Label, dict[str, Any]]:
         name = None if anchor is None else self.config.fixed[anchor].name
         return name or number, {}
+
+    def rows_at_fixed_places(self, block: np.ndarray, extents: np.ndarray) -> np.ndarray:
+        """For each fixed point, the row that is at its place or at a rounding of it; else -1."""
+        anchors, d = self.config.anchors, self.dimension
+        rows = find_anchors(anchors, block)
+        for anchor in np.flatnonzero(rows < 0):
+            place = anchors[[anchor], :d]
+            nearest_first = np.argsort(np.abs(block[:, :d] - place).sum(axis=1), kind="stable")
+            for row in nearest_first[~np.isin(nearest_first, rows)]:
+                if is_rounding(block[[row], :d], place, extents[:d]):
+                    rows[anchor] = row
+                    break
+        return rows
+
+    def with_exact_fixed(self, block: np.ndarray) -> np.ndarray:
+        """The block with the fixed points in place of close roundings of them."""
+        block, extents = block.copy(), _CLOSER * self.extents
+        rows = self.rows_at_fixed_places(block, extents)
+        for anchor, row in zip(self.config.anchors[rows >= 0], rows[rows >= 0], strict=True):
+            for column in np.flatnonzero(~np.isnan(anchor)):
+                told, exact = block[row, column], anchor[column]
+                if is_rounding(np.array([[told]]), np.array([[exact]]), extents[[column]]):
+                    block[row, column] = exact
+        return block
 
     def outline(self) -> np.ndarray:
         return np.linspace(self.config.bounds[:, 0], self.config.bounds[:, 1], _OUTLINE)
