@@ -160,6 +160,12 @@ def test_a_blank_does_not_change_how_the_other_marks_of_fixed_points_are_read(cl
     assert stored["fixed_names"] == [None, "B"]
 
 
+def test_a_name_in_a_file_is_checked_as_a_stored_one_will_be(cli):
+    Path("old.csv").write_text("id,x,y\n\x1b[32mEW1,500,500\n")
+    assert "give it a name" in cli.attempt(f"init s.h5 {FIELD} --fixed old.csv").err
+    assert not Path("s.h5").exists()
+
+
 def test_the_reading_flags_reach_the_file_of_fixed_points(cli):
     Path("south.csv").write_text("id,longitude,latitude\nEW1,9,50\n")
     cli("init s.h5 --bounds 8:10,-51:-49 --geographic --size 2 --fixed south.csv --hemisphere S")

@@ -94,7 +94,8 @@ def _read_point(point: Any, axes: Sequence[str], marks: Marks) -> FixedPoint:
                 f"the fixed point {point.place} does not have the {d} coordinates of the bounds; "
                 f"give {option('fixed')} again too"
             )
-        return replace(point, marks=marks.pinned(point.marks, "a fixed point", any_number=True))
+        pinned = marks.pinned(point.marks, "a fixed point", any_number=True)
+        return FixedPoint(point.place, pinned, _read_name(point.name))
     if isinstance(point, Mapping) and set(point) <= {"id", *names}:
         name = None if "id" in names else _read_name(point.get("id"))
         point = [point.get(column) for column in names]
