@@ -85,6 +85,7 @@ def run_command(
         simulator = Simulator.of(
             argv,
             Path(logs),
+            opt.goal,
             timeout=as_time_limit(timeout, "the timeout"),
             template=template,
             result=result,

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import combiset as cs
+from combiset.goals.goal import Goal
 from combiset.precompute import exhaustive_search
 from combiset.runner.simulator.objective import command_objective
 
@@ -152,7 +153,7 @@ def test_a_cache_from_when_other_lists_were_not_stored_is_still_served(tmp_path,
 
 def test_a_simulators_failure_is_passed_on_in_its_own_words():
     with (
-        command_objective([sys.executable, "-c", "exit('no licence')"], SMALL) as objective,
+        command_objective([sys.executable, "-c", "exit('no licence')"], SMALL, Goal()) as objective,
         pytest.raises(cs.EvaluationError, match=r"It said: exit.* no licence$"),
     ):
         exhaustive_search(objective, SMALL)

@@ -1,6 +1,7 @@
 import pytest
 
 from combiset import EvaluationError, InputError, Optimizer
+from combiset.goals.goal import Goal
 from combiset.runner import run_command
 from combiset.runner.simulator.output_parser import Reader
 
@@ -69,3 +70,53 @@ def test_an_output_that_only_one_set_lacks_fails_that_set(space):
     script = 'test $0 = 2 && echo "a = *****" || echo a = 1; echo b = 1'
     result = run_command(opt, ["sh", "-c", script, "{id}"], 3)
     assert [e.state for e in result.evaluations] == ["done", "failed", "done"]
+
+
+def read_series(text, name, where, tmp_path, **limits):
+    reader = Reader(Goal({name: "min"}, limits, {name: "worst"}))
+    (tmp_path / "out").write_text(text)
+    return reader.file(tmp_path / "out") if where == "file" else reader.printed(text.splitlines())
+
+
+@pytest.mark.parametrize(
+    ("name", "where", "text"),
+    [
+        ("head", "file", "head.A = 1\nhead.Old Mill = 9"),
+        ("head", "file", "head.A = 1\nhead.Well #2 = 9"),
+        ("head", "file", "head.A = 1\nhead.B = dry"),
+        ("head", "file", "step=1 head.A=1 head.B=*****"),
+        ("head", "file", "head = 9\nhead = 1"),
+        ("head", "file", "head = 1 2 3\n 9 4\nnpv = 5"),
+        ("head", "file", "head = 1 2 3\n 9"),
+        ("head", "printed", "head.A = 9\nB is near a fault\nhead.B = 1"),
+        ("head", "printed", "head.A = 9\nhead.B = 3 m\nhead.C = 1"),
+        ("head", "printed", "head = 9\nhead = 1"),
+        ("value", "printed", "9\n1"),
+        ("value", "file", "1 9\n2 1"),
+        ("value", "file", "distances\n9\n1"),
+    ],
+)
+def test_a_part_of_a_series_is_not_taken_for_the_whole(tmp_path, name, where, text):
+    with pytest.raises(InputError, match="JSON"):
+        read_series(text, name, where, tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("name", "where", "text", "read"),
+    [
+        ("head", "file", "# head.old = 3\nhead.A = 1 # m\ndone", {"head.A": 1}),
+        ("head", "printed", "head.A = 5\nagain\nhead.A = 1", {"head.A": 1}),
+        ("head", "printed", "head = 5 6\nhead = 1 2", {"head": [1, 2]}),
+        ("head", "file", "head = [1 2]\n7", {"head": [1, 2], "value": 7}),
+        ("value", "file", "9\n1", [9, 1]),
+        ("value", "file", "distances\n9 1", {"value": [9, 1]}),
+        ("value", "printed", "solving\n9 1", [9, 1]),
+    ],
+)
+def test_a_whole_series_is_read(tmp_path, name, where, text, read):
+    assert read_series(text, name, where, tmp_path) == read
+
+
+def test_a_last_number_after_a_series_is_the_value_if_the_goal_needs_one(tmp_path):
+    read = read_series("head = 1 2\n7", "head", "file", tmp_path, value=(0, None))
+    assert read == {"head": [1, 2], "value": 7}

@@ -39,7 +39,7 @@ def exhaustive(
     opt = exchange.open_to_search(study, feasible)
     seconds, goal = as_time_limit(timeout, "--timeout"), opt.goal
     with command_objective(
-        command, opt.space, timeout=seconds, template=template, result=result_file
+        command, opt.space, goal, timeout=seconds, template=template, result=result_file
     ) as objective:
         if jobs > 1:
             check_side_by_side(objective.simulator)

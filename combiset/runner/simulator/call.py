@@ -16,6 +16,7 @@ from typing import Any, Self
 import numpy as np
 
 from combiset.errors import InputError
+from combiset.goals.goal import Goal
 from combiset.goals.outcome import Outcome, as_outcome
 from combiset.optimizer.arguments import PathLike, real_path
 from combiset.runner.simulator.output_parser import Reader, last_lines
@@ -51,12 +52,14 @@ class Simulator:
     result: str | None
     keep: str
     owner: str
+    goal: Goal
 
     @classmethod
     def of(
         cls,
         argv: Sequence[str],
         logs: Path,
+        goal: Goal,
         *,
         timeout: float | None = None,
         template: PathLike | None = None,
@@ -70,7 +73,7 @@ class Simulator:
         result = None if result is None else os.fspath(result)
         model = None if template is None else _read_template(real_path(template), logs, result)
         words = check_command(argv, is_local, model)
-        return cls(words, timeout, Path.cwd(), logs, model, result, keep, uuid.uuid4().hex)
+        return cls(words, timeout, Path.cwd(), logs, model, result, keep, uuid.uuid4().hex, goal)
 
     def close(self) -> None:
         """Remove the spare copies of large files."""
@@ -165,7 +168,7 @@ class Simulator:
         return describe_status(status), status
 
     def _read(self, request: Request, result: Path | None, before: Stamp | None) -> Outcome:
-        reader = Reader()
+        reader = Reader(self.goal)
         try:
             if result is None:
                 if not (printed := last_lines(self._log(request, "stdout"))):
@@ -178,7 +181,9 @@ class Simulator:
                 with suppress(OSError):
                     shutil.copyfile(result, self._log(request, "result"))
         except InputError as error:
-            source = "its last line" if result is None else f"its result file {self.result}"
+            source = (
+                "the end of what it printed" if result is None else f"its result file {self.result}"
+            )
             return Outcome(reason=f"{source} is no value ({error})")
         return replace(outcome, remarks=reader.notes)
 

@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, ClassVar
 
+from combiset.goals.goal import Goal
 from combiset.goals.outcome import Outcome
 from combiset.runner.cache.file_states import file_state, is_ours
 from combiset.runner.simulator.call import Simulator
@@ -43,11 +44,11 @@ class CommandObjective:
 
 @contextmanager
 def command_objective(
-    argv: Sequence[str], space: Space, **settings: Any
+    argv: Sequence[str], space: Space, goal: Goal, **settings: Any
 ) -> Iterator[CommandObjective]:
     """With the settings of ``Simulator.of``. It works in a temporary folder and keeps nothing."""
     with tempfile.TemporaryDirectory(prefix="combiset-", ignore_cleanup_errors=True) as logs:
-        simulator = Simulator.of(argv, Path(logs), keep="none", **settings)
+        simulator = Simulator.of(argv, Path(logs), goal, keep="none", **settings)
         if template := simulator.template:
             # The template may be the folder in which the user works, with the cache in it.
             files = [

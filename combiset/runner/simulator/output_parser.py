@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from combiset.errors import InputError
+from combiset.goals.goal import Goal
 from combiset.tables.tabular.numbers import parse_number
 
 # Room for a series of the most entries that there may be, each with its name on a line.
@@ -35,12 +36,14 @@ def last_lines(path: Path, n_bytes: int = _TAIL_BYTES) -> list[str]:
 class Reader:
     """The reader gives a number or named outputs, or raises ``InputError`` to say why not.
 
-    ``notes`` collects, under the kind of doubt, how something doubtful was read.
+    ``notes`` collects, under the kind of doubt, how something doubtful was read. A series that
+    ``goal`` needs is read whole or not at all, since a part of it would look like the whole.
 
     >>> Reader().printed(["solving", "npv = 1.5D+01", "bhp = 250, 261.5"])
     {'npv': 15.0, 'bhp': [250.0, 261.5]}
     """
 
+    goal: Goal = field(default_factory=Goal)
     notes: dict[str, str] = field(default_factory=dict)
 
     def printed(self, lines: list[str]) -> Any:
@@ -54,7 +57,11 @@ class Reader:
             if not pairs or pairs.keys() & backwards.keys():
                 break
             backwards.update(reversed(pairs.items()))
-        return dict(reversed(backwards.items())) or self._number(last)
+        if not backwards:
+            return self._bare_series(lines) if self._needs_series("value") else self._number(last)
+        outputs = dict(reversed(backwards.items()))
+        self._check_series(lines, outputs)
+        return outputs
 
     def file(self, path: Path) -> Any:
         """One JSON value, or all its ``name = value`` lines and a number on its last."""
@@ -65,6 +72,7 @@ class Reader:
             return self._from_json(found)
         if lines[0].startswith("{"):
             raise InputError("it begins as JSON but is none; look for a stray comma or a cut end")
+        written = [line for line in lines if not _COMMENT.match(line)]
         lines = [bare for line in lines if (bare := _COMMENT.sub("", line).strip())] or lines
         outputs: dict[str, Any] = {}
         for line in lines:
@@ -72,6 +80,11 @@ class Reader:
             for name in pairs.keys() & outputs.keys():
                 self.notes["repeat"] = f"{path.name} gives {name} several times; the last counts"
             outputs |= pairs
+        self._check_series(written, outputs)
+        if self._needs_series("value") and _is_numbers(lines[-1]):
+            if all(_is_numbers(line) and len(_words(line)) == 1 for line in lines):
+                return list(map(self._number, lines))
+            return {"value": self._bare_series(lines)} | outputs
         try:
             value = self._number(lines[-1])
         except InputError:
@@ -81,6 +94,34 @@ class Reader:
         if not outputs and len(lines) > 1:
             self.notes["lines"] = f"{path.name} has several lines; the last is taken as the value"
         return {"value": value} | outputs
+
+    def _needs_series(self, name: str) -> bool:
+        return name in self.goal.summaries and name in self.goal.names
+
+    def _bare_series(self, lines: list[str]) -> float | list[float]:
+        """The series ``value``, from the last line."""
+        numbers = self._numbers(lines[-1])
+        if len(lines) > 1 and _is_numbers(lines[-2]):
+            raise InputError(f"the series seems to run over several lines; {_as_list('value')}")
+        return numbers
+
+    def _check_series(self, lines: list[str], outputs: dict[str, Any]) -> None:
+        """Refuse outputs that were read without a line that holds entries of a series."""
+        for name in filter(self._needs_series, self.goal.summaries):
+            if name not in outputs:
+                _check_entry_lines(name, lines, outputs)
+                continue
+            own = [k for k, line in enumerate(lines) if name in _assigned_names(line)]
+            is_repeated = len(own) > 1 and not isinstance(outputs[name], list)
+            if is_repeated or self._goes_on(lines[own[-1] :]):
+                raise InputError(f"{name} seems to run over several lines; {_as_list(name)}")
+
+    def _goes_on(self, lines: list[str]) -> bool:
+        """Whether the list that ends the first line is continued on the second."""
+        if len(lines) < 2 or lines[0].endswith("]") or not _is_numbers(lines[1]):
+            return False
+        is_value = len(lines) == 2 and len(_words(lines[1])) == 1 and "value" in self.goal.names
+        return not is_value
 
     def _pairs(self, line: str) -> dict[str, Any]:
         """The numbers of ``a = 1`` or ``a=1 b=2``. A name that is given a string is no output."""
@@ -98,7 +139,7 @@ class Reader:
     def _numbers(self, text: str) -> float | list[float]:
         if text.startswith("[") and text.endswith("]"):
             return [self._number(word) for word in re.split(r"[\s,;]+", text[1:-1]) if word]
-        words = re.split(r"\s*;\s*|,?\s+", text)
+        words = _words(text)
         if len(words) > 1:
             return [self._number(word) for word in words]
         try:
@@ -143,6 +184,41 @@ class Reader:
         if isinstance(entry, int | float):
             return entry
         return math.nan if entry is None else self._number(str(entry))
+
+
+def _words(text: str) -> list[str]:
+    return re.split(r"\s*;\s*|,?\s+", text)
+
+
+def _is_numbers(line: str) -> bool:
+    try:
+        Reader()._numbers(_COMMENT.sub("", line).rstrip(",; "))
+    except InputError:
+        return False
+    return True
+
+
+def _assigned_names(line: str) -> list[str]:
+    return _ASSIGNED.findall(_COMMENT.sub("", line)) if _ASSIGNED.match(line) else []
+
+
+def _as_list(name: str) -> str:
+    return f"write it on one line, as in {name} = [0.12, 0.08], or as JSON"
+
+
+def _check_entry_lines(series: str, lines: list[str], outputs: dict[str, Any]) -> None:
+    """Each entry that a line names, as in ``drawdown.MW1 = 0.12``, must be among the outputs."""
+    prefix = f"{series}."
+    for line in lines:
+        names = _assigned_names(line) if prefix in line else []
+        if line.startswith(prefix) and "=" in line:
+            names.append(line.partition("=")[0].strip())
+        if any(name.startswith(prefix) and name not in outputs for name in names):
+            raise InputError(
+                f"{line!r:.80} was not read, so {series} would lack an entry; give each entry a "
+                "plain number and a name of letters, digits, '_', '-' and '.', with no other "
+                "lines between the outputs, or write JSON"
+            )
 
 
 def _closing_json(lines: list[str]) -> Any:
