@@ -33,8 +33,11 @@ def _first_line(kind: str, version: int, body: bytes | memoryview) -> bytes:
     return line.ljust(_USER_BLOCK - 1, b"\0") + bytes([version if version >= 3 else 0])
 
 
-def read(path: Path, kind: str) -> bytes:
-    """The verified bytes of a file of this kind, in any version so far. Readers need no lock."""
+def read(path: Path, kind: str, verified: bytes = b"") -> bytes:
+    """The verified bytes of a file of this kind, in any version so far. Readers need no lock.
+
+    ``verified`` is what an earlier call gave. Comparing with it is far quicker than the checksum.
+    """
     try:
         is_readable = os.access(path, os.R_OK) and path.is_file()
         with patiently(lambda: path.open("rb")) if is_readable else path.open("rb") as file:
@@ -45,6 +48,9 @@ def read(path: Path, kind: str) -> bytes:
         raise StorageError(f"there is no {kind} at {path}; check the path or create it") from None
     except OSError as error:
         raise StorageError(f"cannot read {path} ({error.strerror}); check the path") from None
+    is_as_long = len(verified) == len(head) + len(body)
+    if is_as_long and verified.startswith(head) and verified.endswith(body):
+        return verified
     if head != _first_line(kind, version, body):
         length = re.match(rb"\S+ \S+ \d+ (\d+) ", head)
         cut = length is None or len(body) < int(length[1])

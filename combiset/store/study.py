@@ -95,8 +95,8 @@ class FileStudy:
         return True
 
     def read(self) -> Contents:
-        image = sealed.read(self.path, "study")
         known, contents = self._parsed
+        image = sealed.read(self.path, "study", known)
         if image != known:
             with sealed.parse(image) as file:
                 origin, contents = read_study(file)

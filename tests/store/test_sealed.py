@@ -66,6 +66,16 @@ def test_any_flipped_bit_is_noticed(study):
             sealed.read(study, "study")
 
 
+@pytest.mark.parametrize("position", [30, 600, -1])
+def test_damage_is_noticed_in_a_study_that_is_already_open(study, position):
+    opt = Optimizer.open(study)
+    image = bytearray(study.read_bytes())
+    image[position] ^= 1
+    study.write_bytes(image)
+    with pytest.raises(StorageError, match="damaged"):
+        opt.result()
+
+
 def test_a_study_is_ordinary_hdf5(study):
     with h5py.File(study) as file:
         assert file["evaluations/value"][()].tolist() == [1.5]
