@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import product
 from numbers import Real
 from typing import Any
 
@@ -17,6 +18,7 @@ from combiset.store.entries import SeriesEntries
 from combiset.store.records import Outputs, ShownOutputs
 
 MOST_OBJECTIVES = 4
+_BLOCK_ENTRIES = 16_000  # that are summarised at once: so many stay in the processor's cache
 _SIGNS = {"min": 1.0, "max": -1.0}
 
 Limits = Mapping[str, Ends]
@@ -61,6 +63,22 @@ class Quantity:
         if isinstance(value, SeriesEntries | Mapping):  # a series that has not been declared
             return math.nan
         return float(values.sum() if self.upper_bound is None else values.max(initial=-math.inf))
+
+    def of_history(self, told: Sequence[Outputs | None]) -> np.ndarray:
+        """``of`` for each evaluation. Series that are arrays of one length are taken together."""
+        given = [None if outputs is None else outputs.get(self.name) for outputs in told]
+        rows = [row for row, output in enumerate(given) if output is not None]
+        lengths = {len(x) if isinstance(x, np.ndarray) else 0 for x in given if x is not None}
+        if self.summary is None or len(lengths) != 1 or 0 in lengths:
+            return np.array([self.of(outputs) for outputs in told], float)
+        column = np.full(len(told), np.nan)
+        step = max(1, _BLOCK_ENTRIES // lengths.pop())
+        for start in range(0, len(rows), step):
+            block = rows[start : start + step]
+            entries = np.array([given[row] for row in block], float)
+            entries *= self.sign
+            column[block] = self.summary(entries)
+        return column
 
     def of_each(self, outputs: Columns) -> np.ndarray:
         """``of`` for very many sets, whose lists hold no NaN."""
@@ -125,6 +143,13 @@ class Goal:
         object.__setattr__(self, "objectives", _checked_objectives(self.objectives))
         object.__setattr__(self, "limits", _checked_limits(self.limits))
         object.__setattr__(self, "summaries", _checked_summaries(self.summaries))
+        for series, name in product(self.summaries, self.expected):
+            if name.startswith(f"{series}."):
+                raise InputError(
+                    f"{name!r} is the name of an entry of the series {series!r}, and so cannot be "
+                    "an output of its own; have the objective give that number under another name "
+                    f"too, such as {name.replace('.', '_')!r}, and use that"
+                )
 
     @cached_property
     def names(self) -> tuple[str, ...]:

@@ -46,5 +46,5 @@ class History:
 
     @cached_property
     def values(self) -> np.ndarray:
-        """The output ``value`` of each evaluation, NaN where there is none."""
+        """The inverse of ``of_values``. Any other objective's values are in its ``Ranking``."""
         return np.array([np.sum((o or {}).get("value", np.nan)) for o in self.outputs], float)

@@ -16,7 +16,14 @@ import numpy as np
 
 from combiset.errors import InputError
 from combiset.goals.goal import Goal, entry_text
-from combiset.goals.series import MOST_ENTRIES, aligned, as_declared, departure, some_of
+from combiset.goals.series import (
+    MOST_ENTRIES,
+    aligned,
+    as_declared,
+    departure,
+    some_of,
+    without_undeclared,
+)
 from combiset.options import option
 from combiset.spaces import Code, Space
 from combiset.store.columns import ABSENT, NUMBER, PER_MEMBER, Columns
@@ -75,16 +82,16 @@ class Judge:
         """As the user gets them. Numbers by name are left out until the goal knows of them."""
         return {
             name: output.as_given() if isinstance(output, SeriesEntries) else output
-            for name, output in outputs.items()
-            if name in self.goal.expected or not isinstance(output, SeriesEntries)
+            for name, output in without_undeclared(outputs, self.goal).items()
         }
 
     def remarks(self, outputs: Outputs) -> list[str]:
         """What to note about the outputs that ``shown`` leaves out."""
+        shown = without_undeclared(outputs, self.goal)
         return [
             f"{name} was given by names, and is left out unless it is declared a series"
-            for name, output in outputs.items()
-            if isinstance(output, SeriesEntries) and name not in self.goal.expected
+            for name in outputs
+            if name not in shown
         ]
 
     def known(self, code: Code) -> dict[str, float]:

@@ -121,6 +121,8 @@ def _named_outcome(
             continue
         if output is None:
             notes.append(f"left out, as no numbers: {name}={_shown(given)}")
+            if name in goal.summaries:
+                notes.append("a series is one flat list or dict of numbers, so flatten a table")
         else:
             outputs[str(name)] = output
     if not outputs:

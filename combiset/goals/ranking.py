@@ -23,13 +23,13 @@ class Ranking(TableRanking):
     @classmethod
     def of(cls, space: Space, goal: Goal, history: History) -> "Ranking":
         """The space gives the size and the cost where an evaluation's outputs do not."""
-        quantities, names = goal.quantities, set(goal.names)
-        rows = []
+        names, told = set(goal.names), []
         for code, outputs in zip(history.codes, history.outputs, strict=True):
             if outputs is not None and not names <= outputs.keys():
                 outputs = {**space.known_outputs(code), **outputs}
-            rows.append([quantity.of(outputs) for quantity in quantities])
-        return cls(goal, np.array(rows, float).reshape(-1, len(quantities)), space, history)
+            told.append(outputs)
+        table = np.column_stack([quantity.of_history(told) for quantity in goal.quantities])
+        return cls(goal, table, space, history)
 
     def until(self, n: int) -> "Ranking":
         """The ranking of the first ``n`` evaluations."""

@@ -8,6 +8,7 @@ from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
 
+from combiset.goals.by_label import MemberKey, by_label
 from combiset.goals.goal import Goal
 from combiset.store.entries import SeriesEntries
 from combiset.store.records import Outputs
@@ -44,18 +45,49 @@ def as_declared(given: Outputs, goal: Goal) -> Outputs:
         if all(isinstance(output, float) for output in given.values()):
             return {"value": SeriesEntries(np.array(list(given.values())), tuple(given))}
         return outputs
-    for name in sorted(goal.summaries.keys() - given.keys(), key=len, reverse=True):
-        _gather(outputs, name, goal.expected)
+    for name in goal.summaries:
+        if name not in given:
+            _gather(outputs, name)
     return outputs
 
 
-def _gather(outputs: Outputs, name: str, own_outputs: Collection[str]) -> None:
+def _gather(outputs: Outputs, name: str) -> None:
     """Make one series of the numbers that are named like ``drawdown.MW1``."""
     prefix = f"{name}."
-    keys = [key for key in outputs if key.startswith(prefix) and key not in own_outputs]
+    keys = [key for key in outputs if key.startswith(prefix)]
     if keys and all(isinstance(outputs[key], float) for key in keys):
         numbers = np.array([outputs.pop(key) for key in keys])
         outputs[name] = SeriesEntries(numbers, tuple(key.removeprefix(prefix) for key in keys))
+
+
+def as_ordinary(outputs: Outputs, name: str, goal: Goal, members: Sequence[MemberKey]) -> Outputs:
+    """The outputs as they would have been read had ``name`` not been declared a series.
+
+    Its entries become outputs of their own if the goal needs one, or else the members' numbers if
+    they name the members.
+    """
+    entries = outputs.get(name)
+    if not isinstance(entries, SeriesEntries) or entries.names is None:
+        return outputs
+    for prefix in (f"{name}.", "") if name == "value" else (f"{name}.",):
+        names = [f"{prefix}{entry}" for entry in entries.names]
+        if not set(names).isdisjoint(goal.names):
+            others = {other: output for other, output in outputs.items() if other != name}
+            return dict(zip(names, entries.numbers.tolist(), strict=True)) | others
+    numbers = by_label(entries.as_given(), members)
+    return outputs if numbers is None else outputs | {name: np.array(numbers)}
+
+
+def without_undeclared(outputs: Outputs, goal: Goal) -> Outputs:
+    """Without the numbers by name that are only held in case they are declared a series.
+
+    Those may be anything, such as a solver's timings, so they are neither shown nor compared.
+    """
+    return {
+        name: output
+        for name, output in outputs.items()
+        if name in goal.expected or not isinstance(output, SeriesEntries)
+    }
 
 
 def aligned(entries: SeriesEntries, like: SeriesEntries, fill: bool = False) -> SeriesEntries:

@@ -41,6 +41,13 @@ def test_a_series_is_told(cli, words, kept):
     assert status["goal"]["summaries"] == {"head": "worst"}
 
 
+def test_the_best_value_is_not_called_the_highest_entry(cli):
+    cli(f"init s.h5 {GOAL} --maximize")
+    cli("ask s.h5")
+    cli("tell s.h5 1 head=[3,8,5]")
+    assert "3 (highest head, by its worst)" in cli("status s.h5").out
+
+
 def test_a_comma_is_not_guessed(cli):
     cli(f"init s.h5 {GOAL}")
     cli("ask s.h5")
@@ -62,6 +69,13 @@ def test_a_simulator_gives_a_series(cli, text, kept, to_file):
     command = "--result out.txt -- cp said.txt out.txt" if to_file else "-- cat said.txt"
     assert "head=2 " in cli(f"run s.h5 --evals 2 {command}").err
     assert outputs(cli) == [{"head": kept}] * 2
+
+
+@pytest.mark.parametrize("command", ["run s.h5 --evals 9", "exhaustive s.h5"])
+def test_a_line_that_was_not_read_fails_the_set(cli, command):
+    Path("said.txt").write_text("head.Old Mill = 9\nhead.MW2 = 2")
+    cli(f"init s.h5 {GOAL}")
+    assert "'head.Old Mill = 9' was not read" in cli.attempt(f"{command} -- cat said.txt").err
 
 
 def test_side_by_side_calls_are_compared_entry_by_entry(cli):

@@ -10,6 +10,8 @@ import pytest
 import combiset as cs
 from combiset.errors import EvaluationError, InputError
 from combiset.goals.goal import Goal
+from combiset.goals.history import History
+from combiset.goals.ranking import Ranking
 from combiset.goals.series import MOST_ENTRIES
 from combiset.goals.summary import Summary
 from combiset.precompute import exhaustive_search
@@ -354,3 +356,58 @@ def test_a_noisy_front_in_parallel_is_summarised():
         distances(e.set)["head"] for e in result.front
     ]
     assert pickle.loads(pickle.dumps(result)).best.outputs == result.best.outputs
+
+
+def test_an_entry_is_corrected_while_no_set_has_settled_the_entries():
+    opt = optimizer()
+    assert opt.tell(["a", "b"], {"head": {"x": 9, "y": None, "z": 1}}).state == "failed"
+    told = opt.tell_id(1, {"head": {"y": 2}}, replace=True)
+    assert (told.value, told.outputs) == (9, {"head": {"x": 9, "y": 2, "z": 1}})
+
+
+def test_an_entry_is_not_taken_out_of_its_series_to_be_an_output():
+    with pytest.raises(InputError, match="such as 'head_x'"):
+        optimizer(limits={"head.x": (None, 10)})
+    opt = optimizer(limits={"head_x": (None, 10)})
+    assert opt.tell(["a", "b"], {"head.x": 9, "head.y": 1, "head_x": 9}).value == 9
+
+
+@pytest.mark.parametrize(
+    ("series", "objective", "given"),
+    [
+        ("head", "head.x", {"head.x": 9, "head.y": 1}),
+        ("value", "x", {"x": 9, "y": 1}),
+        ("head", "head", {"head": {"a": 9, "b": 1}}),
+    ],
+)
+def test_a_series_that_is_undeclared_reads_as_if_it_never_was_one(series, objective, given):
+    opt = cs.Optimizer(sites(), objective=series, summaries={series: "worst"})
+    opt.tell(["b", "a"], given)
+    opt.amend(objective=objective, summaries={series: None})
+    expected = cs.Optimizer(sites(), objective=objective).tell(["b", "a"], given)
+    np.testing.assert_equal(opt.result().best.outputs, expected.outputs)
+
+
+def test_an_undeclared_dict_does_not_make_a_result_new():
+    opt = cs.Optimizer(sites())
+    for seconds in (0.31, 0.29):
+        opt.tell(["a", "b"], {"value": 1, "timing": {"solve": seconds}})
+    assert opt.result().n_done == 1
+
+
+@pytest.mark.parametrize("summary", ["mean", "sum", "worst", "cvar:0.13"])
+@pytest.mark.parametrize("lengths", [[1], [7], [5000], [3, 4]])
+def test_a_ranking_summarises_all_evaluations_as_it_would_each(summary, lengths):
+    rng = np.random.default_rng(0)
+    goal = Goal({"head": "max"}, {"head": (-1, 1)}, {"head": summary})
+    told = [{"head": rng.normal(size=rng.choice(lengths))} for _ in range(11)]
+    told[2], told[6] = None, {"other": 1.0}
+    history = History([sites().encode(["a", "b"])] * 11, told, np.zeros(11, bool))
+    each = [[quantity.of(outputs) for quantity in goal.quantities] for outputs in told]
+    np.testing.assert_array_equal(Ranking.of(sites(), goal, history).table, each)
+
+
+@pytest.mark.parametrize("head", [np.ones((3, 4)), {"MW1": [1, 2]}])
+def test_a_table_in_place_of_a_series_gets_a_remedy(head):
+    with pytest.raises(InputError, match="flatten"):
+        optimizer().tell(["a", "b"], {"head": head})

@@ -88,3 +88,13 @@ def test_the_check_of_a_cache_compares_entries_by_name(tmp_path, monkeypatch):
     for names in ("BA", "AC"):
         with pytest.warns(cs.errors.CombisetWarning, match="another problem"):
             assert served(names, "12") == 0
+
+
+def test_the_check_of_a_cache_passes_over_an_undeclared_dict(tmp_path):
+    def f(a_set):
+        import os
+
+        return {"value": sum(a_set), "timing": {"solve": int.from_bytes(os.urandom(6))}}
+
+    served = [exhaustive_search(f, SPACE, tmp_path / "c.h5").n_served for _ in range(2)]
+    assert served == [0, 10]

@@ -83,6 +83,8 @@ def _answer_rows(result: "Result") -> list[tuple[str, str]]:
     (name,) = result.goal.objectives
     if name != "value":
         kind += f" {name}"
+    if name in result.goal.summaries:  # "highest head" alone would read as its highest entry
+        kind += f", by its {result.goal.summaries[name]}"
     if result.strategy.noisy:
         kind += ", estimated"
     value = f"{result.best_value:.10g} {result.units.get(name, '')}".rstrip()

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from combiset.errors import CombisetWarning, InputError
-from combiset.goals.series import as_declared, some_of
+from combiset.goals.by_label import member_keys
+from combiset.goals.series import as_declared, as_ordinary, some_of
 from combiset.optimizer.arguments import check_space
 from combiset.optimizer.problem import StudyProblem, as_goal, as_units
 from combiset.optimizer.study.change_words import changes_in_words
@@ -165,7 +166,10 @@ def _redeclared(record: Record, old: StudyProblem, goal: Goal) -> Record:
                 "been told with its members in another order, so which number is which is no "
                 f"longer known; `drop` {record.id}, make this change, and `tell` it again"
             )
-    outputs = as_declared(in_set_order(space, code, record.outputs), goal)
+    outputs = in_set_order(space, code, record.outputs)
+    for name in old.goal.summaries.keys() - goal.summaries.keys():
+        outputs = as_ordinary(outputs, name, goal, member_keys(space.members(code)))
+    outputs = as_declared(outputs, goal)
     return replace(record, outputs=in_code_order(space, space.decode(code), outputs))
 
 

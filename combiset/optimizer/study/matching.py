@@ -13,8 +13,9 @@ import numpy as np
 
 from combiset.errors import InputError
 from combiset.goals.outcome import Outcome
-from combiset.goals.series import same_entries, updated
+from combiset.goals.series import updated
 from combiset.optimizer.problem import StudyProblem, flaw_of
+from combiset.optimizer.study.agreement import Agreement
 from combiset.optimizer.study.member_order import (
     asked_order,
     has_lists,
@@ -84,6 +85,7 @@ class ResultMatcher:
     def __init__(self, problem: StudyProblem, draft: Draft, options: TellOptions) -> None:
         self._problem, self._draft, self._options = problem, draft, options
         self._space, self._records = problem.space, draft.records
+        self._agreement = Agreement(problem.goal)
 
     def tell_all(self, observations: Sequence[Observation]) -> list[Record]:
         """A run's sets fail if they lack an output that others gave. A user may yet tell it."""
@@ -156,7 +158,7 @@ class ResultMatcher:
         if record.state == "failed":
             return self._settle(record, result)
         for other in (record, *self._same_set(record)):
-            if _agrees(other, result):
+            if self._agreement.agrees(other, result):
                 return self._complete(other, result)
         return self._append(result)
 
@@ -166,7 +168,7 @@ class ResultMatcher:
             # It was dropped while it ran: what was paid for is kept, and does not count.
             settled = self._settle(record, result)
             return self._put(replace(settled, state=record.state, note=record.note, excused=False))
-        if self._options.in_bulk and _repeats(record, result):
+        if self._options.in_bulk and self._agreement.repeats(record, result):
             return record
         return self._tell_set(result)
 
@@ -175,9 +177,14 @@ class ResultMatcher:
         if not self._options.in_bulk or self._options.replace:
             return None
         same = self._same_set(result)
-        if any(r.state not in WITHDRAWN and _repeats(r, result) for r in (*counting, *same)):
+        if any(
+            r.state not in WITHDRAWN and self._agreement.repeats(r, result)
+            for r in (*counting, *same)
+        ):
             return None
-        return next((r for r in same if r.state in WITHDRAWN and _repeats(r, result)), None)
+        return next(
+            (r for r in same if r.state in WITHDRAWN and self._agreement.repeats(r, result)), None
+        )
 
     def _tell_set(self, result: Record) -> Record:
         same = self._same_set(result)
@@ -202,8 +209,10 @@ class ResultMatcher:
         if result.state == "done" and not self._problem.strategy.noisy:
             for record in self._records:
                 # Comparing the numbers first spares most of the slower tests for rounding.
-                is_twin = _shares_numbers(record, result) and self._stands_for(result, record)
-                if is_twin and _agrees(record, aligned := _as_asked(result, record)):
+                is_twin = self._agreement.shares_numbers(record, result) and self._stands_for(
+                    result, record
+                )
+                if is_twin and self._agreement.agrees(record, aligned := _as_asked(result, record)):
                     return self._complete(record, aligned)
         exact = self._space.part_list.with_exact_fixed(result.code)
         if self._options.run or np.array_equal(exact, result.code):
@@ -218,7 +227,7 @@ class ResultMatcher:
             # Two equal readings of a noisy objective are two observations, not one told twice.
             judge = self._problem.judge_of(self._records)
             is_new = self._problem.strategy.noisy and not flaw_of(record, judge)
-            if _agrees(record, result) and not is_new:
+            if self._agreement.agrees(record, result) and not is_new:
                 return self._complete(record, result)
         return None
 
@@ -234,7 +243,7 @@ class ResultMatcher:
 
     def _replace(self, record: Record, result: Record) -> Record:
         """The id goes on to name the right result; the wrong one moves to the end, marked."""
-        if result.state == record.state and _repeats(record, result):
+        if result.state == record.state and self._agreement.repeats(record, result):
             return self._complete(record, result)
         if result.state == "done" and record.outputs:
             self._check_names(record, result)
@@ -249,7 +258,7 @@ class ResultMatcher:
             )
         if not self._problem.strategy.noisy:
             for other in self._same_set(record):
-                if other.id != record.id and _agrees(other, result):
+                if other.id != record.id and self._agreement.agrees(other, result):
                     self._supersede(other, record)
         note = f"the earlier result of {record.id}"
         self._add(replace(record, state="replaced", note=note, excused=False))
@@ -260,10 +269,10 @@ class ResultMatcher:
         """What is held, with what is told in its place. Of a series, some entries may be told."""
         first_series = self._problem.judge_of(self._records).first_series
         outputs = held | told
-        for name, like in first_series.items():
+        for name in self._problem.goal.summaries:
             old, new = held.get(name), told.get(name)
             if isinstance(old, SeriesEntries) and isinstance(new, SeriesEntries):
-                outputs[name] = updated(old, new, like)
+                outputs[name] = updated(old, new, first_series.get(name, old))
         return outputs
 
     def _check_names(self, record: Record, result: Record) -> None:
@@ -325,44 +334,6 @@ def _as_asked(result: Record, record: Record) -> Record:
     reordered = result.reordered or bool((np.diff(order) < 0).any())
     outputs = permuted(result.outputs, order)
     return replace(result, code=record.code, outputs=outputs, reordered=reordered)
-
-
-def _same_numbers(a: Outputs, b: Outputs) -> bool:
-    """Whether the outputs that both have are equal. One member's number is that of its set."""
-    return all(_same_output(a[name], b[name]) for name in a.keys() & b.keys())
-
-
-def _same_output(a: Any, b: Any) -> bool:
-    if isinstance(a, SeriesEntries) and isinstance(b, SeriesEntries):
-        return same_entries(a, b)
-    return np.array_equal(np.ravel(a), np.ravel(b), equal_nan=True)
-
-
-def _shares_numbers(record: Record, result: Record) -> bool:
-    """Whether they have outputs in common, which are equal but for the members' order."""
-    names = record.outputs.keys() & result.outputs.keys()
-    for name in names:
-        a, b = record.outputs[name], result.outputs[name]
-        if isinstance(a, float) and isinstance(b, float):
-            if a != b and not math.isnan(a):
-                return False
-        elif isinstance(a, SeriesEntries) and isinstance(b, SeriesEntries):
-            if not same_entries(a, b):
-                return False
-        elif not np.array_equal(np.sort(a, None), np.sort(b, None), equal_nan=True):
-            return False
-    return bool(names)
-
-
-def _agrees(record: Record, result: Record) -> bool:
-    return record.state == result.state == "done" and _same_numbers(record.outputs, result.outputs)
-
-
-def _repeats(record: Record, result: Record) -> bool:
-    """Whether a record, withdrawn or not, already says what is told."""
-    if result.state == "failed":
-        return bool(record.reason)
-    return _shares_numbers(record, result) and _same_numbers(record.outputs, result.outputs)
 
 
 def _said(record: Record) -> str:

@@ -13,7 +13,7 @@ import numpy as np
 
 from combiset.goals.goal import Goal
 from combiset.goals.outcome import Outcome
-from combiset.goals.series import aligned, as_declared, departure
+from combiset.goals.series import aligned, as_declared, departure, without_undeclared
 from combiset.goals.table_ranking import TableRanking
 from combiset.runner.cache.set_keys import stored_code
 from combiset.spaces import Code, Space
@@ -56,6 +56,7 @@ class Rechecker:
             if key not in self.fresh:
                 self.fresh[key] = code, evaluate(code.copy())
             stored = as_declared(table.outputs.row(row, len(code)), self.goal)
+            stored = without_undeclared(stored, self.goal)
             if change := _change(stored, code, self.fresh[key][1], spreads):
                 return f"for the set {describe(self.space, code):.200} {change}"
         return None
