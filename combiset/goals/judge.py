@@ -165,6 +165,12 @@ class Judge:
                     f"gave {len(output):,} entries as {name!r}, above the limit of "
                     f"{MOST_ENTRIES:,} for a series; keep only those that can matter"
                 )
+            is_one_number = len(output) == 1 and output.names is None
+            if is_one_number and (entries := [k for k in given if k.startswith(f"{name}.")]):
+                return (
+                    f"gave one number as the series {name!r}, and also entries such as "
+                    f"{entries[0]!r}; give that number another name, or leave it out"
+                )
             like = self.first_series.get(name, output)
             if name in self.goal.names and (how := departure(output, like)):
                 return (

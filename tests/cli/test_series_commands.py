@@ -18,6 +18,12 @@ GOAL = "--sites sites.csv --size 2 --model random --objective head --summary hea
 HEADS = {"MW1": 0.5, "MW2": 2.0}
 
 
+def first_asked(cli):
+    """Make a study, and give the set that it asks first as a table's cell."""
+    cli(f"init s.h5 {GOAL}")
+    return ";".join(cs.Optimizer.open("s.h5").ask())
+
+
 def outputs(cli, study="s.h5"):
     return [row["outputs"] for row in cli.json(f"export {study}")]
 
@@ -148,6 +154,40 @@ def test_a_table_may_have_a_column_for_each_entry(cli):
     assert outputs(cli)[1] == {"head": {"run": 2, "MW2": 5}}
     (predicted,) = cli.json("predict s.h5 --set A,C --objective head")
     assert 2 <= predicted["mean"] <= 4
+
+
+def test_an_entry_is_read_whatever_the_case_of_its_series(cli):
+    Path("told.csv").write_text(f"set,head.a,Head.b,HEAD.c\n{first_asked(cli)},1,9,2\n")
+    cli("tell s.h5 --from told.csv")
+    assert outputs(cli) == [{"head": {"a": 1, "b": 9, "c": 2}}]
+
+
+def test_a_blank_entry_fails_its_set_and_can_be_filled_in(cli):
+    Path("told.csv").write_text(f"set,head.a,head.b,head.c\n{first_asked(cli)},1,,2\n")
+    assert "0 values and 1 failures" in cli("tell s.h5 --from told.csv").out
+    cli("tell s.h5 1 head.b=9 --replace")
+    assert outputs(cli)[0] == {"head": {"a": 1, "b": 9, "c": 2}}
+
+
+def test_one_number_does_not_stand_for_the_entries_beside_it(cli):
+    Path("told.csv").write_text(f"set,head,head.a,head.b\n{first_asked(cli)},5,1,9\n")
+    assert "also entries such as 'head.a'" in cli.attempt("tell s.h5 --from told.csv").err
+    assert cli.json("status s.h5")["best_value"] is None
+
+
+@pytest.mark.parametrize("way", ["word", "object", "table", "simulator"])
+def test_json_does_not_hide_an_entry_behind_its_namesake(cli, way):
+    entries = '{"a": 9, "a": 1}'
+    Path("said.txt").write_text(f'{{"head": {entries}}}')
+    with Path("told.csv").open("w", newline="") as file:
+        csv.writer(file).writerows([["set", "head"], [first_asked(cli), entries]])
+    words = {
+        "word": ["tell s.h5 1", f"head={entries}"],
+        "object": ["tell s.h5 1", Path("said.txt").read_text()],
+        "table": ["tell s.h5 --from told.csv"],
+        "simulator": ["run s.h5 --evals 9 -- cat said.txt"],
+    }
+    assert "two entries are called a" in cli.attempt(*words[way]).err
 
 
 @pytest.mark.parametrize("suffix", ["csv", "xlsx"])

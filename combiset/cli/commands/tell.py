@@ -75,9 +75,13 @@ def _series(name: str, text: str) -> "ReadOutput":
 
 
 def _typed_value(words: list[str], space: "Space", series: Collection[str]) -> Any:
+    from combiset.tables.results.output_columns import named_once
+
     if len(words) == 1 and words[0].lstrip().startswith("{"):
         try:
-            return json.loads(words[0])
+            return json.loads(words[0], object_pairs_hook=named_once if series else None)
+        except InputError:
+            raise
         except (ValueError, RecursionError) as error:
             raise InputError(f"the outputs are not JSON ({error}); or give NAME=VALUE") from None
     if len(words) == 1 and "=" not in words[0]:

@@ -4,13 +4,13 @@ import codecs
 import json
 import math
 import re
-from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from combiset.errors import InputError
 from combiset.goals.goal import Goal
+from combiset.tables.results.output_columns import named_once
 from combiset.tables.tabular.numbers import parse_number
 
 # Room for a series of the most entries that there may be, each with its name on a line.
@@ -49,7 +49,7 @@ class Reader:
     def printed(self, lines: list[str]) -> Any:
         """The number or JSON value, or the run of ``name = value`` lines, that ends the output."""
         last = lines[-1]
-        if last.endswith(("}", "]")) and (found := _closing_json(lines)) is not None:
+        if last.endswith(("}", "]")) and (found := self._closing_json(lines)) is not None:
             return self._from_json(found)
         backwards: dict[str, Any] = {}
         for line in reversed(lines):
@@ -68,7 +68,7 @@ class Reader:
         lines = last_lines(path, _LARGEST_RESULT_BYTES)
         if not lines:
             raise InputError("it is empty")
-        if lines[-1].endswith(("}", "]")) and (found := _closing_json(lines)) is not None:
+        if lines[-1].endswith(("}", "]")) and (found := self._closing_json(lines)) is not None:
             return self._from_json(found)
         if lines[0].startswith("{"):
             raise InputError("it begins as JSON but is none; look for a stray comma or a cut end")
@@ -159,6 +159,20 @@ class Reader:
             )
         return value
 
+    def _closing_json(self, lines: list[str]) -> Any:
+        """The JSON object or list with which the lines end, on one line or spread over several."""
+        text = "\n".join(lines)
+        for opening in reversed(list(re.finditer(r"^[{\[]", text, re.MULTILINE))):
+            try:
+                found, end = json.JSONDecoder().raw_decode(text, opening.start())
+            except (ValueError, RecursionError):
+                continue
+            if end == len(text):
+                if self.goal.summaries:
+                    return json.loads(text[opening.start() :], object_pairs_hook=named_once)
+                return found
+        return None
+
     def _from_json(self, found: Any) -> Any:
         if not isinstance(found, dict):
             return found
@@ -219,14 +233,3 @@ def _check_entry_lines(series: str, lines: list[str], outputs: dict[str, Any]) -
                 "plain number and a name of letters, digits, '_', '-' and '.', with no other "
                 "lines between the outputs, or write JSON"
             )
-
-
-def _closing_json(lines: list[str]) -> Any:
-    """The JSON object or list with which the lines end, on one line or spread over several."""
-    text = "\n".join(lines)
-    for opening in reversed(list(re.finditer(r"^[{\[]", text, re.MULTILINE))):
-        with suppress(ValueError, RecursionError):
-            found, end = json.JSONDecoder().raw_decode(text, opening.start())
-            if end == len(text):
-                return found
-    return None

@@ -4,6 +4,7 @@ import ast
 import json
 import math
 import re
+from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -58,10 +59,21 @@ def has_entries(text: str) -> bool:
     return text.startswith("{") and text.endswith("}") and ":" in text
 
 
+def named_once(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """A JSON object. By itself, JSON would keep just the last of two entries of one name."""
+    found = dict(pairs)
+    if len(found) < len(pairs):
+        name, _ = Counter(name for name, _ in pairs).most_common(1)[0]
+        raise InputError(f"two entries are called {name}; give each its own name")
+    return found
+
+
 def parse_entries(text: str) -> dict[Any, float]:
     """From a JSON object, or a dict as Python prints it."""
     try:
-        found = json.loads(text)
+        found = json.loads(text, object_pairs_hook=named_once)
+    except InputError:
+        raise
     except (ValueError, RecursionError):
         try:
             found = ast.literal_eval(printed.unwrap(text))
@@ -79,10 +91,15 @@ def entries_text(entries: Mapping[Any, float]) -> str:
 
 
 def entry_columns(table: Table, series: str) -> list[str]:
-    """The headings like ``drawdown.MW1``, if the series has no column of its own."""
+    """The outputs like ``drawdown.MW1`` that head columns, if the series has none of its own.
+
+    As for any output, the series' name may be written in another case.
+    """
     if find_output(table, series) is not None:
         return []
-    return [heading for heading in table.names if heading.startswith(f"{series}.")]
+    prefix = f"{series}."
+    parts = ((heading[: len(prefix)], heading[len(prefix) :]) for heading in table.names)
+    return [prefix + entry for start, entry in parts if start.casefold() == prefix.casefold()]
 
 
 def find_output(table: Table, name: str) -> int | None:
@@ -139,5 +156,5 @@ def _several(text: str) -> ReadOutput | str:
     """The numbers in a cell, or the reason why it has none."""
     try:
         return parse_entries(text) if has_entries(text) else parse_list(text)
-    except InputError:
-        return "is not numbers by name" if has_entries(text) else "is not a list of numbers"
+    except InputError as error:
+        return f"is no series ({error})" if has_entries(text) else "is not a list of numbers"

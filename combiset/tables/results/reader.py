@@ -5,6 +5,7 @@ import os
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any
 
 from combiset.errors import FileFormatError, InputError
@@ -146,14 +147,16 @@ def _needed_columns(
     return found
 
 
-def _by_entry(
-    table: Table, outputs: Sequence[str], series: Collection[str], value_column: str | bool
-) -> list[str]:
-    """The outputs, with the headings of its entries in place of a series that is spread out."""
-    in_one_column = outputs[:1] if isinstance(value_column, str) else ()
-    spread = {name: entry_columns(table, name) for name in series if name not in in_one_column}
-    headings = [heading for name in outputs for heading in spread.get(name) or [name]]
-    return list(dict.fromkeys([*headings, *(h for own in spread.values() for h in own)]))
+def _by_entry(outputs: Sequence[str], spread: dict[str, list[str]]) -> list[str]:
+    """The outputs, with its entries in place of a series that is spread over columns."""
+    names = [own for name in outputs for own in spread.get(name) or [name]]
+    return list(dict.fromkeys([*names, *(entry for own in spread.values() for entry in own)]))
+
+
+def _mark_blank_entries(record: ResultRow, entries: list[str]) -> None:
+    """A blank among a series' cells is an entry without a number, and not a shorter series."""
+    if any(entry in record.outputs for entry in entries):
+        record.outputs.update({entry: record.outputs.pop(entry, math.nan) for entry in entries})
 
 
 def _other_outputs(table: Table, taken: Collection[int]) -> list[int]:
@@ -250,7 +253,9 @@ def read_results(
     Each of `series` may have a column for each entry, which is read as an output of that heading.
     """
     table = joined_cells(read_table(path, dialect))
-    outputs = () if value_column is False else _by_entry(table, outputs, series, value_column)
+    in_one_column = outputs[:1] if isinstance(value_column, str) else ()
+    spread = {name: entry_columns(table, name) for name in series if name not in in_one_column}
+    outputs = () if value_column is False else _by_entry(outputs, spread)
     found = _needed_columns(table, outputs, value_column)
     free = _free_columns(table, value_column if "value" in outputs else False)
     layout = _layout(table, sets, set_column, [i for i in free if i not in found.values()])
@@ -276,6 +281,8 @@ def read_results(
         note += f", values from {table.listing([output.column for output in needed])}"
     notes = [*table.notes, note, *([f"also kept: {table.listing(rest)}"] if rest else [])]
     records, skipped = _records(table, sets, layout, id_column, needed, others)
+    for record, entries in product(records, spread.values()):
+        _mark_blank_entries(record, entries)
     return Results(records, notes, sorted(skipped, key=lambda row: row.line))
 
 
