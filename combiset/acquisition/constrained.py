@@ -5,6 +5,7 @@ several. The chance is the probability of feasibility: of meeting every constrai
 user) and of not failing. All are logarithms, so they add.
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -15,8 +16,9 @@ from combiset.acquisition.base import Acquisition
 from combiset.acquisition.ehvi import ExpectedHypervolumeImprovement
 from combiset.acquisition.posteriors import MultiOutputPosterior
 from combiset.goals.goal import tolerated
+from combiset.goals.ranking import Ranking
 from combiset.sets import IndexedSets
-from combiset.surrogates.exploration import Exploration
+from combiset.spaces.moves.context import Score
 
 # The reference point lies beyond the front's far ends, by these shares of its length and of the way
 # on to the worst value seen, so that lengthening the front is a gain as well.
@@ -30,15 +32,13 @@ _STRIDE = 0.3
 _TIE = 1e-20
 _STEEP = 1e4  # fall of the score below a tie, which no chance makes up for
 _LEAST_LOG_CHANCE = -1e6  # a broken known constraint: finite, so that a climb can leave such a set
+PLATEAU_MARGIN = 0.25  # standard deviations of the values, as the ties with the best grow by e
 
 Gain = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 class ConstrainedAcquisition:
     """A constrained acquisition scores sets for one step, under any goal.
-
-    The exploration's bold steps multiply the standard deviations of the objectives or, where those
-    are known without a surrogate, of the constraints. Its margin applies to one modelled objective.
 
     Attributes:
         baseline: ``(m, objectives)``, what a new set has to beat: the incumbent or the front, and
@@ -50,7 +50,7 @@ class ConstrainedAcquisition:
         posterior: MultiOutputPosterior,
         acquisition: Acquisition,
         noisy: bool,
-        exploration: Exploration,
+        leaves_plateaus: bool,
     ) -> None:
         self.posterior, self.base, self.noisy = posterior, acquisition, noisy
         ranking = posterior.ranking
@@ -58,9 +58,6 @@ class ConstrainedAcquisition:
         upper_bounds = [0.0] * k + [tolerated(term) for term in ranking.goal.constraint_terms]
         self._upper_bounds = posterior.scaled(np.array(upper_bounds))
         self._constraints = [j for j in (*posterior.posteriors, *posterior.exact) if j >= k]
-        self._std_inflations = np.ones(len(upper_bounds))
-        inflated = [j for j in posterior.posteriors if j < k] or self._constraints
-        self._std_inflations[inflated] = exploration.std_inflation(len(ranking.table))
         pending = posterior.pending_means
         feasible = pending[(pending[:, k:] <= self._upper_bounds[k:]).all(axis=1)]
         self.baseline = np.vstack([posterior.scaled(ranking.table[ranking.front]), feasible])[:, :k]
@@ -71,7 +68,27 @@ class ConstrainedAcquisition:
                 self._upper_bounds[j] = max(self._upper_bounds[j], nearest[j] - _STRIDE)
         if not len(self.baseline) and not modelled_constraints:
             self.baseline = self._worst[None]
-        self._gain = self._gain_on(self.baseline, exploration.margin(ranking))
+        has_margin = leaves_plateaus and ranking.goal.is_plain and acquisition.is_expected_gain
+        self._gain = self._gain_on(self.baseline, plateau_margin(ranking) if has_margin else 0.0)
+        self._chances = self._chances_by_own_models()
+
+    def _chances_by_own_models(self) -> dict[int, Score]:
+        """The log chance to meet a limit, or to gain, for each column with a model of its own."""
+        posterior, chances = self.posterior, {}
+        ranking, history = posterior.ranking, posterior.ranking.history
+        codes = [history.codes[row] for row in np.flatnonzero(history.pending).tolist()]
+        pending = ranking.space.normalize(codes) if codes and posterior.chances else None
+        for j, model in posterior.chances.items():
+            if j >= self._k:
+                level = tolerated(ranking.goal.quantities[j])
+                if not len(ranking.feasible):
+                    aim = posterior.posteriors[j].warp.invert(self._upper_bounds[[j]])[0]
+                    level = max(level, float(aim[0]))
+                chances[j] = model.log_chance(level, pending)
+            elif ranking.best is not None and self.base.is_expected_gain:
+                below_best = np.nextafter(ranking.table[ranking.best, j], -np.inf)
+                chances[j] = model.log_chance(float(below_best), pending)
+        return chances
 
     @property
     def _worst(self) -> np.ndarray:
@@ -97,15 +114,21 @@ class ConstrainedAcquisition:
         if not len(sets):
             return np.empty(0)
         posterior = self.posterior
+        if len(self._chances) == len(self._upper_bounds) and posterior.failure is None:
+            return np.sum([chance(sets) for chance in self._chances.values()], axis=0)
         mean, std = posterior.predict(sets)
-        std *= self._std_inflations
-        score = self._gain(mean[:, : self._k], std[:, : self._k])
+        if 0 in self._chances:
+            score = self._chances[0](sets)
+        else:
+            score = self._gain(mean[:, : self._k], std[:, : self._k])
         for j in self._constraints:
             slack = self._upper_bounds[j] - mean[:, j]
             if j in posterior.exact:
                 score += np.where(
                     slack >= 0, 0.0, _LEAST_LOG_CHANCE * (1 + np.log1p(np.abs(slack)))
                 )
+            elif j in self._chances:
+                score += self._chances[j](sets)
             else:
                 score += log_ndtr(slack / np.maximum(std[:, j], LEAST_STD))
         if self.noisy and self.base.discounts_noise and posterior.posteriors:
@@ -116,6 +139,17 @@ class ConstrainedAcquisition:
             slack = failure.warp(np.zeros(1)) - label
             score += log_ndtr(slack / np.sqrt(label_std**2 + failure.noise_variance))
         return score
+
+
+def plateau_margin(ranking: Ranking) -> float:
+    """How far below the incumbent's value a gain begins.
+
+    On a plateau, such as that of a worst case, a set that will surely tie the best still seems to
+    have an even chance of a small gain. Each tie shows that it has not.
+    """
+    costs = ranking.costs[ranking.feasible, 0]
+    tied = {ranking.keys[row] for row in ranking.feasible[costs == costs[:1]]}
+    return PLATEAU_MARGIN * math.log(max(len(tied), 1))
 
 
 def _log_certain_gain(gain: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ import numpy as np
 
 from combiset.goals.ranking import Ranking
 from combiset.sets import IndexedSets
-from combiset.surrogates.base import Fitted
+from combiset.surrogates.base import ChanceModel, Fitted
 from combiset.surrogates.default.multi_output import Predict, together
 from combiset.surrogates.posterior import Posterior
 from combiset.surrogates.subsampling import MOST_KNOWN
@@ -25,6 +25,7 @@ class MultiOutputPosterior:
         ranking: The evaluations as ranked for this step; under noise, by posterior means.
         pending_means: ``(n_pending, columns)``, what the pending sets are predicted to give.
         failure: A posterior that is above 0 where evaluations fail.
+        chances: The models that take the place of some columns' posteriors in a search.
     """
 
     ranking: Ranking
@@ -32,6 +33,7 @@ class MultiOutputPosterior:
     exact: Sequence[int]
     pending_means: np.ndarray
     failure: Posterior | None
+    chances: dict[int, ChanceModel]
 
     @classmethod
     def of(
@@ -49,7 +51,8 @@ class MultiOutputPosterior:
         history, space = ranking.history, ranking.space
         posteriors = {column: fit.posterior for column, fit in fits.items()}
         nothing = np.empty((0, ranking.table.shape[1]))
-        measured = cls(ranking, posteriors, exact, nothing, failure)
+        chances = {column: fit.chance for column, fit in fits.items() if fit.chance}
+        measured = cls(ranking, posteriors, exact, nothing, failure, chances)
         unknown = np.flatnonzero(~history.finished)[-MOST_KNOWN:]
         if not len(unknown):
             return measured

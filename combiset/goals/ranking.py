@@ -7,7 +7,7 @@ from itertools import chain, islice, zip_longest
 
 import numpy as np
 
-from combiset.goals.goal import Goal
+from combiset.goals.goal import Goal, tolerated
 from combiset.goals.history import History
 from combiset.goals.table_ranking import TableRanking
 from combiset.spaces import Space
@@ -80,6 +80,18 @@ class Ranking(TableRanking):
         return list(
             islice(_alternately(self.allowed(good), self.allowed(self._promising_infeasible)), n)
         )
+
+    @property
+    def has_flat_limit(self) -> bool:
+        """Whether all evaluations break some limit, and most tie with the nearest miss."""
+        limited = self.table[self.complete, len(self.goal.objectives) :]
+        if len(limited) < 2:
+            return False
+        nearest = limited.min(axis=0)
+        is_broken = nearest > [tolerated(side) for side in self.goal.constraint_terms]
+        is_flat = (limited == nearest).mean(axis=0) > 0.5
+        is_known = [side.name in self.space.known_names for side in self.goal.constraint_terms]
+        return bool((is_broken & is_flat & np.logical_not(is_known)).any())
 
     @property
     def idle(self) -> int:

@@ -24,7 +24,12 @@ def _exact_columns(surrogate: Surrogate, ranking: Ranking) -> list[int]:
         if space.known_output(quantity.name, surrogate.schema.typical[:1]) is None:
             continue
         known = np.asarray(space.known_output(quantity.name, surrogate.memo.sets(ranking, rows)))
-        if np.allclose(quantity.sign * known, ranking.table[rows, column], rtol=1e-9, atol=0):
+        if np.allclose(
+            quantity.sign * known,
+            ranking.table[rows, column],
+            rtol=0,
+            atol=1e-9 * np.abs(known).max(initial=0),
+        ):
             exact.append(column)
     return exact
 
@@ -42,7 +47,7 @@ def _fit_quantities(surrogate: Surrogate, ranking: Ranking) -> tuple[dict[int, F
 
 def _denoised(surrogate: Surrogate, ranking: Ranking, fits: dict[int, Fitted]) -> Ranking:
     table = ranking.table.copy()
-    for column, (posterior, _) in fits.items():
+    for column, (posterior, *_) in fits.items():
         rows = np.flatnonzero(np.isfinite(table[:, column]))
         means = posterior.warp.invert(*posterior.predict(surrogate.memo.sets(ranking, rows)))[0]
         if column >= len(ranking.goal.objectives):

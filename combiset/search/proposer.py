@@ -53,14 +53,11 @@ class Proposer:
 
     @cached_property
     def _surrogate(self) -> "Surrogate":
-        from combiset.surrogates.exploration import Exploration
         from combiset.surrogates.factory import build_surrogate
 
-        acquisition = REGISTERED[self.strategy.acquisition]
         return build_surrogate(
             self.strategy.regressor(),
             self.space.input_schema(),
-            Exploration.of(self.goal, acquisition.is_expected_gain, bool(self.earlier)),
             [study.ranking for study in self.earlier],
         )
 
@@ -78,7 +75,7 @@ class Proposer:
         surrogate, noisy = self._surrogate, self.strategy.noisy
         posterior = fit_posterior(surrogate, self._failure_surrogate, ranking, noisy)
         base = REGISTERED[self.strategy.acquisition]
-        return ConstrainedAcquisition(posterior, base, noisy, surrogate.exploration)
+        return ConstrainedAcquisition(posterior, base, noisy, surrogate.leaves_plateaus)
 
     def propose(self, history: History) -> Code:
         """A feasible set that is not in the history; a noisy run may repeat a finished one."""
@@ -88,15 +85,19 @@ class Proposer:
         taken = blocked = set(keys)
         if self.strategy.noisy:
             blocked = {keys[i] for i in np.flatnonzero(~history.finished)}
-        if self._is_past_initial_design(ranking):
+        if not self._is_past_initial_design(ranking):
+            found = next((c for c in self._opening if self.space.key(c) not in taken), None)
+        elif ranking.has_flat_limit:
+            from combiset.search.spreading import farthest_set
+
+            found = farthest_set(self._failure_surrogate.components, ranking, taken, rng)
+        else:
             from combiset.acquisition.optimize.maximum import optimize_acquisition
             from combiset.kernels.threads import one_blas_thread
 
             with one_blas_thread():
                 acquisition, stalled = self.acquisition(ranking), ranking.idle >= _PATIENCE
                 found = optimize_acquisition(acquisition, self._surrogate, blocked, rng, stalled)
-        else:
-            found = next((c for c in self._opening if self.space.key(c) not in taken), None)
         if found is not None:
             return found
         try:
@@ -108,10 +109,11 @@ class Proposer:
 
     @cached_property
     def _opening(self) -> list[Code]:
-        """The best set of each earlier study, where this space allows it."""
+        """The best set of each earlier study that met its limits, where this space allows it."""
         if self.strategy.model == "random":
             return []
-        incumbents = (study.incumbent(self.space) for study in self.earlier)
+        found_some = [study for study in self.earlier if len(study.ranking.feasible)]
+        incumbents = (study.incumbent(self.space) for study in found_some)
         return [code for code in incumbents if code is not None]
 
     def _is_past_initial_design(self, ranking: Ranking) -> bool:

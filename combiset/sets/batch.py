@@ -74,6 +74,9 @@ class IndexedSets:
         return len(self.members)
 
     def __getitem__(self, rows: slice | np.ndarray) -> "IndexedSets":
+        """All rows give the same object, by which an embedding knows its latest batch."""
+        if isinstance(rows, slice) and rows.indices(len(self)) == (0, len(self), 1):
+            return self
         return IndexedSets(self.points, self.members[rows])
 
     @cached_property

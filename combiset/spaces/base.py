@@ -203,11 +203,11 @@ class Space:
         if self._listed:
             scored = Scored(context.score(self._normalized_list), lambda i: self._listed[i].copy())
             return [LocalSearch(np.empty(0), [Neighbourhood(lambda _: scored)])]
-        from combiset.spaces.moves import mixed, swaps  # they load SciPy and Numba
+        from combiset.spaces.moves import members, swaps  # they load SciPy and Numba
 
         if isinstance(self._encoder, SiteEncoder):
             return swaps.local_searches(self._sampler, context)
-        return mixed.local_searches(self._sampler, self._encoder.normalize_rows, context)
+        return members.local_searches(self._sampler, self._encoder.normalize_rows, context)
 
 
 class SpaceOfOneKind(Space, Generic[OnePart]):

@@ -1,17 +1,24 @@
 """The interface between a Gaussian-process surrogate and its users: SetGP, search and report."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from combiset.goals.ranking import Ranking
 from combiset.sets import IndexedSets, canonical
 from combiset.spaces.encoding.schema import InputSchema
-from combiset.surrogates.exploration import Exploration
+from combiset.spaces.moves.context import Score
 from combiset.surrogates.memo import Memo
 from combiset.surrogates.posterior import Posterior
 from combiset.surrogates.settings import Settings
+
+
+class ChanceModel(Protocol):
+    """A chance model knows better than a normal posterior whether a set stays within a level."""
+
+    def log_chance(self, level: float, pending: IndexedSets | None) -> Score:
+        """The log chance that the quantity is at most ``level``, while some sets are pending."""
 
 
 class Fitted(NamedTuple):
@@ -19,6 +26,7 @@ class Fitted(NamedTuple):
 
     posterior: Posterior
     rows: np.ndarray
+    chance: ChanceModel | None = None
 
 
 class Surrogate(ABC):
@@ -28,13 +36,13 @@ class Surrogate(ABC):
     What a surrogate keeps from one fit to the next saves time, and never changes a result.
 
     Attributes:
-        exploration: Where a search departs from the fitted posterior.
+        leaves_plateaus: Whether a search asks for a clear gain where sets tie the best value.
         climbs_thoroughly: Whether a search seeks the acquisition's highest peak, however far that
             is from the incumbents.
         allows_exact_scan: Whether the bounds of the exact scan hold for its kernel.
     """
 
-    exploration = Exploration()
+    leaves_plateaus = False
     climbs_thoroughly = False
     allows_exact_scan = False
 

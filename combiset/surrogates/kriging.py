@@ -131,6 +131,48 @@ class Kriging:
         return self.z - self.weights / precision, np.sqrt(self.variance / precision)
 
 
+@dataclass(frozen=True, eq=False)
+class SharedKriging:
+    """This kriging solves one Gram matrix for the ``E`` columns of ``Z``, by restricted likelihood.
+
+    Each column has its own trend and variance. ``cost`` is the mean of the columns' costs.
+    """
+
+    L: np.ndarray
+    Z: np.ndarray
+    trends: np.ndarray
+    variances: np.ndarray
+    whitened: np.ndarray  # L⁻¹ (Z - trends)
+    weights: np.ndarray  # R⁻¹ (Z - trends)
+    ones: np.ndarray  # R⁻¹ 1
+    cost: float
+
+    @classmethod
+    def solve(cls, L: np.ndarray, Z: np.ndarray) -> "SharedKriging":
+        whitened = blas.dtrsm(1.0, L, np.column_stack([Z, np.ones(len(Z))]), lower=True)
+        one, contrasts = whitened[:, -1], len(Z) - 1
+        trends = one @ whitened[:, :-1] / one.dot(one)
+        whitened[:, :-1] -= np.outer(one, trends)
+        squares = np.square(whitened[:, :-1]).sum(axis=0)
+        variances = np.maximum(squares / max(contrasts, 1), _LEAST_VARIANCE)
+        cost = np.log(L.diagonal()).sum()
+        cost += 0.5 * (contrasts * np.log(variances).mean() + math.log(one.dot(one)))
+        solved = blas.dtrsm(1.0, L, whitened, lower=True, trans_a=True)
+        return cls(L, Z, trends, variances, whitened[:, :-1], solved[:, :-1], solved[:, -1], cost)
+
+    def sensitivity(self) -> np.ndarray:
+        """As for ``Kriging``."""
+        scaled = self.weights / np.sqrt(self.variances * len(self.variances))
+        both = np.column_stack([scaled, self.ones / math.sqrt(self.ones.sum())])
+        W = lapack.dpotri(self.L, lower=True)[0]
+        W = blas.dsyrk(-1.0, both, beta=1.0, c=W, lower=True, overwrite_c=True)
+        W.T.ravel()[:: len(W) + 1] *= 0.5
+        return W
+
+    def means(self, r: np.ndarray) -> np.ndarray:
+        return self.trends + r @ self.weights
+
+
 def draw(mean: np.ndarray, covariance: np.ndarray, n: int, rng: np.random.Generator) -> np.ndarray:
     """``(m, n)`` joint normal samples; the covariance may be singular."""
     values, vectors = np.linalg.eigh(covariance)

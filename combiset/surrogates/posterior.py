@@ -1,7 +1,7 @@
 """A fitted Gaussian process: a kernel, a warp and the observations that condition them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 import numpy as np
@@ -42,6 +42,7 @@ class Posterior:
     kriging: Kriging
     nugget: float  # noise variance, as a share of the process variance
     correlate: Correlate  # with the known sets
+    own_noise: np.ndarray | None = field(default=None, kw_only=True)  # of each, beside the nugget
 
     @classmethod
     def given(
@@ -55,12 +56,15 @@ class Posterior:
     def noise_variance(self) -> float:
         return self.nugget * self.kriging.variance
 
+    def moments(self, r: np.ndarray, prior: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The means and standard deviations of the sets for which ``correlate`` gave these."""
+        return self.kriging.mean(r), self.kriging.std(r, prior)
+
     def predict(self, sets: IndexedSets) -> tuple[np.ndarray, np.ndarray]:
         mean, std = np.empty((2, len(sets)))
         for start in range(0, len(sets), BLOCK):
             rows = slice(start, start + BLOCK)
-            r, prior = self.correlate(sets[rows])
-            mean[rows], std[rows] = self.kriging.mean(r), self.kriging.std(r, prior)
+            mean[rows], std[rows] = self.moments(*self.correlate(sets[rows]))
         return mean, std
 
     def mean(self, sets: IndexedSets) -> np.ndarray:
@@ -76,9 +80,12 @@ class Posterior:
         return self.kriging.mean(r), self.kriging.covariance(r, (prior + prior.T) / 2)
 
     def condition_on(self, sets: IndexedSets, z: np.ndarray) -> "Posterior":
-        """The same hyperparameters conditioned on other sets, with values on the warped scale."""
+        """The same hyperparameters on the known sets and more, with values on the warped scale."""
         correlate = self.kernel.against(sets)
-        R = correlate(sets)[0] + self.nugget * np.eye(len(sets))
+        noise = np.full(len(sets), self.nugget)
+        if self.own_noise is not None:
+            noise[: len(self.own_noise)] += self.own_noise
+        R = correlate(sets)[0] + np.diag(noise)
         kriging = Kriging.solve(cholesky_with_least_nugget(R), z)
         kriging = replace(kriging, variance=self.kriging.variance)
         return replace(self, known=sets, kriging=kriging, correlate=correlate)

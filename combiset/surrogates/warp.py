@@ -35,13 +35,6 @@ class Warp:
         spread = math.sqrt(h.dot(h) / len(h)) or 1.0
         return Warp(self.origin, self.unit, self.side, centre, spread)
 
-    def bent(self, bend: float, y: np.ndarray) -> "Warp":
-        """The same logarithm with its pole ``bend`` units beyond the extreme of ``y``."""
-        if not self.side:
-            return self
-        edge = float(y.min() if self.side > 0 else y.max())
-        return Warp(edge - self.side * bend * self.unit, self.unit, self.side).standardising(y)
-
     def log_slope(self, y: np.ndarray) -> np.ndarray:
         """``log dz/dy``, which makes likelihoods under different warps comparable."""
         stretch = np.abs(y - self.origin) if self.side else np.full(len(y), self.unit)
@@ -84,7 +77,7 @@ def options(y: np.ndarray, sides: tuple[int, ...]) -> list[Warp]:
 
     The choice is discrete because the likelihood grows without bound as a pole nears a value.
     """
-    levels, warps = sorted(set(y.tolist())), [linear(y)]
+    levels, warps = np.unique(y), [linear(y)]
     if len(levels) <= 3:
         return warps
     for side in sides:

@@ -9,7 +9,7 @@ import pytest
 
 import combiset as cs
 from benchmarks.suite.methods import ABLATIONS
-from combiset.search import History, Proposer, Strategy
+from combiset.search import Goal, History, Proposer, Strategy
 
 RNG = np.random.default_rng(0)
 SITES, OWN = RNG.random((60, 2)), RNG.random(60)
@@ -24,10 +24,17 @@ def shading(points):
     return np.exp(-((np.abs(points[:, None] - points).min(axis=2) / 0.05) ** 2)).sum(axis=1)
 
 
+def pumped(wells):
+    return wells[:, 2] * np.sin(4 * wells[:, 0]) * wells[:, 1]
+
+
+WITH_RATES = cs.PointSets([(0, 1)] * 2, 3, marks={"rate": (1, 5)})
 ON_SITES = cs.Subsets(SITES, 6, features={"depth": RNG.random(60)}), skewed
 # The parts that only some problems call on.
 ELSEWHERE = {
-    "no_additive_favour": (cs.Subsets(None, 6, labels=range(60)), skewed),
+    "no_weights": (WITH_RATES, pumped),
+    "no_newton_steps": (WITH_RATES, pumped),
+    "no_worst_member": (WITH_RATES, pumped),
     "no_plateau_margin": (ON_SITES[0], lambda sites: max(OWN[sites].max(), 0.8)),
     "no_annealing": (cs.PointSets([(0, 1)] * 2, 8), shading),  # by its members' values
 }
@@ -36,11 +43,11 @@ ELSEWHERE = {
 class Ablated:
     """The default with one part taken out, for the length of each call only."""
 
-    def __init__(self, ablation, space):
+    def __init__(self, ablation, space, goal=None):
         changes = {} if ablation == "default" else ABLATIONS[ablation]
         self.constants = {name: value for name, value in changes.items() if "." in name}
         arguments = {name: value for name, value in changes.items() if "." not in name}
-        self.proposer = Proposer(space, Strategy(model=arguments or "default"))
+        self.proposer = Proposer(space, Strategy(model=arguments or "default"), goal)
 
     def propose(self, history):
         with ExitStack() as stack:
@@ -60,7 +67,8 @@ def test_every_patched_name_exists(name):
 @pytest.mark.parametrize("ablation", ABLATIONS)
 def test_an_ablation_changes_what_is_proposed(ablation):
     space, objective = ELSEWHERE.get(ablation, ON_SITES)
-    default, ablated = Ablated("default", space), Ablated(ablation, space)
+    goal = Goal(limits={"value": (-2, None)}) if ablation == "no_worst_member" else None
+    default, ablated = Ablated("default", space, goal), Ablated(ablation, space, goal)
     codes, outputs = [], []
     while len(codes) < 50:
         history = History(codes[:], outputs[:], np.zeros(len(codes), bool))

@@ -85,7 +85,8 @@ def test_twenty_sets_teach_how_members_shade_each_other():
     for worst, combine in ((False, np.sum), (True, np.max)):
         predictor, loo_predictions = members.fit(members.relevance(), worst)
         assert np.corrcoef(predictor(new), combine(shade(new), axis=1))[0, 1] > 0.9
-        assert np.corrcoef(loo_predictions, combine(shade(known), axis=1))[0, 1] > 0.9
+        of_sets = combine(loo_predictions.reshape(len(known), -1), axis=1)
+        assert np.corrcoef(of_sets, combine(shade(known), axis=1))[0, 1] > 0.9
 
 
 def test_the_gradient_by_an_auxiliary_predictors_weight_matches_finite_differences():

@@ -1,4 +1,4 @@
-"""The random changes to a set that has kinds or marks: of one member, of two, or of many."""
+"""The random changes to a set of free points, marks or kinds: of one member, of two, or of many."""
 
 import itertools
 from collections.abc import Callable
@@ -8,13 +8,13 @@ import numpy as np
 
 from combiset.spaces.moves.candidates import CandidateBatch
 
-STEP_RANGE = (0.005, 0.4)  # of an axis: from a fine adjustment to most of the way across
+_STEP_RANGE = (0.005, 0.4)  # of an axis: from a fine adjustment to most of the way across
 _SHAKE_RANGE = (0.005, 0.15)  # the same where many members move at once
 _MOST_SHAKEN = 8  # members of a kind, on average
-OVERSHOOT = 0.1  # of an axis, so that jumps reach the boundary, where optima often lie
-FRESH_MARK = 0.3  # chance that a mark is drawn anew
+_OVERSHOOT = 0.1  # of an axis, so that jumps reach the boundary, where optima often lie
+_FRESH_MARK = 0.3  # chance that a mark is drawn anew
 _NEAR_SITES = 48  # among which a step stays
-_KEEPS_MARKS = 0.5  # chance that marks go along with a jump, or stay at a place that changes kind
+_KEEPS_MARKS = 0.5  # chance that marks go along with a move, or stay at a place that changes kind
 # Variants for each member that a move applies to, beside one for steps and one for jumps.
 _SHAKES = 0.4
 _MARK_MUTATIONS = 0.7
@@ -27,7 +27,7 @@ Move = Callable[[np.ndarray], None]
 """Changes the variants with these indices."""
 
 
-def draw_lengths(ends: tuple[float, float], n: int, rng: np.random.Generator) -> np.ndarray:
+def _draw_lengths(ends: tuple[float, float], n: int, rng: np.random.Generator) -> np.ndarray:
     """``(n, 1)`` lengths between the ends, at all scales alike."""
     return np.exp(rng.uniform(np.log(ends[0]), np.log(ends[1]), (n, 1)))
 
@@ -45,12 +45,12 @@ class Mutations:
         open_marks = (slots.free[: slots.p, slots.first_mark :] for slots in self.slots)
         self.markable = [np.flatnonzero(marks.any(axis=1)) for marks in open_marks]
 
-    def offers(self) -> list[tuple[float, Move]]:
+    def offers(self, may_grow: bool) -> list[tuple[float, Move]]:
         """Each move that applies, with its weight."""
         kinds = range(len(self.parts))
         movable, markable = list(map(len, self.movable)), list(map(len, self.markable))
-        grows = [slots.p < len(slots.start) for slots in self.slots]
-        shrinks = [movable[k] and self.slots[k].p > self.parts[k].sizes[0] for k in kinds]
+        grows = [may_grow and slots.p < len(slots.start) for slots in self.slots]
+        shrinks = list(map(self._shrinks, kinds))
         n_changeable = max(sum(movable), sum(markable))
         offers: list[tuple[float, Move]] = [(_SHAKES * n_changeable, self.shake)]
         for k in kinds:
@@ -60,18 +60,24 @@ class Mutations:
                 offers.append((_EXCHANGES * markable[k], partial(self.exchange_marks, k)))
             if grows[k]:
                 offers.append((1 + _ADDITIONS * movable[k], partial(self.add, k)))
-            if shrinks[k]:
-                offers.append((_DROPS * movable[k], partial(self.drop, k)))
         for k, j in itertools.permutations(kinds, 2):
             share = _KIND_CHANGES * movable[k] / (len(kinds) - 1)
             if movable[j]:
                 offers.append((share, partial(self.exchange_kinds, k, j)))
             if shrinks[k] and grows[j]:
                 offers.append((share, partial(self.convert, k, j)))
-        return [(weight, move) for weight, move in offers if weight]
+        return [(weight, move) for weight, move in offers + self.removals() if weight]
 
-    def apply(self) -> None:
-        if offers := self.offers():
+    def _shrinks(self, k: int) -> bool:
+        return len(self.movable[k]) > 0 and self.slots[k].p > self.parts[k].sizes[0]
+
+    def removals(self) -> list[tuple[float, Move]]:
+        """Those of the offers that take a member away."""
+        kinds = filter(self._shrinks, range(len(self.parts)))
+        return [(_DROPS * len(self.movable[k]), partial(self.drop, k)) for k in kinds]
+
+    def apply(self, offers: list[tuple[float, Move]]) -> None:
+        if offers:
             weights = np.array([weight for weight, _ in offers])
             counts = self.rng.multinomial(self.variants.m, weights / weights.sum()).tolist()
             for (_, move), n, stop in zip(offers, counts, np.cumsum(counts), strict=True):
@@ -99,19 +105,21 @@ class Mutations:
         return self._nearest[k, site]
 
     def step(self, k: int, i: np.ndarray) -> None:
-        """One member goes to a place nearby, and its marks drift as far."""
+        """One member goes to a place nearby, and its marks stay or drift as far."""
         slots, slot = self.slots[k], self._some(self.movable[k], len(i))
-        rows, lengths = slots.start[slot], draw_lengths(STEP_RANGE, len(i), self.rng)
+        rows, lengths = slots.start[slot], _draw_lengths(_STEP_RANGE, len(i), self.rng)
         rows += lengths * self.parts[k].extents * self.rng.standard_normal(rows.shape)
+        keeping = self.rng.random(len(i)) < _KEEPS_MARKS
+        rows[keeping, slots.first_mark :] = slots.start[slot[keeping], slots.first_mark :]
         for site in set(rows[:, 0].tolist()) if k in self.part_list.site_parts else ():
             these, near = slots.start[slot, 0] == site, self._near_sites(k, int(site))
-            ranks = draw_lengths((1, len(near) + 1), these.sum(), self.rng)[:, 0].astype(int) - 1
+            ranks = _draw_lengths((1, len(near) + 1), these.sum(), self.rng)[:, 0].astype(int) - 1
             rows[these, 0] = near[ranks.clip(max=len(near) - 1)]
         slots.rows[i, slot] = rows
 
     def _anywhere(self, k: int, n: int) -> np.ndarray:
         rows = self.parts[k].sample_members(self.rng, n)
-        return rows + OVERSHOOT * self.parts[k].extents * self.rng.standard_normal(rows.shape)
+        return rows + _OVERSHOOT * self.parts[k].extents * self.rng.standard_normal(rows.shape)
 
     def jump(self, k: int, i: np.ndarray) -> None:
         """One member goes anywhere, with its marks or with new ones."""
@@ -126,15 +134,15 @@ class Mutations:
         column = self.rng.integers(slots.first_mark, self.parts[k].width, size=n)
         extents, lengths = (
             self.parts[k].extents[column],
-            draw_lengths(STEP_RANGE, n, self.rng)[:, 0],
+            _draw_lengths(_STEP_RANGE, n, self.rng)[:, 0],
         )
         near = slots.start[slot, column] + lengths * extents * self.rng.standard_normal(n)
-        anew = (extents == 0) | (self.rng.random(n) < FRESH_MARK)
+        anew = (extents == 0) | (self.rng.random(n) < _FRESH_MARK)
         slots.rows[i, slot, column] = np.where(anew, self._anywhere(k, n)[range(n), column], near)
 
     def shake(self, i: np.ndarray) -> None:
         """Many members take a step at once, in whatever is continuous."""
-        lengths = draw_lengths(_SHAKE_RANGE, len(i), self.rng)[..., None]
+        lengths = _draw_lengths(_SHAKE_RANGE, len(i), self.rng)[..., None]
         for part, slots in zip(self.parts, self.slots, strict=True):
             noise = self.rng.standard_normal((len(i), *slots.start.shape))
             shaken = self.rng.random((*noise.shape[:2], 1)) * slots.p < _MOST_SHAKEN
@@ -152,7 +160,15 @@ class Mutations:
         self.slots[k].rows[i, -1], self.slots[k].alive[i, -1] = self._anywhere(k, len(i)), True
 
     def drop(self, k: int, i: np.ndarray) -> None:
-        self.slots[k].alive[i, self._some(self.movable[k], len(i))] = False
+        """One member leaves. Another may take over its amounts."""
+        slots, leaving = self.slots[k], self._some(self.movable[k], len(i))
+        slots.alive[i, leaving] = False
+        if len(self.markable[k]):
+            heir, marks = self.rng.choice(self.markable[k], len(i)), np.s_[slots.first_mark :]
+            handed = (self.rng.random((len(i), 1)) < _KEEPS_MARKS) & (
+                self.parts[k].extents[marks] > 0
+            )
+            slots.rows[i, heir, marks] += handed * slots.start[leaving, marks]
 
     def exchange_kinds(self, k: int, j: int, i: np.ndarray) -> None:
         """A member of each of two kinds takes the other's place."""

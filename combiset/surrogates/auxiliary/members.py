@@ -29,11 +29,11 @@ _FOCUS_RANKS, _LEAST_FOCUS = 8, 0.02
 _STEADY = 0.1  # added to the variance of a family, so that a constant one gets a finite prior
 
 
-def _over_members(sets: IndexedSets, each: np.ndarray, worst: bool) -> np.ndarray:
-    table = np.full(sets.members.shape, -np.inf if worst else 0.0)
-    table[sets.members >= 0] = each
+def _over_members(sizes: np.ndarray, each: np.ndarray, worst: bool) -> np.ndarray:
+    table = np.full((len(sizes), sizes.max(initial=1)), -np.inf if worst else 0.0)
+    table[np.arange(table.shape[1]) < sizes[:, None]] = each
     if worst:
-        return np.where(sets.sizes > 0, table.max(axis=1), each.min(initial=0))
+        return np.where(sizes > 0, table.max(axis=1), each.min(initial=0))
     return table.sum(axis=1)
 
 
@@ -52,7 +52,11 @@ class MemberPredictor:
                 each += family.each(sets, slope)
             else:
                 whole += term.features(sets) @ term.slope
-        return whole + _over_members(sets, each, self.worst)
+        return whole + _over_members(sets.sizes, each, self.worst)
+
+    def each(self, sets: IndexedSets) -> np.ndarray:
+        """One number per member, set after set."""
+        return self.centre + np.sum([family.each(sets, slope) for family, slope in self.parts], 0)
 
     def terms(self) -> list[Term]:
         if self.worst:
@@ -88,27 +92,36 @@ class Members:
         return self._regression.relevance(self._profile, self._labels, self._labels.max(axis=1) + 1)
 
     def fit(self, relevance: Relevance, worst: bool) -> tuple[MemberPredictor, np.ndarray]:
-        """The predictor, and what it would say of each of the sets had that set been left out."""
+        """The predictor, and what it would say of each member had its set been left out."""
         variances = relevance.variances(self._profile, self._labels)
         slope, loo_predictions = self._regression.fit(variances, relevance.noise, self._sets.sizes)
         ends = np.cumsum([len(family.profile) for family in self._families])
         parts = list(zip(self._families, np.split(self._unit * slope, ends[:-1]), strict=True))
-        of_sets = _over_members(self._sets, self._centre + self._unit * loo_predictions, worst)
-        return MemberPredictor(parts, self._centre, worst), of_sets
+        held_out = self._centre + self._unit * loo_predictions
+        return MemberPredictor(parts, self._centre, worst), held_out
+
+
+@dataclass(frozen=True, eq=False)
+class MemberFit:
+    """A fit holds the predictor, and for each evaluation its members' held-out predictions."""
+
+    auxiliary: AuxiliaryInput
+    predictor: MemberPredictor
+    held_out: dict[int, np.ndarray]
 
 
 def from_member_values(
     ranking: Ranking, quantity: Quantity, schema: InputSchema, memo: Memo
-) -> list[AuxiliaryInput]:
-    """One predictor of the quantity, or none if too few evaluations gave one number per member."""
+) -> MemberFit | None:
+    """A predictor of the quantity, or None if too few evaluations gave one number per member."""
     if quantity.summary is not None:  # a series is not the members', whatever its length
-        return []
+        return None
     history = ranking.history
     told: list[Any] = [(outputs or {}).get(quantity.name) for outputs in history.outputs]
     rows = [i for i, v in enumerate(told) if isinstance(v, np.ndarray) and v.size]
     rows = [i for i in rows if np.shape(told[i]) == (len(history.codes[i]),)]
     if len(rows) < FEWEST_SETS:
-        return []
+        return None
     general = memo("member features", lambda: families(schema))
 
     def members(some: Ranking) -> tuple[np.ndarray, Members]:
@@ -131,13 +144,16 @@ def from_member_values(
     before = ranking.until(rows[refit_size(len(rows), _RETUNINGS) - 1] + 1)
     relevance = memo(("relevance", key(before)), lambda: members(before)[1].relevance())
 
-    def fit() -> AuxiliaryInput:
+    def fit() -> MemberFit:
         ranked, regression = members(ranking)
-        predictor, of_ranked = regression.fit(relevance, worst=quantity.upper_bound is not None)
-        loo_predictions = np.full(len(told), np.nan)
-        loo_predictions[ranked] = of_ranked
+        predictor, each = regression.fit(relevance, worst=quantity.upper_bound is not None)
         if len(rest := np.setdiff1d(history.done, ranked)):
-            loo_predictions[rest] = predictor(memo.sets(ranking, rest))
-        return AuxiliaryInput(predictor, loo_predictions)
+            each = np.append(each, predictor.each(memo.sets(ranking, rest)))
+        every = np.append(ranked, rest)
+        sizes = np.array([len(history.codes[row]) for row in every])
+        loo_predictions = np.full(len(told), np.nan)
+        loo_predictions[every] = _over_members(sizes, each, predictor.worst)
+        held_out = dict(zip(every.tolist(), np.split(each, sizes.cumsum()[:-1]), strict=True))
+        return MemberFit(AuxiliaryInput(predictor, loo_predictions), predictor, held_out)
 
-    return [memo((key(ranking), history.done.tobytes()), fit)]
+    return memo((key(ranking), history.done.tobytes()), fit)

@@ -64,7 +64,7 @@ _MOST_PAIRS = 10  # of kinds: more share one embedding
 # Prior weights, beside 1 for the rest. Sites differ for reasons unseen, a size or a total is the
 # likeliest thing to matter, and histograms have many cells.
 _IDENTITY_PRIOR, _SUM_PRIOR, _HISTOGRAM_PRIOR = 2.0, 2.0, 0.5
-WEIGHTED_PRIOR = 1.0
+_WEIGHTED_PRIOR = 3.0  # where members have an amount, it mostly matters where that amount is
 
 Entries = Iterator[tuple[Embedding, float]]
 """Embeddings with their prior weights."""
@@ -80,6 +80,19 @@ class KernelComponent:
     embedding: Embedding
     unit: float
     prior: float
+
+
+def squared_gaps(
+    components: Sequence[KernelComponent], sets: IndexedSets, others: IndexedSets
+) -> np.ndarray:
+    """``(m, n)`` squared distances, with each component at its prior weight."""
+    gaps = np.zeros((len(sets), len(others)))
+    for component in components:
+        add_products = component.embedding.against(others, component.prior / component.unit)
+        block, of_others = np.zeros(gaps.shape), add_products(others, np.zeros((len(others),) * 2))
+        to_squared_distances(block, add_products(sets, block), of_others)
+        gaps += block
+    return gaps
 
 
 def squared_distances(embedding: Embedding, sets: IndexedSets) -> np.ndarray:
@@ -112,7 +125,9 @@ class _Members:
         if schema.distances is not None and schema.distances.any():
             self.metrics.append(NetworkMetric(schema.distances))
         if self.axes:
-            self.metrics.append(CoordinateMetric(self.axes, dimension, self.points, self.sites))
+            self.metrics.append(
+                CoordinateMetric(self.axes, dimension, self.points, self.sites, self.sizes.max())
+            )
         self.sums = [summed for metric in self.metrics for summed in metric.sums()]
 
     @classmethod
@@ -133,14 +148,13 @@ class _Members:
             yield Identity(), _IDENTITY_PRIOR
         yield from _entries("location", self.sums)
         for metric in self.metrics:
-            if isinstance(metric, CoordinateMetric):
-                yield from _entries("location", metric.elongated())
+            yield from _entries("location", metric.elongated())
             if np.ptp(self.sizes):
                 yield from _entries("location", metric.means())
             gaps = metric.gaps()
             totals = [*map(Total, metric.totalled_maxima()), Total(gaps), Worst(gaps)]
             yield from _entries("coverage", [*metric.maxima(), *totals])
-            yield from _entries("pairs", metric.pairs(self.sizes.max()), _HISTOGRAM_PRIOR)
+            yield from _entries("pairs", metric.pairs(), _HISTOGRAM_PRIOR)
 
     def single_columns(self, columns: Collection[int]) -> list[Pooled]:
         """A sum for each of these features or marks alone."""
@@ -173,7 +187,7 @@ class _Members:
             sums += self.single_columns(self.columns)
             yield WeightedIdentity(weight, len(self.sites)), 1.0
         yield from _entries(
-            "attributes", [Weighted(summed, weight, self.sites) for summed in sums], WEIGHTED_PRIOR
+            "attributes", [Weighted(summed, weight, self.sites) for summed in sums], _WEIGHTED_PRIOR
         )
         for metric in self.metrics:
             if isinstance(metric, NetworkMetric):

@@ -25,7 +25,7 @@ from combiset.surrogates.auxiliary.trend import Trend
 from combiset.surrogates.default.catalogue import KernelComponent, squared_distances
 from combiset.surrogates.embeddings.base import Displacements, Explicit, Pooled
 from combiset.surrogates.embeddings.fusing import fused
-from combiset.surrogates.kriging import Kriging, cholesky, cholesky_with_least_nugget
+from combiset.surrogates.kriging import Kriging, SharedKriging, cholesky, cholesky_with_least_nugget
 from combiset.surrogates.posterior import Correlate
 from combiset.surrogates.warp import Warp
 
@@ -222,7 +222,7 @@ class NegativeLogPosterior:
 
     def __call__(self, x: np.ndarray, z: np.ndarray) -> tuple[float, np.ndarray]:
         L, slope = self.factor(x)
-        kriging = Kriging.solve(L, z, restricted=True)
+        kriging = _solved(L, z)
         W = kriging.sensitivity().T
         gradient, k = np.exp(x), len(self.distances)
         by_pair = W.take(self.upper)
@@ -232,14 +232,22 @@ class NegativeLogPosterior:
             gradient[k:-2] *= np.vecdot(self.trend_values @ W, self.trend_values)
         gradient[-1] *= W.trace()
         surprise = (x - self.centre) / self.spread
-        return kriging.cost + 0.5 * surprise.dot(surprise), gradient + surprise / self.spread
+        # The entries of a series are correlated, so they count as fewer outputs than they are.
+        n_outputs = math.sqrt(z.size / self.n)
+        cost = n_outputs * kriging.cost + 0.5 * surprise.dot(surprise)
+        return cost, n_outputs * gradient + surprise / self.spread
 
     def best_warp(self, x: np.ndarray, y: np.ndarray, options: list[Warp]) -> Warp:
         L = self.factor(x)[0]
 
         def cost(warp: Warp) -> float:
             # The restricted likelihood is a density of n - 1 contrasts.
-            slope = warp.log_slope(y).sum() * (1 - 1 / self.n)
-            return Kriging.solve(L, warp(y), restricted=True).cost - slope
+            slope = warp.log_slope(y.ravel()).mean() * (self.n - 1)
+            return _solved(L, warp(y)).cost - slope
 
         return min(options, key=cost)
+
+
+def _solved(L: np.ndarray, z: np.ndarray) -> Kriging | SharedKriging:
+    """For one vector of values, or for the columns of a series."""
+    return Kriging.solve(L, z, restricted=True) if z.ndim == 1 else SharedKriging.solve(L, z)

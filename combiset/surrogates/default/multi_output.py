@@ -37,8 +37,7 @@ def together(posteriors: Sequence[Posterior]) -> Predict:
             rows = slice(start, start + BLOCK // 2)
             blocks, own = products(some := sets[rows])
             for k, (posterior, finish) in enumerate(zip(posteriors, finishes, strict=True)):
-                r, prior = finish(some, blocks[k], own[k])
-                out[k, :, rows] = posterior.kriging.mean(r), posterior.kriging.std(r, prior)
+                out[k, :, rows] = posterior.moments(*finish(some, blocks[k], own[k]))
         return out
 
     return predict

@@ -6,16 +6,17 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from combiset.goals.goal import Quantity
 from combiset.goals.ranking import Ranking
 from combiset.sets import IndexedSets
 from combiset.spaces.encoding.schema import InputSchema
 from combiset.surrogates.auxiliary.members import from_member_values
 from combiset.surrogates.auxiliary.transfer import TransferPredictor, transferred
 from combiset.surrogates.auxiliary.trend import AuxiliaryInput, AuxiliaryPredictor, Trend
-from combiset.surrogates.base import Fitted, Surrogate
+from combiset.surrogates.base import ChanceModel, Fitted, Surrogate
+from combiset.surrogates.censoring import censored_sides, uncensored
 from combiset.surrogates.default.catalogue import KernelComponent, catalogue
 from combiset.surrogates.default.kernel import DefaultKernel, NegativeLogPosterior, pair_distances
-from combiset.surrogates.exploration import Exploration
 from combiset.surrogates.lbfgsb import minimize_lbfgsb
 from combiset.surrogates.posterior import Kernel, Posterior
 from combiset.surrogates.settings import FAMILIES, Settings
@@ -27,7 +28,10 @@ from combiset.surrogates.subsampling import (
     thinned,
     tuning_rows,
 )
-from combiset.surrogates.warp import Warp, clip_outliers, options
+from combiset.surrogates.tails.best_member import BestMemberModel
+from combiset.surrogates.tails.series import CriticalEntries, SeriesPosterior, entries_of
+from combiset.surrogates.tails.worst_member import WorstMemberModel
+from combiset.surrogates.warp import Warp, clip_outliers, linear, options
 
 _HIGH_TAIL, _BOTH_TAILS = (1,), (1, -1)  # that a warp may pull in: in a search, only the bad one
 _MOST_TUNED_IN_TRANSFER = 300  # sets of an earlier study, which is fitted only once
@@ -37,18 +41,16 @@ class DefaultSurrogate(Surrogate):
     """The default surrogate weighs several embeddings by their restricted marginal likelihood.
 
     In a search it clips outliers, shares one tuning among several steps, and learns from members'
-    values and from the ``earlier`` studies.
+    values, from the entries of a series and from the ``earlier`` studies.
     """
 
+    leaves_plateaus = True
+
     def __init__(
-        self,
-        settings: Settings,
-        schema: InputSchema,
-        exploration: Exploration = Surrogate.exploration,
-        earlier: Sequence[Ranking] = (),
+        self, settings: Settings, schema: InputSchema, earlier: Sequence[Ranking] = ()
     ) -> None:
         super().__init__(settings, schema)
-        self.exploration, self._earlier = exploration, earlier
+        self._earlier = earlier
         self._transfers: dict[int, list[AuxiliaryInput]] = {}  # by column
         self._latest: tuple[IndexedSets, np.ndarray] | None = None  # the next output's distances
 
@@ -67,11 +69,41 @@ class DefaultSurrogate(Surrogate):
         values[usable] = clip_outliers(values[usable], quantity.upper_bound)
         if column not in self._transfers:
             self._transfers[column] = self._fit_earlier(ranking, column)
+        auxiliary, rows = self._transfers[column], thinned(ranking, usable, MOST_KNOWN)
+        tuned = tuning_rows(ranking, usable[: refit_size(len(usable))])
+        if (chance := self._chance_model(ranking, quantity, usable)) is not None:
+            return self.fit_rows(ranking, values, tuned, rows, auxiliary)._replace(chance=chance)
+        # Entries that saturate at the bound can never be predicted to meet it, as a summary can.
+        is_saturated = values[rows].min() == quantity.upper_bound
+        if quantity.summary is not None and quantity.summary.is_tail and not is_saturated:
+            return self._fit_series(ranking, column, tuned, rows)
         of_members = from_member_values(ranking, quantity, self.schema, self.memo)
-        # The members' predictor changes with every evaluation, so its weight is tuned every time.
-        n_tuned = len(usable) if of_members else refit_size(len(usable))
-        tuned, rows = tuning_rows(ranking, usable[:n_tuned]), thinned(ranking, usable, MOST_KNOWN)
-        return self.fit_rows(ranking, values, tuned, rows, of_members + self._transfers[column])
+        if of_members is not None:
+            auxiliary = [of_members.auxiliary, *auxiliary]
+            tuned = tuning_rows(ranking, usable)  # that predictor changes with every evaluation
+        sides = censored_sides(values[rows], quantity.upper_bound)
+        fit = self.fit_rows(ranking, values, tuned, rows, auxiliary, may_warp=not sides.any())
+        return Fitted(uncensored(fit.posterior, sides), rows) if sides.any() else fit
+
+    def _chance_model(
+        self, ranking: Ranking, quantity: Quantity, usable: np.ndarray
+    ) -> ChanceModel | None:
+        """A model of the single entries or members, if the quantity is the worst of such."""
+        if quantity.summary is None:
+            return WorstMemberModel.fit(
+                ranking,
+                quantity,
+                usable,
+                self.schema,
+                self.memo,
+                lambda rows, y: self._tuned(ranking, rows, y, (), ())[0],
+            )
+        # A chance is that of staying within one level, and a front's objectives have no such level.
+        has_level = quantity.upper_bound is not None or not ranking.goal.is_front
+        if not (self.schema.finite and quantity.summary.name == "worst" and has_level):
+            return None
+        sets = self.memo.sets(ranking, usable)
+        return BestMemberModel.fit(sets, entries_of(ranking, quantity, usable))
 
     def fit_rows(
         self,
@@ -80,27 +112,52 @@ class DefaultSurrogate(Surrogate):
         tuned: np.ndarray,
         rows: np.ndarray,
         auxiliary: Sequence[AuxiliaryInput] = (),
+        may_warp: bool = True,
     ) -> Fitted:
         """Tune on the evaluations ``tuned``, then condition on ``rows``. Both index ``values``."""
-        sets, y = self.memo.sets(ranking, rows), values[rows]
-        tuned_sets, tuned_y = self.memo.sets(ranking, tuned), values[tuned]
-
-        def tune_with_auxiliary() -> tuple[Kernel, int]:
-            warps, noisy = self._warps(tuned_y, _HIGH_TAIL), self.is_noisy(tuned_sets, tuned_y)
-            predictors = [(each.predictor, each.held_out(tuned, tuned_sets)) for each in auxiliary]
-            related = next((each.kernel for each in auxiliary if each.kernel is not None), None)
-            kernel, warp = self._tune(tuned_sets, tuned_y, warps, noisy, predictors, related)
-            return kernel, warps.index(warp)
+        sets, y, tails = self.memo.sets(ranking, rows), values[rows], _HIGH_TAIL if may_warp else ()
+        kernel, choice = self._tuned(ranking, tuned, values[tuned], tails, auxiliary)
 
         def condition() -> Posterior:
-            warps = self._warps(y, _HIGH_TAIL)
+            warps = self._warps(y, tails)
             warp = warps[choice if choice < len(warps) else 0]
-            adjusted = self.exploration.adjust(kernel, warp, y)
-            return Posterior.given(*adjusted, sets, y, restricted=True)
+            return Posterior.given(kernel, warp, sets, y, restricted=True)
 
-        key = self, tuned_sets, tuned_y.tobytes(), *(each.predictor for each in auxiliary)
-        kernel, choice = self.memo(key, tune_with_auxiliary)
-        return Fitted(self.memo((kernel, sets, y.tobytes()), condition), rows)
+        key: tuple[object, ...] = kernel, sets, y.tobytes()
+        return Fitted(self.memo(key, condition), rows)
+
+    def _tuned(
+        self,
+        ranking: Ranking,
+        rows: np.ndarray,
+        y: np.ndarray,
+        tails: tuple[int, ...],
+        auxiliary: Sequence[AuxiliaryInput],
+    ) -> tuple[Kernel, int]:
+        """The kernel for these evaluations' ``y``, and the position of their warp among all."""
+        sets = self.memo.sets(ranking, rows)
+
+        def tune() -> tuple[Kernel, int]:
+            warps = self._warps(y.ravel(), tails)
+            noisy = self.is_noisy(sets, y if y.ndim == 1 else y.sum(axis=1))
+            predictors = [(each.predictor, each.held_out(rows, sets)) for each in auxiliary]
+            related = next((each.kernel for each in auxiliary if each.kernel is not None), None)
+            kernel, warp = self._tune(sets, y, warps, noisy, predictors, related)
+            return kernel, warps.index(warp)
+
+        key = self, sets, y.tobytes(), tails, *(each.predictor for each in auxiliary)
+        return self.memo(key, tune)
+
+    def _fit_series(
+        self, ranking: Ranking, column: int, tuned: np.ndarray, rows: np.ndarray
+    ) -> Fitted:
+        """Model the entries that may decide the summary in this column."""
+        critical = CriticalEntries.of(ranking, column, rows)
+        for_tuning = CriticalEntries.of(ranking.until(tuned[-1] + 1), column, tuned).for_tuning()
+        kernel, _ = self._tuned(ranking, tuned, for_tuning, (), self._transfers[column])
+        sets, y = self.memo.sets(ranking, rows), critical.summaries
+        summary = Posterior.given(kernel, linear(y), sets, y, restricted=True)
+        return Fitted(SeriesPosterior.of(summary, critical), rows)
 
     def _fit_earlier(self, ranking: Ranking, column: int) -> list[AuxiliaryInput]:
         """An auxiliary predictor from each earlier study that has values for this column."""

@@ -1,7 +1,7 @@
 """Ways to place a set in a Hilbert space. The default surrogate weighs several of them.
 
 To add one, write a class with ``family`` and ``against`` (or a feature function for
-``Explicit``), and list it in ``combiset.surrogates.default.catalogue``.
+``Explicit``), and list it in a metric or in ``combiset.surrogates.default.catalogue``.
 """
 
 import math
@@ -43,6 +43,14 @@ class Explicit:
     def __init__(self, family: str, features: Features) -> None:
         self.family, self.features = family, features
         self._latest: tuple[IndexedSets, np.ndarray] | None = None
+        self._latest_batch: tuple[IndexedSets, np.ndarray] | None = None
+
+    def _of_batch(self, sets: IndexedSets) -> np.ndarray:
+        """The features of candidates, which several posteriors may ask for in turn."""
+        latest = self._latest_batch
+        if latest is None or latest[0] is not sets:
+            latest = self._latest_batch = sets, self.features(sets)
+        return latest[1]
 
     def of_known(self, known: IndexedSets) -> np.ndarray:
         """The features of the observations, which one step needs several times."""
@@ -55,7 +63,7 @@ class Explicit:
         right = self.of_known(known)
 
         def add_products(sets: IndexedSets, block: np.ndarray) -> np.ndarray:
-            left = right if sets is known else self.features(sets)
+            left = right if sets is known else self._of_batch(sets)
             dgemm(weight, right.T, left.T, beta=1.0, c=block.T, trans_a=True, overwrite_c=True)
             return weight * np.vecdot(left, left)
 

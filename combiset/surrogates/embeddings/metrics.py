@@ -4,6 +4,7 @@ Both metrics offer the same poolings, so the catalogue treats them alike.
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
 
@@ -32,7 +33,7 @@ MOST_SINGLE_COLUMNS = 12  # more coordinates or attributes than this are only lo
 # (lengths, angles) of the histograms of displacements. Few pairs support only a coarse one.
 _COARSE_PAIRS, _FINE_PAIRS = [(5, 8)], [(8, 1), (5, 12), (1, 48), (4, 48)]
 _PAIRS_BY_LENGTH = [(8, 1)]  # outside a plane
-FINE_FROM_SIZE = 4
+_FINE_FROM_SIZE = 4
 
 # A network has no dimension to scale lengths by, so they are quantiles of its distances: about a
 # site's close neighbours, and its part of the network.
@@ -49,6 +50,9 @@ class Metric(Protocol):
     def sums(self) -> Sequence[Features]:
         """The summed closeness, at a short and a long length scale."""
 
+    def elongated(self) -> Sequence[Features]:
+        """Sums that see one direction more sharply than the others."""
+
     def sums_for_amounts(self) -> Sequence[Features]:
         """Further sums, which are of use only where members have weights."""
 
@@ -64,17 +68,30 @@ class Metric(Protocol):
     def gaps(self) -> Features:
         """The negative distance from many landmarks to the nearest member."""
 
-    def pairs(self, largest_size: int) -> Sequence[Features]:
+    def pairs(self) -> Sequence[Features]:
         """Sums over the pairs within a set."""
 
 
+@dataclass(frozen=True, eq=False)
 class CoordinateMetric:
-    """This metric measures along ``axes``. ``points`` cover the domain; ``sites`` are optional."""
+    """This metric measures along ``axes``, among the first ``dimension`` columns.
 
-    def __init__(
-        self, axes: list[int], dimension: int, points: np.ndarray, sites: np.ndarray | None
-    ) -> None:
-        self.axes, self.dimension, self.points, self.sites = axes, dimension, points, sites
+    Attributes:
+        points: They cover the domain.
+        sites: The base set, if all sets draw on one.
+        largest_size: The most members that a set has.
+    """
+
+    axes: list[int]
+    dimension: int
+    points: np.ndarray
+    sites: np.ndarray | None
+    largest_size: int
+
+    @property
+    def _is_fine(self) -> bool:
+        """Whether the sets can fill fine embeddings: those of a few sites or points cannot."""
+        return self.sites is None and self.largest_size >= _FINE_FROM_SIZE
 
     def _pooled(
         self, how: str, lengthscales: Sequence[float], limit: int, along: int | None = None
@@ -86,6 +103,9 @@ class CoordinateMetric:
         return self._pooled("sum", LOCATION_LENGTHSCALES, LANDMARKS)
 
     def elongated(self) -> Sequence[Features]:
+        """Sums that reach farther along one axis, which give each axis its own length scale."""
+        if self.sites is None and not self._is_fine:
+            return []
         found = []
         for axis in self.axes if 1 < len(self.axes) <= MOST_SINGLE_COLUMNS else ():
             found += self._pooled("sum", ELONGATED_LENGTHSCALES, _COARSE_LANDMARKS, axis)
@@ -100,6 +120,8 @@ class CoordinateMetric:
     def maxima(self) -> Sequence[Features]:
         if self.sites is not None:
             return self._pooled("max", COVERAGE_LENGTHSCALES, _SITE_COVERAGE_LANDMARKS)
+        if not self._is_fine:
+            return self._pooled("max", [COVERAGE_LENGTHSCALES[-1], 0], _COARSE_LANDMARKS)
         return [
             *self._pooled("max", COVERAGE_LENGTHSCALES, _POINT_COVERAGE_LANDMARKS),
             *self._pooled("max", [0], _COARSE_LANDMARKS),
@@ -112,10 +134,8 @@ class CoordinateMetric:
     def gaps(self) -> Features:
         return self._pooled("max", [0], _TOTAL_LANDMARKS)[0]
 
-    def pairs(self, largest_size: int) -> Sequence[Features]:
-        shapes = (
-            _FINE_PAIRS if self.sites is None and largest_size >= FINE_FROM_SIZE else _COARSE_PAIRS
-        )
+    def pairs(self) -> Sequence[Features]:
+        shapes = _FINE_PAIRS if self._is_fine else _COARSE_PAIRS
         if self.dimension != 2:
             shapes = _PAIRS_BY_LENGTH
         return [Displacements(self.dimension, *shape) for shape in shapes]
@@ -139,6 +159,9 @@ class NetworkMetric:
     def sums(self) -> Sequence[Features]:
         kernels = (np.exp(-self._to_some / lengthscale) for lengthscale in self._lengthscales)
         return [self._summed(kernel, _LEAST_EIGENVALUE) for kernel in kernels]
+
+    def elongated(self) -> Sequence[Features]:
+        return []
 
     def sums_for_amounts(self) -> Sequence[Features]:
         """The centred negative distance. On a tree, its features are the flows along the edges."""
@@ -166,7 +189,7 @@ class NetworkMetric:
             return [self.distances]
         return [*(np.exp(-self.distances / scale) for scale in self._lengthscales), self.distances]
 
-    def pairs(self, largest_size: int) -> Sequence[Features]:
+    def pairs(self) -> Sequence[Features]:
         return [TabledPairs(self.between_sites)]
 
 

@@ -20,14 +20,14 @@ ABLATIONS: dict[str, dict[str, Any]] = {
     **{f"no_{family}": _without(family) for family in FAMILIES},
     "no_warp": {"warp": False},
     "no_additive": {"combiset.surrogates.default.kernel.ADDITIVE": 1e-9},
-    "no_bold_steps": {"combiset.surrogates.exploration.STD_INFLATION": 1.0},
-    "no_additive_favour": {"combiset.surrogates.exploration.ADDITIVE_FAVOUR": 1.0},
-    "no_mild_warp": {"combiset.surrogates.exploration.soften_warp": lambda warp, y: warp},
-    "no_plateau_margin": {"combiset.surrogates.exploration.PLATEAU_MARGIN": 0.0},
+    "no_plateau_margin": {"combiset.acquisition.constrained.PLATEAU_MARGIN": 0.0},
     "no_deep_climbs": {"combiset.spaces.moves.swaps._DEPTH": 2},
     "no_priors": {"combiset.surrogates.default.kernel.WEIGHT_SPREAD": 100.0},
     "no_axis_scales": {"combiset.surrogates.embeddings.metrics.ELONGATED_LENGTHSCALES": []},
     "no_total_coverage": {"combiset.surrogates.embeddings.metrics.TOTAL_COVERAGE_LENGTHSCALES": []},
+    "no_weights": {"combiset.surrogates.default.catalogue._MOST_WEIGHTS": 0},
+    "no_newton_steps": {"combiset.spaces.moves.ascent.MOST_CURVED": 0},
+    "no_worst_member": {"combiset.surrogates.tails.worst_member.LARGEST_SIZE": 0},
     "no_annealing": {"combiset.surrogates.posterior.Posterior.linearised": lambda self, here: []},
 }
 
