@@ -122,7 +122,7 @@ def test_the_model_gets_the_entries_in_one_order_and_not_as_members_values():
     first, *_ = series = [outputs["head"] for outputs in result.history.outputs]
     np.testing.assert_array_equal(series, first + np.arange(10)[:, None])
     (quantity,) = result.goal.quantities
-    assert from_member_values(result.ranking, quantity, result.space.input_schema(), None) == []
+    assert from_member_values(result.ranking, quantity, result.space.input_schema(), None) is None
 
 
 def test_an_undeclared_list_stays_one_number_per_member():

@@ -27,6 +27,8 @@ STORED = [(version, name) for version, records in RECORDS.items() for name in re
 SPACES = runpy.run_path(str(HERE / "record_pickles.py"))["spaces"]()
 # The default model of the first release was another one.
 OTHER_DEFAULT = "0.1.0-dd39ba9"
+# The default model has gained embeddings for these spaces since they were pickled.
+OTHER_EMBEDDINGS = {f"default-{space}" for space in ("points", "region", "marks", "combined")}
 
 PREDICT_ALL = """
 import json, pathlib, pickle, sys
@@ -76,7 +78,10 @@ def test_a_fresh_process_loads_each_pickle_and_predicts_what_its_version_did(ver
     found = json.loads(python(PREDICT_ALL, FOLDERS[version]))
     assert list(found) == list(RECORDS[version])
     for name, case in RECORDS[version].items():
-        if version != OTHER_DEFAULT or case["params"]["kernel"] != "default":
+        if version != OTHER_DEFAULT and name in OTHER_EMBEDDINGS:
+            changes = np.abs(np.subtract(found[name][0], case["mean"]))
+            assert (changes < 2 * np.array(case["std"])).all(), name
+        elif version != OTHER_DEFAULT or case["params"]["kernel"] != "default":
             np.testing.assert_allclose(
                 found[name], [case["mean"], case["std"]], 0, 1e-5, True, name
             )
@@ -86,6 +91,7 @@ def test_a_fresh_process_loads_each_pickle_and_predicts_what_its_version_did(ver
 def test_a_loaded_model_is_a_fresh_fit_to_the_same_data(version, name):
     case = RECORDS[version][name]
     is_other = version == OTHER_DEFAULT and case["params"]["kernel"] == "default" and case["fitted"]
+    is_other |= version == "0.1.0-8e0f1ca" and name in OTHER_EMBEDDINGS
     with warnings.catch_warnings(record=True) as said:
         warnings.simplefilter("always", cs.CombisetWarning)
         gp = load(version, name)

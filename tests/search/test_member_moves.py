@@ -45,3 +45,14 @@ def test_a_member_is_dropped_although_the_others_must_first_take_over():
 
     start = [[0.2, 0.3], [0.5, 0.3], [0.8, 0.1]]
     assert [len(peak(space, score, start, seed)) for seed in range(3)] == [2, 2, 2]
+
+
+def test_the_first_step_uphill_follows_the_gradient_of_the_score():
+    space, code = cs.PointSets([(0, 2), (0, 10)], 3), np.array([[0.2, 1], [1, 5], [1.6, 8]])
+
+    def score(variants):
+        return ((variants.slots[0].rows / [2, 10]) ** 2).sum(axis=(1, 2))
+
+    moved = ascent.uphill(space.part_list, code, score, np.random.default_rng(0))
+    step, gradient = (moved.blocks(0)[0] - code) / [2, 10], 2 * code / [2, 10]
+    assert np.allclose(step / step.max(), gradient / gradient.max(), atol=1e-3)

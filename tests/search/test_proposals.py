@@ -11,7 +11,6 @@ from combiset.acquisition.optimize import maximum
 from combiset.goals.ranking import Ranking
 from combiset.search import Goal, History, Proposer, Strategy
 from combiset.sets import subsets
-from combiset.spaces.moves import points as moves
 
 pytestmark = pytest.mark.filterwarnings("error")
 RNG = np.random.default_rng(0)
@@ -194,15 +193,6 @@ def test_a_pool_is_searched_by_its_model():
     sets = np.random.default_rng(0).random((300, 5, 2))
     result = cs.minimize(np.mean, cs.Pool(sets), 16, model=cs.SetGP.paper_de())
     assert result.best_value == sets.mean(axis=(1, 2)).min()
-
-
-def test_the_batched_gradient_is_that_of_the_score():
-    space, code = cs.PointSets([(0, 2), (0, 10)], 3), np.array([[0.2, 1], [1, 5], [1.6, 9]])
-
-    def score(sets):
-        return (sets.points[sets.members] ** 2).sum(axis=(1, 2))
-
-    assert np.allclose(moves.gradient(space.part, score, code), 2 * code / [2, 10])
 
 
 def test_a_custom_model_survives_as_json_and_a_preset_as_its_name():

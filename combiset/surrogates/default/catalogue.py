@@ -64,7 +64,6 @@ _MOST_PAIRS = 10  # of kinds: more share one embedding
 # Prior weights, beside 1 for the rest. Sites differ for reasons unseen, a size or a total is the
 # likeliest thing to matter, and histograms have many cells.
 _IDENTITY_PRIOR, _SUM_PRIOR, _HISTOGRAM_PRIOR = 2.0, 2.0, 0.5
-_WEIGHTED_PRIOR = 3.0  # where members have an amount, it mostly matters where that amount is
 
 Entries = Iterator[tuple[Embedding, float]]
 """Embeddings with their prior weights."""
@@ -186,9 +185,7 @@ class _Members:
         if self.sites is not None:
             sums += self.single_columns(self.columns)
             yield WeightedIdentity(weight, len(self.sites)), 1.0
-        yield from _entries(
-            "attributes", [Weighted(summed, weight, self.sites) for summed in sums], _WEIGHTED_PRIOR
-        )
+        yield from _entries("attributes", [Weighted(summed, weight, self.sites) for summed in sums])
         for metric in self.metrics:
             if isinstance(metric, NetworkMetric):
                 yield Explicit("pairs", WeightedTabledPairs(metric.between_sites, weight)), 1.0

@@ -10,11 +10,12 @@ from benchmarks.speed.kinds import kinds_report
 from benchmarks.speed.limits import limits_report
 from benchmarks.speed.outputs import outputs_report
 from benchmarks.speed.scan import scan_report
+from benchmarks.speed.series import series_report
 from benchmarks.speed.startup import startup_report
 from benchmarks.speed.steps import growth_report, run_report, step_report
 from combiset.errors import InputError
 
-PARTS = ("gram", "scan", "limits", "step", "run", "growth", "kinds", "outputs", "startup")
+PARTS = ("gram", "scan", "limits", "step", "run", "growth", "kinds", "outputs", "series", "startup")
 
 
 def sections(parts: Sequence[str], data: Path | None = None, repeats: int = 3) -> Iterator[str]:
@@ -32,6 +33,7 @@ def sections(parts: Sequence[str], data: Path | None = None, repeats: int = 3) -
         "growth": partial(growth_report, data),
         "kinds": kinds_report,
         "outputs": partial(outputs_report, data),
+        "series": series_report,
         "startup": startup_report,
     }
     yield (

@@ -13,6 +13,7 @@ from benchmarks.speed.limits import limits_report
 from benchmarks.speed.outputs import outputs_report
 from benchmarks.speed.parts import sections
 from benchmarks.speed.scan import scan_report
+from benchmarks.speed.series import series_report
 from benchmarks.speed.startup import startup_report
 from combiset.errors import InputError
 
@@ -87,6 +88,13 @@ def test_steps_with_several_outputs_are_set_against_one(monkeypatch):
     monkeypatch.setattr("benchmarks.speed.outputs.timed", lambda f, x: (f(x), next(seconds)))
     rows = table(outputs_report(None, 1, n=12))
     assert [row[-1] for row in rows.values()] == ["1.00×", "1.50×", "2.50×"]
+
+
+def test_a_long_series_is_timed_against_one_entry(monkeypatch):
+    seconds = iter([9, 2, 9, 3] * 4)
+    monkeypatch.setattr("benchmarks.speed.outputs.timed", lambda f, x: (f(x), next(seconds)))
+    rows = table(series_report(1, n=12, n_entries=30))
+    assert [row[-1] for row in rows.values()] == ["1.50×"] * 4
 
 
 def test_help_is_reported_to_compile_nothing():
