@@ -110,6 +110,17 @@ class ConstrainedAcquisition:
             return lambda mean, std: _log_certain_gain((best - mean[:, 0]) / unit)
         return lambda mean, std: self.base.evaluate(mean[:, 0], std[:, 0], best - margin)
 
+    def _lost_to_unfinished(
+        self, column: int, sets: IndexedSets, slack: np.ndarray, std: np.ndarray
+    ) -> np.ndarray | float:
+        """How far the log chance to meet a limit falls near unfinished sets that should break it.
+
+        The posterior tells, as a column's own model would give each of a batch the same best try.
+        """
+        if (before := self.posterior.unconditioned.get(column)) is None:
+            return 0.0
+        return np.minimum(_log_chance(slack, std) - _log_chance(slack, before.predict(sets)[1]), 0)
+
     def __call__(self, sets: IndexedSets) -> np.ndarray:
         if not len(sets):
             return np.empty(0)
@@ -128,9 +139,11 @@ class ConstrainedAcquisition:
                     slack >= 0, 0.0, _LEAST_LOG_CHANCE * (1 + np.log1p(np.abs(slack)))
                 )
             elif j in self._chances:
-                score += self._chances[j](sets)
+                score += self._chances[j](sets) + self._lost_to_unfinished(
+                    j, sets, slack, std[:, j]
+                )
             else:
-                score += log_ndtr(slack / np.maximum(std[:, j], LEAST_STD))
+                score += _log_chance(slack, std[:, j])
         if self.noisy and self.base.discounts_noise and posterior.posteriors:
             noises = posterior.posteriors.items()
             score += np.max([log_noise_discount(std[:, j], p.noise_variance) for j, p in noises], 0)
@@ -150,6 +163,10 @@ def plateau_margin(ranking: Ranking) -> float:
     costs = ranking.costs[ranking.feasible, 0]
     tied = {ranking.keys[row] for row in ranking.feasible[costs == costs[:1]]}
     return PLATEAU_MARGIN * math.log(max(len(tied), 1))
+
+
+def _log_chance(slack: np.ndarray, std: np.ndarray) -> np.ndarray:
+    return log_ndtr(slack / np.maximum(std, LEAST_STD))
 
 
 def _log_certain_gain(gain: np.ndarray) -> np.ndarray:

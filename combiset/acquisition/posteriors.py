@@ -1,7 +1,7 @@
 """The joint posterior of a goal's quantities, for sets not yet evaluated."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +12,8 @@ from combiset.surrogates.base import ChanceModel, Fitted
 from combiset.surrogates.default.multi_output import Predict, together
 from combiset.surrogates.posterior import Posterior
 from combiset.surrogates.subsampling import MOST_KNOWN
+
+_FARTHEST = 1e50  # standard deviations: a volume in four objectives is still finite
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +28,7 @@ class MultiOutputPosterior:
         pending_means: ``(n_pending, columns)``, what the pending sets are predicted to give.
         failure: A posterior that is above 0 where evaluations fail.
         chances: The models that take the place of some columns' posteriors in a search.
+        unconditioned: Those columns' posteriors without the unfinished sets, if there are any.
     """
 
     ranking: Ranking
@@ -34,6 +37,7 @@ class MultiOutputPosterior:
     pending_means: np.ndarray
     failure: Posterior | None
     chances: dict[int, ChanceModel]
+    unconditioned: dict[int, Posterior] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -66,13 +70,19 @@ class MultiOutputPosterior:
             if (key := fit.rows.tobytes()) not in shared:
                 shared[key] = space.normalize([history.codes[row] for row in (*fit.rows, *unknown)])
             conditioned[column] = fit.posterior.condition_on(shared[key], np.append(z, believed))
-        return replace(measured, posteriors=conditioned, pending_means=means[pending])
+        return replace(
+            measured,
+            posteriors=conditioned,
+            pending_means=means[pending],
+            unconditioned={column: posteriors[column] for column in chances},
+        )
 
     def scaled(self, table: np.ndarray) -> np.ndarray:
         """Values of the quantities, on the warped scales."""
         table = np.array(table, dtype=float)
         for column, posterior in self.posteriors.items():
-            table[..., column] = posterior.warp(table[..., column])
+            with np.errstate(over="ignore"):  # a penalty may be the largest float there is
+                table[..., column] = posterior.warp(table[..., column]).clip(-_FARTHEST, _FARTHEST)
         return table
 
     @cached_property

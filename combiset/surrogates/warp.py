@@ -7,6 +7,7 @@ import numpy as np
 
 BENDS = (1.0, 0.25)
 _CLIFF = 30  # a jump this many times the spread of all better values marks a penalty
+_PENALTY = 1e3  # times the size of a typical value and of the bound, in either direction
 
 
 @dataclass(frozen=True)
@@ -88,8 +89,30 @@ def options(y: np.ndarray, sides: tuple[int, ...]) -> list[Warp]:
     return warps
 
 
+def clip_penalties(parts: np.ndarray, y: np.ndarray, upper_bound: float | None) -> np.ndarray:
+    """The entries or members' values behind ``y``, with any such as ±1e12 just beyond the others.
+
+    These may fall into groups far apart, so a jump alone does not mark a penalty among them.
+    """
+    sizes = np.unique(np.abs(y[np.isfinite(y) & (y != 0)]))
+    if not len(sizes):
+        return parts
+    size = max(float(sizes[(len(sizes) - 1) // 2]), abs(upper_bound or 0.0))
+    is_usual = np.abs(parts) <= _PENALTY * size
+    if is_usual.all() or not is_usual.any():
+        return parts
+    usual = np.append(parts[is_usual], [] if upper_bound is None else upper_bound)
+    margin = np.ptp(usual) / 4 or size
+    return np.clip(parts, usual.min() - margin, usual.max() + margin)
+
+
 def clip_outliers(y: np.ndarray, upper_bound: float | None = None) -> np.ndarray:
-    """The values, with penalties such as 1e12 brought down to just above the others."""
+    """The values, with penalties such as 1e12 brought down to just above the others.
+
+    A limit's other side sees the same penalty as -1e12, which is brought up.
+    """
+    if upper_bound is not None:
+        y = np.maximum(y, clip_penalties(y, y, upper_bound))
     ranked = np.sort(y)
     spread, jump = ranked[:-1] - ranked[0], np.diff(ranked)
     cliffs = np.flatnonzero((jump / _CLIFF > spread) & (spread > 0))

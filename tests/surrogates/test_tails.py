@@ -1,6 +1,7 @@
 """The models that learn from every entry of a series, or from every member under a limit."""
 
 import itertools
+import sys
 
 import numpy as np
 import pytest
@@ -159,3 +160,84 @@ def test_a_limit_on_each_well_is_foreseen_better_well_by_well(monkeypatch):
     mean, std = posterior.predict(sets)
     by_set = ndtr((posterior.warp(np.array(8.0)) - mean) / std)
     assert np.mean((by_well - holds) ** 2) < 0.9 * np.mean((by_set - holds) ** 2)
+
+
+PENALTIES = [1e12, sys.float_info.max]
+
+
+def unrepeated_sums():
+    """So few sets reuse a site that nothing contradicts the best-member model."""
+    members = [np.array([2 * k, 2 * k + 1, 2 * k + 2]) for k in range(12)]
+    return members, np.array([GAPS[sites].sum(axis=0) for sites in members])
+
+
+def chances_of(members, Y):
+    space, goal = cs.Subsets(SITES, 3), Goal(summaries={"value": "worst"})
+    history = History(members, [{"value": y} for y in Y], np.zeros(len(Y), dtype=bool))
+    return acquisition_of(Ranking.of(space, goal, history)).posterior.chances
+
+
+def test_a_constant_entry_is_no_sign_of_a_best_member():
+    members, Y = unrepeated_sums()
+    Y[:, :4] = 0
+    assert not chances_of(members, Y)
+
+
+@pytest.mark.parametrize("penalty", PENALTIES)
+def test_a_penalty_is_no_sign_of_a_best_member(penalty):
+    members, Y = unrepeated_sums()
+    Y[3, 0] = penalty
+    assert not chances_of(members, Y)
+    Y = np.array([GAPS[sites].min(axis=0) for sites in members])
+    assert chances_of(members, np.where(Y > 0.7, penalty, Y))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("penalty", PENALTIES)
+def test_a_penalty_on_the_harmless_side_does_not_blur_a_series(penalty):
+    def told(code):
+        entries = drawdowns(code)
+        return {"value": np.where(entries < 0.7 * entries.max(), -penalty, entries)}
+
+    ranking = study(WELLS, Goal(summaries={"value": "worst"}), told, 50)
+    posterior, (codes, sets) = acquisition_of(ranking).posterior.posteriors[0], fresh(WELLS)
+    truth = np.array([told(code)["value"].max() for code in codes])
+    errors = posterior.warp.invert(posterior.predict(sets)[0])[0] - truth
+    assert np.abs(errors).mean() < truth.std()
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("penalty", PENALTIES)
+@pytest.mark.parametrize("form", ["members", "series", "number"])
+def test_both_sides_of_a_limit_are_learnt_despite_penalties(form, penalty):
+    def flows(code):
+        offsets = [0, 0.2, 0.4] if form == "series" else [0]
+        return code[:, 2] if form == "members" else code[:, 2].mean() + np.array(offsets)
+
+    def told(code):
+        values = np.where(code[:, 2].mean() > 6.5, penalty, flows(code))
+        return {"flow": float(values[0]) if form == "number" else values}
+
+    low, high = (2.5, 8) if form == "members" else (4.5, 6)
+    goal = Goal(
+        {"size": "min"}, {"flow": (low, high)}, {"flow": "worst"} if form == "series" else {}
+    )
+    codes, sets = fresh(WELLS)
+    scores = acquisition_of(study(WELLS, goal, told, 60))(sets)
+    too_low = np.array([flows(code).min() < low - 1 for code in codes])
+    within = np.array([low <= flows(code).min() and flows(code).max() <= high for code in codes])
+    assert np.median(scores[too_low]) < np.median(scores[within]) - 1
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_batch_under_a_limit_on_each_well_holds_no_near_copies(seed):
+    space = cs.PointSets([(0, 1), (0, 1)], 2, marks={"rate": (1, 2)})
+    optimizer = cs.Optimizer(space, seed, objective="size", limits={"pressure": (None, 0.3)})
+    asked = []
+    for _ in range(5):
+        for wells in optimizer.ask(6):
+            x, y, rate = wells.T
+            optimizer.tell(wells, {"pressure": rate * np.exp(np.sin(5 * x) * np.cos(4 * y))})
+            asked.append(wells)
+    gaps = [cdist(a, b).min(axis=1).max() for a, b in itertools.combinations(asked, 2)]
+    assert np.mean(np.array(gaps) < 0.01) < 0.02

@@ -20,6 +20,7 @@ from combiset.surrogates.auxiliary.member_features import Family, families, site
 from combiset.surrogates.auxiliary.trend import FEWEST_SETS, AuxiliaryInput
 from combiset.surrogates.memo import Memo
 from combiset.surrogates.subsampling import refit_size
+from combiset.surrogates.warp import clip_penalties
 
 _MOST_MEMBERS = 2_000  # rows of the regression, from the best sets
 _RETUNINGS = 8  # of the features' relevance, as the evaluations double
@@ -110,6 +111,14 @@ class MemberFit:
     held_out: dict[int, np.ndarray]
 
 
+def member_values(ranking: Ranking, quantity: Quantity, rows: np.ndarray) -> np.ndarray:
+    """One number per member of these evaluations, set after set, with the penalties clipped."""
+    told = [(ranking.history.outputs[row] or {})[quantity.name] for row in rows.tolist()]
+    of_sets = ranking.table[rows, ranking.goal.quantities.index(quantity)]
+    values = quantity.sign * np.concatenate([np.asarray(each) for each in told])
+    return clip_penalties(values, of_sets, quantity.upper_bound)
+
+
 def from_member_values(
     ranking: Ranking, quantity: Quantity, schema: InputSchema, memo: Memo
 ) -> MemberFit | None:
@@ -129,7 +138,7 @@ def from_member_values(
         ends = np.cumsum([len(history.codes[row]) for row in ranked])
         ranked = ranked[: max(int(ends.searchsorted(_MOST_MEMBERS)), FEWEST_SETS)]
         sets = ranking.space.normalize([history.codes[row] for row in ranked])
-        values = quantity.sign * np.concatenate([told[row] for row in ranked])
+        values = member_values(some, quantity, ranked)
         focus = np.exp(-np.arange(len(ranked)) / _FOCUS_RANKS) + _LEAST_FOCUS
         if ranking.goal.is_front:  # no set is the best
             focus[:] = 1

@@ -96,10 +96,11 @@ def _repeats(sets: IndexedSets, Y: np.ndarray, tolerance: float) -> bool:
             if site >= 0 and site in latest:
                 pairs.add((latest[site], row))
             latest[site] = row
-    if not pairs:
+    varies = np.ptp(Y, axis=0) > tolerance  # a constant entry recurs whatever decides the others
+    if not pairs or not varies.any():
         return False
     first, second = np.array(sorted(pairs)[:64]).T
-    is_equal = np.abs(Y[first] - Y[second]) <= tolerance
+    is_equal = np.abs(Y[first] - Y[second])[:, varies] <= tolerance
     return bool(is_equal.mean() * sets.sizes.mean() >= _LEAST_REPEATED)
 
 

@@ -19,7 +19,7 @@ from combiset.goals.ranking import Ranking
 from combiset.sets import IndexedSets
 from combiset.surrogates.kriging import SharedKriging
 from combiset.surrogates.posterior import Posterior
-from combiset.surrogates.warp import clip_outliers
+from combiset.surrogates.warp import clip_outliers, clip_penalties
 
 MOST_ENTRIES = 96  # that are modelled
 _MOST_TUNED_ENTRIES = 24  # that choose the hyperparameters
@@ -31,9 +31,11 @@ _BISECTIONS = 8  # that find where a draw's tail begins
 
 
 def entries_of(ranking: Ranking, quantity: Quantity, rows: np.ndarray) -> np.ndarray:
-    """``Y`` of these evaluations."""
+    """``Y`` of these evaluations, with its penalties clipped."""
     told = ((ranking.history.outputs[row] or {})[quantity.name] for row in rows.tolist())
-    return quantity.sign * np.array(list(told), dtype=float).reshape(len(rows), -1)
+    Y = quantity.sign * np.array(list(told), dtype=float).reshape(len(rows), -1)
+    summaries = ranking.table[rows, ranking.goal.quantities.index(quantity)]
+    return clip_penalties(Y, summaries, quantity.upper_bound)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +59,8 @@ class CriticalEntries:
             clip_outliers(summaries, quantity.upper_bound),
         )
         if (clipped < summaries).any():
-            Y, summaries = np.minimum(Y, clipped.max()), clipped
+            Y = np.minimum(Y, clipped.max())
+        summaries = clipped
         tail = 1 / quantity.summary.weights(Y.shape[1])[0]
         last = math.ceil(tail - 1e-9)
         edges = Y.max(axis=1) if last == 1 else np.partition(Y, -last, axis=1)[:, -last]

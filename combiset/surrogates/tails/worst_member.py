@@ -16,7 +16,7 @@ from combiset.goals.ranking import Ranking
 from combiset.sets import IndexedSets
 from combiset.spaces.encoding.schema import InputSchema
 from combiset.spaces.moves.context import Score
-from combiset.surrogates.auxiliary.members import MemberPredictor, from_member_values
+from combiset.surrogates.auxiliary.members import MemberPredictor, from_member_values, member_values
 from combiset.surrogates.auxiliary.trend import FEWEST_SETS
 from combiset.surrogates.memo import Memo
 from combiset.surrogates.posterior import Kernel, Posterior
@@ -64,7 +64,7 @@ class WorstMemberModel:
         def members_of(some: Ranking, rows: np.ndarray) -> tuple[MemberPredictor, MemberValues]:
             fit = from_member_values(some, quantity, schema, memo)
             assert fit is not None
-            values = quantity.sign * np.concatenate([told[row] for row in rows.tolist()])
+            values = member_values(some, quantity, rows)
             regressed = np.concatenate([fit.held_out[row] for row in rows.tolist()])
             sets = memo.sets(ranking, rows)
             return fit.predictor, MemberValues.of(schema, sets, values, regressed, bound)
@@ -85,7 +85,7 @@ class WorstMemberModel:
             quantity,
             memo.sets(ranking, early),
             known,
-            ranking.table[early].tobytes(),
+            ranking.table[: early[-1] + 1].tobytes(),
         )
         variances, slope, of_shifts = memo(key, tune)
         rows = thinned(ranking, usable, _MOST_MEMBERS // largest)
