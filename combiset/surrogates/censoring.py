@@ -16,6 +16,9 @@ from combiset.surrogates.kriging import Kriging, cholesky_with_least_nugget
 from combiset.surrogates.posterior import Posterior
 
 _FEWEST_TIES = 3  # at the least or the highest value, which make it a floor or a ceiling
+# The smooth output varies more than its clipped values show. Measured on a plume's capture: without
+# this factor, a search creeps along the edge of a floor.
+VARIANCE_FACTOR = 4.0
 _SWEEPS, _DAMPING = 8, 0.6
 _FIRST_NOISE, _MOST_NOISE = 0.01, 1e4  # of the process variance; the latter says nothing new
 _SOFTNESS = 0.03  # of a floor or a ceiling, in standard deviations of the values
@@ -40,7 +43,7 @@ def censored_sides(y: np.ndarray, upper_bound: float | None) -> np.ndarray:
 def uncensored(posterior: Posterior, sides: np.ndarray) -> Posterior:
     """The posterior of the smooth output, from that of the values with these ``sides``."""
     kriging, rows = posterior.kriging, np.flatnonzero(sides)
-    R, variance, side = kriging.L @ kriging.L.T, kriging.variance, sides[rows]
+    R, variance, side = kriging.L @ kriging.L.T, kriging.variance * VARIANCE_FACTOR, sides[rows]
     edge, z, noise = kriging.z[rows], kriging.z.copy(), np.zeros(len(sides))
     noise[rows] = _FIRST_NOISE
 
