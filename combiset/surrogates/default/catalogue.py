@@ -43,6 +43,7 @@ from combiset.surrogates.embeddings.metrics import (
     NetworkMetric,
 )
 from combiset.surrogates.embeddings.weights import (
+    SquaredNorm,
     Sum,
     Weight,
     Weighted,
@@ -181,14 +182,22 @@ class _Members:
 
     def by_amount(self, weight: Weight) -> Entries:
         """Every sum that does not see the marks, with each member weighted."""
-        sums = [*self.sums, *(s for metric in self.metrics for s in metric.sums_for_amounts())]
+        sums = list(self.sums)
         if self.sites is not None:
             sums += self.single_columns(self.columns)
             yield WeightedIdentity(weight, len(self.sites)), 1.0
         yield from _entries("attributes", [Weighted(summed, weight, self.sites) for summed in sums])
         for metric in self.metrics:
             if isinstance(metric, NetworkMetric):
-                yield Explicit("pairs", WeightedTabledPairs(metric.between_sites, weight)), 1.0
+                yield from _on_network(metric, weight, self.sites)
+
+
+def _on_network(metric: NetworkMetric, weight: Weight, sites: np.ndarray | None) -> Entries:
+    """Amounts cause flows along the edges, and losses go with the squares of those flows."""
+    flows = Weighted(metric.flows(), weight, sites)
+    yield Explicit("attributes", flows), 1.0
+    pairs = WeightedTabledPairs(metric.between_sites, weight)
+    yield from _entries("pairs", [pairs, SquaredNorm(flows), SquaredNorm(Sum(weight))])
 
 
 def _of_selected(entries: Entries, selection: Selection) -> Entries:

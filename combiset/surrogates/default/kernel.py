@@ -239,13 +239,15 @@ class NegativeLogPosterior:
 
     def best_warp(self, x: np.ndarray, y: np.ndarray, options: list[Warp]) -> Warp:
         L = self.factor(x)[0]
+        return min(options, key=lambda warp: _solved(L, warp(y)).cost - self._log_jacobian(warp, y))
 
-        def cost(warp: Warp) -> float:
-            # The restricted likelihood is a density of n - 1 contrasts.
-            slope = warp.log_slope(y.ravel()).mean() * (self.n - 1)
-            return _solved(L, warp(y)).cost - slope
+    def of_values(self, x: np.ndarray, warp: Warp, y: np.ndarray) -> float:
+        """The cost on the scale of the values themselves, which compares warps."""
+        return self(x, warp(y))[0] - self._log_jacobian(warp, y)
 
-        return min(options, key=cost)
+    def _log_jacobian(self, warp: Warp, y: np.ndarray) -> float:
+        """The restricted likelihood is a density of ``n - 1`` contrasts."""
+        return float(warp.log_slope(y.ravel()).mean() * (self.n - 1))
 
 
 def _solved(L: np.ndarray, z: np.ndarray) -> Kriging | SharedKriging:

@@ -172,6 +172,14 @@ class DefaultSurrogate(Surrogate):
             found.append(AuxiliaryInput(TransferPredictor(index, posterior), kernel=kernel))
         return found
 
+    @property
+    def _has_flows(self) -> bool:
+        """Whether some members have amounts on a network."""
+        return any(
+            kind.amounts and kind.sites is not None and kind.sites.distances is not None
+            for kind in self.schema.kinds
+        )
+
     def _warps(self, y: np.ndarray, tails: tuple[int, ...]) -> list[Warp]:
         return options(y, tails if self.settings.warp else ())
 
@@ -200,13 +208,24 @@ class DefaultSurrogate(Surrogate):
             cost.inherit(related)
         if self.settings.nugget is not None and self.settings.nugget != "estimate":
             cost.fix_nugget(self.settings.nugget)
+
+        def descend(start: np.ndarray, warp: Warp) -> np.ndarray:
+            return minimize_lbfgsb(
+                partial(cost, z=warp(y)), start, cost.bounds, ftol=1e-9, gtol=0.05
+            )
+
         x, warp = cost.centre.copy(), None
         n_rounds = 2 if np.ptp(y) and components else 0  # each chooses a warp, then the weights
         for _ in range(n_rounds):
             if (better := cost.best_warp(x, y, warps)) is warp:
                 break
             warp = better
-            x = minimize_lbfgsb(partial(cost, z=warp(y)), x, cost.bounds, ftol=1e-9, gtol=0.05)
+            x = descend(x, warp)
+        if warp is not None and warp is not warps[0] and self._has_flows:
+            # Losses are quadratic in the flows, but only unwarped and once the weights are tuned.
+            unwarped = descend(cost.centre.copy(), warps[0])
+            if cost.of_values(unwarped, warps[0], y) < cost.of_values(x, warp, y):
+                x, warp = unwarped, warps[0]
         weights, k = np.exp(x), len(components)
         trends = [replace(t, weight=float(w)) for t, w in zip(trends, weights[k:-2], strict=True)]
         additive, nugget = weights[-2:].tolist()

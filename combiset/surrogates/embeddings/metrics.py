@@ -41,7 +41,7 @@ _QUANTILES = (0.03, 0.2)
 _NETWORK_LANDMARKS = 512  # for totals, which cost a set one product however many there are
 _MOST_PAIRED_SITES = 2_000  # each length scale of the pairs takes a matrix between all sites
 _LEAST_EIGENVALUE = 1e-3  # of the largest; distances in a network can make some negative
-_LEAST_TRANSPORT_EIGENVALUE = 1e-5
+_LEAST_FLOW_EIGENVALUE = 1e-5
 
 
 class Metric(Protocol):
@@ -52,9 +52,6 @@ class Metric(Protocol):
 
     def elongated(self) -> Sequence[Features]:
         """Sums that see one direction more sharply than the others."""
-
-    def sums_for_amounts(self) -> Sequence[Features]:
-        """Further sums, which are of use only where members have weights."""
 
     def means(self) -> Sequence[Features]:
         """The same without the number of members."""
@@ -111,9 +108,6 @@ class CoordinateMetric:
             found += self._pooled("sum", ELONGATED_LENGTHSCALES, _COARSE_LANDMARKS, axis)
         return found
 
-    def sums_for_amounts(self) -> Sequence[Features]:
-        return []
-
     def means(self) -> Sequence[Features]:
         return self._pooled("mean", [_MEAN_LENGTHSCALE], LANDMARKS)
 
@@ -163,11 +157,11 @@ class NetworkMetric:
     def elongated(self) -> Sequence[Features]:
         return []
 
-    def sums_for_amounts(self) -> Sequence[Features]:
+    def flows(self) -> Features:
         """The centred negative distance. On a tree, its features are the flows along the edges."""
         kernel = self._to_some.mean(axis=1, keepdims=True) - self._to_some
         kernel -= kernel[self._landmarks[:LANDMARKS]].mean(axis=0)
-        return [self._summed(kernel, _LEAST_TRANSPORT_EIGENVALUE)]
+        return self._summed(kernel, _LEAST_FLOW_EIGENVALUE)
 
     def means(self) -> Sequence[Features]:
         return []

@@ -58,6 +58,16 @@ class Weighted:
 
 
 @dataclass(frozen=True, eq=False)
+class SquaredNorm:
+    """This one feature is the sum of the squares of others."""
+
+    features: Features
+
+    def __call__(self, sets: IndexedSets) -> np.ndarray:
+        return np.square(self.features(sets)).sum(axis=1, keepdims=True)
+
+
+@dataclass(frozen=True, eq=False)
 class WeightedIdentity:
     """This embedding is the vector of each site's amount, which is 0 where a set lacks the site."""
 
