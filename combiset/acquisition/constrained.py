@@ -62,7 +62,10 @@ class ConstrainedAcquisition:
         feasible = pending[(pending[:, k:] <= self._upper_bounds[k:]).all(axis=1)]
         self.baseline = np.vstack([posterior.scaled(ranking.table[ranking.front]), feasible])[:, :k]
         modelled_constraints = [j for j in posterior.posteriors if j >= k]
-        if not len(ranking.feasible):
+        # Short strides can crawl along a plateau, so a stuck search aims at the limits themselves
+        # on every other step.
+        looks_afar = len(ranking.table) % 2 == 1 and ranking.is_stuck_outside_limits
+        if not len(ranking.feasible) and not looks_afar:
             nearest = posterior.scaled(ranking.table[ranking.infeasible[0]])
             for j in modelled_constraints:
                 self._upper_bounds[j] = max(self._upper_bounds[j], nearest[j] - _STRIDE)

@@ -12,6 +12,9 @@ from combiset.goals.history import History
 from combiset.goals.table_ranking import TableRanking
 from combiset.spaces import Space
 
+_STUCK_AFTER = 8  # evaluations
+_SLOW_APPROACH = 0.75  # of the nearest miss's excess, if so much of it is left after them
+
 
 @dataclass(frozen=True, eq=False)
 class Ranking(TableRanking):
@@ -92,6 +95,14 @@ class Ranking(TableRanking):
         is_flat = (limited == nearest).mean(axis=0) > 0.5
         is_known = [side.name in self.space.known_names for side in self.goal.constraint_terms]
         return bool((is_broken & is_flat & np.logical_not(is_known)).any())
+
+    @property
+    def is_stuck_outside_limits(self) -> bool:
+        """Whether no set meets the limits, and the latest evaluations have hardly come nearer."""
+        excess = self.excess[self.complete]
+        if len(self.feasible) or len(excess) < 2 * _STUCK_AFTER:
+            return False
+        return bool(excess.min() > _SLOW_APPROACH * excess[:-_STUCK_AFTER].min())
 
     @property
     def idle(self) -> int:

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy.spatial.distance import pdist
-from scipy.special import ndtr
+from scipy.special import log_ndtr, ndtr
 
 import combiset as cs
 from combiset.goals.ranking import Ranking
@@ -72,3 +72,22 @@ def test_a_set_amid_others_that_capture_all_is_taken_to_be_safe(monkeypatch):
     assert safe > 0.99 > 0.01 > hopeless
     monkeypatch.setattr(surrogate, "censored_sides", lambda y, bound: np.zeros(len(y)))
     assert 1 - chances()[0] > 10 * (1 - safe)
+
+
+@pytest.mark.parametrize(
+    ("captures", "looks_afar"),
+    [
+        ([*np.linspace(0, 0.5, 9), *np.linspace(0.45, 0.52, 8)], True),
+        ([*np.linspace(0, 0.5, 9), *np.linspace(0.45, 0.52, 9)], False),  # every other step
+        (np.linspace(0, 0.9, 17), False),
+    ],
+)
+def test_a_search_that_crawls_outside_a_limit_aims_at_the_limit_itself(captures, looks_afar):
+    codes = [SPACE.sample(np.random.default_rng(seed)) for seed in range(len(captures))]
+    history = History(codes, [{"capture": c} for c in captures], np.zeros(len(codes), bool))
+    ranking = Ranking.of(SPACE, Goal({"cost": "min"}, GOAL["limits"]), history)
+    acquisition = Proposer(SPACE, Strategy(), ranking.goal).acquisition(ranking)
+    sets = SPACE.input_schema().typical
+    mean, std = acquisition.posterior.posteriors[1].predict(sets)
+    at_limit = log_ndtr((acquisition.posterior.posteriors[1].warp(np.array(-1.0)) - mean) / std)
+    assert np.allclose(acquisition(sets), at_limit) == looks_afar
