@@ -65,7 +65,8 @@ class ConstrainedAcquisition:
         # Short strides can crawl along a plateau, so a stuck search aims at the limits themselves
         # on every other step.
         looks_afar = len(ranking.table) % 2 == 1 and ranking.is_stuck_outside_limits
-        if not len(ranking.feasible) and not looks_afar:
+        self._takes_strides = not len(ranking.feasible) and not looks_afar
+        if self._takes_strides:
             nearest = posterior.scaled(ranking.table[ranking.infeasible[0]])
             for j in modelled_constraints:
                 self._upper_bounds[j] = max(self._upper_bounds[j], nearest[j] - _STRIDE)
@@ -84,7 +85,7 @@ class ConstrainedAcquisition:
         for j, model in posterior.chances.items():
             if j >= self._k:
                 level = tolerated(ranking.goal.quantities[j])
-                if not len(ranking.feasible):
+                if self._takes_strides:
                     aim = posterior.posteriors[j].warp.invert(self._upper_bounds[[j]])[0]
                     level = max(level, float(aim[0]))
                 chances[j] = model.log_chance(level, pending)
@@ -118,7 +119,7 @@ class ConstrainedAcquisition:
     ) -> np.ndarray | float:
         """How far the log chance to meet a limit falls near unfinished sets that should break it.
 
-        The posterior tells, as a column's own model would give each of a batch the same best try.
+        The posterior tells, as the model of members would give each of a batch the same best try.
         """
         if (before := self.posterior.unconditioned.get(column)) is None:
             return 0.0
@@ -128,8 +129,8 @@ class ConstrainedAcquisition:
         if not len(sets):
             return np.empty(0)
         posterior = self.posterior
-        if len(self._chances) == len(self._upper_bounds) and posterior.failure is None:
-            return np.sum([chance(sets) for chance in self._chances.values()], axis=0)
+        if self._chances and posterior.ranking.goal.is_plain and posterior.failure is None:
+            return self._chances[0](sets)
         mean, std = posterior.predict(sets)
         if 0 in self._chances:
             score = self._chances[0](sets)

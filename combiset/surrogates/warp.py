@@ -103,7 +103,10 @@ def clip_penalties(parts: np.ndarray, y: np.ndarray, upper_bound: float | None) 
         return parts
     usual = np.append(parts[is_usual], [] if upper_bound is None else upper_bound)
     margin = np.ptp(usual) / 4 or size
-    return np.clip(parts, usual.min() - margin, usual.max() + margin)
+    least = usual.min()
+    if upper_bound is None:  # an objective's best value is no penalty, however far off
+        least = min(least, y[np.isfinite(y)].min())
+    return np.clip(parts, least - margin, usual.max() + margin)
 
 
 def clip_outliers(y: np.ndarray, upper_bound: float | None = None) -> np.ndarray:

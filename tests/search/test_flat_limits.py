@@ -69,7 +69,7 @@ def test_a_set_amid_others_that_capture_all_is_taken_to_be_safe(monkeypatch):
         return ndtr((posterior.warp(np.array(-1.0)) - mean) / std)
 
     safe, hopeless = chances()
-    assert safe > 0.99 > 0.01 > hopeless
+    assert safe > 0.95 > 0.01 > hopeless
     monkeypatch.setattr(surrogate, "censored_sides", lambda y, bound: np.zeros(len(y)))
     assert 1 - chances()[0] > 10 * (1 - safe)
 

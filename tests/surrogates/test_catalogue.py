@@ -88,3 +88,16 @@ def test_weighted_sites_and_pairs_equal_the_naive_ones():
     assert np.allclose(own, 2 * (amounts[:20] ** 2).sum(axis=1))
     pairs = WeightedTabledPairs([TREE], weight)(sets)[:, 0]
     assert np.allclose(pairs, np.einsum("ia,ab,ib->i", amounts, TREE, amounts))
+
+
+def test_losses_on_a_tree_are_learnt_from_the_squares_of_the_flows(monkeypatch):
+    space = SPACES["sized sites on a network"]
+    sets = cs.Optimizer(space, model="random").ask(300)
+    y = list(map(line_loss, sets))
+
+    def unexplained():
+        return 1 - cs.SetGP().fit(sets[:100], y[:100], space).score(sets[100:], y[100:])
+
+    with_squares = unexplained()
+    monkeypatch.setattr(catalogue, "SquaredNorm", lambda features: features)
+    assert with_squares < unexplained() / 10

@@ -21,6 +21,7 @@ from combiset.surrogates.settings import FAMILIES
 from combiset.surrogates.tails import best_member, worst_member
 from combiset.surrogates.tails.best_member import BestMemberModel
 from combiset.surrogates.tails.series import SeriesPosterior, summarised_draws
+from combiset.surrogates.warp import clip_penalties
 
 RNG = np.random.default_rng(0)
 SITES = RNG.random((40, 2))
@@ -241,3 +242,20 @@ def test_a_batch_under_a_limit_on_each_well_holds_no_near_copies(seed):
             asked.append(wells)
     gaps = [cdist(a, b).min(axis=1).max() for a, b in itertools.combinations(asked, 2)]
     assert np.mean(np.array(gaps) < 0.01) < 0.02
+
+
+def test_a_series_stays_in_doubt_when_most_sets_hold_a_penalty():
+    def objective(code):
+        return {"value": drawdowns(code) if code[0, 0] > 0.35 else np.full(12, 1e12)}
+
+    ranking = study(WELLS, Goal(summaries={"value": "worst"}), objective, 40)
+    assert np.mean(ranking.table == 1e12) > 0.5
+    assert (
+        np.median(acquisition_of(ranking).posterior.posteriors[0].predict(fresh(WELLS)[1])[1])
+        > 0.05
+    )
+
+
+def test_the_best_entries_of_an_objective_are_no_penalties():
+    Y = -np.array([[1.0, 2], [2, 3], [3, 4], [1e6, 2e6]])
+    assert clip_penalties(Y, Y.max(axis=1), None).max(axis=1).tolist() == [-1, -2, -3, -1e6]

@@ -48,7 +48,7 @@ def transferred(
     y = values[list(codes)]
     if len(y) < FEWEST_SETS or not np.ptp(y):
         return None
-    return space.normalize(list(codes.values())), clip_outliers(y)
+    return space.normalize(list(codes.values())), clip_outliers(y, quantity.upper_bound)
 
 
 def explained_shares(posteriors: Iterable[Posterior]) -> dict[int, float]:

@@ -222,7 +222,7 @@ class DefaultSurrogate(Surrogate):
             warp = better
             x = descend(x, warp)
         if warp is not None and warp is not warps[0] and self._has_flows:
-            # Losses are quadratic in the flows, but only unwarped and once the weights are tuned.
+            # A warp spoils the quadratic law of losses. Untuned weights hide that, so try without.
             unwarped = descend(cost.centre.copy(), warps[0])
             if cost.of_values(unwarped, warps[0], y) < cost.of_values(x, warp, y):
                 x, warp = unwarped, warps[0]

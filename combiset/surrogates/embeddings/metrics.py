@@ -54,7 +54,7 @@ class Metric(Protocol):
         """Sums that see one direction more sharply than the others."""
 
     def means(self) -> Sequence[Features]:
-        """The same without the number of members."""
+        """The mean closeness, which does not see the number of members."""
 
     def maxima(self) -> Sequence[Features]:
         """For each landmark, what its nearest member gives, or its farthest."""

@@ -54,10 +54,9 @@ class CriticalEntries:
         """Leave out what never came near a tail, and thin out the rest if they are too many."""
         quantity, summaries = ranking.goal.quantities[column], ranking.table[rows, column]
         assert quantity.summary is not None
-        Y, clipped = (
-            entries_of(ranking, quantity, rows),
-            clip_outliers(summaries, quantity.upper_bound),
-        )
+        Y = entries_of(ranking, quantity, rows)
+        summaries = np.minimum(summaries, Y.max())
+        clipped = clip_outliers(summaries, quantity.upper_bound)
         if (clipped < summaries).any():
             Y = np.minimum(Y, clipped.max())
         summaries = clipped
