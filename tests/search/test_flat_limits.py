@@ -55,23 +55,21 @@ def test_only_a_ceiling_that_breaks_the_limit_and_a_floor_that_meets_it_are_cens
     assert not censored_sides(y, None).any()
 
 
-def test_a_set_amid_others_that_capture_all_is_taken_to_be_safe(monkeypatch):
-    codes = [SPACE.sample(np.random.default_rng(seed)) for seed in range(120)]
-    history = History(codes, list(map(capture, codes)), np.zeros(120, bool))
+def test_censoring_foresees_better_which_sets_capture_all(monkeypatch):
+    codes = [SPACE.sample(np.random.default_rng(seed)) for seed in range(2120)]
+    history = History(codes[:120], list(map(capture, codes[:120])), np.zeros(120, bool))
     ranking = Ranking.of(SPACE, Goal({"cost": "min"}, GOAL["limits"]), history)
+    holds = np.array([capture(code)["capture"] == 1 for code in codes[120:]])
 
-    def chances():
+    def brier_score():
         proposer = Proposer(SPACE, Strategy(), ranking.goal)
         posterior = proposer.acquisition(ranking).posterior.posteriors[1]
-        mean, std = posterior.predict(
-            SPACE.normalize([np.array([[0.7, 0.4, r]]) for r in (0.95, 0.2)])
-        )
-        return ndtr((posterior.warp(np.array(-1.0)) - mean) / std)
+        mean, std = posterior.predict(SPACE.normalize(codes[120:]))
+        return np.mean((ndtr((posterior.warp(np.array(-1.0)) - mean) / std) - holds) ** 2)
 
-    safe, hopeless = chances()
-    assert safe > 0.95 > 0.01 > hopeless
+    censored = brier_score()
     monkeypatch.setattr(surrogate, "censored_sides", lambda y, bound: np.zeros(len(y)))
-    assert 1 - chances()[0] > 10 * (1 - safe)
+    assert censored < 0.6 * brier_score()
 
 
 @pytest.mark.parametrize(

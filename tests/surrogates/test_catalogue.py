@@ -90,14 +90,24 @@ def test_weighted_sites_and_pairs_equal_the_naive_ones():
     assert np.allclose(pairs, np.einsum("ia,ab,ib->i", amounts, TREE, amounts))
 
 
-def test_losses_on_a_tree_are_learnt_from_the_squares_of_the_flows(monkeypatch):
-    space = SPACES["sized sites on a network"]
+def test_losses_on_a_tree_fed_at_its_centre_are_learnt_from_the_squares_of_the_flows(monkeypatch):
+    branch, depth = np.divmod(np.arange(40), 5)
+    shared = np.minimum(depth[:, None], depth) + 1.0
+    shared[branch[:, None] != branch] = 0  # the length of the path from the centre that two share
+    distances = shared.diagonal()[:, None] + shared.diagonal() - 2 * shared
+    space = cs.Subsets(None, 5, labels=range(40), distances=distances, marks=RATE)
+
+    def loss(generators):
+        demand = np.full(40, 0.6)
+        demand[list(generators)] -= [marks["rate"] for marks in generators.values()]
+        return demand @ shared @ demand
+
     sets = cs.Optimizer(space, model="random").ask(300)
-    y = list(map(line_loss, sets))
+    y = list(map(loss, sets))
 
     def unexplained():
         return 1 - cs.SetGP().fit(sets[:100], y[:100], space).score(sets[100:], y[100:])
 
     with_squares = unexplained()
     monkeypatch.setattr(catalogue, "SquaredNorm", lambda features: features)
-    assert with_squares < unexplained() / 10
+    assert with_squares < unexplained() / 2
