@@ -259,3 +259,10 @@ def test_a_series_stays_in_doubt_when_most_sets_hold_a_penalty():
 def test_the_best_entries_of_an_objective_are_no_penalties():
     Y = -np.array([[1.0, 2], [2, 3], [3, 4], [1e6, 2e6]])
     assert clip_penalties(Y, Y.max(axis=1), None).max(axis=1).tolist() == [-1, -2, -3, -1e6]
+
+
+def test_members_without_amounts_get_one_surrogate_of_their_worst_value():
+    goal = Goal({"size": "min"}, {"load": (None, 0.8)})
+    for space, has_own_model in ((WELLS, True), (cs.PointSets([(0, 1)] * 2, 3), False)):
+        ranking = study(space, goal, lambda code: {"load": code[:, 0] * code[:, 1]}, 12)
+        assert bool(acquisition_of(ranking).posterior.chances) == has_own_model

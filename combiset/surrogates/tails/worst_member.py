@@ -47,13 +47,15 @@ class WorstMemberModel:
         memo: Memo,
         tune_kernel: Callable[[np.ndarray, np.ndarray], Kernel],
     ) -> "WorstMemberModel | None":
-        """None unless it is a limit, the sets are small, and each gave one number per member.
+        """None unless it is a limit on every member, of small sets whose members have amounts.
 
         ``tune_kernel`` gives the kernel between sets for some evaluations and their values.
         """
         history, largest, bound = ranking.history, ranking.space.size[1], quantity.upper_bound
         if bound is None or quantity.summary or largest > LARGEST_SIZE or len(usable) < FEWEST_SETS:
             return None
+        if not any(kind.amounts for kind in schema.kinds):
+            return None  # Measured: where the company decides, as for a depot's load, it does harm.
         told = {
             row: np.asarray((history.outputs[row] or {}).get(quantity.name))
             for row in usable.tolist()
