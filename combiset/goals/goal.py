@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from combiset.errors import InputError
+from combiset.goals.ensemble import Ensemble
 from combiset.goals.summary import Summary
 from combiset.spaces.inputs.values import Ends
 from combiset.store.columns import ABSENT, NUMBER, Columns
@@ -129,6 +130,7 @@ class Goal:
         objectives: maps each output that is to be optimised to ``"min"`` or ``"max"``.
         limits: maps an output to the ``(low, high)`` that it must keep, with None for no bound.
         summaries: maps each output that is a series to the name of its summary.
+        ensemble: the scenarios, with ``risk`` and ``reliability``. It is empty if there are none.
 
     >>> goal = Goal({"profit": "max"}, {"pressure": (None, 260)})
     >>> goal.broken({"profit": 90.0, "pressure": np.array([250.0, 275.0])})
@@ -138,6 +140,7 @@ class Goal:
     objectives: Mapping[str, str] = field(default_factory=lambda: {"value": "min"})
     limits: Limits = field(default_factory=dict)
     summaries: Mapping[str, str] = field(default_factory=dict)
+    ensemble: Ensemble = field(default_factory=Ensemble)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "objectives", _checked_objectives(self.objectives))
@@ -257,12 +260,20 @@ class Goal:
         }
         if self.summaries:
             description["summaries"] = dict(sorted(self.summaries.items()))
+        if self.ensemble:
+            description["ensemble"] = self.ensemble.to_dict()
         return description
 
     @classmethod
     def from_dict(cls, description: dict[str, Any]) -> "Goal":
         limits = {name: (low, high) for name, low, high in description["limits"]}
-        return cls(dict(description["objectives"]), limits, description.get("summaries", {}))
+        stored = description.get("ensemble")
+        return cls(
+            dict(description["objectives"]),
+            limits,
+            description.get("summaries", {}),
+            Ensemble.from_dict(stored) if stored else Ensemble(),
+        )
 
 
 def tolerated(side: Quantity) -> float:

@@ -1,7 +1,7 @@
 """All that a search knows of a study."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -16,11 +16,21 @@ class History:
     """A history is every evaluation that counts, in order. Only finished ones have outputs.
 
     A series is a finite array here, with its entries in the same order in every evaluation.
+    ``scenarios`` has the position of each one's scenario in the goal's ensemble, or -1 for none.
     """
 
     codes: Sequence[Code]
     outputs: Sequence[Outputs | None]
     pending: np.ndarray
+    scenarios: np.ndarray = field(default_factory=lambda: np.empty(0, int))
+
+    def __post_init__(self) -> None:
+        if not len(self.scenarios):
+            object.__setattr__(self, "scenarios", np.full(len(self.codes), -1))
+
+    def until(self, n: int) -> "History":
+        """The first ``n`` evaluations."""
+        return History(self.codes[:n], self.outputs[:n], self.pending[:n], self.scenarios[:n])
 
     @classmethod
     def of_values(cls, codes: Sequence[Code], values: Any, pending: Any = None) -> "History":

@@ -36,9 +36,7 @@ class Ranking(TableRanking):
 
     def until(self, n: int) -> "Ranking":
         """The ranking of the first ``n`` evaluations."""
-        whole = self.history
-        history = History(whole.codes[:n], whole.outputs[:n], whole.pending[:n])
-        return Ranking(self.goal, self.table[:n], self.space, history)
+        return Ranking(self.goal, self.table[:n], self.space, self.history.until(n))
 
     @cached_property
     def keys(self) -> list[bytes]:

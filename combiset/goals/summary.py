@@ -64,6 +64,17 @@ class Summary:
         tail = np.partition(entries, -len(weights), axis=-1)[..., -len(weights) :]
         return (np.sort(tail, axis=-1)[..., ::-1] * weights).sum(axis=-1)
 
+    def weighted(self, entries: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """The same where each entry has a weight. A sum takes them as given, the rest as shares."""
+        if self.name == "sum":
+            return entries @ weights
+        if self.name == "worst" or not np.ptp(weights):
+            return self(entries)
+        order = np.argsort(-entries, axis=-1)
+        shares = weights[order] / weights.sum()
+        in_tail = np.clip(self.share - (shares.cumsum(axis=-1) - shares), 0, shares)
+        return (np.take_along_axis(entries, order, -1) * in_tail).sum(axis=-1) / self.share
+
     def in_words(self, end: str) -> str:
         """What it makes of a series, whose ``"highest"`` or ``"lowest"`` entries are the worst."""
         if self.name == "worst":

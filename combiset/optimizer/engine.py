@@ -10,6 +10,7 @@ import numpy as np
 
 from combiset.errors import InputError, SpaceExhaustedError, StorageError
 from combiset.goals.by_label import MemberKey, member_keys
+from combiset.goals.ensemble import Ensemble, ScenariosLike
 from combiset.goals.goal import Limits
 from combiset.goals.outcome import as_outcome
 from combiset.optimizer.arguments import (
@@ -68,6 +69,11 @@ class Optimizer:
             control point or time step, as a list or by name, up to 100,000. An objective or a limit
             applies to its summary: ``"mean"``, ``"sum"``, ``"worst"``, or ``"cvar:0.1"`` for the
             mean of the worst tenth.
+        scenarios: the realisations, each of which needs a run of its own: up to 10,000 names or
+            numbers, or ``{name: weight}``. The search chooses the set and the scenario of each run.
+        test_scenarios: further ones, which are run only on the answer, at the end of the budget.
+        risk: the summary of each objective over the scenarios, as for ``summaries``.
+        reliability: the share of the scenarios, by weight, in which all limits must hold together.
         earlier: results, optimisers or study files of related problems to learn from, such as a
             coarser model. The study keeps a copy.
         units: ``{output: unit}``, for display.
@@ -104,6 +110,10 @@ class Optimizer:
         objectives: Mapping[str, str] | None = None,
         limits: Limits | None = None,
         summaries: Mapping[str, str] | None = None,
+        scenarios: ScenariosLike | None = None,
+        test_scenarios: ScenariosLike | None = None,
+        risk: str = "mean",
+        reliability: float = 1.0,
         earlier: Earlier | Sequence[Earlier] | None = (),
         units: Mapping[str, str] | None = None,
         title: str = "",
@@ -112,7 +122,8 @@ class Optimizer:
         strategy = Strategy(
             seed=seed, n_init=n_init, model=model, acquisition=acquisition, noisy=noisy
         )
-        goal = as_goal(objective, objectives, limits, bool(maximize), summaries)
+        ensemble = Ensemble.read(scenarios, test_scenarios, risk, reliability)
+        goal = as_goal(objective, objectives, limits, bool(maximize), summaries, ensemble)
         problem = StudyProblem(space, strategy, goal, as_units(units), title=str(title))
         if study is None:
             self.study_state = StudyState.in_memory(replace(problem, earlier=as_earlier(earlier)))

@@ -7,7 +7,7 @@ from typing import Any
 from combiset.goals.judge import Judge
 from combiset.optimizer.problem import StudyProblem, flaw_of
 from combiset.optimizer.study.member_order import in_set_order
-from combiset.store.records import Record, ShownOutputs, State
+from combiset.store.records import Record, ScenarioName, ShownOutputs, State
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +29,8 @@ class Evaluation:
         note: what else there is to know, such as why it was withdrawn.
         flaw: why the goal cannot use these outputs, and what to do; empty if it can.
         excused: whether it failed through no fault of the set, so that the next run tries it again.
+        scenario: the name of its scenario; None in a study without scenarios. It is None too for a
+            result's ``best``, ``front`` and ``nearest_miss``, which summarise all scenarios.
     """
 
     id: int
@@ -43,6 +45,7 @@ class Evaluation:
     note: str = ""
     flaw: str = ""
     excused: bool = False
+    scenario: ScenarioName | None = None
 
 
 def as_evaluations(
@@ -74,4 +77,5 @@ def _as_evaluation(problem: StudyProblem, record: Record, judge: Judge) -> Evalu
         record.note,
         flaw,
         record.excused,
+        record.scenario,
     )

@@ -2,15 +2,18 @@
 
 import json
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from combiset import spaces
 from combiset.errors import InputError
+from combiset.goals.ensemble import Ensemble
 from combiset.goals.goal import Limits
 from combiset.goals.judge import Judge
+from combiset.goals.ranking import Ranking
+from combiset.goals.scenario_runs import ScenarioRuns
 from combiset.search import Goal, History, Proposer, SourceStudy, Strategy
 from combiset.spaces import Space
 from combiset.store.records import WITHDRAWN, Outputs, Record
@@ -92,16 +95,37 @@ class StudyProblem:
         return self.goal.objective_terms[0].value(self.outputs(record))
 
     def counted(self, records: Sequence[Record]) -> list[Record]:
-        """The records that the search knows of."""
+        """The records that the search knows of: none in a test scenario, or a dropped one."""
+        position = self.goal.ensemble.position
+        return [
+            record
+            for record in self._standing(records)
+            if record.scenario is None or position(record.scenario) is not None
+        ]
+
+    def tested(self, records: Sequence[Record]) -> list[Record]:
+        """The records in test scenarios."""
+        position = self.goal.ensemble.of_tests.position
+        return [r for r in self._standing(records) if position(r.scenario) is not None]
+
+    def _standing(self, records: Sequence[Record]) -> list[Record]:
         left_out, judge = ("queued", *WITHDRAWN), self.judge_of(records)
         return [r for r in records if r.state not in left_out and not flaw_of(r, judge)]
 
-    def history(self, counted: Sequence[Record]) -> History:
+    def test_runs(self, records: Sequence[Record]) -> ScenarioRuns:
+        """What the test scenarios have measured."""
+        goal = replace(self.goal, ensemble=self.goal.ensemble.of_tests)
+        history = self.history(self.tested(records), goal.ensemble)
+        return ScenarioRuns(Ranking.of(self.space, goal, history))
+
+    def history(self, counted: Sequence[Record], ensemble: Ensemble | None = None) -> History:
         judge = self.judge_of(counted)
+        positions = map((ensemble or self.goal.ensemble).position, (r.scenario for r in counted))
         return History(
             [record.code for record in counted],
             [judge.usable(r.code, r.outputs) if r.state == "done" else None for r in counted],
             np.array([record.state == "pending" for record in counted], bool),
+            np.array([-1 if position is None else position for position in positions], int),
         )
 
 
@@ -116,6 +140,7 @@ def as_goal(
     limits: Limits | None = None,
     maximize: bool = False,
     summaries: Mapping[str, str] | None = None,
+    ensemble: Ensemble | None = None,
 ) -> Goal:
     """The goal that the arguments of ``Optimizer`` state."""
     if objectives is None:
@@ -128,7 +153,10 @@ def as_goal(
     elif objective is not None:
         raise InputError("give objective or objectives, not both")
     goal = Goal(
-        objectives, {} if limits is None else limits, {} if summaries is None else summaries
+        objectives,
+        {} if limits is None else limits,
+        {} if summaries is None else summaries,
+        ensemble or Ensemble(),
     )
     if maximize and "min" in goal.objectives.values():
         raise InputError("objectives gives each its direction, so leave out maximize")

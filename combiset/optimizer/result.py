@@ -11,13 +11,15 @@ import numpy as np
 from combiset.errors import InputError
 from combiset.goals.judge import Judge
 from combiset.goals.ranking import Ranking
+from combiset.goals.scenario_runs import ScenarioRuns
 from combiset.optimizer.arguments import PathLike
 from combiset.optimizer.evaluation import Evaluation, as_evaluations
 from combiset.optimizer.problem import StudyProblem, flaw_of
+from combiset.optimizer.verdict import Leader, leader_of, share_interval, summarising, unreliability
 from combiset.optimizer.wording import goal_text
 from combiset.search import Goal, History, SourceStudy, Strategy
 from combiset.spaces import Space
-from combiset.store.records import Contents, Correction, Record, RunNote, State
+from combiset.store.records import Contents, Correction, Record, RunNote, ScenarioName, State
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -170,6 +172,7 @@ class Result:
         """The best evaluation that keeps the rules and meets the limits, or None.
 
         With ``noisy=True`` the model chooses it. Of a front, it is the best in the first objective.
+        With scenarios it has been run in each, and its value and outputs summarise those runs.
         """
         return self._at(self.ranking.best)
 
@@ -182,6 +185,69 @@ class Result:
     def best_value(self) -> float | None:
         """The value of ``best_set``; with ``noisy=True``, its posterior mean."""
         return None if self.ranking.best is None else self.ranking.value(self.ranking.best)
+
+    @cached_property
+    def scenario_runs(self) -> ScenarioRuns:
+        """The evaluations as a table of sets by scenarios, in a study that has scenarios."""
+        return ScenarioRuns(Ranking.of(self.space, self.goal, self.history))
+
+    @cached_property
+    def test_runs(self) -> ScenarioRuns:
+        """The same for the test scenarios, in a study that has some."""
+        return self._problem.test_runs(self._contents.records)
+
+    @property
+    def reliability(self) -> float | None:
+        """The share of the scenarios, by weight, in which ``best_set`` meets all the limits.
+
+        It is None without scenarios or without a best set.
+        """
+        if not self.goal.ensemble or self.ranking.best is None:
+            return None
+        runs = self.scenario_runs
+        return float(runs.reliability[runs.set_of_run[self.ranking.best]])
+
+    @cached_property
+    def _tested_place(self) -> int | None:
+        """The number of the best set among ``test_runs``, once it has been run in them all."""
+        if not self.goal.ensemble.test_scenarios or self.ranking.best is None:
+            return None
+        place = self.test_runs.place_of(self.history.codes[self.ranking.best])
+        return None if place is None or self.test_runs.lacking[place] else place
+
+    @property
+    def test_reliability(self) -> float | None:
+        """As ``reliability``, on the test scenarios; None until it has been run in them all."""
+        place = self._tested_place
+        return None if place is None else float(self.test_runs.reliability[place])
+
+    @property
+    def test_interval(self) -> tuple[float, float] | None:
+        """The 95% interval of ``test_reliability``, by Wilson's formula."""
+        share = self.test_reliability
+        return None if share is None else share_interval(share, self.test_runs.ensemble.weights)
+
+    @property
+    def test_value(self) -> float | None:
+        """As ``best_value``, on the test scenarios; None until it has a value in them all."""
+        if (place := self._tested_place) is None:
+            return None
+        cost = float(self.test_runs.measured(np.array([place]))[0, 0])
+        return None if np.isnan(cost) else self.goal.objective_terms[0].sign * cost + 0.0
+
+    @property
+    def broken_scenarios(self) -> list[ScenarioName]:
+        """The scenarios that have failed for three sets or more, and never worked."""
+        if not (scenarios := self.goal.ensemble.scenarios):
+            return []
+        return [scenarios[i].name for i in np.flatnonzero(self.scenario_runs.broken_scenarios)]
+
+    @cached_property
+    def leader(self) -> Leader | None:
+        """While there is no ``best``: the set that the search would confirm, with estimates."""
+        if self.best is not None or not self.goal.ensemble:
+            return None
+        return leader_of(self._problem.proposer, self.scenario_runs)
 
     @cached_property
     def nearest_miss(self) -> Evaluation | None:
@@ -197,7 +263,7 @@ class Result:
         if not self.goal.is_front:
             return [] if self.best is None else [self.best]
         counted = self.counted
-        return [counted[row] for row in self.ranking.front]
+        return [self._of_its_set(counted[row], row) for row in self.ranking.front]
 
     def shortfall(self, evaluation: Evaluation) -> str:
         """Say why a finished evaluation cannot be the answer.
@@ -214,9 +280,13 @@ class Result:
             return flaw
         if why := self.space.violation(record.code):
             return f"breaks the rules: {why}"
+        if self.goal.ensemble and evaluation.scenario is None and record.scenario is not None:
+            place = self.scenario_runs.place_of(record.code)
+            return "" if place is None else unreliability(self.scenario_runs, place)
         if broken := self.goal.broken(self._problem.outputs(record)):
             return f"breaks a limit: {'; '.join(broken)}"
-        if self.nearest_miss is not None and self.nearest_miss.id == evaluation.id:
+        miss = None if self.goal.ensemble else self.nearest_miss
+        if miss is not None and miss.id == evaluation.id:
             return "breaks a limit by the model's estimate, which sees through the noise"
         return ""
 
@@ -265,11 +335,17 @@ class Result:
     def _at(self, row: int | None) -> Evaluation | None:
         if row is None:
             return None
-        return as_evaluations(self._problem, [self._counted[row]], self._contents.records)[0]
+        run = as_evaluations(self._problem, [self._counted[row]], self._contents.records)[0]
+        return self._of_its_set(run, row)
+
+    def _of_its_set(self, run: Evaluation, row: int) -> Evaluation:
+        return summarising(run, self.goal, self.ranking.table[row]) if self.goal.ensemble else run
 
     def _summary(self) -> dict[str, Any]:
         names = ("best_set", "best_value", "n_done", "n_pending", "n_failed", "stop_reason")
         summary = {name: getattr(self, name) for name in names}
+        shares = {"reliability": self.reliability, "test_reliability": self.test_reliability}
+        summary |= {name: share for name, share in shares.items() if share is not None}
         if self.goal.is_front:
             summary = {"front": f"{len(self.front)} sets"} | summary
         if self.nearest_miss is not None:

@@ -8,21 +8,21 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from combiset.errors import InputError, SpaceExhaustedError
+from combiset.goals.ensemble import Scenario
 from combiset.goals.goal import Goal
 from combiset.goals.judge import Judge
 from combiset.goals.outcome import Outcome
 from combiset.goals.ranking import Ranking
+from combiset.goals.scenario_runs import measured_ranking
 from combiset.optimizer.engine import Optimizer
 from combiset.optimizer.evaluation import Evaluation
 from combiset.optimizer.problem import StudyProblem
+from combiset.optimizer.study.asking import Allowance
 from combiset.optimizer.study.matching import Observation, TellOptions, storable
 from combiset.optimizer.study.state import own_version
+from combiset.search.proposal import NoJobLeftError
 from combiset.spaces import Code, Space
-from combiset.store.records import Record, RunNote
-
-
-class NoJobLeftError(Exception):
-    """A run has nothing more to evaluate. The message is its ``stop_reason``."""
+from combiset.store.records import Record, RunNote, ScenarioName
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,11 +37,16 @@ class Job:
     space: Space
     is_check: bool = False
     started_at: float = 0.0
+    scenario: Scenario | None = None
 
     @property
     def set(self) -> Any:
         """The set as the objective gets it, in a copy of its own."""
         return self.space.decode(self.code.copy())
+
+    @property
+    def scenario_name(self) -> ScenarioName | None:
+        return None if self.scenario is None else self.scenario.name
 
 
 @dataclass(frozen=True)
@@ -61,7 +66,12 @@ class Run:
             yield cls(opt, name, RunNote(name, time.time(), storable(text), own_version()))
 
     def take(
-        self, n: int, budget: int, target: float | None = None, retry: bool = True
+        self,
+        n: int,
+        budget: int,
+        target: float | None = None,
+        retry: bool = True,
+        runs_in_time: int | None = None,
     ) -> list[Job]:
         """Up to ``n`` sets to evaluate, or ``NoJobLeftError`` with why there are none.
 
@@ -70,20 +80,30 @@ class Run:
 
         Finished evaluations and those of live runs use up the budget. Sets that were asked by hand
         are somebody's work in the field: they are neither taken nor counted until they are told.
+        ``runs_in_time`` is how many more evaluations a time limit probably leaves room for.
         """
         study_state = self.opt.study_state
         with study_state.store.asking():
             problem, contents = study_state.read()
             reached = target is not None and _is_reached(problem, contents.records, target)
-            n = min(n, budget - self._spent(contents.records))
+            left = budget - self._spent(contents.records)
+            n = min(n, left)
             problem, taken = study_state.take_waiting(n, self.name, excused=retry)
             if not taken:
+                why = f"budget of {budget} evaluations reached"
                 if reached:
-                    raise NoJobLeftError(f"target of {target:g} reached")
+                    why = f"target of {target:g} reached"
                 if n <= 0:
-                    raise NoJobLeftError(f"budget of {budget} evaluations reached")
+                    raise NoJobLeftError(why)
                 try:
-                    problem, taken = study_state.take_new(n, self.name)
+                    allowance = Allowance(left, runs_in_time, is_satisfied=reached)
+                    problem, taken = study_state.take_new(n, self.name, allowance)
+                except NoJobLeftError as error:
+                    if not reached:
+                        is_late = runs_in_time is not None and runs_in_time < left
+                        why = "time limit" if is_late else f"budget of {budget} evaluations"
+                        why += f" nearly reached: {error}"
+                    raise NoJobLeftError(why) from None
                 except SpaceExhaustedError as error:
                     problem, taken = study_state.take_waiting(n, self.name)
                     if not taken:
@@ -91,7 +111,7 @@ class Run:
         if self.note not in contents.runs:
             with study_state.editing() as (_, draft):
                 draft.runs.append(self.note)
-        return [Job(record.id, record.code, problem.space) for record in taken]
+        return [_job(problem, record) for record in taken]
 
     def _spent(self, records: Sequence[Record]) -> int:
         ended = self.opt.study_state.ended_runs(records, self.name)
@@ -105,7 +125,10 @@ class Run:
 
         An evaluation with a ``flaw`` is saved like any other; the runner should then stop.
         """
-        told = [Observation(job.set, job.id, outcome, job.space) for job, outcome in outcomes]
+        told = [
+            Observation(job.set, job.id, outcome, job.space, job.scenario_name)
+            for job, outcome in outcomes
+        ]
         return self.opt.study_state.tell(told, TellOptions(run=self.name))
 
     def failure(self, job: Job, outcome: Outcome) -> str:
@@ -135,9 +158,16 @@ class Run:
         problem, contents = self.opt.study_state.read()
         done = [r for r in contents.records if r.state == "done"]
         for record in sorted(done, key=lambda r: r.seconds if r.run else float("inf")):
-            if problem.space.violation(record.code) is None:
-                return Job(record.id, record.code, problem.space, is_check=True)
+            job = _job(problem, record)
+            has_scenario = job.scenario is not None or not problem.goal.ensemble
+            if has_scenario and problem.space.violation(record.code) is None:
+                return replace(job, is_check=True)
         return None
+
+
+def _job(problem: StudyProblem, record: Record) -> Job:
+    scenario = problem.goal.ensemble.get(record.scenario)
+    return Job(record.id, record.code, problem.space, scenario=scenario)
 
 
 def check_target(goal: Goal, target: float | None) -> None:
@@ -147,7 +177,8 @@ def check_target(goal: Goal, target: float | None) -> None:
 
 def _is_reached(problem: StudyProblem, records: Sequence[Record], target: float) -> bool:
     check_target(problem.goal, target)  # the goal may have been amended
-    ranking = Ranking.of(problem.space, problem.goal, problem.history(problem.counted(records)))
+    history = problem.history(problem.counted(records))
+    ranking = measured_ranking(Ranking.of(problem.space, problem.goal, history))
     if ranking.best is None:
         return False
     value = ranking.value(ranking.best)

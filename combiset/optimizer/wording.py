@@ -80,4 +80,17 @@ def goal_text(goal: Goal, units: Mapping[str, str] | None = None) -> str:
         wanted += f", with {' and '.join(limits)}"
     if kept := [called(name) for name in goal.summaries if name not in goal.names]:
         wanted += f", keeping the series {' and '.join(kept)}"
-    return wanted
+    return wanted + ensemble_text(goal)
+
+
+def ensemble_text(goal: Goal) -> str:
+    """Such as ``; mean over 20 scenarios, with the limits met in 90%``; empty without any."""
+    if not (ensemble := goal.ensemble):
+        return ""
+    said = f"; {ensemble.risk} over {len(ensemble)} scenario{'s' * (len(ensemble) > 1)}"
+    if goal.limits:
+        share = "all" if ensemble.reliability == 1 else f"{100 * ensemble.reliability:.10g}%"
+        said += f", with the limits met in {share}"
+    if n_tests := len(ensemble.test_scenarios):
+        said += f", and {n_tests} more as a test"
+    return said

@@ -12,7 +12,8 @@ from typing import Any
 from combiset.errors import CombisetError, EvaluationError, StorageError
 from combiset.goals.outcome import Outcome
 from combiset.optimizer import Evaluation, Optimizer, Result
-from combiset.optimizer.run import Job, NoJobLeftError, Run
+from combiset.optimizer.run import Job, Run
+from combiset.optimizer.study.asking import check_budget
 from combiset.runner.cache.value_cache import ValueCache
 from combiset.runner.circuit_breaker import CircuitBreaker
 from combiset.runner.plan import Plan
@@ -26,6 +27,7 @@ from combiset.runner.workers.pools import (
     Workers,
     WorkerSignalledError,
 )
+from combiset.search.proposal import NoJobLeftError
 
 # How soon workers that join a cluster are noticed, and a Ctrl-C on Windows.
 _POLL_SECONDS = 1.0
@@ -53,6 +55,8 @@ def run_loop(opt: Optimizer, plan: Plan, setup: Setup, callback: Callback | None
     """Run the plan. Whatever ends it, the values that are in are recorded first."""
     cache = setup.cache
     try:
+        problem, contents = opt.study_state.read()
+        check_budget(problem, contents.records, plan.n_evals)
         with Run.start(opt, command=setup.command) as run, Interrupts() as interrupts:
             loop = _Loop(run, plan, setup, callback, interrupts, Recorder(run, cache))
             try:

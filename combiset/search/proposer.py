@@ -15,6 +15,8 @@ from combiset.errors import InputError, SpaceExhaustedError
 from combiset.goals.goal import Goal
 from combiset.goals.history import History
 from combiset.goals.ranking import Ranking
+from combiset.goals.scenario_runs import ScenarioRuns
+from combiset.search.proposal import NoJobLeftError, Proposal
 from combiset.search.strategy import Strategy
 from combiset.search.transfer import SourceStudy
 from combiset.spaces import Code, Space
@@ -77,6 +79,24 @@ class Proposer:
         base = REGISTERED[self.strategy.acquisition]
         return ConstrainedAcquisition(posterior, base, noisy, surrogate.leaves_plateaus)
 
+    def next_run(
+        self, history: History, expected: int | None = None, most: int | None = None
+    ) -> Proposal:
+        """The next set and its scenario, with room to confirm the answer in the runs that are left.
+
+        Those are probably ``expected`` and at ``most`` so many, this one included, or None if the
+        study is open-ended.
+        """
+        if not self.goal.ensemble:
+            return Proposal(self.propose(history))
+        runs = ScenarioRuns(Ranking.of(self.space, self.goal, history))
+        for place, position in np.argwhere(runs.unasked).tolist():
+            if expected is None or runs.unasked[place].sum() <= expected:
+                return Proposal(runs.codes[place], position)
+        if expected is not None and expected < len(self.goal.ensemble):
+            raise NoJobLeftError("what is left cannot confirm another set")
+        return Proposal(self.propose(history), 0)
+
     def propose(self, history: History) -> Code:
         """A feasible set that is not in the history; a noisy run may repeat a finished one."""
         rng = np.random.default_rng([self.strategy.seed, len(history.codes)])
@@ -125,8 +145,13 @@ class Proposer:
         return self.strategy.model != "random" and enough and _varies(ranking)
 
     def ranking(self, history: History) -> Ranking:
-        """How the evaluations rank; under noise, by their posterior means."""
+        """How the evaluations rank; under noise, by their posterior means.
+
+        With scenarios, each confirmed set has the row of its last run, and other rows are NaN.
+        """
         ranking = Ranking.of(self.space, self.goal, history)
+        if self.goal.ensemble:
+            return ScenarioRuns(ranking).ranking
         if self.strategy.noisy and _varies(ranking):
             from combiset.search.fitting import denoised_ranking
 

@@ -13,6 +13,9 @@ Outputs = dict[str, float | np.ndarray | SeriesEntries]
 ShownOutputs = dict[str, float | np.ndarray | dict[EntryName, float]]
 """Outputs as the user gets them, with each series as an array or a dict."""
 
+ScenarioName = str | int | float
+"""What a scenario is called. Names with the same text, such as 7 and "7", are one name."""
+
 State = Literal["pending", "done", "failed", "queued", "replaced", "dropped", "retried"]
 """A study's file holds each state as its position here, so a new one goes last."""
 WITHDRAWN: tuple[State, ...] = ("replaced", "dropped", "retried")
@@ -26,6 +29,7 @@ class Record:
     ``run`` names the run that took it on, if one did. An ``excused`` failure was not the set's
     fault, so the set is tried again once that run has ended. ``reordered`` says that its lists may
     have been told with the members in another order than the space now gives them in.
+    ``scenario`` is None in a study without scenarios, and for what it held before it got any.
     """
 
     id: int
@@ -40,6 +44,7 @@ class Record:
     note: str = ""
     excused: bool = False
     reordered: bool = False
+    scenario: ScenarioName | None = None
 
 
 @dataclass(frozen=True)

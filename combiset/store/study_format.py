@@ -54,6 +54,8 @@ def _read_records(file: h5py.File) -> tuple[Record, ...]:
     else:
         values = group["value"][()].tolist()
         columns["outputs"] = [{} if math.isnan(value) else {"value": value} for value in values]
+    if "scenario" in group:
+        columns["scenario"] = json.loads(group["scenario"][()])
     if "reordered" in group:
         columns["reordered"] = group["reordered"][()].astype(bool).tolist()
     else:  # only a run is sure to have had the members in the space's own order
@@ -110,6 +112,8 @@ def write_study(file: h5py.File, origin: str, contents: Contents) -> None:
         group[name] = np.array([getattr(record, name) for record in records], float)
     for name in ("reason", "run", "note"):
         group[name] = np.array([getattr(record, name) for record in records], text)
+    if any(record.scenario is not None for record in records):
+        group.create_dataset("scenario", data=json.dumps([r.scenario for r in records]), dtype=text)
     _write_outputs(file.create_group("outputs"), records)
 
 

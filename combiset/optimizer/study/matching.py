@@ -26,7 +26,7 @@ from combiset.optimizer.study.member_order import (
 from combiset.optimizer.wording import outputs_text
 from combiset.spaces import Space
 from combiset.store.entries import SeriesEntries
-from combiset.store.records import WITHDRAWN, Correction, Draft, Outputs, Record
+from combiset.store.records import WITHDRAWN, Correction, Draft, Outputs, Record, ScenarioName
 
 _LONGEST_REASON = 2000
 _AWAITED = ("pending", "queued")
@@ -41,6 +41,7 @@ class Observation:
     id: int | None
     outcome: Outcome
     asked_in: Space | None = None  # for a run: the study may have been amended since
+    scenario: ScenarioName | None = None
 
 
 @dataclass(frozen=True)

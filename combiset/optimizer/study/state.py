@@ -14,9 +14,10 @@ from typing import Any
 
 import numpy as np
 
-from combiset.errors import InputError, SpaceExhaustedError, StorageError
+from combiset.errors import InputError, StorageError
 from combiset.optimizer.evaluation import Evaluation, as_evaluations
 from combiset.optimizer.problem import StudyProblem
+from combiset.optimizer.study.asking import Allowance, next_records
 from combiset.optimizer.study.matching import Observation, ResultMatcher, TellOptions
 from combiset.optimizer.wording import outputs_text
 from combiset.store.records import Contents, Draft, Record
@@ -102,14 +103,13 @@ class StudyState:
             for record in waiting(records):
                 if len(taken) == n:
                     break
-                why = problem.space.violation(record.code)
+                why = problem.space.violation(record.code) or _lacks_scenario(problem, record)
                 if record.excused:
                     records[record.id - 1] = replace(record, state="retried", excused=False)
                     if why or _is_tried(problem, records, record):
                         continue
-                    records.append(
-                        Record(len(records) + 1, record.code, note=f"retries {record.id}")
-                    )
+                    again = Record(len(records) + 1, record.code, scenario=record.scenario)
+                    records.append(replace(again, note=f"retries {record.id}"))
                     record = records[-1]
                 elif why:
                     note = f"not evaluated, as {why}"
@@ -119,19 +119,21 @@ class StudyState:
                 records[record.id - 1] = taken[-1]
         return problem, taken
 
-    def take_new(self, n: int, run: str) -> tuple[StudyProblem, list[Record]]:
-        """Propose up to ``n`` sets. The caller holds the ask lock, so no other asks meanwhile."""
+    def take_new(
+        self, n: int, run: str, allowance: Allowance | None = None
+    ) -> tuple[StudyProblem, list[Record]]:
+        """Propose up to ``n`` runs. The caller holds the ask lock, so no other asks meanwhile."""
         while True:
             problem, seen = self.read()
             self._check_predicate(problem)
-            codes = _propose(problem, seen.records, n)
+            new = next_records(problem, seen.records, n, allowance or Allowance())
             with self.editing() as (present, draft):
                 records, key = draft.records, problem.space.key
-                told = {key(record.code) for record in records[len(seen.records) :]}
-                if present is not problem or any(key(code) in told for code in codes):
+                told = {(key(r.code), r.scenario) for r in records[len(seen.records) :]}
+                if present is not problem or any((key(r.code), r.scenario) in told for r in new):
                     continue
                 now, first = time.time(), len(records) + 1
-                asked = [Record(first + i, c, asked_at=now, run=run) for i, c in enumerate(codes)]
+                asked = [replace(r, id=first + i, asked_at=now, run=run) for i, r in enumerate(new)]
                 records.extend(asked)
                 return problem, asked
 
@@ -155,30 +157,22 @@ class StudyState:
         return as_evaluations(problem, settled, draft.records)
 
 
+def _lacks_scenario(problem: StudyProblem, record: Record) -> str:
+    """Why a waiting run no longer fits the study's scenarios; empty if it does."""
+    ensemble = problem.goal.ensemble
+    if record.scenario is None:
+        return "the study has scenarios now" if ensemble else ""
+    return "" if ensemble.get(record.scenario) else f"the scenario {record.scenario} was dropped"
+
+
 def _is_tried(problem: StudyProblem, records: Sequence[Record], record: Record) -> bool:
     key = problem.space.key
     return not problem.strategy.noisy and any(
-        other.state in ("pending", "done") and key(other.code) == key(record.code)
+        other.state in ("pending", "done")
+        and str(other.scenario) == str(record.scenario)
+        and key(other.code) == key(record.code)
         for other in records
     )
-
-
-def _propose(problem: StudyProblem, seen: Sequence[Record], n: int) -> list[np.ndarray]:
-    counted = problem.counted(seen)
-    counted += [replace(r, state="pending") for r in seen if r.state == "queued"]
-    codes: list[np.ndarray] = []
-    try:
-        for _ in range(n):
-            codes.append(np.array(problem.proposer.propose(problem.history(counted))))
-            counted.append(Record(0, codes[-1]))
-    except SpaceExhaustedError as error:
-        if codes:
-            return codes
-        remedy = "`amend` can add sites or loosen a rule"
-        if any(record.state == "failed" for record in seen):
-            remedy = f"`retry` frees those that failed, and {remedy}"
-        raise SpaceExhaustedError(f"{error}; {remedy}") from None
-    return codes
 
 
 def _describe(told: Observation) -> str:
@@ -186,6 +180,8 @@ def _describe(told: Observation) -> str:
     name = f"id {told.id}"
     if a_set is not None:
         name = f"set {a_set.tolist() if isinstance(a_set, np.ndarray) else a_set}"
+    if told.scenario is not None:
+        name += f" in scenario {told.scenario}"
     if outcome.failed:
         return f"{name} failed"
     return f"{name} = {outputs_text(outcome.outputs, exact=True)}"

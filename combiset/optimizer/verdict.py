@@ -1,0 +1,103 @@
+"""What the scenarios say of one set: as measured, or while it lacks runs, as estimated."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from combiset.goals.goal import Goal, tolerated
+from combiset.goals.scenario_runs import ScenarioRuns
+from combiset.optimizer.evaluation import Evaluation
+from combiset.search import Proposer
+from combiset.store.records import ShownOutputs
+
+_Z_95 = 1.959964
+
+
+class Estimate(NamedTuple):
+    """An estimate is the surrogate's median, with a range that it gives a chance of 90%."""
+
+    value: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True, eq=False)
+class Leader:
+    """The leader is the most promising set that is not confirmed yet.
+
+    Attributes:
+        set: the set, in the form in which the objective gets it.
+        n_lacking: how many more results it needs before it can be the answer.
+        estimates: ``(value, low, high)`` of each objective by name, where the surrogate gives the
+            range a chance of 90%. It is empty while there is too little to estimate from.
+        reliability: the same for the share in which all limits hold; None without limits.
+    """
+
+    set: Any
+    n_lacking: int
+    estimates: dict[str, Estimate]
+    reliability: Estimate | None = None
+
+
+def leader_of(proposer: Proposer, runs: ScenarioRuns) -> Leader | None:
+    """The set that the search would confirm next, if any can still be the answer."""
+    places = np.flatnonzero(runs.can_be_the_answer() & (runs.lacking > 0))
+    if not len(places):
+        return None
+    place = int(places[runs.lacking[places].argmin()])
+    return Leader(proposer.space.decode(runs.codes[place].copy()), int(runs.lacking[place]), {})
+
+
+def summarising(run: Evaluation, goal: Goal, row: np.ndarray) -> Evaluation:
+    """A set's last run, with the set's row of the ranking in place of that run's outcome.
+
+    An objective has its risk. A limited output has the value that comes nearest to its limit, or
+    furthest beyond, among the scenarios that decide the reliability.
+    """
+    outputs: ShownOutputs = {}
+    k = len(goal.objectives)
+    sides = zip(goal.constraint_terms, row[k:].tolist(), strict=True)
+    for side, value in sorted(sides, key=lambda pair: pair[1] - tolerated(pair[0])):
+        outputs[side.name] = side.sign * value + 0.0 if math.isfinite(value) else math.nan
+    for aim, cost in zip(goal.objective_terms, row[:k].tolist(), strict=True):
+        outputs[aim.name] = aim.sign * cost + 0.0
+    value = goal.objective_terms[0].sign * float(row[0]) + 0.0
+    return replace(
+        run,
+        state="done",
+        value=value,
+        outputs={name: outputs[name] for name in goal.names},
+        scenario=None,
+        reason="",
+        note=f"summarises {len(goal.ensemble)} scenarios",
+        excused=False,
+    )
+
+
+def share_interval(share: float, weights: np.ndarray) -> tuple[float, float]:
+    """Wilson's 95% interval for a share of scenarios. Unequal weights count as fewer (Kish).
+
+    >>> [round(end, 3) for end in share_interval(0.8, np.ones(50))]
+    [0.67, 0.888]
+    """
+    n = float(weights.sum() ** 2 / (weights**2).sum())
+    pull = _Z_95**2 / n
+    centre = (share + pull / 2) / (1 + pull)
+    half = math.sqrt(pull * share * (1 - share) + pull**2 / 4) / (1 + pull)
+    return max(min(centre - half, share), 0.0), min(max(centre + half, share), 1.0)
+
+
+def unreliability(runs: ScenarioRuns, place: int) -> str:
+    """Why a set is not reliable enough, as the rest of a sentence; empty if it may be."""
+    if runs.can_be_the_answer()[place]:
+        return ""
+    ensemble, n_failed = runs.ensemble, int(runs.failed[place].sum())
+    if n_failed and runs.needs_every_value:
+        return f"failed in {n_failed} of the {len(ensemble)} scenarios, so its value is not known"
+    n_run = len(ensemble) - int(runs.lacking[place])
+    said = f"meets the limits in {int(runs.passed[place].sum())} of {n_run} scenarios"
+    if np.ptp(ensemble.weights):
+        said += f" ({100 * runs.reliability[place]:.4g}% by weight)"
+    return f"{said}, where {100 * ensemble.reliability:.4g}% are needed"
