@@ -64,8 +64,8 @@ class Ensemble:
                 f"scenarios in ten; got {reliability!r}"
             )
         ensemble = cls(
-            _scenarios(scenarios, "scenarios"),
-            _scenarios(test_scenarios, "test_scenarios"),
+            read_scenarios(scenarios, "scenarios"),
+            read_scenarios(test_scenarios, "test_scenarios"),
             str(Summary.read(risk, f"the scenarios ({option('risk')})")),
             float(reliability),
         )
@@ -165,7 +165,7 @@ def _plain(name: Any) -> Any:
     return int(name) if isinstance(name, float) and name.is_integer() else name
 
 
-def _scenarios(given: Any, argument: str) -> tuple[Scenario, ...]:
+def read_scenarios(given: Any, argument: str) -> tuple[Scenario, ...]:
     if given is None:
         return ()
     if isinstance(given, str | bytes | set | frozenset) or not np.iterable(given):

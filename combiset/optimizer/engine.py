@@ -1,18 +1,13 @@
 """The ask-and-tell optimiser."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self, Union, overload
 
-import numpy as np
-
-from combiset.errors import InputError, SpaceExhaustedError, StorageError
-from combiset.goals.by_label import MemberKey, member_keys
+from combiset.errors import InputError, StorageError
 from combiset.goals.ensemble import Ensemble, ScenariosLike
 from combiset.goals.goal import Limits
-from combiset.goals.outcome import as_outcome
 from combiset.optimizer.arguments import (
     AcquisitionName,
     ModelChoice,
@@ -23,18 +18,18 @@ from combiset.optimizer.arguments import (
     check_space,
     real_path,
 )
-from combiset.optimizer.evaluation import Evaluation, as_evaluations
+from combiset.optimizer.evaluation import Evaluation
 from combiset.optimizer.problem import StudyProblem, as_goal, as_units
 from combiset.optimizer.result import Result
-from combiset.optimizer.study import corrections
+from combiset.optimizer.study import by_hand, corrections
 from combiset.optimizer.study.amending import amend
-from combiset.optimizer.study.matching import Observation, TellOptions, find
-from combiset.optimizer.study.member_order import written_members
+from combiset.optimizer.study.matching import TellOptions
 from combiset.optimizer.study.resuming import resume
 from combiset.optimizer.study.state import StudyState, new_contents
 from combiset.optimizer.study.transfer import as_earlier
 from combiset.search import Goal, Strategy
 from combiset.spaces import Space
+from combiset.store.records import ScenarioName
 from combiset.store.study import FileStudy
 
 Earlier = Union[Result, "Optimizer", PathLike]
@@ -216,37 +211,46 @@ class Optimizer:
 
         Raises:
             SpaceExhaustedError: every set that keeps the rules has been asked or told.
+            InputError: the study has scenarios, which only ``ask_evaluations`` gives.
         """
+        if self.study_state.read()[0].goal.ensemble:
+            raise InputError(
+                "the study has scenarios, and ask() gives only sets; use ask_evaluations(), and "
+                "run each evaluation's set in its scenario"
+            )
         sets = [evaluation.set for evaluation in self.ask_evaluations(1 if n is None else n)]
         return sets[0] if n is None else sets
 
-    def ask_evaluations(self, n: int = 1) -> list[Evaluation]:
-        """Choose sets as ``ask`` does, and give them with the ids that ``tell_id`` takes.
+    def ask_evaluations(self, n: int = 1, n_evals: int | None = None) -> list[Evaluation]:
+        """Choose what to run next, as evaluations with an ``id``, a ``set`` and a ``scenario``.
 
         Args:
-            n: how many sets, 0 or more.
+            n: how many, 0 or more.
+            n_evals: the study's whole budget, of which finished and pending evaluations are spent.
+                It is never passed. With it, the answer is confirmed in time and then run in the
+                test scenarios, which are not asked otherwise.
 
         Returns:
-            The pending evaluations; fewer than ``n`` if the space runs out.
+            The pending evaluations. They are fewer than ``n``, or none, if the space or the budget
+            runs out, or if the next run depends on those that are pending.
 
         Raises:
             SpaceExhaustedError: every set that keeps the rules has been asked or told.
+            InputError: the budget cannot pay for one set in every scenario and test scenario.
         """
         n = check_count("the number of sets to ask", n, least=0)
-        study_state = self.study_state
-        with study_state.store.asking():
-            problem, taken = study_state.take_waiting(n, run="")
-            asked = as_evaluations(problem, taken)
-            try:
-                problem, taken = study_state.take_new(n - len(asked), run="")
-            except SpaceExhaustedError:
-                if not asked:
-                    raise
-                return asked
-        return asked + as_evaluations(problem, taken)
+        if n_evals is not None:
+            n_evals = check_count("the number of evaluations", n_evals)
+        return by_hand.ask(self.study_state, n, n_evals)
 
     def tell(
-        self, a_set: SetLike, value: OutputsLike, reason: str = "", *, replace: bool = False
+        self,
+        a_set: SetLike,
+        value: OutputsLike,
+        reason: str = "",
+        *,
+        replace: bool = False,
+        scenario: ScenarioName | None = None,
     ) -> Evaluation:
         """Record what a set gave, whether it was asked or not.
 
@@ -260,30 +264,36 @@ class Optimizer:
                 failure.
             reason: why it failed, if it did.
             replace: whether this takes the place of a result that is already recorded.
+            scenario: the name of the scenario that it was run in, if the study has scenarios. It
+                may be left out while exactly one run of the set is pending.
 
         Returns:
             The evaluation as recorded.
 
         Raises:
-            InputError: the set, the id or the value cannot be read, and nothing is recorded. Or an
-                output that the goal needs is missing; the others are then kept.
+            InputError: the set, the scenario or the value cannot be read, and nothing is recorded.
+                Or an output that the goal needs is missing; the others are then kept.
             StorageError: the study cannot be written. The message holds the values.
         """
-        told = self._observed(self._present_goal(), a_set, value, reason)
-        return self._tell([told], TellOptions(replace))[0]
+        row = (a_set, value, reason, None, scenario)
+        return by_hand.tell(self.study_state, [row], TellOptions(replace))[0]
 
-    def tell_failed(self, a_set: SetLike, reason: str = "") -> Evaluation:
+    def tell_failed(
+        self, a_set: SetLike, reason: str = "", *, scenario: ScenarioName | None = None
+    ) -> Evaluation:
         """Record that a set could not be evaluated, so that it is not proposed again.
 
         Args:
             a_set: the set, in the form in which the objective gets it. Its members may come in any
                 order, and coordinates rounded.
             reason: why it failed.
+            scenario: the name of the scenario that it was run in, if the study has scenarios. It
+                may be left out while exactly one run of the set is pending.
 
         Returns:
             The evaluation as recorded.
         """
-        return self.tell(a_set, None, reason)
+        return self.tell(a_set, None, reason, scenario=scenario)
 
     def tell_id(
         self, id: int, value: OutputsLike, reason: str = "", *, replace: bool = False
@@ -308,15 +318,15 @@ class Optimizer:
                 output that the goal needs is missing; the others are then kept.
             StorageError: the study cannot be written. The message holds the values.
         """
-        told = self._observed(self._present_goal(), None, value, reason, id)
-        return self._tell([told], TellOptions(replace))[0]
+        return by_hand.tell(self.study_state, [(None, value, reason, id)], TellOptions(replace))[0]
 
     def tell_many(self, results: Iterable[Any], *, replace: bool = False) -> list[Evaluation]:
         """Record many results, all or none. A row does not bring back a withdrawn result.
 
         Args:
             results: rows of ``(set, value)`` or ``(set or None, value, reason, id or None)``, whose
-                parts are as for ``tell``; or a mapping of sets to values.
+                parts are as for ``tell``, with the scenario as a fifth cell if it is needed; or a
+                mapping of sets to values.
             replace: whether these take the place of results that are already recorded.
 
         Returns:
@@ -327,44 +337,8 @@ class Optimizer:
                 output that the goal needs is missing; the others are then kept.
             StorageError: the study cannot be written. The message holds the values.
         """
-        rows = results.items() if isinstance(results, Mapping) else results
-        told, goal = [], self._present_goal()
-        for row in rows:
-            cells = tuple(row) if np.iterable(row) else ()
-            if not 2 <= len(cells) <= 4:
-                raise InputError(
-                    f"tell_many takes rows of (set, value) or (set, value, reason, id), not "
-                    f"{row!r:.80}"
-                )
-            told.append(self._observed(goal, *cells))
-        return self._tell(told, TellOptions(replace, in_bulk=True))
-
-    def _present_goal(self) -> Goal:
-        """Another process may have declared a series, which changes what a value's keys mean."""
-        with suppress(StorageError):  # telling raises it again, and quotes the values
-            self.study_state.read()
-        return self.goal
-
-    def _observed(
-        self, goal: Goal, a_set: Any, value: Any, reason: str = "", id: int | None = None
-    ) -> Observation:
-        if isinstance(a_set, Iterator):  # it is read more than once
-            a_set = list(a_set)
-
-        def members() -> list[MemberKey]:
-            problem, contents = self.study_state.read()
-            if a_set is None:
-                return member_keys(problem.space.members(find(contents.records, id).code))
-            return written_members(problem.space, a_set)
-
-        return Observation(a_set, id, as_outcome(value, reason, members, goal))
-
-    def _tell(self, told: list[Observation], options: TellOptions) -> list[Evaluation]:
-        evaluations = self.study_state.tell(told, options)
-        if flaws := [evaluation.flaw for evaluation in evaluations if evaluation.flaw]:
-            others = f" So it is with {len(flaws) - 1} more." if len(flaws) > 1 else ""
-            raise InputError(flaws[0] + others)
-        return evaluations
+        options = TellOptions(replace, in_bulk=True)
+        return by_hand.tell(self.study_state, by_hand.result_rows(results), options)
 
     def drop(self, ids: int | Iterable[int], reason: str = "") -> list[Evaluation]:
         """Withdraw results, asks or queued sets. They stay on record and no longer count.
@@ -385,29 +359,33 @@ class Optimizer:
         """Withdraw failures, and queue their sets again.
 
         Args:
-            ids: the id of a failed or flawed evaluation, or several; by default all of them.
+            ids: the id of a failed or flawed evaluation, or several; by default all of them,
+                except those in scenarios that were dropped.
 
         Returns:
             The queued evaluations, which have new ids.
 
         Raises:
-            InputError: there is no such id, or its evaluation did not fail.
+            InputError: there is no such id, its evaluation did not fail, or its scenario was
+                dropped.
         """
         return corrections.retry(self.study_state, ids)
 
-    def queue(self, a_set: SetLike) -> Evaluation:
+    def queue(self, a_set: SetLike, *, scenario: ScenarioName | None = None) -> Evaluation:
         """Have a set evaluated next, by ``ask`` or by a run.
 
         Args:
             a_set: the set, in the form in which the objective gets it.
+            scenario: the name of the scenario to run it in. By default it is queued in every
+                scenario in which it has no outputs yet, test scenarios aside.
 
         Returns:
-            Its evaluation, which is queued unless it was pending already.
+            Its evaluation, or the first of several. It is queued unless it was pending already.
 
         Raises:
-            InputError: the set breaks a rule, or has been evaluated.
+            InputError: the set breaks a rule or has been evaluated, or the scenario is unknown.
         """
-        return corrections.queue(self.study_state, [a_set])[0]
+        return corrections.queue(self.study_state, [a_set], scenario)[0]
 
     def amend(self, space: Space | None = None, **changes: object) -> list[str]:
         """Change the problem and keep every evaluation.
@@ -425,6 +403,10 @@ class Optimizer:
           ``noisy``, ``earlier``, ``title``: as for the constructor.
         - ``limits``, ``summaries``, ``units``, ``marks``, ``totals``, ``mark_costs``,
           ``group_limits``: changes by name. None lifts one.
+        - ``scenarios``, ``test_scenarios``: the whole new list; None lifts it.
+        - ``add_scenarios``, ``drop_scenarios``: more scenarios, or scenarios and test scenarios to
+          do without. Runs in a dropped scenario are kept, and count again if it comes back.
+        - ``risk``, ``reliability``: as for the constructor.
 
         Args:
             space: a whole new space. Sites are matched by label, and those that were evaluated must

@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from combiset.goals.ensemble import Ensemble
 from combiset.goals.goal import AnyOutputs, Goal, numbers_of
+from combiset.goals.series import some_of
 from combiset.store.entries import SeriesEntries
 
 _LONGEST_SHOWN = 12  # entries of a series; of a longer one, only the range is shown
@@ -93,4 +95,15 @@ def ensemble_text(goal: Goal) -> str:
         said += f", with the limits met in {share}"
     if n_tests := len(ensemble.test_scenarios):
         said += f", and {n_tests} more as a test"
+    return said
+
+
+def unknown_scenario_text(ensemble: Ensemble, name: Any) -> str:
+    """Says that there is no such scenario, and which there are."""
+    if not ensemble:
+        return f"there is no scenario {name!r:.80}: the study has no scenarios"
+    said = f"there is no scenario {name!r:.80}: the study has "
+    said += some_of(str(scenario.name) for scenario in ensemble.scenarios)
+    if tests := ensemble.test_scenarios:
+        said += f", and the test scenarios {some_of(str(test.name) for test in tests)}"
     return said

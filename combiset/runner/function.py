@@ -1,79 +1,37 @@
 """Optimising a Python function."""
 
 import inspect
-import math
-import time
-import traceback
+import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import Any, ParamSpec
 
-from combiset.errors import EvaluationError, InputError
-from combiset.goals.by_label import MemberKey, member_keys
-from combiset.goals.goal import Goal, Limits
-from combiset.goals.outcome import Outcome, as_outcome
+from combiset.goals.ensemble import Ensemble, ScenariosLike
+from combiset.goals.goal import Limits
 from combiset.optimizer import Optimizer, Result
-from combiset.optimizer.arguments import AcquisitionName, ModelChoice, PathLike, check_space
+from combiset.optimizer.arguments import AcquisitionName, ModelChoice, PathLike, real_path
 from combiset.optimizer.engine import Earlier
-from combiset.optimizer.problem import as_goal
-from combiset.optimizer.run import Job, check_target
+from combiset.optimizer.problem import StudyProblem, as_goal
+from combiset.optimizer.run import check_target
+from combiset.optimizer.study.asking import check_budget
 from combiset.runner.cache.value_cache import open_cache
 from combiset.runner.loop import Callback, Setup, run_loop
+from combiset.runner.objective_calls import (
+    Objective,
+    call_of,
+    check_problem,
+    check_takes_scenario,
+    evaluate_call,
+    name_of,
+)
 from combiset.runner.plan import Duration, Plan, as_time_limit
 from combiset.runner.workers.executors import ExecutorWorkers, Submitter
 from combiset.runner.workers.pools import Workers, start_workers
+from combiset.search import Strategy
 from combiset.spaces import Space
 
-Objective = Callable[[Any], Any]
 P = ParamSpec("P")
-
-
-def check_problem(f: Any, space: Any) -> None:
-    if not callable(f):
-        raise InputError(f"the objective must be a function of a set, not {type(f).__name__}")
-    check_space(space)
-
-
-def evaluate(
-    f: Objective, a_set: Any, members: Callable[[], list[MemberKey]], goal: Goal
-) -> Outcome:
-    """Call the objective. Whatever goes wrong in it becomes a failure with a reason.
-
-    What can never be a value raises ``EvaluationError``, as every other set would give the like.
-    """
-    start = time.perf_counter()
-    try:
-        value = f(a_set)
-    except (Exception, SystemExit) as error:
-        frame = traceback.extract_tb(error.__traceback__)[-1]
-        said = " ".join(f"{type(error).__name__}: {error}".split())
-        reason = f"{said} ({Path(frame.filename).name}, line {frame.lineno})"
-        return Outcome(reason=reason, seconds=time.perf_counter() - start)
-    if isinstance(value, float) and math.isfinite(value):  # millions come from exhaustive searches
-        return Outcome({"value": float(value)}, seconds=time.perf_counter() - start).under(goal)
-    if isinstance(value, Outcome):  # a simulator's, which has been read already
-        return value.under(goal)
-    reason = "the objective returned None" if value is None else ""
-    try:
-        outcome = as_outcome(value, reason, members, goal).under(goal)
-    except InputError as error:
-        raise EvaluationError(
-            f"{error}. Fix the objective and run again; for a set without a value, it "
-            "should raise or return None"
-        ) from None
-    return replace(outcome, seconds=time.perf_counter() - start)
-
-
-def _argument(job: Job) -> tuple[Any, list[MemberKey]]:
-    """What a worker needs of a job. The space stays here, as it may be large or hold a function."""
-    return job.set, member_keys(job.space.members(job.code))
-
-
-def _evaluate_argument(f: Objective, goal: Goal, argument: tuple[Any, list[MemberKey]]) -> Outcome:
-    a_set, members = argument
-    return evaluate(f, a_set, lambda: members, goal)
 
 
 def minimize(
@@ -85,6 +43,10 @@ def minimize(
     objective: str | None = None,
     limits: Limits | None = None,
     summaries: Mapping[str, str] | None = None,
+    scenarios: ScenariosLike | None = None,
+    test_scenarios: ScenariosLike | None = None,
+    risk: str = "mean",
+    reliability: float = 1.0,
     earlier: Sequence[Earlier] = (),
     units: Mapping[str, str] | None = None,
     n_init: int = 10,
@@ -124,6 +86,13 @@ def minimize(
             control point or time step, as a list or by name, up to 100,000. An objective or a limit
             applies to its summary: ``"mean"``, ``"sum"``, ``"worst"``, or ``"cvar:0.1"`` for the
             mean of the worst tenth.
+        scenarios: the realisations, each of which needs a run of its own: up to 10,000 names or
+            numbers, or ``{name: weight}``. ``f`` is then called as ``f(set, scenario)``, and the
+            search chooses both. The answer has been run in every scenario, within ``n_evals``.
+        test_scenarios: further ones, which are run only on the answer, at the end of the budget.
+        risk: the summary of each objective over the scenarios, as for ``summaries``.
+        reliability: the share of the scenarios, by weight, in which all limits must hold together;
+            above 0 and up to 1.
         earlier: results, optimisers or study files of related problems to learn from, such as a
             coarser model. The study keeps a copy.
         units: ``{output: unit}``, for display.
@@ -157,7 +126,8 @@ def minimize(
         The evaluations, with the answer as ``best_set`` and ``best_value``.
 
     Raises:
-        InputError: an argument cannot be used, or the study was made with other settings.
+        InputError: an argument cannot be used, the budget is too small for the scenarios, or the
+            study was made with other settings.
         EvaluationError: the first 8 evaluations all failed, a set that worked before fails too, or
             the outputs do not fit the goal. After failures, the next run tries those sets again.
         StorageError: the study or the cache cannot be read or written.
@@ -175,6 +145,10 @@ def minimize(
         objectives=as_goal(objective).objectives,
         limits=limits,
         summaries=summaries,
+        scenarios=scenarios,
+        test_scenarios=test_scenarios,
+        risk=risk,
+        reliability=reliability,
         earlier=earlier,
         units=units,
         n_init=n_init,
@@ -228,6 +202,13 @@ def maximize(*arguments: Any, **options: Any) -> Result:
             control point or time step, as a list or by name, up to 100,000. An objective or a limit
             applies to its summary: ``"mean"``, ``"sum"``, ``"worst"``, or ``"cvar:0.1"`` for the
             mean of the worst tenth.
+        scenarios: the realisations, each of which needs a run of its own: up to 10,000 names or
+            numbers, or ``{name: weight}``. ``f`` is then called as ``f(set, scenario)``, and the
+            search chooses both. The answer has been run in every scenario, within ``n_evals``.
+        test_scenarios: further ones, which are run only on the answer, at the end of the budget.
+        risk: the summary of each objective over the scenarios, as for ``summaries``.
+        reliability: the share of the scenarios, by weight, in which all limits must hold together;
+            above 0 and up to 1.
         earlier: results, optimisers or study files of related problems to learn from, such as a
             coarser model. The study keeps a copy.
         units: ``{output: unit}``, for display.
@@ -261,7 +242,8 @@ def maximize(*arguments: Any, **options: Any) -> Result:
         The evaluations, with the answer as ``best_set`` and ``best_value``.
 
     Raises:
-        InputError: an argument cannot be used, or the study was made with other settings.
+        InputError: an argument cannot be used, the budget is too small for the scenarios, or the
+            study was made with other settings.
         EvaluationError: the first 8 evaluations all failed, a set that worked before fails too, or
             the outputs do not fit the goal. After failures, the next run tries those sets again.
         StorageError: the study or the cache cannot be read or written.
@@ -285,6 +267,10 @@ def pareto(
     objectives: Mapping[str, str],
     limits: Limits | None = None,
     summaries: Mapping[str, str] | None = None,
+    scenarios: ScenariosLike | None = None,
+    test_scenarios: ScenariosLike | None = None,
+    risk: str = "mean",
+    reliability: float = 1.0,
     earlier: Sequence[Earlier] = (),
     units: Mapping[str, str] | None = None,
     n_init: int = 10,
@@ -322,6 +308,13 @@ def pareto(
             control point or time step, as a list or by name, up to 100,000. An objective or a limit
             applies to its summary: ``"mean"``, ``"sum"``, ``"worst"``, or ``"cvar:0.1"`` for the
             mean of the worst tenth.
+        scenarios: the realisations, each of which needs a run of its own: up to 10,000 names or
+            numbers, or ``{name: weight}``. ``f`` is then called as ``f(set, scenario)``, and the
+            search chooses both. The answer has been run in every scenario, within ``n_evals``.
+        test_scenarios: further ones, which are run only on the answer, at the end of the budget.
+        risk: the summary of each objective over the scenarios, as for ``summaries``.
+        reliability: the share of the scenarios, by weight, in which all limits must hold together;
+            above 0 and up to 1.
         earlier: results, optimisers or study files of related problems to learn from, such as a
             coarser model. The study keeps a copy.
         units: ``{output: unit}``, for display.
@@ -356,7 +349,8 @@ def pareto(
         every objective.
 
     Raises:
-        InputError: an argument cannot be used, or the study was made with other settings.
+        InputError: an argument cannot be used, the budget is too small for the scenarios, or the
+            study was made with other settings.
         EvaluationError: the first 8 evaluations all failed, a set that worked before fails too, or
             the outputs do not fit the goal. After failures, the next run tries those sets again.
         StorageError: the study or the cache cannot be read or written.
@@ -370,15 +364,22 @@ def pareto(
     """
     check_problem(f, space)
     plan = Plan(n_evals, target, batch, as_time_limit(max_time, "max_time"))
-    goal = as_goal(objectives=objectives, limits=limits, summaries=summaries)
-    task, seconds = partial(_evaluate_argument, f, goal), as_time_limit(timeout, "timeout")
+    ensemble = Ensemble.read(scenarios, test_scenarios, risk, reliability)
+    goal = as_goal(objectives=objectives, limits=limits, summaries=summaries, ensemble=ensemble)
+    if ensemble:
+        check_takes_scenario(f)
+        if study is None or not os.path.lexists(real_path(study)):  # else its runs count too
+            check_budget(StudyProblem(space, Strategy(), goal), (), n_evals)
+    # An executor gets the task anew with each call, so the scenarios stay behind.
+    task = partial(evaluate_call, f, replace(goal, ensemble=Ensemble()))
+    seconds = as_time_limit(timeout, "timeout")
     workers: Workers
     if executor is None:
         workers = start_workers(task, n_jobs, seconds)
     else:
         workers = ExecutorWorkers(task, executor, n_jobs, seconds)
     check_target(goal, target)
-    values = None if noisy else open_cache(cache, f, space, goal)
+    values = None if noisy or ensemble else open_cache(cache, f, space, goal)
     # Last, so that every argument is checked before a study is made.
     opt = Optimizer(
         space,
@@ -386,6 +387,10 @@ def pareto(
         objectives=objectives,
         limits=limits,
         summaries=summaries,
+        scenarios=ensemble.scenarios or None,  # as read: a generator can be read only once
+        test_scenarios=ensemble.test_scenarios,
+        risk=risk,
+        reliability=reliability,
         earlier=earlier,
         units=units,
         n_init=n_init,
@@ -394,9 +399,5 @@ def pareto(
         noisy=noisy,
         study=study,
     )
-    return run_loop(opt, plan, Setup(workers, _argument, _name_of(f), values), callback)
-
-
-def _name_of(f: Objective) -> str:
-    named = f if hasattr(f, "__qualname__") else type(f)
-    return f"{getattr(named, '__module__', '')}.{named.__qualname__}"
+    setup = Setup(workers, partial(call_of, ensemble), name_of(f), values)
+    return run_loop(opt, plan, setup, callback)

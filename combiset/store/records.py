@@ -1,8 +1,9 @@
 """What a study holds: its evaluations, and the notes on how they came about."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -80,6 +81,15 @@ class RunNote:
 
 
 @dataclass(frozen=True)
+class DroppedScenario:
+    """A dropped scenario is remembered, so that its runs mean the same if it comes back."""
+
+    name: ScenarioName
+    columns: Mapping[str, Any]
+    was_test: bool
+
+
+@dataclass(frozen=True)
 class Contents:
     """The contents are a whole study at one moment. ``problem`` is JSON; record i has id i + 1.
 
@@ -92,6 +102,7 @@ class Contents:
     records: tuple[Record, ...] = ()
     corrections: tuple[Correction, ...] = ()
     runs: tuple[RunNote, ...] = ()
+    dropped_scenarios: tuple[DroppedScenario, ...] = ()
 
 
 class Draft:
@@ -103,6 +114,7 @@ class Draft:
         self.records = list(contents.records)
         self.corrections = list(contents.corrections)
         self.runs = list(contents.runs)
+        self.dropped_scenarios = list(contents.dropped_scenarios)
 
     def finished(self) -> Contents:
         return Contents(
@@ -112,4 +124,5 @@ class Draft:
             tuple(self.records),
             tuple(self.corrections),
             tuple(self.runs),
+            tuple(self.dropped_scenarios),
         )

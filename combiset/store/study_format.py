@@ -11,7 +11,15 @@ import h5py
 import numpy as np
 
 from combiset.store.entries import EntryNames, SeriesEntries, packed_names, unpacked_names
-from combiset.store.records import Contents, Correction, Outputs, Record, RunNote, State
+from combiset.store.records import (
+    Contents,
+    Correction,
+    DroppedScenario,
+    Outputs,
+    Record,
+    RunNote,
+    State,
+)
 
 _STATES: tuple[State, ...] = get_args(State)
 _TIMES = ("asked_at", "told_at", "seconds")
@@ -37,6 +45,7 @@ def read_study(file: h5py.File) -> tuple[str, Contents]:
         records,
         tuple(Correction(**entry) for entry in facts["corrections"]),
         tuple(RunNote(**entry) for entry in facts["runs"]),
+        tuple(DroppedScenario(**entry) for entry in facts.get("dropped_scenarios", ())),
     )
 
 
@@ -97,6 +106,8 @@ def write_study(file: h5py.File, origin: str, contents: Contents) -> None:
         "corrections": [asdict(entry) for entry in contents.corrections],
         "runs": [asdict(entry) for entry in contents.runs],
     }
+    if contents.dropped_scenarios:
+        facts["dropped_scenarios"] = [asdict(entry) for entry in contents.dropped_scenarios]
     file.create_dataset("problem", data=contents.problem, dtype=text)
     file.create_dataset("provenance", data=json.dumps(facts), dtype=text)
     records = contents.records

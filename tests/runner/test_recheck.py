@@ -16,7 +16,7 @@ import pytest
 
 import combiset as cs
 from combiset.precompute import exhaustive_search
-from combiset.runner.function import evaluate
+from combiset.runner.objective_calls import evaluate
 
 SPACE = cs.Subsets(np.arange(8.0)[:, None], 2)
 WEIGHTS = [1, 2, 3, 4, 5, 6, 7, 8]
@@ -97,7 +97,7 @@ def true_values(weights):
 def dear(monkeypatch):
     """Each call seems to take an hour."""
     slow = lambda *arguments: replace(evaluate(*arguments), seconds=3600.0)  # noqa: E731
-    monkeypatch.setattr("combiset.runner.function.evaluate", slow)
+    monkeypatch.setattr("combiset.runner.objective_calls.evaluate", slow)
 
 
 @pytest.fixture(autouse=True)

@@ -16,6 +16,12 @@ from combiset.goals.series import as_declared, as_ordinary, some_of
 from combiset.optimizer.arguments import check_space
 from combiset.optimizer.problem import StudyProblem, as_goal, as_units
 from combiset.optimizer.study.change_words import changes_in_words
+from combiset.optimizer.study.ensemble_changes import (
+    ENSEMBLE_CHANGES,
+    changed_ensemble,
+    check_runs_keep_their_meaning,
+    now_dropped,
+)
 from combiset.optimizer.study.member_order import in_code_order, in_set_order
 from combiset.optimizer.study.state import StudyState
 from combiset.optimizer.study.transfer import as_earlier
@@ -24,14 +30,19 @@ from combiset.search import Goal
 from combiset.spaces import Space
 from combiset.spaces.rebuilding import changed_space
 from combiset.store.entries import SeriesEntries
-from combiset.store.records import WITHDRAWN, Correction, Record, State
+from combiset.store.records import WITHDRAWN, Correction, DroppedScenario, Record, State
 
-_GOAL = ("objective", "objectives", "maximize", "limits", "summaries")
+_GOAL = ("objective", "objectives", "maximize", "limits", "summaries", *ENSEMBLE_CHANGES)
 _STRATEGY = ("n_init", "model", "acquisition", "noisy")
 _OTHER = ("units", "title", "earlier")
 
 
-def _amended(old: StudyProblem, space: Space | None, changes: dict[str, Any]) -> StudyProblem:
+def _amended(
+    old: StudyProblem,
+    dropped: Sequence[DroppedScenario],
+    space: Space | None,
+    changes: dict[str, Any],
+) -> StudyProblem:
     space = old.space if space is None else space
     if rules := {k: v for k, v in changes.items() if k not in (*_GOAL, *_STRATEGY, *_OTHER)}:
         space = changed_space(space, rules)
@@ -42,7 +53,11 @@ def _amended(old: StudyProblem, space: Space | None, changes: dict[str, Any]) ->
     return StudyProblem(
         space,
         replace(old.strategy, **{k: changes[k] for k in _STRATEGY if k in changes}),
-        replace(_changed_goal(old.goal, changes), summaries=_changed_summaries(old.goal, changes)),
+        replace(
+            _changed_goal(old.goal, changes),
+            summaries=_changed_summaries(old.goal, changes),
+            ensemble=changed_ensemble(old.goal.ensemble, dropped, changes),
+        ),
         as_units(units),
         as_earlier(changes["earlier"]) if "earlier" in changes else old.earlier,
         title=str(changes.get("title", old.title) or ""),
@@ -105,8 +120,9 @@ def amend(study_state: StudyState, space: Space | None, changes: dict[str, Any])
         check_space(space)
     while True:
         # Building and trying the new space can take seconds, during which others go on writing.
-        old, _ = study_state.read()
-        new = _amended(old, space, changes)
+        old, contents = study_state.read()
+        dropped = contents.dropped_scenarios
+        new = _amended(old, dropped, space, changes)
         if new.space is not old.space:
             new.space.sample(np.random.default_rng(new.strategy.seed))  # raises if rules clash
         words = changes_in_words(old, new)
@@ -116,6 +132,9 @@ def amend(study_state: StudyState, space: Space | None, changes: dict[str, Any])
         with study_state.editing() as (present, draft):
             if present is not old:
                 continue
+            ensembles = old.goal.ensemble, new.goal.ensemble
+            check_runs_keep_their_meaning(*ensembles, dropped, draft.records)
+            draft.dropped_scenarios = now_dropped(*ensembles, dropped)
             draft.records[:] = [_carried_over(record, old, new) for record in draft.records]
             _check_new_series(draft.records, old.goal, new.goal)
             draft.problem = text

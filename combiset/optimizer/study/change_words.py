@@ -1,8 +1,11 @@
 """What an amendment changed, in words for its user and for the study's log."""
 
+from dataclasses import replace
 from typing import Any
 
+from combiset.goals.ensemble import Ensemble, Scenario
 from combiset.optimizer.problem import StudyProblem
+from combiset.optimizer.study.ensemble_changes import has_other_columns
 from combiset.optimizer.study.resuming import space_differences
 from combiset.optimizer.wording import goal_text
 from combiset.spaces.areas.area import Area
@@ -20,14 +23,42 @@ def changes_in_words(old: StudyProblem, new: StudyProblem) -> list[str]:
         had, has = old.has_predicate, new.has_predicate
         if had != has or (has and new.space.feasible not in (None, old.space.feasible)):
             changes.append(f"the rule in Python was {'set' if has else 'lifted'}")
-    if old.goal.to_dict() != new.goal.to_dict():
-        changes.append(f"goal: {goal_text(new.goal)} (was {goal_text(old.goal)})")
+    had_goal, has_goal = (replace(p.goal, ensemble=Ensemble()) for p in (old, new))
+    if had_goal.to_dict() != has_goal.to_dict():
+        changes.append(f"goal: {goal_text(has_goal)} (was {goal_text(had_goal)})")
+    changes += _ensemble_changes(old.goal.ensemble, new.goal.ensemble)
     before, after = (
         p.strategy.to_dict() | {"units": p.units, "title": p.title} for p in (old, new)
     )
     changes += [_change(key, before, after) for key in after if before[key] != after[key]]
     if new.earlier is not old.earlier and (new.earlier or old.earlier):
         changes.append(f"earlier studies: {', '.join(e.name for e in new.earlier) or 'none'}")
+    return changes
+
+
+def _ensemble_changes(old: Ensemble, new: Ensemble) -> list[str]:
+    changes = _scenario_changes("scenarios", old.scenarios, new.scenarios)
+    changes += _scenario_changes("test scenarios", old.test_scenarios, new.test_scenarios)
+    before, after = ({"risk": each.risk, "reliability": each.reliability} for each in (old, new))
+    return changes + [_change(key, before, after) for key in after if before[key] != after[key]]
+
+
+def _scenario_changes(
+    called: str, old: tuple[Scenario, ...], new: tuple[Scenario, ...]
+) -> list[str]:
+    had, has = ({str(each.name): each for each in listed} for listed in (old, new))
+    kept = [name for name in has if name in had]
+    named = {
+        f"added the {called}": [name for name in has if name not in had],
+        f"dropped the {called}": [name for name in had if name not in has],
+        f"changed the weights of the {called}": [k for k in kept if had[k].weight != has[k].weight],
+        f"changed the columns of the {called}": [
+            name for name in kept if has_other_columns(had[name], has[name])
+        ],
+    }
+    changes = [f"{what} {_shown(names)}" for what, names in named.items() if names]
+    if kept != [name for name in had if name in has]:
+        changes.append(f"the {called} are in another order")
     return changes
 
 

@@ -10,11 +10,11 @@ import numpy as np
 from combiset.errors import InputError
 from combiset.optimizer.evaluation import Evaluation, as_evaluations
 from combiset.optimizer.problem import StudyProblem, flaw_of
-from combiset.optimizer.study.matching import find, storable
+from combiset.optimizer.study.matching import find, is_in_scenario, known_scenario, storable
 from combiset.optimizer.study.state import StudyState
 from combiset.optimizer.wording import outputs_text
 from combiset.spaces import Code
-from combiset.store.records import WITHDRAWN, Correction, Draft, Record
+from combiset.store.records import WITHDRAWN, Correction, Draft, Record, ScenarioName
 
 
 def _chosen(draft: Draft, ids: Any) -> list[Record]:
@@ -45,8 +45,30 @@ def retry(study_state: StudyState, ids: int | Iterable[int] | None) -> list[Eval
         failed = [r for r in chosen if r.state == "failed" or flaw_of(r, judge)]
         if ids is not None:
             _check_retriable([r for r in chosen if r not in failed])
-        queued = _free(problem, draft, failed)
+            _check_scenarios_remain(problem, failed)
+        queued = _free(problem, draft, [r for r in failed if _can_be_run(problem, r)])
     return as_evaluations(problem, queued)
+
+
+def _can_be_run(problem: StudyProblem, record: Record) -> bool:
+    """Whether the study still has the record's scenario, or like the record has none."""
+    ensemble = problem.goal.ensemble
+    return not ensemble if record.scenario is None else ensemble.get(record.scenario) is not None
+
+
+def _check_scenarios_remain(problem: StudyProblem, failed: Sequence[Record]) -> None:
+    for record in failed:
+        if _can_be_run(problem, record):
+            continue
+        if record.scenario is None:
+            raise InputError(
+                f"{record.id} was run before the study had scenarios; `queue` its set to run it "
+                "in them"
+            )
+        raise InputError(
+            f"{record.id} was run in the scenario {record.scenario!r}, which has been dropped; "
+            "add it again with `amend` first"
+        )
 
 
 def _check_retriable(others: Sequence[Record]) -> None:
@@ -60,42 +82,63 @@ def _check_retriable(others: Sequence[Record]) -> None:
 
 
 def _free(problem: StudyProblem, draft: Draft, failed: Sequence[Record]) -> list[Record]:
-    """Queue each set once, unless it now breaks a rule or has been taken up since."""
+    """Queue each run once, unless it now breaks a rule or has been taken up since."""
     for record in failed:
         draft.records[record.id - 1] = replace(record, state="retried", excused=False)
     queued = []
     for record in failed:
-        standing = _standing(problem, draft, record.code)
+        standing = _standing(problem, draft, record.code, record.scenario)
         if standing is None and problem.space.violation(record.code) is None:
-            queued.append(_enqueue(draft, record.code, f"retries {record.id}"))
+            queued.append(_enqueue(draft, record.code, record.scenario, f"retries {record.id}"))
     if failed:
         ids = ", ".join(str(record.id) for record in failed)
         draft.corrections.append(Correction(time.time(), "retry", f"{ids} freed for another try"))
     return queued
 
 
-def _standing(problem: StudyProblem, draft: Draft, code: Code) -> Record | None:
-    """The evaluation of this set that makes another one needless."""
+def _runs_of(
+    problem: StudyProblem, draft: Draft, code: Code, scenario: ScenarioName | None
+) -> list[Record]:
     key = problem.space.key
+    return [r for r in draft.records if is_in_scenario(r, scenario) and key(r.code) == key(code)]
+
+
+def _standing(
+    problem: StudyProblem, draft: Draft, code: Code, scenario: ScenarioName | None
+) -> Record | None:
+    """The evaluation of this set in this scenario that makes another one needless."""
     states = ("queued", "pending") if problem.strategy.noisy else ("queued", "pending", "done")
-    same = (r for r in draft.records if r.state in states and key(r.code) == key(code))
-    judge = problem.judge_of(draft.records)
-    return next((record for record in same if not flaw_of(record, judge)), None)
+    same = (r for r in _runs_of(problem, draft, code, scenario) if r.state in states)
+    return next((r for r in same if not flaw_of(r, problem.judge_of(draft.records))), None)
 
 
-def _enqueue(draft: Draft, code: Code, note: str = "") -> Record:
-    draft.records.append(Record(len(draft.records) + 1, code, "queued", note=note))
+def _enqueue(draft: Draft, code: Code, scenario: ScenarioName | None, note: str = "") -> Record:
+    id = len(draft.records) + 1
+    draft.records.append(Record(id, code, "queued", note=note, scenario=scenario))
     return draft.records[-1]
 
 
-def queue(study_state: StudyState, sets: Sequence[Any]) -> list[Evaluation]:
-    """All or none. A set that is already queued or pending stays as it is."""
+def queue(
+    study_state: StudyState, sets: Sequence[Any], scenario: ScenarioName | None = None
+) -> list[Evaluation]:
+    """All or none. A run that is already queued or pending stays as it is.
+
+    Without a ``scenario``, each set gets a run in every scenario in which it lacks outputs.
+    """
     with study_state.editing() as (problem, draft):
-        queued = [_queue_one(problem, draft, problem.space.encode(a_set)) for a_set in sets]
+        ensemble = problem.goal.ensemble
+        scenarios: list[ScenarioName | None] = [each.name for each in ensemble.scenarios]
+        if scenario is not None:
+            scenarios = [known_scenario(ensemble, scenario)]
+        queued = []
+        for a_set in sets:
+            queued += _queue_set(problem, draft, problem.space.encode(a_set), scenarios or [None])
     return as_evaluations(problem, queued)
 
 
-def _queue_one(problem: StudyProblem, draft: Draft, code: Code) -> Record:
+def _queue_set(
+    problem: StudyProblem, draft: Draft, code: Code, scenarios: Sequence[ScenarioName | None]
+) -> list[Record]:
     space = problem.space
     code = space.part_list.with_exact_fixed(code)
     if why := space.violation(code):
@@ -103,14 +146,28 @@ def _queue_one(problem: StudyProblem, draft: Draft, code: Code) -> Record:
             f"the set breaks a rule: {why}; correct it, change the rule with `amend`, or evaluate "
             "the set yourself and `tell` its value"
         )
-    standing = _standing(problem, draft, code)
-    if standing is not None and standing.state == "done":
+    runs = [_queue_run(problem, draft, code, scenario) for scenario in scenarios]
+    if awaited := [record for record in runs if record.state != "done"]:
+        return awaited
+    if len(runs) > 1:
         raise InputError(
-            f"the set has been evaluated, as {standing.id}; to evaluate it again, `drop` that first"
+            "the set has been evaluated in every scenario; to evaluate it again in one, `drop` "
+            "that evaluation first"
         )
-    if standing is not None:
+    raise InputError(
+        f"the set has been evaluated, as {runs[0].id}; to evaluate it again, `drop` that first"
+    )
+
+
+def _queue_run(
+    problem: StudyProblem, draft: Draft, code: Code, scenario: ScenarioName | None
+) -> Record:
+    """The queued run, or the one that makes it needless."""
+    if (standing := _standing(problem, draft, code, scenario)) is not None:
         return standing
-    same = [r for r in draft.records if space.key(r.code) == space.key(code)]
-    judge = problem.judge_of(draft.records)
-    failed = [r for r in same if r.state == "failed" or flaw_of(r, judge)]
-    return _free(problem, draft, failed)[0] if failed else _enqueue(draft, code)
+    failed = [
+        record
+        for record in _runs_of(problem, draft, code, scenario)
+        if record.state == "failed" or flaw_of(record, problem.judge_of(draft.records))
+    ]
+    return _free(problem, draft, failed)[0] if failed else _enqueue(draft, code, scenario)

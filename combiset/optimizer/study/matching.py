@@ -1,4 +1,7 @@
-"""Which record a told result belongs to. Telling the same thing again changes nothing."""
+"""Which record a told result belongs to. Telling the same thing again changes nothing.
+
+A result is only ever compared with the records of its own scenario.
+"""
 
 import math
 import operator
@@ -12,8 +15,9 @@ from typing import Any
 import numpy as np
 
 from combiset.errors import InputError
+from combiset.goals.ensemble import Ensemble, Scenario
 from combiset.goals.outcome import Outcome
-from combiset.goals.series import updated
+from combiset.goals.series import some_of, updated
 from combiset.optimizer.problem import StudyProblem, flaw_of
 from combiset.optimizer.study.agreement import Agreement
 from combiset.optimizer.study.member_order import (
@@ -23,8 +27,9 @@ from combiset.optimizer.study.member_order import (
     is_reordered,
     permuted,
 )
-from combiset.optimizer.wording import outputs_text
-from combiset.spaces import Space
+from combiset.optimizer.wording import outputs_text, unknown_scenario_text
+from combiset.options import option
+from combiset.spaces import Code, Space
 from combiset.store.entries import SeriesEntries
 from combiset.store.records import WITHDRAWN, Correction, Draft, Outputs, Record, ScenarioName
 
@@ -75,6 +80,25 @@ def find(records: Sequence[Record], id: Any) -> Record:
     return record
 
 
+def is_in_scenario(record: Record, name: ScenarioName | None) -> bool:
+    """Names with the same text are one name, and None stands for no scenario."""
+    return _as_text(record.scenario) == _as_text(name)
+
+
+def _as_text(name: ScenarioName | None) -> str | None:
+    return None if name is None else str(name)
+
+
+def known_scenario(ensemble: Ensemble, name: Any) -> ScenarioName:
+    """The ensemble's own spelling of a name."""
+    if (scenario := ensemble.get(name)) is None:
+        remedy = "correct the name" if ensemble else "leave it out"
+        raise InputError(
+            f"{unknown_scenario_text(ensemble, name)}; {remedy}, or add it with `amend`"
+        )
+    return scenario.name
+
+
 def storable(text: Any) -> str:
     """HDF5 text is UTF-8 without NULs, and a simulator's last words can be anything."""
     return str(text).replace("\0", " ").encode(errors="replace").decode()[:_LONGEST_REASON]
@@ -123,24 +147,70 @@ class ResultMatcher:
             reason=storable(reason),
             note=storable("; ".join(filter(None, [outcome.note, *judge.remarks(outputs)]))),
             reordered=has_lists(outputs) and is_reordered(space, a_set),
+            scenario=self._scenario_of(told, code),
         )
         record = _with_id(self._records, told.id)
         if record is not None and self._stands_for(result, record):
             return self._tell_record(record, _as_asked(result, record))
         return self._tell_set(result)
 
+    def _scenario_of(self, told: Observation, code: Code) -> ScenarioName | None:
+        """A run knows its own, even if the study's scenarios have been amended meanwhile."""
+        ensemble, name = self._problem.goal.ensemble, told.scenario
+        if self._options.run:
+            return name
+        record = _with_id(self._records, told.id)
+        if record is not None and self._is_set_of(code, record):
+            if name is None or _is_named(record, name):
+                return record.scenario
+            if told.a_set is None:
+                known_scenario(ensemble, name)
+                own = "no scenario" if record.scenario is None else f"scenario {record.scenario!r}"
+                raise InputError(
+                    f"evaluation {record.id} is a run in {own}, not in {name!r}; correct the id "
+                    "or the scenario"
+                )
+        if name is None:
+            return self._only_pending(code).scenario if ensemble else None
+        if ensemble.get(name) is None:
+            for record in self._records:  # its scenario may have been dropped since it was asked
+                if _is_named(record, name) and self._is_set_of(code, record):
+                    return record.scenario
+        return known_scenario(ensemble, name)
+
+    def _only_pending(self, code: Code) -> Record:
+        key, pending = self._space.key, [r for r in self._records if r.state == "pending"]
+        runs = [record for record in pending if key(record.code) == key(code)]
+        runs = runs or [record for record in pending if self._is_set_of(code, record)]
+        if len(runs) == 1 and not self._options.replace:
+            return runs[0]
+        why = "the study has scenarios"
+        if len(runs) > 1:
+            why = f"the set is pending in the scenarios {some_of(str(r.scenario) for r in runs)}"
+        raise InputError(
+            f"{why}, so say which one this result is of, with {option('scenario')}, or tell it by "
+            "its id"
+        )
+
+    def _key(self, record: Record) -> tuple[bytes, str | None]:
+        return self._space.key(record.code), _as_text(record.scenario)
+
     @cached_property
-    def _positions(self) -> dict[bytes, list[int]]:
+    def _positions(self) -> dict[tuple[bytes, str | None], list[int]]:
         positions = defaultdict(list)
         for position, record in enumerate(self._records):
-            positions[self._space.key(record.code)].append(position)
+            positions[self._key(record)].append(position)
         return positions
 
     def _same_set(self, record: Record) -> list[Record]:
-        return [self._records[i] for i in self._positions[self._space.key(record.code)]]
+        """The records of this set in this scenario."""
+        return [self._records[i] for i in self._positions[self._key(record)]]
 
     def _stands_for(self, result: Record, record: Record) -> bool:
-        space, told, asked = self._space, result.code, record.code
+        return is_in_scenario(record, result.scenario) and self._is_set_of(result.code, record)
+
+    def _is_set_of(self, told: Code, record: Record) -> bool:
+        space, asked = self._space, record.code
         if space.key(told) == space.key(asked):
             return True
         return not self._options.run and space.is_rounding_of(told, asked)  # a run rounds nothing
@@ -304,12 +374,13 @@ class ResultMatcher:
         return record
 
     def _add(self, record: Record) -> Record:
-        self._positions[self._space.key(record.code)].append(len(self._records))
+        self._positions[self._key(record)].append(len(self._records))
         self._records.append(replace(record, id=len(self._records) + 1))
         return self._records[-1]
 
     def _append(self, result: Record) -> Record:
-        return self._settle(self._add(Record(0, result.code.copy(), run=self._options.run)), result)
+        new = Record(0, result.code.copy(), run=self._options.run, scenario=result.scenario)
+        return self._settle(self._add(new), result)
 
     def _settle(self, record: Record, result: Record) -> Record:
         now = time.time()
@@ -326,6 +397,13 @@ class ResultMatcher:
                 reordered=result.reordered,
             )
         )
+
+
+def _is_named(record: Record, name: Any) -> bool:
+    """Whether a user means the record's scenario by this name, be it still the study's or not."""
+    if record.scenario is None:
+        return False
+    return Ensemble((Scenario(record.scenario),)).get(name) is not None
 
 
 def _as_asked(result: Record, record: Record) -> Record:

@@ -7,7 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from combiset.errors import InputError
+from combiset.goals.ensemble import Ensemble, Scenario
+from combiset.goals.series import some_of
 from combiset.optimizer.problem import StudyProblem
+from combiset.optimizer.study.ensemble_changes import has_other_columns
 from combiset.optimizer.study.state import StudyState, new_contents
 from combiset.optimizer.study.transfer import as_earlier, earlier_names
 from combiset.optimizer.wording import goal_text
@@ -82,9 +85,41 @@ def _check_settings(path: Path, stored: StudyProblem, given: StudyProblem) -> No
     )
     clashes = [f"{k}={before[k]!r}, not {v!r}" for k, v in after.items() if before[k] != v]
     plain = stored.goal.names == given.goal.names == ("value",)
-    if stored.goal.to_dict() != given.goal.to_dict() and not (plain and clashes):
-        clashes.append(f"the goal '{goal_text(stored.goal)}', not '{goal_text(given.goal)}'")
+    own, other = (replace(p.goal, ensemble=Ensemble()) for p in (stored, given))
+    if own.to_dict() != other.to_dict() and not (plain and clashes):
+        clashes.append(f"the goal '{goal_text(own)}', not '{goal_text(other)}'")
+    clashes += _ensemble_clashes(stored.goal.ensemble, given.goal.ensemble)
     if clashes:
         raise InputError(
             f"{path} was made with {'; '.join(clashes)}; give the same settings, {_REMEDY}"
         )
+
+
+def _ensemble_clashes(stored: Ensemble, given: Ensemble) -> list[str]:
+    """The order of the scenarios is no difference: the study goes on with its own."""
+    clashes = _scenario_clashes("scenario", stored.scenarios, given.scenarios)
+    clashes += _scenario_clashes("test scenario", stored.test_scenarios, given.test_scenarios)
+    for name in ("risk", "reliability"):
+        if (own := getattr(stored, name)) != (other := getattr(given, name)):
+            clashes.append(f"{name}={own!r}, not {other!r}")
+    return clashes
+
+
+def _scenario_clashes(
+    called: str, stored: tuple[Scenario, ...], given: tuple[Scenario, ...]
+) -> list[str]:
+    own, other = ({str(each.name): each for each in listed} for listed in (stored, given))
+    clashes = []
+    if lacking := [name for name in own if name not in other]:
+        clashes.append(f"{called}s that are not given now ({some_of(lacking)})")
+    if further := [name for name in other if name not in own]:
+        clashes.append(f"no {called} {some_of(further)}")
+    shared = [name for name in own if name in other]
+    if reweighted := [name for name in shared if own[name].weight != other[name].weight]:
+        name = reweighted[0]
+        clashes.append(
+            f"the weight {own[name].weight!r} for {called} {name}, not {other[name].weight!r}"
+        )
+    if changed := [name for name in shared if has_other_columns(own[name], other[name])]:
+        clashes.append(f"other columns for {called} {some_of(changed)}")
+    return clashes

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from combiset.errors import InfeasibleError
+from combiset.errors import InfeasibleError, InputError
 from combiset.goals.goal import Goal, Limits
 from combiset.goals.judge import Judge
 from combiset.optimizer.arguments import PathLike
@@ -14,7 +14,7 @@ from combiset.runner.cache.set_keys import Codes, own_copies
 from combiset.runner.cache.value_cache import ValueCache, open_cache
 from combiset.runner.exhaustive.ground_truth import GroundTruth
 from combiset.runner.exhaustive.sweep import ProgressCallback, Sweep
-from combiset.runner.function import Objective, check_problem
+from combiset.runner.objective_calls import Objective, check_problem
 from combiset.spaces import Space
 from combiset.store.columns import ABSENT, NUMBER, Columns
 
@@ -89,6 +89,11 @@ def search_all(
     n_jobs: int = 1,
     callback: ProgressCallback | None = None,
 ) -> GroundTruth:
+    if goal.ensemble:
+        raise InputError(
+            "an exhaustive search runs each set once, and so cannot judge it over scenarios; use "
+            "an ordinary run with a budget of the sets times the scenarios"
+        )
     blocks = [_compact(space, block) for block in space.enumerate() if len(block)]
     if not blocks:
         space.sample(np.random.default_rng(0))  # raises with the constraints that clash

@@ -20,7 +20,7 @@ from combiset.runner.cache.fingerprint import own_attribute
 from combiset.runner.cache.set_keys import Codes, chosen, own_copies
 from combiset.runner.cache.value_cache import ValueCache
 from combiset.runner.circuit_breaker import hopeless
-from combiset.runner.function import evaluate
+from combiset.runner.objective_calls import evaluate
 from combiset.runner.signals import Interrupts
 from combiset.runner.workers.pools import WorkerDiedError, start_workers
 from combiset.spaces import Code
