@@ -27,7 +27,7 @@ from benchmarks.paired.summary import summary
 from benchmarks.paired.variants import Variant, read_variant
 from benchmarks.script import run_script, seed_range
 from benchmarks.suite.trial import N_INIT
-from combiset.errors import CombisetError
+from combiset.errors import CombisetError, InputError
 from combiset.problems.suite import FAMILIES, is_held_out, suite_names
 
 # Lower seeds are left for the figures that are reported.
@@ -41,7 +41,7 @@ def parse_arguments() -> argparse.Namespace:
     )
     add = parser.add_argument
     add("variants", nargs="+", metavar="VARIANT")
-    families = " ".join(name for name in FAMILIES if name not in FAMILIES[name])
+    families = " ".join(name for name in FAMILIES if name not in (*FAMILIES[name], "ensembles"))
     groups = f"names; families: {families} all; or of the core: tuning held_out (default: core)"
     add("--problems", nargs="+", default=["core"], metavar="P", help=groups)
     add("--seeds", type=seed_range, metavar="A:B", help="A to B-1 (default: from 1000 on)")
@@ -66,7 +66,10 @@ def parse_arguments() -> argparse.Namespace:
 
 def problem_names(words: list[str], has_data: bool) -> list[str]:
     """Each once. Without the data folder, a group holds only the problems that need none."""
-    usable = suite_names(has_data, "all")
+    ensembles = FAMILIES["ensembles"]
+    if refused := [word for word in words if word in (*ensembles, "ensembles")]:
+        raise InputError(f"{refused[0]} has scenarios: measure it with benchmark_tables.py")
+    usable = [name for name in suite_names(has_data, "all") if name not in ensembles]
     groups = {
         **{family: names for family, names in FAMILIES.items() if family not in names},
         "all": usable,

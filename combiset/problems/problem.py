@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from combiset.errors import InputError
+from combiset.goals.ensemble import Ensemble, ScenariosLike
+from combiset.goals.goal import Goal
 from combiset.problems.earlier import EarlierStudy
 from combiset.spaces import Space
 
@@ -21,13 +23,16 @@ class Problem:
     Attributes:
         name: The name that ``load`` takes, if the problem is in the suite.
         objective: Maps a set of ``space``, in the user's form, to a number or to named outputs.
+            With ``scenarios``, it takes a scenario as its second argument.
         space: What may be chosen.
         maximize: Whether a higher value is better.
         budget: The usual number of evaluations.
         best_known: The best value of ``true_objective`` that is known, or None.
         random_median: The median of ``true_objective`` over random sets, or None.
         noisy: Whether ``objective`` varies from one evaluation of a set to the next.
-        true_objective: The objective without its noise; by default ``objective`` itself.
+        true_objective: The objective without its noise; by default ``objective`` itself. With
+            ``scenarios``, it maps a set to its ``risk`` over all of them: a number, or
+            ``{objective: number}`` for several objectives.
         description: What the objective measures, in one line.
         objectives: ``{output: "min" or "max"}``, as ``Optimizer`` takes it.
         limits: ``{output: (low, high)}``, as ``Optimizer`` takes it.
@@ -38,6 +43,10 @@ class Problem:
         proven: Whether it is certain that no set beats the best known.
         summaries: ``{output: summary}`` for each output that is a series, as ``Optimizer`` takes
             it. Where the objective is a series, ``true_objective`` gives its summary.
+        scenarios: Names, or ``{name: weight}``, as ``Optimizer`` takes them; None without any.
+        test_scenarios: The scenarios on which only the answer is run, or None.
+        risk: The summary of each objective over the scenarios, such as ``"cvar:0.2"``.
+        reliability: The share of the scenarios, by weight, in which all limits must hold.
 
     Example:
         >>> from combiset.problems import load
@@ -47,7 +56,7 @@ class Problem:
     """
 
     name: str
-    objective: Callable[[Any], Any] = field(repr=False)
+    objective: Callable[..., Any] = field(repr=False)
     space: Space = field(repr=False)
     _: KW_ONLY
     maximize: bool = False
@@ -64,6 +73,10 @@ class Problem:
     reference_point: tuple[float, ...] | None = None
     proven: bool = False
     summaries: Mapping[str, str] = field(default_factory=dict)
+    scenarios: ScenariosLike | None = field(default=None, repr=False)
+    test_scenarios: ScenariosLike | None = field(default=None, repr=False)
+    risk: str = "mean"
+    reliability: float = 1.0
 
     def __post_init__(self) -> None:
         if self.true_objective is None:
@@ -120,3 +133,11 @@ class Problem:
             )
         # Adding 0.0 turns the -0.0 of a maximised problem into 0.0.
         return (value - self.best_known) / (self.random_median - self.best_known) + 0.0
+
+
+def goal_of(problem: Problem) -> Goal:
+    """All that is wanted of a problem's sets, with its scenarios if it has any."""
+    ensemble = Ensemble.read(
+        problem.scenarios, problem.test_scenarios, problem.risk, problem.reliability
+    )
+    return Goal(problem.objectives, problem.limits, problem.summaries, ensemble)

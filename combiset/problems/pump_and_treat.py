@@ -63,13 +63,18 @@ def _well_field() -> PointSets:
     )
 
 
+def realisations(instance: int | None) -> range:
+    """Those of the uncertain job. The job in one aquifer has the first."""
+    first = 0 if instance is None else _FIRST_FRESH_REALISATION + _ENSEMBLE_SIZE * instance
+    return range(first, first + _ENSEMBLE_SIZE)
+
+
 def pump_and_treat(name: str, instance: int | None = None) -> Problem:
     """One of the two jobs. Each ``instance`` has realisations of its own, and no best known."""
-    first = 0 if instance is None else _FIRST_FRESH_REALISATION + _ENSEMBLE_SIZE * instance
     if name == "pump_and_treat":
         return Problem(
             name,
-            OneAquifer(first),
+            OneAquifer(realisations(instance)[0]),
             _well_field(),
             budget=60,
             best_known=70.9 if instance is None else None,
@@ -80,7 +85,7 @@ def pump_and_treat(name: str, instance: int | None = None) -> Problem:
         )
     return Problem(
         name,
-        UncertainAquifer(range(first, first + _ENSEMBLE_SIZE)),
+        UncertainAquifer(realisations(instance)),
         _well_field(),
         budget=100,
         best_known=134.24 if instance is None else None,

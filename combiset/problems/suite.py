@@ -10,6 +10,8 @@ import numpy as np
 
 from combiset.errors import InputError
 from combiset.problems import feeders, pump_and_treat, series, waterflood
+from combiset.problems.ensembles import simulated
+from combiset.problems.ensembles import sites as site_ensembles
 from combiset.problems.generated import goals, points, sites
 from combiset.problems.objectives import NoisyObjective, SiteObjective, check_seed
 from combiset.problems.problem import Problem
@@ -90,8 +92,32 @@ _INFORMED = {
     "ozone2_misled": ("ozone2", "misleading"),
 }
 
+# Each builder of an ensemble takes an instance, after the data folder if it needs that.
+_ENSEMBLES_FROM_DATA = {
+    "net3_batches": site_ensembles.net3_batches,
+    "net3_batches_cvar": site_ensembles.net3_batches_cvar,
+    "net3_batches_front": site_ensembles.net3_batches_front,
+    "ozone_spells": site_ensembles.ozone_spells,
+}
+_GENERATED_ENSEMBLES = {
+    "uncertain_demand": site_ensembles.uncertain_demand,
+    "pump_and_treat_ensemble": simulated.pump_and_treat_ensemble,
+    "waterflood_ensemble": simulated.waterflood_ensemble,
+}
+# Ensembles whose mean is another problem's objective, however the scenarios are drawn.
+_SAME_MEAN_AS = {"net3_batches": "net3_water", "ozone_spells": "ozone2"}
+
 SuiteFamily = Literal[
-    "core", "outside", "informed", "goals", "series", "feeders", "pumping", "waterflood", "all"
+    "core",
+    "outside",
+    "informed",
+    "goals",
+    "series",
+    "feeders",
+    "pumping",
+    "waterflood",
+    "ensembles",
+    "all",
 ]
 FAMILIES = {
     "core": (*_CORE_FROM_DATA, "aquifer", *_CORE_GENERATED),
@@ -102,6 +128,7 @@ FAMILIES = {
     "feeders": (*_FEEDERS, *_GENERATED_FEEDERS),
     "pumping": pump_and_treat.NAMES,
     "waterflood": tuple(waterflood.GEOLOGIES),
+    "ensembles": (*_ENSEMBLES_FROM_DATA, *_GENERATED_ENSEMBLES),
 }
 
 
@@ -111,7 +138,7 @@ def suite_names(with_data: bool = True, family: SuiteFamily = "core") -> tuple[s
     Args:
         with_data: Whether to include the problems that need the data folder.
         family: ``"core"``, ``"outside"``, ``"informed"``, ``"goals"``, ``"series"``,
-            ``"feeders"``, ``"pumping"``, ``"waterflood"`` or ``"all"``.
+            ``"feeders"``, ``"pumping"``, ``"waterflood"``, ``"ensembles"`` or ``"all"``.
 
     Returns:
         The names, which ``load`` takes.
@@ -128,7 +155,7 @@ def suite_names(with_data: bool = True, family: SuiteFamily = "core") -> tuple[s
     if family != "all" and family not in FAMILIES:
         raise InputError(f"there is no family {family!r}: choose all, {', '.join(FAMILIES)}")
     names = [name for key, own in FAMILIES.items() if family in (key, "all") for name in own]
-    needs_data = _FROM_DATA.keys() | _INFORMED.keys()
+    needs_data = _FROM_DATA.keys() | _INFORMED.keys() | _ENSEMBLES_FROM_DATA.keys()
     return tuple(name for name in names if with_data or name not in needs_data)
 
 
@@ -147,19 +174,38 @@ def build(name: str, data: Folder | None) -> Problem:
         return pump_and_treat.pump_and_treat(name)
     if name in waterflood.GEOLOGIES:
         return waterflood.waterflood(name)
+    if name in FAMILIES["ensembles"]:
+        return _ensemble(name, data, None)
     if name == "aquifer":
         return wells()
     names = ", ".join(suite_names(family="all"))
     raise InputError(f"there is no problem {name!r}: choose from {names}")
 
 
+def _ensemble(name: str, data: Folder | None, instance: int | None) -> Problem:
+    if name in _GENERATED_ENSEMBLES:
+        return _GENERATED_ENSEMBLES[name](instance)
+    problem = _ENSEMBLES_FROM_DATA[name](data, instance)
+    if name not in _SAME_MEAN_AS:
+        return problem
+    whole = referenced(_SAME_MEAN_AS[name], data)
+    return replace(
+        problem, best_known=whole.best_known, random_median=whole.random_median, proven=whole.proven
+    )
+
+
 def has_other_instances(name: str) -> bool:
     """Whether ``build_another`` takes this problem."""
-    return name in _GENERATED or name in pump_and_treat.NAMES
+    return name in (*_GENERATED, *pump_and_treat.NAMES, *FAMILIES["ensembles"])
 
 
-def build_another(name: str, instance: int) -> Problem:
-    """As ``build``, for another draw of a generated problem. Nothing is known of its best set."""
+def build_another(name: str, instance: int, data: Folder | None = None) -> Problem:
+    """As ``build``, for another draw of a generated problem or of an ensemble's scenarios.
+
+    Nothing is known of its best set, unless the draw leaves the true objective as it was.
+    """
+    if name in FAMILIES["ensembles"]:
+        return _ensemble(name, data, instance)
     if name in pump_and_treat.NAMES:
         return pump_and_treat.pump_and_treat(name, instance)
     # A last entry of 0 would not change the generator's seed.
@@ -170,7 +216,7 @@ def build_another(name: str, instance: int) -> Problem:
 def recorded_names(with_data: bool = True) -> tuple[str, ...]:
     """The problems whose best known results take a search, which ``record`` gives."""
     plain = (*FAMILIES["core"], *_OUTSIDE, *FAMILIES["series"], *FAMILIES["feeders"])
-    searched = (*plain, *_GENERATED_GOALS, "net3_sizes")
+    searched = (*plain, *_GENERATED_GOALS, "net3_sizes", "net3_batches_cvar", "uncertain_demand")
     return tuple(name for name in suite_names(with_data, "all") if name in searched)
 
 
@@ -228,7 +274,7 @@ def shuffled(problem: Problem, seed: int) -> Problem:
         return problem
     exact = problem.true_objective.reordered(order)
     problem = replace(problem, true_objective=exact)
-    if problem.summaries:
+    if problem.summaries or problem.scenarios:
         return problem
     if not problem.noisy:
         return replace(problem, objective=exact)

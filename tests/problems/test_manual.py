@@ -10,10 +10,12 @@ from combiset.problems import HELD_OUT, load, suite, suite_names
 PAGE = (Path(__file__).parents[2] / "docs" / "problems.md").read_text(encoding="utf-8")
 
 
-FAMILIES = ("core", "outside", "series", "feeders", "pumping")
+FAMILIES = ("core", "outside", "series", "feeders", "pumping", "ensembles")
+WITHOUT_A_BEST_VALUE = ("net3_batches_front", "waterflood_ensemble")
+LISTED = [name for each in FAMILIES for name in suite_names(family=each)]
 
 
-@pytest.mark.parametrize("name", [name for each in FAMILIES for name in suite_names(family=each)])
+@pytest.mark.parametrize("name", [name for name in LISTED if name not in WITHOUT_A_BEST_VALUE])
 def test_the_table_describes_the_suite(name, request):
     data = None if name in suite_names(False, "all") else request.getfixturevalue("data")
     loaded = load(name, data)

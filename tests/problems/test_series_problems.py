@@ -58,7 +58,10 @@ def test_the_variance_left_is_that_of_a_regression():
     np.testing.assert_allclose(left, residuals.var(axis=0, ddof=1), atol=1e-12)
 
 
-@pytest.mark.parametrize("name", list(filter(has_other_instances, suite_names(family="all"))))
+PLAIN = [name for name in suite_names(family="all") if name not in suite_names(family="ensembles")]
+
+
+@pytest.mark.parametrize("name", list(filter(has_other_instances, PLAIN)))
 def test_another_instance_is_new_and_claims_no_optimum(name):
     drawn = [build_another(name, instance) for instance in (0, 1, 1)]
     usual, first, second, again = (p.true_objective.identity for p in (build(name, None), *drawn))

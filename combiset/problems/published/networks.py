@@ -85,6 +85,11 @@ def _readings(values: DataTable) -> np.ndarray:
     return readings
 
 
+def ozone_readings(data: Folder | None) -> np.ndarray:
+    """The (days, stations) readings of ``ozone2``, without blanks."""
+    return _readings(_read(data, "ozone2", 89, 153, blanks=True)[1])
+
+
 def _prediction_error(readings: np.ndarray) -> partial[np.ndarray]:
     covariance = np.cov(readings, rowvar=False)
     # A station that is blank on all of a few days has no variance, which no solve survives.
