@@ -51,6 +51,7 @@ class ConstrainedAcquisition:
         acquisition: Acquisition,
         noisy: bool,
         leaves_plateaus: bool,
+        least_gain: float = 0.0,
     ) -> None:
         self.posterior, self.base, self.noisy = posterior, acquisition, noisy
         ranking = posterior.ranking
@@ -73,7 +74,8 @@ class ConstrainedAcquisition:
         if not len(self.baseline) and not modelled_constraints:
             self.baseline = self._worst[None]
         has_margin = leaves_plateaus and ranking.goal.is_plain and acquisition.is_expected_gain
-        self._gain = self._gain_on(self.baseline, plateau_margin(ranking) if has_margin else 0.0)
+        margin = plateau_margin(ranking) if has_margin else 0.0
+        self._gain = self.gain_on(self.baseline - least_gain, margin)
         self._chances = self._chances_by_own_models()
 
     def _chances_by_own_models(self) -> dict[int, Score]:
@@ -99,7 +101,8 @@ class ConstrainedAcquisition:
         ranking = self.posterior.ranking
         return self.posterior.scaled(ranking.table[ranking.complete].max(axis=0))[: self._k]
 
-    def _gain_on(self, baseline: np.ndarray, margin: float) -> Gain:
+    def gain_on(self, baseline: np.ndarray, margin: float = 0.0) -> Gain:
+        """What a set gains on a baseline, from its objectives' means and standard deviations."""
         if not len(baseline):
             return lambda mean, std: np.zeros(len(mean))
         if self._k > 1:

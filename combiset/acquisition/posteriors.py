@@ -52,7 +52,7 @@ class MultiOutputPosterior:
         A pending or failed set is believed to give its predicted mean, which leaves nothing to
         learn near it. A failed one's objectives are believed no better than the median.
         """
-        history, space = ranking.history, ranking.space
+        history = ranking.history
         posteriors = {column: fit.posterior for column, fit in fits.items()}
         nothing = np.empty((0, ranking.table.shape[1]))
         chances = {column: fit.chance for column, fit in fits.items() if fit.chance}
@@ -61,14 +61,14 @@ class MultiOutputPosterior:
         if not len(unknown):
             return measured
         pending = history.pending[unknown]
-        means = measured.predict(space.normalize([history.codes[row] for row in unknown]))[0]
+        means = measured.predict(ranking.model_inputs(unknown))[0]
         conditioned, shared = {}, {}
         for column, fit in fits.items():
             z, believed = fit.posterior.kriging.z, means[:, column]
             if column < len(ranking.goal.objectives):
                 believed = np.where(pending, believed, np.maximum(believed, np.median(z)))
             if (key := fit.rows.tobytes()) not in shared:
-                shared[key] = space.normalize([history.codes[row] for row in (*fit.rows, *unknown)])
+                shared[key] = ranking.model_inputs(np.append(fit.rows, unknown))
             conditioned[column] = fit.posterior.condition_on(shared[key], np.append(z, believed))
         return replace(
             measured,
@@ -89,16 +89,20 @@ class MultiOutputPosterior:
     def _modelled(self) -> Predict:
         return together(list(self.posteriors.values()))
 
-    def predict(self, sets: IndexedSets) -> tuple[np.ndarray, np.ndarray]:
-        """The ``(m, columns)`` means and standard deviations."""
+    def unmodelled(self, sets: IndexedSets) -> np.ndarray:
+        """``(m, columns)`` values, of which only the exact and the constant columns are right."""
         ranking = self.ranking
-        mean = np.tile(ranking.table[ranking.complete[0]], (len(sets), 1))
-        std = np.zeros(mean.shape)
-        columns = list(self.posteriors)
-        mean[:, columns], std[:, columns] = self._modelled(sets).transpose(1, 2, 0)
+        values = np.tile(ranking.table[ranking.complete[0]], (len(sets), 1))
         for column in self.exact:
             quantity = ranking.goal.quantities[column]
             known = ranking.space.known_output(quantity.name, sets)
             assert known is not None
-            mean[:, column] = quantity.sign * known
+            values[:, column] = quantity.sign * known
+        return values
+
+    def predict(self, sets: IndexedSets) -> tuple[np.ndarray, np.ndarray]:
+        """The ``(m, columns)`` means and standard deviations."""
+        mean = self.unmodelled(sets)
+        std, columns = np.zeros(mean.shape), list(self.posteriors)
+        mean[:, columns], std[:, columns] = self._modelled(sets).transpose(1, 2, 0)
         return mean, std

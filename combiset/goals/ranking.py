@@ -10,6 +10,8 @@ import numpy as np
 from combiset.goals.goal import Goal, tolerated
 from combiset.goals.history import History
 from combiset.goals.table_ranking import TableRanking
+from combiset.sets import IndexedSets
+from combiset.sets.runs import SetsInScenarios
 from combiset.spaces import Space
 
 _STUCK_AFTER = 8  # evaluations
@@ -41,6 +43,19 @@ class Ranking(TableRanking):
     @cached_property
     def keys(self) -> list[bytes]:
         return [self.space.key(code) for code in self.history.codes]
+
+    def model_inputs(self, rows: np.ndarray) -> IndexedSets:
+        """The sets of these evaluations as a surrogate sees them, with their scenarios if any."""
+        codes = self.history.codes
+        if not self.goal.ensemble:
+            return self.space.normalize([codes[row] for row in rows.tolist()])
+        numbers: dict[bytes, int] = {}
+        which = np.array(
+            [numbers.setdefault(self.keys[row], len(numbers)) for row in rows.tolist()]
+        )
+        first_rows = rows[np.unique(which, return_index=True)[1]]
+        distinct = self.space.normalize([codes[row] for row in first_rows.tolist()])
+        return SetsInScenarios.of(distinct, which, self.history.scenarios[rows])
 
     def keeps_rules(self, row: int) -> bool:
         return self.space.violation(self.history.codes[row]) is None

@@ -15,7 +15,14 @@ from combiset.goals.scenario_runs import ScenarioRuns
 from combiset.optimizer.arguments import PathLike
 from combiset.optimizer.evaluation import Evaluation, as_evaluations
 from combiset.optimizer.problem import StudyProblem, flaw_of
-from combiset.optimizer.verdict import Leader, leader_of, share_interval, summarising, unreliability
+from combiset.optimizer.verdict import (
+    Leader,
+    as_source,
+    leader_of,
+    share_interval,
+    summarising,
+    unreliability,
+)
 from combiset.optimizer.wording import goal_text
 from combiset.search import Goal, History, SourceStudy, Strategy
 from combiset.spaces import Space
@@ -328,6 +335,8 @@ class Result:
 
     def as_earlier(self, name: str) -> SourceStudy:
         """What another study keeps of this one: all finished evaluations, flawed ones too."""
+        if self.goal.ensemble:
+            return as_source(name, self._problem.proposer, self.scenario_runs)
         done = [record for record in self._contents.records if record.state == "done"]
         outputs = [self._judge.usable(record.code, record.outputs) for record in done]
         return SourceStudy(name, self.space, self.goal, [record.code for record in done], outputs)

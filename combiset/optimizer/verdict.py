@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from combiset.goals.ensemble import Ensemble
 from combiset.goals.goal import Goal, tolerated
 from combiset.goals.scenario_runs import ScenarioRuns
 from combiset.optimizer.evaluation import Evaluation
-from combiset.search import Proposer
-from combiset.store.records import ShownOutputs
+from combiset.search import Proposer, SourceStudy
 
 _Z_95 = 1.959964
 
@@ -43,32 +43,60 @@ class Leader:
 
 def leader_of(proposer: Proposer, runs: ScenarioRuns) -> Leader | None:
     """The set that the search would confirm next, if any can still be the answer."""
-    places = np.flatnonzero(runs.can_be_the_answer() & (runs.lacking > 0))
-    if not len(places):
+    if not runs.done.any():
         return None
-    place = int(places[runs.lacking[places].argmin()])
-    return Leader(proposer.space.decode(runs.codes[place].copy()), int(runs.lacking[place]), {})
+    from combiset.search.scenarios.forecast import favourite, ranges_of
+
+    race, goal = proposer.race(runs), proposer.goal
+    if (place := favourite(race)) is None:
+        return None
+    leader = Leader(proposer.space.decode(runs.codes[place].copy()), int(runs.lacking[place]), {})
+    if (ranges := ranges_of(race, place)) is None:
+        return leader
+    estimates = {}
+    for aim, costs in zip(goal.objective_terms, ranges[0].T, strict=True):
+        value, *ends = (aim.sign * costs + 0.0).tolist()
+        estimates[aim.name] = Estimate(value, *sorted(ends))
+    reliability = Estimate(*ranges[1].tolist()) if goal.limits else None
+    return replace(leader, estimates=estimates, reliability=reliability)
 
 
-def summarising(run: Evaluation, goal: Goal, row: np.ndarray) -> Evaluation:
-    """A set's last run, with the set's row of the ranking in place of that run's outcome.
+def as_source(name: str, proposer: Proposer, runs: ScenarioRuns) -> SourceStudy:
+    """What a later study learns from: each set's verdict, estimated unless it is confirmed."""
+    goal, codes, outputs = replace(proposer.goal, ensemble=Ensemble()), [], []
+    if runs.done.any():
+        from combiset.search.scenarios.forecast import estimated_verdicts
+
+        for code, row in zip(runs.codes, estimated_verdicts(proposer.race(runs)), strict=True):
+            if np.isfinite(row).all():
+                codes.append(code)
+                outputs.append(_as_outputs(goal, row))
+    return SourceStudy(name, proposer.space, goal, codes, outputs)
+
+
+def _as_outputs(goal: Goal, row: np.ndarray) -> dict[str, Any]:
+    """A verdict by the outputs' names.
 
     An objective has its risk. A limited output has the value that comes nearest to its limit, or
     furthest beyond, among the scenarios that decide the reliability.
     """
-    outputs: ShownOutputs = {}
-    k = len(goal.objectives)
+    outputs, k = {}, len(goal.objectives)
     sides = zip(goal.constraint_terms, row[k:].tolist(), strict=True)
     for side, value in sorted(sides, key=lambda pair: pair[1] - tolerated(pair[0])):
         outputs[side.name] = side.sign * value + 0.0 if math.isfinite(value) else math.nan
     for aim, cost in zip(goal.objective_terms, row[:k].tolist(), strict=True):
         outputs[aim.name] = aim.sign * cost + 0.0
+    return {name: outputs[name] for name in goal.names}
+
+
+def summarising(run: Evaluation, goal: Goal, row: np.ndarray) -> Evaluation:
+    """A set's last run, with the set's row of the ranking in place of that run's outcome."""
     value = goal.objective_terms[0].sign * float(row[0]) + 0.0
     return replace(
         run,
         state="done",
         value=value,
-        outputs={name: outputs[name] for name in goal.names},
+        outputs=_as_outputs(goal, row),
         scenario=None,
         reason="",
         note=f"summarises {len(goal.ensemble)} scenarios",

@@ -1,6 +1,7 @@
 """The loop that keeps workers supplied with sets and records what comes back."""
 
 import logging
+import statistics
 import time
 from collections import deque
 from collections.abc import Callable
@@ -14,6 +15,7 @@ from combiset.goals.outcome import Outcome
 from combiset.optimizer import Evaluation, Optimizer, Result
 from combiset.optimizer.run import Job, Run
 from combiset.optimizer.study.asking import check_budget
+from combiset.options import option
 from combiset.runner.cache.value_cache import ValueCache
 from combiset.runner.circuit_breaker import CircuitBreaker
 from combiset.runner.plan import Plan
@@ -31,6 +33,8 @@ from combiset.search.proposal import NoJobLeftError
 
 # How soon workers that join a cluster are noticed, and a Ctrl-C on Windows.
 _POLL_SECONDS = 1.0
+_RECENT_ASKS = 30  # that show how long the next will take
+_BRIEF = 1.5  # times the runs of one answer and its tests: a time limit for fewer is brief
 
 Callback = Callable[[Evaluation], Any]
 
@@ -57,8 +61,9 @@ def run_loop(opt: Optimizer, plan: Plan, setup: Setup, callback: Callback | None
     try:
         problem, contents = opt.study_state.read()
         check_budget(problem, contents.records, plan.n_evals)
+        had_answer = bool(problem.goal.ensemble) and opt.result().best is not None
         with Run.start(opt, command=setup.command) as run, Interrupts() as interrupts:
-            loop = _Loop(run, plan, setup, callback, interrupts, Recorder(run, cache))
+            loop = _Loop(run, plan, setup, callback, interrupts, Recorder(run, cache), had_answer)
             try:
                 stop_reason = loop.until_stopped()
             except BaseException as error:
@@ -90,10 +95,12 @@ class _Loop:
     callback: Callback | None
     interrupts: Interrupts
     recorder: Recorder
+    had_answer: bool  # whether a set was confirmed in every scenario before this run
     waiting: deque[Job] = field(default_factory=deque)
     in_flight: dict[Future[Any], Job] = field(default_factory=dict)
     breaker: CircuitBreaker = field(default_factory=CircuitBreaker)
     durations: list[float] = field(default_factory=list)
+    asking_times: deque[float] = field(default_factory=lambda: deque(maxlen=_RECENT_ASKS))
     signalled_once: set[int] = field(default_factory=set)
     remarked: set[str] = field(default_factory=set)
     # While one of these two or the recorder's error is set, running calls finish and none starts.
@@ -191,11 +198,27 @@ class _Loop:
         plan = self.plan
         if plan.batch and self.in_flight:
             return
+        began, in_time = time.monotonic(), self._runs_in_time()
         try:
             with self.interrupts.allowed():
-                self.waiting += self.run.take(plan.batch or 1, plan.n_evals, plan.target, retry)
+                jobs = self.run.take(plan.batch or 1, plan.n_evals, plan.target, retry, in_time)
         except NoJobLeftError as reason:
             self.stop_reason = str(reason)
+        else:
+            self.waiting += jobs
+            self.asking_times.append((time.monotonic() - began) / len(jobs))
+
+    def _runs_in_time(self) -> int | None:
+        """The runs within which the answer is to be confirmed, if time is what limits them."""
+        # The median leaves out the steps that load and compile the model.
+        per_ask = statistics.median(self.asking_times or [0.0])
+        fitting = self.plan.runs_in_time(self.durations, per_ask, self.setup.workers.capacity())
+        if fitting is None:
+            return None
+        ensemble = self.run.opt.goal.ensemble
+        is_brief = fitting[1] < _BRIEF * (len(ensemble) + len(ensemble.test_scenarios))
+        # A study that goes on in brief runs would never search again, if each only confirmed.
+        return None if is_brief and self.had_answer else fitting[0]
 
     def _launch(self, job: Job) -> None:
         known = None
@@ -280,9 +303,20 @@ class _Loop:
         for job, evaluation in saved:
             if evaluation.state == "failed":
                 self.breaker.failed(evaluation.id, evaluation.reason, time.monotonic())
+                self._remark_if_broken(evaluation)
             elif not evaluation.flaw:
                 self.breaker.worked(job.started_at)
         self._report([evaluation for _, evaluation in saved])
+
+    def _remark_if_broken(self, failure: Evaluation) -> None:
+        name = failure.scenario
+        if name is not None and name in self.run.opt.result().broken_scenarios:
+            self._remark(
+                f"scenario {name}",
+                f"scenario {name} has failed for every set so far, the last time with: "
+                f"{failure.reason}. The search goes on with the others. Fix it and `retry`, or "
+                f"`amend` the study with {option('drop_scenarios', [name])}",
+            )
 
     def _report(self, evaluations: list[Evaluation]) -> None:
         for evaluation in evaluations:

@@ -3,6 +3,7 @@
 import math
 import numbers
 import re
+import statistics
 import time
 from dataclasses import dataclass, field
 from datetime import timedelta
@@ -17,6 +18,7 @@ _UNIT_SECONDS = {"d": 86400, "h": 3600, "m": 60, "min": 60, "s": 1}
 _PART = re.compile(r"(\d+\.?\d*|\.\d+)\s*(min|[dhms])\s*")
 # No evaluation starts unless it would be done in time, were it as slow as this share of the others.
 _SLOW_SHARE = 0.9
+_CAUTION = 1.3  # times the usual pace, at which the runs that confirm an answer are planned
 
 
 def as_seconds(duration: Any, name: str) -> float:
@@ -72,7 +74,28 @@ class Plan:
         """Why no more evaluations should start, given how long those of this run took."""
         if self.max_seconds is None:
             return ""
-        slow = sorted(durations)[int(_SLOW_SHARE * len(durations))] if durations else 0.0
-        if time.monotonic() + slow < self.started + self.max_seconds:
+        if time.monotonic() + _slow(durations) < self.started + self.max_seconds:
             return ""
         return f"time limit of {self.max_seconds:g} s leaves no room for another evaluation"
+
+    def runs_in_time(
+        self, durations: list[float], seconds_per_ask: float, capacity: int
+    ) -> tuple[int, int] | None:
+        """How many evaluations can probably start from now on, and how many in the whole time.
+
+        None without a time limit, or before any has shown how long it takes.
+        """
+        if self.max_seconds is None or not durations:
+            return None
+        slow = _slow(durations)
+        usual = slow if self.batch else statistics.fmean(durations)  # a batch waits for its slowest
+        at_once = max(min(capacity, self.batch or capacity), 1)
+        pace = max(_CAUTION * (usual / at_once + seconds_per_ask), 1e-6)
+        # Those that are running must end, and all are waited for once more before the tests.
+        usable = self.max_seconds - slow * (2 if at_once > 1 else 1)
+        left = usable - (time.monotonic() - self.started)
+        return int(max(left, 0) / pace), int(max(usable, 0) / pace)
+
+
+def _slow(durations: list[float]) -> float:
+    return sorted(durations)[int(_SLOW_SHARE * len(durations))] if durations else 0.0

@@ -4,7 +4,7 @@ What is kept from one ask to the next only saves time. That is why a resumed run
 unbroken one. The surrogates load SciPy and Numba, so they are imported only when a step needs them.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -16,13 +16,16 @@ from combiset.goals.goal import Goal
 from combiset.goals.history import History
 from combiset.goals.ranking import Ranking
 from combiset.goals.scenario_runs import ScenarioRuns
-from combiset.search.proposal import NoJobLeftError, Proposal
+from combiset.options import option
+from combiset.search.proposal import Proposal
 from combiset.search.strategy import Strategy
 from combiset.search.transfer import SourceStudy
 from combiset.spaces import Code, Space
 
 if TYPE_CHECKING:
     from combiset.acquisition.constrained import ConstrainedAcquisition
+    from combiset.acquisition.posteriors import MultiOutputPosterior
+    from combiset.search.scenarios.race import Race
     from combiset.surrogates.base import Surrogate
     from combiset.surrogates.default.surrogate import DefaultSurrogate
 
@@ -46,6 +49,8 @@ class Proposer:
                 f"the acquisition {strategy.acquisition!r} serves one objective without limits; "
                 f"for {'a front' if self.goal.is_front else 'limits'} use the default, 'ei'"
             )
+        if self.goal.ensemble:
+            _check_for_scenarios(strategy)
         for study in self.earlier:
             study.check(space)
 
@@ -89,22 +94,45 @@ class Proposer:
         """
         if not self.goal.ensemble:
             return Proposal(self.propose(history))
-        runs = ScenarioRuns(Ranking.of(self.space, self.goal, history))
-        for place, position in np.argwhere(runs.unasked).tolist():
-            if expected is None or runs.unasked[place].sum() <= expected:
-                return Proposal(runs.codes[place], position)
-        if expected is not None and expected < len(self.goal.ensemble):
-            raise NoJobLeftError("what is left cannot confirm another set")
-        return Proposal(self.propose(history), 0)
+        from combiset.kernels.threads import one_blas_thread
+
+        race = self.race(ScenarioRuns(Ranking.of(self.space, self.goal, history)))
+        is_guided = self._has_enough_sets(race.informative) and not race.informative.has_flat_limit
+        with one_blas_thread():
+            if (proposal := race.follow_up(expected, most, is_guided)) is not None:
+                return proposal
+            try:
+                code = self._new_set(race.runs.runs, race.acquisition)
+            except SpaceExhaustedError:
+                if (proposal := race.any_run()) is None:
+                    raise
+                return proposal
+            return race.first_run(code, is_guided)
+
+    def race(self, runs: ScenarioRuns) -> "Race":
+        from combiset.search.fitting import fit_posterior
+        from combiset.search.scenarios.race import Race
+
+        def fit(ranking: Ranking) -> "MultiOutputPosterior":
+            return fit_posterior(self._surrogate, self._failure_surrogate, ranking, noisy=False)
+
+        return Race(runs, fit, self.strategy.seed)
 
     def propose(self, history: History) -> Code:
         """A feasible set that is not in the history; a noisy run may repeat a finished one."""
-        rng = np.random.default_rng([self.strategy.seed, len(history.codes)])
         ranking = Ranking.of(self.space, self.goal, history)
+        return self._new_set(ranking, lambda: self.acquisition(ranking))
+
+    def _new_set(
+        self, ranking: Ranking, acquisition_of: "Callable[[], ConstrainedAcquisition | None]"
+    ) -> Code:
+        history = ranking.history
+        rng = np.random.default_rng([self.strategy.seed, len(history.codes)])
         keys = ranking.keys
         taken = blocked = set(keys)
-        if self.strategy.noisy:
+        if self.strategy.noisy and not self.goal.ensemble:
             blocked = {keys[i] for i in np.flatnonzero(~history.finished)}
+        found = None
         if not self._is_past_initial_design(ranking):
             found = next((c for c in self._opening if self.space.key(c) not in taken), None)
         elif ranking.has_flat_limit:
@@ -116,8 +144,11 @@ class Proposer:
             from combiset.kernels.threads import one_blas_thread
 
             with one_blas_thread():
-                acquisition, stalled = self.acquisition(ranking), ranking.idle >= _PATIENCE
-                found = optimize_acquisition(acquisition, self._surrogate, blocked, rng, stalled)
+                if (acquisition := acquisition_of()) is not None:
+                    stalled = acquisition.posterior.ranking.idle >= _PATIENCE
+                    found = optimize_acquisition(
+                        acquisition, self._surrogate, blocked, rng, stalled
+                    )
         if found is not None:
             return found
         try:
@@ -138,11 +169,15 @@ class Proposer:
 
     def _is_past_initial_design(self, ranking: Ranking) -> bool:
         """The initial design lasts until the surrogate has values that it can compare."""
+        is_modelled = self.strategy.model != "random"
+        return is_modelled and self._has_enough_sets(ranking) and _varies(ranking)
+
+    def _has_enough_sets(self, ranking: Ranking) -> bool:
         history, n_init = ranking.history, self.strategy.n_init
         if self._opening:
             n_init = (n_init + 1) // 2  # the earlier studies stand in for the other half
-        enough = len(history.done) + int(history.pending.sum()) >= n_init
-        return self.strategy.model != "random" and enough and _varies(ranking)
+        rows = np.flatnonzero(~history.failed).tolist()
+        return len({ranking.keys[row] for row in rows} if self.goal.ensemble else rows) >= n_init
 
     def ranking(self, history: History) -> Ranking:
         """How the evaluations rank; under noise, by their posterior means.
@@ -167,6 +202,20 @@ class Proposer:
 
             shares = transfer_shares(self._surrogate, ranking)
         return {study.name: shares.get(k, 0.0) for k, study in enumerate(self.earlier)}
+
+
+def _check_for_scenarios(strategy: Strategy) -> None:
+    model = strategy.model
+    kernel = model.get("kernel", "default") if isinstance(model, dict) else model
+    if kernel not in ("default", "random"):
+        raise InputError(
+            f"the paper's model {kernel!r} knows no scenarios; use {option('model', 'default')}"
+        )
+    if strategy.acquisition != "ei":
+        raise InputError(
+            f"the acquisition {strategy.acquisition!r} knows no scenarios; use "
+            f"{option('acquisition', 'ei')}"
+        )
 
 
 def _varies(ranking: Ranking) -> bool:

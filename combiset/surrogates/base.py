@@ -7,6 +7,7 @@ import numpy as np
 
 from combiset.goals.ranking import Ranking
 from combiset.sets import IndexedSets, canonical
+from combiset.sets.runs import SetsInScenarios
 from combiset.spaces.encoding.schema import InputSchema
 from combiset.spaces.moves.context import Score
 from combiset.surrogates.memo import Memo
@@ -65,6 +66,9 @@ class Surrogate(ABC):
 
 def _has_repeats(sets: IndexedSets, y: np.ndarray) -> bool:
     """Whether one set has two different values, which only noise can explain."""
+    if isinstance(sets, SetsInScenarios):
+        runs = list(zip(sets.which.tolist(), sets.scenarios.tolist(), strict=True))
+        return len(set(zip(runs, y.tolist(), strict=True))) > len(set(runs))
     tags = np.sin(sets.points @ np.sqrt(2.0 + np.arange(sets.points.shape[1])))  # a cheap hash
     sums = np.where(sets.members >= 0, tags[sets.members], 0)
     hashes = np.sort(sums).sum(axis=1)

@@ -108,6 +108,11 @@ class Kriging:
         """Multiplying by it is about twice as fast as solving with ``L``."""
         return lapack.dtrtri(self.L, lower=True)[0]
 
+    def inverse(self) -> np.ndarray:
+        """``R⁻¹``, in full."""
+        lower = lapack.dpotri(self.L, lower=True)[0]
+        return lower + np.tril(lower, -1).T
+
     def _explained(self, r: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """``r L⁻ᵀ``, and each new set's share in the trend's uncertainty."""
         whitened = blas.dtrmm(1.0, self._inverse_factor, r.T, lower=True).T

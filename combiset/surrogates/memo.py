@@ -31,5 +31,8 @@ class Memo:
         The same sets give the same object. It can therefore be part of a key, and the posteriors
         of several outputs recognise by it that they can share their kernel blocks.
         """
-        key, codes = tuple(ranking.keys[row] for row in rows.tolist()), ranking.history.codes
-        return self(key, lambda: ranking.space.normalize([codes[row] for row in rows]))
+        key = (
+            ranking.history.scenarios[rows].tobytes(),
+            *(ranking.keys[row] for row in rows.tolist()),
+        )
+        return self(key, lambda: ranking.model_inputs(rows))

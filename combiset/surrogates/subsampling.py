@@ -11,6 +11,11 @@ _MOST_TUNED_IN_REGRESSION = 1_000  # all sets condition a regression
 _RETUNINGS = 16  # times that hyperparameters are chosen anew, as the evaluations double
 
 
+def evenly(n: int, limit: int) -> np.ndarray:
+    """Up to ``limit`` of ``n`` rows, from the first to the last."""
+    return np.linspace(0, n - 1, min(n, limit)).round().astype(int)
+
+
 def subsample(values: np.ndarray, limit: int) -> np.ndarray:
     """Up to ``limit`` rows, the best first: the best half, and an even spread of the rest."""
     order = np.argsort(values, kind="stable")
@@ -24,7 +29,7 @@ def evenly_spread(sets: IndexedSets, y: np.ndarray) -> tuple[IndexedSets, np.nda
     """The sets and values that choose a regression's hyperparameters."""
     if len(y) <= _MOST_TUNED_IN_REGRESSION:
         return sets, y
-    rows = np.linspace(0, len(y) - 1, _MOST_TUNED_IN_REGRESSION).round().astype(int)
+    rows = evenly(len(y), _MOST_TUNED_IN_REGRESSION)
     return sets[rows], y[rows]
 
 
@@ -42,6 +47,9 @@ def thinned(ranking: Ranking, usable: np.ndarray, limit: int) -> np.ndarray:
     """Up to ``limit`` of the ``usable`` rows, in the order of the history."""
     if len(usable) <= limit:
         return usable
+    if ranking.goal.ensemble:  # A run's own value says how easy its scenario is, not how it ranks.
+        earlier = usable[: -(limit // 2)]
+        return np.append(earlier[evenly(len(earlier), limit - limit // 2)], usable[len(earlier) :])
     order = ranking.order[np.isin(ranking.order, usable)]
     return np.sort(order[subsample(np.arange(len(order)), limit)])
 

@@ -45,6 +45,12 @@ class Warp:
         """The standard deviation in the values' unit of noise on ``z``, at a typical ``y``."""
         return math.sqrt(noise_variance) * math.exp(-np.median(self.log_slope(y)))
 
+    def undo(self, z: np.ndarray) -> np.ndarray:
+        """The values that have these ``z``."""
+        h = self.centre + self.spread * z
+        u = self.side * np.exp(np.minimum(self.side * h, 300)) if self.side else h
+        return self.origin + self.unit * u
+
     def _lognormal_mean(self, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
         exponent = self.side * (self.centre + self.spread * mean) + 0.5 * self.spread**2 * variance
         return np.exp(np.minimum(exponent, 300))

@@ -12,6 +12,7 @@ from combiset.spaces.transfer import map_set
 from combiset.surrogates.auxiliary.trend import FEWEST_SETS
 from combiset.surrogates.default.kernel import DefaultKernel
 from combiset.surrogates.posterior import Posterior
+from combiset.surrogates.scenarios.kernel import between_sets
 from combiset.surrogates.subsampling import MOST_KNOWN, subsample
 from combiset.surrogates.warp import clip_outliers
 
@@ -55,7 +56,7 @@ def explained_shares(posteriors: Iterable[Posterior]) -> dict[int, float]:
     """By earlier study, the share of the variance that it explains in the first to use it."""
     shares: dict[int, float] = {}
     for posterior in posteriors:
-        kernel, known, kriging = posterior.kernel, posterior.known, posterior.kriging
+        kernel, known, kriging = between_sets(posterior.kernel), posterior.known, posterior.kriging
         if not isinstance(kernel, DefaultKernel):
             continue
         for trend in kernel.trends:

@@ -11,7 +11,7 @@ weight of its own, so the marginal likelihood takes as much of it as the values 
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -26,7 +26,7 @@ from combiset.surrogates.default.catalogue import KernelComponent, squared_dista
 from combiset.surrogates.embeddings.base import Displacements, Explicit, Pooled
 from combiset.surrogates.embeddings.fusing import fused
 from combiset.surrogates.kriging import Kriging, SharedKriging, cholesky, cholesky_with_least_nugget
-from combiset.surrogates.posterior import Correlate
+from combiset.surrogates.posterior import Correlate, Kernel
 from combiset.surrogates.warp import Warp
 
 # Measured on the wells: the priors matter, and the additive part makes no clear difference.
@@ -64,7 +64,8 @@ class DefaultKernel:
             if weight > _NEGLIGIBLE * self.weights.sum()
         ]
 
-    def _products(self, known: IndexedSets) -> Correlate:
+    def products(self, known: IndexedSets) -> Correlate:
+        """The inner products of sets with the known ones, and their own squared norms."""
         parts = fused([(each.embedding, weight) for each, weight in self.active()], known)
 
         def products(sets: IndexedSets) -> tuple[np.ndarray, np.ndarray]:
@@ -75,7 +76,7 @@ class DefaultKernel:
 
     def slopes(self, sets: IndexedSets, known: IndexedSets) -> np.ndarray:
         """``(m, n)``: how fast each correlation falls with half the squared distance."""
-        products = self._products(known)
+        products = self.products(known)
         block, own = products(sets)
         squared = np.maximum(own[:, None] + products(known)[1] - 2 * block, 0)
         return profile(squared, "matern52")[1] + self.additive
@@ -113,7 +114,7 @@ class DefaultKernel:
         return finish
 
     def against(self, known: IndexedSets) -> Correlate:
-        products = self._products(known)
+        products = self.products(known)
         gram, known_own = products(known)
         finish = self.finisher(known, known_own)
 
@@ -194,6 +195,7 @@ class NegativeLogPosterior:
         weights = [(math.log(_TOTAL_WEIGHT * p / priors.sum()), WEIGHT_SPREAD) for p in priors]
         additive = math.log(ADDITIVE), ADDITIVE_SPREAD
         n_trends, nugget = len(self.trend_values), _NOISY_PRIOR if noisy else _QUIET_PRIOR
+        self._additive = len(priors) + n_trends  # its place in x, before the nugget's
         moments = [*weights, *[_TREND_PRIOR] * n_trends, additive, nugget]
         self.centre, self.spread = np.array(moments).T.copy()
         additive_bounds = additive[0] - 4 * additive[1], additive[0] + 4 * additive[1]
@@ -204,33 +206,58 @@ class NegativeLogPosterior:
         """Centre the priors on a kernel of the same components."""
         k = len(related.weights)
         self.centre[:k], self.spread[:k] = np.log(related.weights), INHERITED_SPREAD
-        self.centre[-2] = math.log(related.additive)
+        self.centre[self._additive] = math.log(related.additive)
 
     def fix_nugget(self, nugget: float) -> None:
-        self.centre[-1] = math.log(max(nugget, _LEAST_NUGGET))
-        self.bounds[-1] = self.centre[-1], self.centre[-1]
+        at = self._additive + 1
+        self.centre[at] = max(math.log(max(nugget, _LEAST_NUGGET)), self.bounds[at][0])
+        self.bounds[at] = self.centre[at], self.centre[at]
+
+    def kernel(
+        self, x: np.ndarray, components: list[KernelComponent], trends: Sequence[Trend]
+    ) -> Kernel:
+        """The kernel that ``x`` describes."""
+        return self._default_kernel(np.exp(x), components, trends)
+
+    def _default_kernel(
+        self, parameters: np.ndarray, components: list[KernelComponent], trends: Sequence[Trend]
+    ) -> DefaultKernel:
+        k, at = len(components), self._additive
+        weighted = zip(trends, parameters[k:at].tolist(), strict=True)
+        trends = [replace(trend, weight=weight) for trend, weight in weighted]
+        additive, nugget = parameters[at : at + 2].tolist()
+        return DefaultKernel(components, parameters[:k], additive, nugget, trends)
+
+    def _gram(self, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The upper triangle of the Gram matrix, and the outer kernel's slope for each pair."""
+        k, at = len(self.distances), self._additive
+        slope = parameters[:k].dot(self.distances)
+        R = _correlations(slope, self.n, parameters[at], parameters[at + 1])
+        if len(self.trend_values):
+            R += (self.trend_values.T * parameters[k:at]) @ self.trend_values
+        return R, slope
 
     def factor(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The Cholesky factor, and the outer kernel's slope for each pair."""
-        weights, k = np.exp(x), len(self.distances)
-        slope = weights[:k].dot(self.distances)
-        R = _correlations(slope, self.n, weights[-2], weights[-1])
-        if len(self.trend_values):
-            R += (self.trend_values.T * weights[k:-2]) @ self.trend_values
+        R, slope = self._gram(np.exp(x))
         L = cholesky(R.T)
         return cholesky_with_least_nugget(R.T) if L is None else L, slope
+
+    def _gradient(self, parameters: np.ndarray, W: np.ndarray, slope: np.ndarray) -> np.ndarray:
+        """The likelihood's, by the logarithms, from its sensitivity ``W`` to the Gram matrix."""
+        gradient, k, at = parameters.copy(), len(self.distances), self._additive
+        by_pair = W.take(self.upper)
+        gradient[at] *= -0.5 * gradient[:k].dot(self.distances).dot(by_pair)
+        gradient[:k] *= -0.5 * self.distances.dot(by_pair * slope)
+        if len(self.trend_values):
+            gradient[k:at] *= np.vecdot(self.trend_values @ W, self.trend_values)
+        gradient[at + 1] *= W.trace()
+        return gradient
 
     def __call__(self, x: np.ndarray, z: np.ndarray) -> tuple[float, np.ndarray]:
         L, slope = self.factor(x)
         kriging = _solved(L, z)
-        W = kriging.sensitivity().T
-        gradient, k = np.exp(x), len(self.distances)
-        by_pair = W.take(self.upper)
-        gradient[-2] *= -0.5 * gradient[:k].dot(self.distances).dot(by_pair)
-        gradient[:k] *= -0.5 * self.distances.dot(by_pair * slope)
-        if len(self.trend_values):
-            gradient[k:-2] *= np.vecdot(self.trend_values @ W, self.trend_values)
-        gradient[-1] *= W.trace()
+        gradient = self._gradient(np.exp(x), kriging.sensitivity().T, slope)
         surprise = (x - self.centre) / self.spread
         # The entries of a series are correlated, so they count as fewer outputs than they are.
         n_outputs = math.sqrt(z.size / self.n)

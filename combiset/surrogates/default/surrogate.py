@@ -1,7 +1,6 @@
 """The default surrogate: warped values, a weighted sum of embeddings and auxiliary predictors."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from combiset.goals.goal import Quantity
 from combiset.goals.ranking import Ranking
 from combiset.sets import IndexedSets
+from combiset.sets.runs import SetsInScenarios
 from combiset.spaces.encoding.schema import InputSchema
 from combiset.surrogates.auxiliary.members import from_member_values
 from combiset.surrogates.auxiliary.transfer import TransferPredictor, transferred
@@ -19,6 +19,7 @@ from combiset.surrogates.default.catalogue import KernelComponent, catalogue
 from combiset.surrogates.default.kernel import DefaultKernel, NegativeLogPosterior, pair_distances
 from combiset.surrogates.lbfgsb import minimize_lbfgsb
 from combiset.surrogates.posterior import Kernel, Posterior
+from combiset.surrogates.scenarios.kernel import ScenarioCost
 from combiset.surrogates.settings import FAMILIES, Settings
 from combiset.surrogates.subsampling import (
     MOST_KNOWN,
@@ -89,6 +90,8 @@ class DefaultSurrogate(Surrogate):
         self, ranking: Ranking, quantity: Quantity, usable: np.ndarray
     ) -> ChanceModel | None:
         """A model of the single entries or members, if the quantity is the worst of such."""
+        if ranking.goal.ensemble:  # these take a member to act alike in every run
+            return None
         if quantity.summary is None:
             return WorstMemberModel.fit(
                 ranking,
@@ -191,7 +194,7 @@ class DefaultSurrogate(Surrogate):
         noisy: bool,
         predictors: Sequence[tuple[AuxiliaryPredictor, np.ndarray]] = (),
         related: Kernel | None = None,
-    ) -> tuple[DefaultKernel, Warp]:
+    ) -> tuple[Kernel, Warp]:
         """Choose the weights, the nugget unless it is given, and one of the ``warps``.
 
         Each auxiliary predictor comes with its held-out predictions for the sets. ``related`` was
@@ -203,7 +206,11 @@ class DefaultSurrogate(Surrogate):
         trends = [Trend.standardising(predictor, values) for predictor, values in predictors]
         scaled = [trend.scaled(v) for trend, (_, v) in zip(trends, predictors, strict=True)]
         trend_values = np.reshape(scaled, (-1, len(y)))
-        cost = NegativeLogPosterior(components, sets, noisy, trend_values, latest[1])
+        cost: NegativeLogPosterior
+        if isinstance(sets, SetsInScenarios):
+            cost = ScenarioCost(components, sets, noisy, trend_values, latest[1])
+        else:
+            cost = NegativeLogPosterior(components, sets, noisy, trend_values, latest[1])
         if isinstance(related, DefaultKernel):
             cost.inherit(related)
         if self.settings.nugget is not None and self.settings.nugget != "estimate":
@@ -226,7 +233,4 @@ class DefaultSurrogate(Surrogate):
             unwarped = descend(cost.centre.copy(), warps[0])
             if cost.of_values(unwarped, warps[0], y) < cost.of_values(x, warp, y):
                 x, warp = unwarped, warps[0]
-        weights, k = np.exp(x), len(components)
-        trends = [replace(t, weight=float(w)) for t, w in zip(trends, weights[k:-2], strict=True)]
-        additive, nugget = weights[-2:].tolist()
-        return DefaultKernel(components, weights[:k], additive, nugget, trends), warp or warps[0]
+        return cost.kernel(x, components, trends), warp or warps[0]

@@ -19,6 +19,7 @@ from combiset.goals.ranking import Ranking
 from combiset.sets import IndexedSets
 from combiset.surrogates.kriging import SharedKriging
 from combiset.surrogates.posterior import Posterior
+from combiset.surrogates.subsampling import evenly
 from combiset.surrogates.warp import clip_outliers, clip_penalties
 
 MOST_ENTRIES = 96  # that are modelled
@@ -70,7 +71,7 @@ class CriticalEntries:
             near = near[np.argsort(-nearness, kind="stable")]
             near = near[: max(MOST_ENTRIES, int(np.count_nonzero(nearness >= 0)))]
             tail = max(tail * MOST_ENTRIES / len(near), 1.0)
-            near = np.sort(near[_evenly(len(near), MOST_ENTRIES)])
+            near = np.sort(near[evenly(len(near), MOST_ENTRIES)])
         return cls(np.maximum(Y[:, near], level - FLOOR * span), tail, summaries)
 
     def for_tuning(self) -> np.ndarray:
@@ -78,11 +79,7 @@ class CriticalEntries:
         varying = np.flatnonzero(np.ptp(self.Y, axis=0))
         if not len(varying):
             return self.summaries
-        return self.Y[:, varying[_evenly(len(varying), _MOST_TUNED_ENTRIES)]]
-
-
-def _evenly(n: int, limit: int) -> np.ndarray:
-    return np.linspace(0, n - 1, min(n, limit)).round().astype(int)
+        return self.Y[:, varying[evenly(len(varying), _MOST_TUNED_ENTRIES)]]
 
 
 @compiled
@@ -150,8 +147,11 @@ class SeriesPosterior(Posterior):
         return cls(**vars(summary), entries=entries, noise=np.hstack([noise, -noise]), tail=tail)
 
     def moments(self, r: np.ndarray, prior: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        means = self.entries.means(r)
         spreads = self.kriging.std(r, prior) / math.sqrt(self.kriging.variance)
+        return self.summarised(self.entries.means(r), spreads)
+
+    def summarised(self, means: np.ndarray, spreads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The summaries' means and standard deviations, from those of ``entries``."""
         draws = summarised_draws(means[:, :-1], spreads, self.noise, self.tail)
         return draws.mean(axis=1) + means[:, -1], draws.std(axis=1)
 

@@ -1,0 +1,248 @@
+"""Whether the next run goes to a set that has some already, and in which scenario.
+
+A *leader* is a set that would be the answer, or on the front, if the estimates came true. A
+*challenger* has a fair chance to beat the leaders, and is run until it leads or has lost that
+chance. Leaders get a steady share of the runs, and at the end all that they lack.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from combiset.acquisition.base import REGISTERED
+from combiset.acquisition.constrained import ConstrainedAcquisition
+from combiset.acquisition.ensemble import Verdicts, of_rows
+from combiset.acquisition.posteriors import MultiOutputPosterior
+from combiset.goals.ensemble import Ensemble
+from combiset.goals.history import History
+from combiset.goals.ranking import Ranking
+from combiset.goals.scenario_runs import ScenarioRuns
+from combiset.search.proposal import NoJobLeftError, Proposal
+from combiset.search.scenarios.information import worth_of_runs
+from combiset.search.scenarios.standings import Standings
+from combiset.spaces import Code
+
+MOST_MODELLED = 150  # scenarios; of more, the search learns from a sample, and confirms in all
+FIRST_SCENARIOS = 3  # that the initial design takes in turn
+CHALLENGE = 0.3  # the chance to beat the leaders at which a set is run again
+LEADERS_TURN = 4  # one run in so many goes to a leader that lacks some
+# Ensembles that are kept at the end beyond what the leaders lack, in case one of them disappoints.
+SPARE, SPARE_WITH_LIMITS = 0.25, 1.0
+FRONTS_SHARE = 0.5  # of the budget, at most, is kept for confirming a front
+PAIRED = True
+# Confirming a set takes many runs, so a gain begins this many standard deviations of the sets'
+# values below the leader's.
+MARGIN = 0.05
+
+
+class Race:
+    """A race is one step's view of the sets that have runs.
+
+    ``fit`` gives the posterior of single runs. It is called only if the step needs a model.
+    """
+
+    def __init__(
+        self, runs: ScenarioRuns, fit: Callable[[Ranking], MultiOutputPosterior], seed: int
+    ) -> None:
+        self.runs, self._fit = runs, fit
+        self._n_scenarios = len(runs.ensemble)
+        self._is_broken = runs.broken_scenarios
+        order = np.random.default_rng(seed).permutation(self._n_scenarios)
+        order = order[np.argsort(self._is_broken[order], kind="stable")]
+        self._order = order  # in which scenarios are taken where nothing speaks for another
+        self._modelled = order[~self._is_broken[order]][:MOST_MODELLED]
+        self._lacking = runs.unasked.sum(axis=1)
+
+    @cached_property
+    def is_open(self) -> np.ndarray:
+        """A broken scenario is held against no set, so that dropping it leaves an answer."""
+        space, is_open = self.runs.runs.space, self.runs.can_be_the_answer(self._is_broken)
+        for place in np.flatnonzero(is_open).tolist():
+            is_open[place] = space.violation(self.runs.codes[place]) is None
+        return is_open
+
+    @cached_property
+    def informative(self) -> Ranking:
+        """The runs, but for those in broken scenarios, which say nothing about their sets."""
+        runs, history = self.runs.runs, self.runs.runs.history
+        rows = np.flatnonzero(~np.isin(history.scenarios, np.flatnonzero(self._is_broken)))
+        if len(rows) == len(history.codes):
+            return runs
+        codes = [history.codes[row] for row in rows.tolist()]
+        outputs = [history.outputs[row] for row in rows.tolist()]
+        history = History(codes, outputs, history.pending[rows], history.scenarios[rows])
+        return Ranking(runs.goal, runs.table[rows], runs.space, history)
+
+    @cached_property
+    def _ensemble(self) -> Ensemble:
+        """The modelled scenarios. A sum ranks sets as the mean does, on the scale of one run."""
+        whole, reliability = self.runs.ensemble, self.runs.ensemble.reliability
+        if not self.runs.needs_every_value:
+            reliability = min(reliability / whole.weights[~self._is_broken].sum(), 1.0)
+        scenarios = tuple(whole.scenarios[position] for position in self._modelled)
+        return Ensemble(scenarios, (), whole.risk.replace("sum", "mean"), reliability)
+
+    @cached_property
+    def standings(self) -> Standings:
+        verdicts = Verdicts(self._fit(self.informative), self._ensemble, self._modelled)
+        return Standings(self.runs, verdicts, self.is_open)
+
+    @cached_property
+    def _leaders(self) -> np.ndarray:
+        return self.standings.ranking.front
+
+    @cached_property
+    def _compared(self) -> Standings:
+        """The standings in which a set's doubt is that of its difference from the leader."""
+        is_alone = len(self._leaders) == 1 and PAIRED
+        return self.standings.given(self._leaders[0]) if is_alone else self.standings
+
+    @cached_property
+    def _margin(self) -> float:
+        """The least gain that is worth confirming, on the warped scale. A front has its own."""
+        if self.runs.runs.goal.is_front or 0 in self.standings.verdicts.of_runs.posteriors:
+            return 0.0
+        return MARGIN * float(self.standings.estimates[:, 0].std())
+
+    def acquisition(self) -> ConstrainedAcquisition | None:
+        """What a new set is worth; None while no set has an estimate to compare it with."""
+        if not self.has_estimates:
+            return None
+        posterior = replace(self._compared.posterior, ranking=self.standings.ranking)
+        return ConstrainedAcquisition(posterior, REGISTERED["ei"], False, True, self._margin)
+
+    @property
+    def has_estimates(self) -> bool:
+        return bool(len(self.runs.runs.complete) and len(self.standings.ranking.complete))
+
+    def follow_up(self, expected: int | None, most: int | None, is_guided: bool) -> Proposal | None:
+        """Another run of a known set, or None if a new set is due.
+
+        The runs that are left are probably ``expected``, and at ``most`` so many. Until the search
+        ``is_guided`` by a model, known sets get runs only to give an answer in time.
+        """
+        spare = SPARE_WITH_LIMITS if self._may_disappoint else SPARE
+        spare = round(spare * self._n_scenarios)
+        if not is_guided or not self.has_estimates:
+            if expected is None or expected > self._n_scenarios + spare:
+                return None
+            return self._closing(expected, most)
+        if expected is not None and expected < max(
+            self._reserve(expected) + spare, self._n_scenarios
+        ):
+            return self._closing(expected, most)
+        promise = self._compared.promise(self._leaders, self._margin)
+        is_challenger = self._can_run & (promise >= CHALLENGE)
+        is_challenger[self._leaders] = False
+        waiting = self._leaders[self._lacking[self._leaders] > 0]
+        if len(waiting) and len(self.runs.set_of_run) % LEADERS_TURN == 0:
+            return self._run_of(waiting[self._lacking[waiting].argmax()])
+        if is_challenger.any():
+            places = np.flatnonzero(is_challenger)
+            return self._duel(places[self._gains(self._compared, self._leaders)[places].argmax()])
+        return None
+
+    @property
+    def _may_disappoint(self) -> bool:
+        runs = self.runs.runs
+        has_limits = not set(runs.goal.limits) <= set(runs.space.known_names)
+        return has_limits or bool(self.informative.history.failed.any())
+
+    @cached_property
+    def _can_run(self) -> np.ndarray:
+        """The open sets that lack a run. One that has no result yet waits for its first."""
+        return self.is_open & (self._lacking > 0) & ~self.standings.ranking.history.pending
+
+    def _reserve(self, expected: int) -> int:
+        """The runs that it takes to confirm the leaders, or one new set if there is none."""
+        if not len(self._leaders):
+            return self._n_scenarios
+        budget = len(self.runs.set_of_run) + expected
+        most = max(round(FRONTS_SHARE * budget), self._n_scenarios)
+        return min(int(self._lacking[self._leaders].sum()), most) + 1
+
+    def _gains(self, standings: Standings, rivals: np.ndarray) -> np.ndarray:
+        """For each set, the log of its expected gain on the rivals, times its chance."""
+        k, draws = standings.verdicts.n_objectives, standings.draws
+        acquisition = ConstrainedAcquisition(
+            self.standings.posterior, REGISTERED["ei"], False, False
+        )
+        gain = acquisition.gain_on(standings.estimates[rivals, :k])
+        chance = np.log(np.maximum(standings.chance, 1e-6))
+        return gain(draws[..., :k].mean(axis=1), draws[..., :k].std(axis=1)) + chance
+
+    def _closing(self, expected: int, most: int | None) -> Proposal | None:
+        """Runs go only to sets that can still be confirmed, and may add to the answer."""
+        is_asked = self.is_open & (self._lacking == 0)
+        fits = self.is_open & (self._lacking > 0) & (self._lacking <= expected)
+        if not (fits | is_asked).any() and expected < self._n_scenarios:
+            # Time is shorter than it seemed. The set that lacks least has the best hope.
+            possible = self.is_open & (self._lacking <= (np.inf if most is None else most))
+            fits = possible & (self._lacking == self._lacking.min(where=possible, initial=10**9))
+        place = self.to_confirm(fits, is_asked) if fits.any() else None
+        if place is not None:
+            return self._run_of(place)
+        # Without any hope of an answer in time, a later run can go on from a new set.
+        is_hopeless = not is_asked.any() and (most is None or most >= self._n_scenarios)
+        if expected >= self._n_scenarios or is_hopeless:
+            return None
+        raise NoJobLeftError("what is left cannot confirm a better set in every scenario")
+
+    def to_confirm(self, fits: np.ndarray, is_asked: np.ndarray) -> int | None:
+        """Of the sets that ``fits`` marks, the one that adds most to those that lack no run."""
+        places = np.flatnonzero(fits)
+        if not self.has_estimates:
+            return None if is_asked.any() else int(places[self._lacking[places].argmin()])
+        standings, ranking = self.standings, self.standings.ranking
+        secured = np.flatnonzero(is_asked & ranking.within_limits)
+        if not len(secured):
+            if len(sure := ranking.feasible[fits[ranking.feasible]]):
+                return int(sure[0])
+            excess = np.nan_to_num(ranking.excess[places], nan=np.inf)
+            return int(
+                places[np.lexsort([self._lacking[places], excess, -standings.chance[places]])[0]]
+            )
+        places = places[standings.promise(secured)[places] > 0]
+        per_run = self._gains(standings, secured)[places] - np.log(self._lacking[places])
+        return int(places[per_run.argmax()]) if len(places) else None
+
+    def any_run(self) -> Proposal | None:
+        """For a space that has no new set left: a run of the most promising one that lacks any."""
+        places = np.flatnonzero(self.is_open & (self._lacking > 0))
+        if len(places) and self.has_estimates:
+            places = places[[self._gains(self.standings, self._leaders)[places].argmax()]]
+        return self._run_of(places[0]) if len(places) else None
+
+    def _worth(self, places: list[int]) -> np.ndarray:
+        """``worth_of_runs`` for known sets, with -inf for the runs that they have."""
+        standings, rows = self.standings, np.array(places)
+        moments = {column: of_rows(each, rows) for column, each in standings.moments.items()}
+        worth = worth_of_runs(standings.verdicts, standings.sets[rows], moments)
+        return np.where(self.runs.unasked[rows][:, self._modelled], worth, -np.inf)
+
+    def _run_of(self, place: int) -> Proposal:
+        unasked = self._order[self.runs.unasked[place, self._order]]
+        position = unasked[0]
+        if len(unasked) > 1 and position in self._modelled and self.has_estimates:
+            position = self._modelled[self._worth([place])[0].argmax()]
+        return Proposal(self.runs.codes[place], int(position))
+
+    def _duel(self, challenger: int) -> Proposal:
+        """The run, of the challenger or of the leader, that best tells them apart."""
+        if len(self._leaders) != 1 or not self.runs.unasked[challenger, self._modelled].any():
+            return self._run_of(challenger)
+        places = [challenger, int(self._leaders[0])]
+        side, scenario = divmod(int(self._worth(places).argmax()), len(self._modelled))
+        return Proposal(self.runs.codes[places[side]], int(self._modelled[scenario]))
+
+    def first_run(self, code: Code, is_guided: bool) -> Proposal:
+        """A new set in the scenario that says most about it."""
+        if not is_guided or not self.has_estimates:
+            turn = len(self.runs.codes) % min(FIRST_SCENARIOS, len(self._modelled))
+            return Proposal(code, int(self._modelled[turn]))
+        rivals = [self.runs.codes[place] for place in self._leaders if len(self._leaders) == 1]
+        sets, verdicts = self.runs.runs.space.normalize([code, *rivals]), self.standings.verdicts
+        worth = worth_of_runs(verdicts, sets, verdicts.moments(sets))[0]
+        return Proposal(code, int(self._modelled[worth.argmax()]))

@@ -1,0 +1,1 @@
+"""One model of set and scenario together."""
