@@ -10,16 +10,21 @@ import os
 import sys
 import time
 from concurrent.futures import as_completed
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
 from benchmarks.measure import fresh_processes, machine
 from benchmarks.script import run_script, seed_range
 from benchmarks.tables import catalogue, methods
-from benchmarks.tables.summary import LEGEND, summary
-from benchmarks.tables.trial import Task, is_over, run_trial
+from benchmarks.tables.ensembles import is_baseline, is_ensemble, run_ensemble_trial
+from benchmarks.tables.summary import LEGEND, finished_steps, summary
+from benchmarks.tables.trial import Task, run_trial
 from combiset import problems
 from combiset.errors import CombisetError, InputError
+
+_KNOWN = (*methods.OWN, *methods.PEERS)
+_METHODS = f"{', '.join(_KNOWN)}; with scenarios also four, every, or every_N for N runs"
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -27,8 +32,8 @@ def parse_arguments() -> argparse.Namespace:
     add = parser.add_argument
     add("tables", nargs="+", choices=catalogue.TABLES)
     add("--problems", nargs="+", default=["all"], metavar="P", help="names, tuning or held_out")
-    known = (*methods.OWN, *methods.PEERS)
-    add("--methods", nargs="+", default=[], choices=known, help="default: each table's own")
+    add("--methods", nargs="+", default=[], metavar="M", help=f"{_METHODS} (default: the table's)")
+    add("--fresh", action="store_true", help="each seed draws another ensemble, saved in OUT/fresh")
     add("--seeds", type=seed_range, metavar="A:B", help="A to B-1 (default: each row's own)")
     add("--budget", type=int, metavar="N", help="the most evaluations a trial")
     add("--jobs", type=int, default=1, help="trials at once, on one thread each")
@@ -41,12 +46,19 @@ def parse_arguments() -> argparse.Namespace:
         parser.error("--jobs and --budget must be 1 or more")
     if arguments.seeds is not None and not arguments.seeds:
         parser.error("--seeds holds no seed: give seeds such as 0:10")
+    if unknown := [m for m in arguments.methods if m not in _KNOWN and not is_baseline(m)]:
+        parser.error(f"there is no method {unknown[0]}: choose {_METHODS}")
+    if arguments.fresh:
+        held = [entry for name in arguments.tables for entry in catalogue.TABLES[name].entries]
+        if not all(is_ensemble(entry.problem) for entry in held):
+            parser.error("--fresh is for the tables of ensembles: leave out the others")
+        arguments.out /= "fresh"
     return arguments
 
 
 def unfinished(tasks: list[Task], folder: Path, data: Path | None) -> list[Task]:
     loaded = {name: problems.load(name, data) for name in {task.problem for task in tasks}}
-    return [t for t in tasks if not is_over(loaded[t.problem], t.journal(folder).read(), t.budget)]
+    return [t for t in tasks if finished_steps(loaded[t.problem], t, folder) is None]
 
 
 def run(tasks: list[Task], arguments: argparse.Namespace, deadline: float) -> bool:
@@ -56,8 +68,11 @@ def run(tasks: list[Task], arguments: argparse.Namespace, deadline: float) -> bo
             raise InputError(f"{method} needs {missing[0]}: install the bench extra, or omit it")
     left, sound, pool = len(tasks), True, fresh_processes(arguments.jobs)
     try:
-        where = (arguments.out, arguments.data)
-        futures = {pool.submit(run_trial, task, *where, deadline): task for task in tasks}
+        futures = {}
+        with_scenarios = partial(run_ensemble_trial, is_fresh=arguments.fresh)
+        for task in tasks:
+            trial = with_scenarios if is_ensemble(task.problem) else run_trial
+            futures[pool.submit(trial, task, arguments.out, arguments.data, deadline)] = task
         for future in as_completed(futures):
             task, error = futures[future], future.exception()
             label = f"{task.problem} {task.method} seed {task.seed}"

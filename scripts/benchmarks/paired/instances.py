@@ -11,9 +11,9 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.suite.trial import is_proven
-from benchmarks.tables.methods import goal_of
 from benchmarks.tables.trial import evaluate
 from combiset.problems import Problem, load, suite
+from combiset.problems.problem import goal_of
 from combiset.problems.reference.search import Effort, search, with_reference
 
 # The search on a fresh instance should cost less than a trial. The variants make up for the rest.

@@ -13,10 +13,11 @@ from benchmarks.paired.instances import Instances, Scale
 from benchmarks.paired.variants import Variant
 from benchmarks.suite.trial import N_INIT
 from benchmarks.tables.journal import Step
-from benchmarks.tables.methods import CombisetSearch, goal_of
+from benchmarks.tables.methods import CombisetSearch
 from benchmarks.tables.trial import Task, continue_trial, is_over
 from combiset.errors import CombisetError
 from combiset.problems import Problem
+from combiset.problems.problem import goal_of
 
 
 @dataclass(frozen=True)

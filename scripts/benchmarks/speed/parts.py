@@ -10,12 +10,16 @@ from benchmarks.speed.kinds import kinds_report
 from benchmarks.speed.limits import limits_report
 from benchmarks.speed.outputs import outputs_report
 from benchmarks.speed.scan import scan_report
+from benchmarks.speed.scenarios import scenarios_report
 from benchmarks.speed.series import series_report
 from benchmarks.speed.startup import startup_report
 from benchmarks.speed.steps import growth_report, run_report, step_report
 from combiset.errors import InputError
 
-PARTS = ("gram", "scan", "limits", "step", "run", "growth", "kinds", "outputs", "series", "startup")
+PARTS = (
+    *("gram", "scan", "limits", "step", "run", "growth"),
+    *("kinds", "outputs", "series", "scenarios", "startup"),
+)
 
 
 def sections(parts: Sequence[str], data: Path | None = None, repeats: int = 3) -> Iterator[str]:
@@ -34,6 +38,7 @@ def sections(parts: Sequence[str], data: Path | None = None, repeats: int = 3) -
         "kinds": kinds_report,
         "outputs": partial(outputs_report, data),
         "series": series_report,
+        "scenarios": scenarios_report,
         "startup": startup_report,
     }
     yield (

@@ -2,9 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 
 from benchmarks.tables import measures
+from benchmarks.tables.ensembles import is_baseline, is_ensemble
 from benchmarks.tables.measures import Measure
+from benchmarks.tables.methods import OWN
 from benchmarks.tables.trial import Task
 from combiset.errors import InputError
 from combiset.problems.suite import is_held_out, suite_names
@@ -32,6 +35,15 @@ _LIMITED = ("sirens", "depot_loads", "pump_drawdown")
 _FRONTS = ("two_services", "three_species", "limited_front", "quiet_masts", "three_costs")
 _FAILING = ("failing_sites", "failing_points")
 _GOAL_METHODS = ("default", "nsga2", "botorch")
+_MEAN_AND_MEDIAN = (measures.MEAN_BEST, measures.MEDIAN_BEST)
+_ENSEMBLES = {
+    "pump_and_treat_ensemble": (400, _MEAN_AND_MEDIAN),
+    "net3_batches": (300, _MEAN_AND_MEDIAN),
+    "ozone_spells": (300, _MEAN_AND_MEDIAN),
+    "net3_batches_cvar": (300, _MEAN_AND_MEDIAN),
+    "net3_batches_front": (300, (measures.SHARE, measures.MEDIAN_SHARE)),
+    "uncertain_demand": (300, (measures.MEAN_SMALL_BEST, measures.MEDIAN_BEST)),
+}
 
 TABLES = {
     "net3": Table(
@@ -106,6 +118,18 @@ TABLES = {
             for measure in (measures.MEDIAN_BEST, measures.FIRST_FEASIBLE)
         ]
     ),
+    "ensembles": Table(
+        [
+            Entry(name, measure, (budget,))
+            for name, (budget, both) in _ENSEMBLES.items()
+            for measure in both
+        ],
+        ("default", "four", "every"),
+    ),
+    "waterflood_ensemble": Table(
+        [Entry("waterflood_ensemble", measure, (300,), n_seeds=4) for measure in _MEAN_AND_MEDIAN],
+        ("default", "four", "every_900", "every_2000"),
+    ),
     "farms": Table([Entry(name, measures.MEDIAN_BEST, (50, 200), n_seeds=5) for name in _FARMS]),
 }
 
@@ -128,6 +152,9 @@ def chosen_tables(
     held = dict.fromkeys(entry.problem for name in names for entry in TABLES[name].entries)
     if unknown := set(problems) - {*held, "all", "tuning", "held_out"}:
         raise InputError(f"{min(unknown)} is in none of these tables: choose {', '.join(held)}")
+    for problem, method in product(held, methods):
+        if method not in OWN and is_baseline(method) != is_ensemble(problem):
+            raise InputError(f"{method} is no method for {problem}: leave out one of them")
     tables = {name: narrowed(TABLES[name], problems, budget) for name in names}
     return {
         name: replace(table, methods=tuple(methods) or table.methods)

@@ -1,6 +1,7 @@
 """A trial's evaluations, in a file that grows by a line each, so that a cut trial resumes."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -49,6 +50,15 @@ class Journal:
             file.seek(0)
             file.truncate(file.read().rfind(b"\n") + 1)
         return steps
+
+    def write(self, steps: Sequence[Step]) -> None:
+        """Make the file hold just these steps. It appears only once it is whole."""
+        draft = Journal(self.path.with_suffix(".draft"))
+        draft.path.parent.mkdir(parents=True, exist_ok=True)
+        draft.path.write_text("")
+        for step in steps:
+            draft.append(step)
+        draft.path.replace(self.path)
 
     def append(self, step: Step) -> None:
         line = {

@@ -4,11 +4,12 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+import moocore
 import numpy as np
 
 from benchmarks.tables.journal import Step
-from benchmarks.tables.methods import goal_of
 from combiset.problems import Problem
+from combiset.problems.problem import goal_of
 
 # Published optima are rounded.
 _ROUNDING = 1e-7
@@ -24,11 +25,26 @@ class Measure:
     median: bool = False
 
 
+def _allowed(problem: Problem, steps: Sequence[Step]) -> list[Step]:
+    goal = goal_of(problem)
+    return [step for step in steps if step.outputs and not goal.broken(step.outputs)]
+
+
 def allowed_values(problem: Problem, steps: Sequence[Step]) -> np.ndarray:
     """The objectives of the sets that meet the limits, a row each."""
     goal = goal_of(problem)
-    costs = [goal.costs(s.outputs) for s in steps if s.outputs and not goal.broken(s.outputs)]
+    costs = [goal.costs(s.outputs) for s in _allowed(problem, steps) if s.outputs]
     return problem.signs * np.reshape(costs, (-1, len(problem.objectives)))
+
+
+def leading_steps(problem: Problem, steps: Sequence[Step]) -> list[Step]:
+    """The best step that meets the limits, or with several objectives those of the front."""
+    allowed, costs = _allowed(problem, steps), problem.signs * allowed_values(problem, steps)
+    if len(allowed) < 2:
+        return allowed
+    if len(problem.objectives) == 1:
+        return [allowed[costs.argmin()]]
+    return [allowed[row] for row in np.flatnonzero(moocore.is_nondominated(costs))]
 
 
 def best_value(problem: Problem, steps: Sequence[Step]) -> float:
@@ -76,10 +92,12 @@ def failed_share(problem: Problem, steps: Sequence[Step]) -> float:
 
 
 MEAN_BEST = Measure("mean best value", best_value, ",.2f")
+MEAN_SMALL_BEST = Measure("mean best value", best_value, ".4f")
 MEDIAN_BEST = Measure("median best value", best_value, ",.7g", median=True)
 REGRET = Measure("mean regret", regret, ".3f")
 GAP = Measure("mean gap to the best known", gap, ".2%")
 SHARE = Measure("mean share of the front", share_of_front, ".3f")
+MEDIAN_SHARE = Measure("median share of the front", share_of_front, ".3f", median=True)
 GAP_BY_SIZE = Measure("mean gap to each size's optimum", gap_by_size, ".2%")
 FIRST_FEASIBLE = Measure("median evaluations until feasible", first_feasible, "g", median=True)
 FAILED = Measure("evaluations that failed", failed_share, ".0%")

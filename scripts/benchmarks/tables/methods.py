@@ -5,7 +5,8 @@ from typing import Any, Protocol
 
 from benchmarks.tables.public_study import PublicStudy, Told
 from combiset.problems import Problem
-from combiset.search import Goal, History
+from combiset.problems.problem import goal_of
+from combiset.search import History
 from combiset.spaces import Code
 
 OWN = ("default", "random")
@@ -71,10 +72,6 @@ class CombisetSearch:
         told = {name: v for name, v in outputs.items() if name not in self._space.known_names}
         told |= {quantity.name: quantity.value(outputs) for quantity in self._summarised}
         return told["value"] if self._is_plain else told
-
-
-def goal_of(problem: Problem) -> Goal:
-    return Goal(problem.objectives, problem.limits, problem.summaries)
 
 
 def searcher(method: str, problem: Problem, seed: int) -> Searcher:

@@ -20,7 +20,7 @@ from combiset.spaces import Code
 
 @dataclass(frozen=True)
 class Task:
-    """A trial to run. No method knows its budget, so a longer trial continues a shorter one."""
+    """A trial to run. Without scenarios no method knows its budget, so a longer trial goes on."""
 
     problem: str
     method: str
@@ -29,6 +29,10 @@ class Task:
 
     def journal(self, folder: Path) -> Journal:
         return Journal(folder / self.method / f"{self.problem}-{self.seed}.jsonl")
+
+    def answer(self, folder: Path) -> Journal:
+        """With scenarios: the sets of the answer with their true outputs, once there is one."""
+        return Journal(folder / self.method / f"{self.problem}-{self.seed}-of-{self.budget}.jsonl")
 
 
 def is_over(problem: problems.Problem, steps: Sequence[Step], budget: int) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from benchmarks.measure import best_seconds
-from benchmarks.speed import gram, kinds, steps
+from benchmarks.speed import gram, kinds, scenarios, steps
 from benchmarks.speed.limits import limits_report
 from benchmarks.speed.outputs import outputs_report
 from benchmarks.speed.parts import sections
@@ -95,6 +95,17 @@ def test_a_long_series_is_timed_against_one_entry(monkeypatch):
     monkeypatch.setattr("benchmarks.speed.outputs.timed", lambda f, x: (f(x), next(seconds)))
     rows = table(series_report(1, n=12, n_entries=30))
     assert [row[-1] for row in rows.values()] == ["1.50×"] * 4
+
+
+def test_a_step_with_scenarios_is_timed_after_whole_and_partial_ensembles():
+    study = scenarios.random_study(scenarios.CASES["5 of 100 sites, the mean"](5), 24)
+    assert study.result().scenario_runs.lacking.tolist() == [0] * 2 + [3] * 7
+
+
+def test_each_case_with_scenarios_is_reported(monkeypatch):
+    monkeypatch.setattr(scenarios, "in_fresh_process", lambda function, *given: function(*given))
+    rows = table(scenarios.scenarios_report(1, n_runs=16, n_scenarios=3))
+    assert list(rows) == list(scenarios.CASES)
 
 
 def test_help_is_reported_to_compile_nothing():

@@ -28,7 +28,6 @@ def codes(task, folder):
 
 def test_the_tables_hold_every_problem_outside_the_core():
     held = {entry.problem for table in catalogue.TABLES.values() for entry in table.entries}
-    held |= set(problems.suite_names(family="ensembles"))
     assert held >= set(problems.suite_names(family="all")) - set(problems.suite_names())
 
 

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 from benchmarks.peers.climber import HillClimber
-from benchmarks.tables import measures, methods
+from benchmarks.tables import measures
 from benchmarks.tables.trial import Task, run_trial
 from combiset import problems
+from combiset.problems.problem import goal_of
 from combiset.search import Goal, History
 from combiset.spaces import Subsets
 
@@ -21,7 +22,7 @@ def test_the_climber_moves_one_well_of_the_best_design_after_its_penalty():
     values = [(100, 300), (90, 270), (80, 200)]
     outputs = [*({"npv": npv, "pressure": [120, bar]} for npv, bar in values), None]
     for seed in range(20):
-        climber = HillClimber(problem.space, methods.goal_of(problem), seed)
+        climber = HillClimber(problem.space, goal_of(problem), seed)
         code = climber.propose(history_of(codes, outputs))
         assert problem.space.violation(code) is None
         assert len({*map(tuple, code)} - {*map(tuple, codes[1])}) == 1
