@@ -19,6 +19,7 @@ from combiset.runner.plan import Duration, Plan, as_time_limit
 from combiset.runner.simulator.call import Simulator, stop_simulators
 from combiset.runner.simulator.clashes import SharedFolder
 from combiset.runner.simulator.request import Request
+from combiset.runner.simulator.scenario_checks import SamenessWatch, check_scenario_is_passed
 from combiset.runner.workers.executors import ExecutorWorkers
 from combiset.runner.workers.pools import count_jobs
 
@@ -42,14 +43,16 @@ def run_command(
 ) -> Result:
     """Run a simulator, without a shell, until ``opt`` holds ``n_evals`` finished evaluations.
 
-    The simulator gets ``{"id", "set", "points", "members"}`` as JSON on standard input. It ends
-    what it prints with a number, a JSON object or ``name = value`` lines. Its input and output are
-    kept in the folder ``STUDY.logs``.
+    The simulator gets ``{"id", "set", "points", "members"}`` as JSON on standard input. In a
+    study with scenarios, the key ``scenario`` has the ``name`` and the columns of their table. It
+    ends what it prints with a number, a JSON object or ``name = value`` lines. Its input and output
+    are kept in the folder ``STUDY.logs``.
 
     Args:
         opt: the optimiser that chooses the sets and records the outputs.
         argv: the command, as a list of words. In them ``{set}`` becomes the set as a string,
-            ``{file}`` the path of a CSV of the members, and ``{id}`` the evaluation's id.
+            ``{file}`` the path of a CSV of the members, ``{id}`` the evaluation's id, and
+            ``{scenario}`` the name of its scenario, if the study has any.
         n_evals: the budget, at least 1. It includes the initial sets, failed evaluations, and what
             a resumed study already holds.
         n_jobs: simulators at a time: by default one, or as many as the cluster has threads.
@@ -93,6 +96,7 @@ def run_command(
             is_local=scheduler is None,
         )
         stack.callback(simulator.close)
+        check_scenario_is_passed(simulator)
         shared_folder = None
         if n_jobs != 1 and (n_jobs or scheduler):
             check_side_by_side(simulator)
@@ -108,7 +112,10 @@ def run_command(
             stop = partial(_stop_on_cluster, executor, simulator.owner)
         workers = ExecutorWorkers(simulator, executor, n_jobs, stop=stop)
         setup = Setup(workers, _request, list(map(str, argv)), shared_folder=shared_folder)
-        return run_loop(opt, plan, setup, callback)
+        watch = SamenessWatch(opt.result(), callback)
+        found = run_loop(opt, plan, setup, watch.after_evaluation)
+        watch.at_the_end()
+        return found
 
 
 def check_side_by_side(simulator: Simulator) -> None:
@@ -137,7 +144,7 @@ def check_side_by_side(simulator: Simulator) -> None:
 
 
 def _request(job: Job) -> Request:
-    return Request.of(job.space, job.code, job.id, job.is_check)
+    return Request.of(job.space, job.code, job.id, job.is_check, job.scenario)
 
 
 def _scratch_folder() -> tempfile.TemporaryDirectory[str]:

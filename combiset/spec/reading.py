@@ -10,18 +10,22 @@ from pathlib import Path
 from typing import Any
 
 from combiset.errors import FileFormatError, InputError
+from combiset.goals.ensemble import Ensemble, Scenario
 from combiset.options import DIALECT_OPTIONS, spelling
 from combiset.predicate import load_predicate
 from combiset.search import Goal, Strategy
 from combiset.spaces import Combined, Space
 from combiset.spaces.inputs.values import Ends
 from combiset.spec.part import StatedPart, check_cost_is_used
+from combiset.spec.scenarios import StatedScenarios
 from combiset.spec.section import Section, is_count, is_list, is_number, is_text
+from combiset.tables.scenarios import typed_names
 from combiset.tables.sites import SiteList, describe_sites, read_sites
 from combiset.tables.table import Dialect
 
 _RULES = ("min_distance", "keep_out", "share_sites", "feasible", "max_cost", "totals")
-_TOP = ("title", "space", "parts", "outputs", "settings", *_RULES)
+_ENSEMBLE = ("scenarios", "test_scenarios", "risk", "reliability")
+_TOP = ("title", "space", "parts", "outputs", "settings", *_RULES, *_ENSEMBLE)
 _READING = ("id", "coords", "geographic", "crs", "angles", "hemisphere", *DIALECT_OPTIONS)
 _PART = (
     *("size", "sites", "bounds", "region", "keep_out", "fixed", "marks", "totals", "min_distance"),
@@ -74,6 +78,7 @@ def read_spec(path: str | os.PathLike[str]) -> Spec:
         settings = _goal(top.section("outputs")) | _settings(top.section("settings"))
         if "title" in top:
             settings["title"] = top.text("title")
+        settings |= _ensemble(top, notes)
         space = _space(top, notes)
         check_cost_is_used(space, [*settings["objectives"], *settings["limits"]])
     return Spec(space, settings, notes)
@@ -111,11 +116,17 @@ def _home(key: str) -> str:
     return "it belongs at the top of the file, above every [table]" if key in _TOP else ""
 
 
+def _home_of_the_ensemble(key: str) -> str:
+    return _home(key) if key in _ENSEMBLE else ""
+
+
 def _goal(outputs: Section) -> dict[str, Any]:
     objectives, limits, units, summaries = {}, {}, {}, {}
     for name in outputs.values:
+        if name in _ENSEMBLE and not isinstance(outputs.values[name], dict):
+            raise FileFormatError(f"{outputs.name(name)} is no output; {_home(name)}")
         output = outputs.section(name, 'a table such as { goal = "min", unit = "kg" }')
-        output.allow(("goal", "min", "max", "summary", "unit"))
+        output.allow(("goal", "min", "max", "summary", "unit"), _home_of_the_ensemble)
         if "goal" in output:
             objectives[name] = output.get(
                 "goal", lambda way: way in ("min", "max"), '"min" or "max"'
@@ -152,6 +163,37 @@ def _settings(section: Section) -> dict[str, Any]:
                 raise FileFormatError(f"{section.name('earlier')}: there is no study at {path}")
         settings["earlier"] = earlier
     return settings
+
+
+def _ensemble(top: Section, notes: list[str]) -> dict[str, Any]:
+    given: dict[str, Any] = {
+        key: _scenarios(top, key, notes) for key in ("scenarios", "test_scenarios") if key in top
+    }
+    if "risk" in top:
+        given["risk"] = top.text("risk")
+    if "reliability" in top:
+        given["reliability"] = top.number("reliability")
+    Ensemble.read(**given)
+    return given
+
+
+def _scenarios(top: Section, key: str, notes: list[str]) -> list[Scenario]:
+    given = top.values[key]
+    if is_text(given) or is_count(given):
+        return StatedScenarios(key, str(given), notes, top.folder).read()
+    if isinstance(given, dict):
+        weights = top.section(key)
+        names = typed_names(list(given))
+        return list(map(Scenario, names, map(weights.number, given)))
+    wanted = 'a range such as "0:19", a list of names, weights by name, or a file\'s path'
+    top.get(key, lambda names: is_list(names, _is_cell), wanted)
+    if is_list(given, is_count, 2) and given[1] - given[0] > 1:
+        low, high = given
+        raise FileFormatError(
+            f'{key} could be a range or two scenarios; write {key} = "{low}:{high}" or '
+            f'{key} = "{low},{high}"'
+        )
+    return list(map(Scenario, given))
 
 
 def _space(top: Section, notes: list[str]) -> Space:

@@ -81,6 +81,26 @@ class Dialect:
 
 
 @dataclass(frozen=True)
+class Landmarks:
+    """Landmarks are what a reader knows of its table, in lower case.
+
+    A cell among ``headings`` marks the header. One among ``data`` does not mark a summary row.
+    """
+
+    headings: Collection[str] = ()
+    data: Collection[str] = ()
+
+    def header(self, rows: list[Row]) -> tuple[Row, int] | None:
+        """As ``_locate_header``, if a heading is found."""
+        width = Counter(map(_length, rows[:SAMPLE])).most_common(1)[0][0]
+        for i, row in enumerate(rows[:10]):
+            is_marked = any(cell.lstrip("#% ").casefold() in self.headings for cell in row.cells)
+            if is_marked and _length(row) >= width:
+                return row, i + 1
+        return None
+
+
+@dataclass(frozen=True)
 class Skipped:
     """A skipped row is one that a reader left out.
 
@@ -268,7 +288,9 @@ def _locate_header(rows: list[Row]) -> tuple[Row | None, int]:
     return header, top.index(header) + 1
 
 
-def _shape(path: Path, rows: list[Row], names: list[str] | None, spaced: bool) -> Table:
+def _shape(
+    path: Path, rows: list[Row], names: list[str] | None, spaced: bool, data: Collection[str]
+) -> Table:
     """Set aside what is no data, and refuse a row whose cells may have slipped."""
     width = len(names) if names else Counter(len(r.cells) for r in rows).most_common(1)[0][0]
     commented = 2 * sum(row.cells[0].startswith("#") for row in rows) < len(rows)
@@ -280,7 +302,7 @@ def _shape(path: Path, rows: list[Row], names: list[str] | None, spaced: bool) -
             skipped.append(skip(row, "a comment"))
         elif row.cells == names:
             skipped.append(skip(row, "the header again"))
-        elif is_total(first) and row in rows[-3:]:
+        elif is_total(first) and first.casefold() not in data and row in rows[-3:]:
             skipped.append(skip(row, "a summary row"))
         elif not misfit:
             cells = [unescape(cell) for cell in row.cells[:width]]
@@ -341,11 +363,14 @@ def _feature_table(layer: Layer, path: Path, decimal: str | None) -> Table:
 
 
 def read_table(
-    path: str | os.PathLike[str], dialect: Dialect | None = None, crs: Any = None
+    path: str | os.PathLike[str],
+    dialect: Dialect | None = None,
+    crs: Any = None,
+    landmarks: Landmarks | None = None,
 ) -> Table:
     """`crs` is for a GIS file that names no reference system that is known."""
     (path, choice), dialect = split_choice(Path(path)), dialect or Dialect()
-    content = read_bytes(path)
+    content, landmarks = read_bytes(path), landmarks or Landmarks()
     if is_gis(content):
         with _collector_paused():
             layers = read_layers(content, path, dialect.encoding, crs)
@@ -377,7 +402,7 @@ def read_table(
     if rows[0].line == 0:
         header, start = rows[0], 1
     elif header_line is None:
-        header, start = _locate_header(rows)
+        header, start = landmarks.header(rows) or _locate_header(rows)
     else:
         header = next((row for row in rows if row.line == header_line), None)
         if header_line and header is None:
@@ -399,5 +424,5 @@ def read_table(
         names = [header.cells[0].lstrip("#% ") or header.cells[0], *header.cells[1:]]
         if separator == SPACE and _has_row_names(text or "", header, rows[start:]):
             names = ["", *names]
-    table = _shape(path, rows[start:], names, separator == SPACE)
+    table = _shape(path, rows[start:], names, separator == SPACE, landmarks.data)
     return replace(table, decimal=dialect.decimal, notes=notes)

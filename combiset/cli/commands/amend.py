@@ -13,6 +13,7 @@ from combiset.cli.flags.goal import (
     parse_summaries,
     parse_units,
 )
+from combiset.cli.flags.scenarios import ScenarioChanges, ScenarioFlags, note_doubts
 from combiset.cli.flags.shared import ColumnFlags, FileFlags, Json, Many, Study
 from combiset.cli.flags.space import PartFlags, parse_max_cost, parse_totals
 from combiset.cli.printing import note, note_reading, say, say_json
@@ -121,6 +122,8 @@ def _from_spec(path: Path, old: "Result") -> dict[str, Any]:
     spec = read_spec(path)
     note_reading(spec.notes)
     defaults: dict[str, Any] = {**Strategy().to_dict(), "earlier": [], "title": ""}
+    if old.goal.ensemble:
+        defaults |= {"scenarios": None, "test_scenarios": None, "risk": "mean", "reliability": 1.0}
     settings = defaults | spec.settings
     del settings["seed"]
     if spec.space.feasible is None:
@@ -150,6 +153,7 @@ def _note_effects(before: "Result", after: "Result") -> None:
             note(f"Note: these pending sets now break a rule; tell or `drop` them: {ids}")
         if dropped := before.n_queued - after.n_queued:
             note(f"Note: {dropped} queued sets now break a rule, and were dropped")
+    note_doubts(before.goal.ensemble, after.goal.ensemble)
     if flawed := [e for e in after.evaluations if e.flaw]:
         note(f"Note: the goal cannot use {len(flawed)} of the evaluations: {flawed[0].flaw}")
 
@@ -158,6 +162,8 @@ def amend(
     study: Study,
     rules: PartFlags,
     goal: GoalFlags,
+    ensemble: ScenarioFlags,
+    scenario_changes: ScenarioChanges,
     settings: SettingChanges,
     columns: ColumnFlags,
     file: FileFlags,
@@ -178,7 +184,7 @@ def amend(
 
     The flags are those of init. --sites, --feature, --include, --exclude and --keep-out add to what
     the study has, and the others replace it. The value none lifts --keep-out, --region, --fixed,
-    --cost or --max-cost. NAME=none lifts a --total, a --mark-cost or a --summary.
+    --cost, --max-cost or --test-scenarios. NAME=none lifts a --total, a --mark-cost or a --summary.
     """
     from combiset.optimizer import Optimizer
 
@@ -186,6 +192,7 @@ def amend(
         raise InputError("--add-sites and --sites mean the same; give one list at a time")
     rules = replace(rules, sites=add_sites or rules.sites)
     has_flags = allow or (rules, goal, settings) != (PartFlags(), GoalFlags(), SettingChanges())
+    has_flags = has_flags or (ensemble, scenario_changes) != (ScenarioFlags(), ScenarioChanges())
     if spec and (has_flags or part):
         raise InputError("--spec states the whole problem; put the other changes in that file")
     if not (spec or has_flags or feasible or columns.names_a_system):
@@ -196,6 +203,7 @@ def amend(
         changes = _from_spec(spec, before)
     else:
         changes = settings.arguments(goal, opt.goal)
+        changes |= scenario_changes.arguments(ensemble, opt.goal.ensemble)
         changes |= _space_changes(opt.space, part or "", rules, allow, columns, file)
     if feasible:
         changes["feasible"] = None if feasible == "none" else load_predicate(feasible)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, BadParameter, Context, Option
 
 from combiset.cli.flags.goal import GoalFlags, goal_arguments
+from combiset.cli.flags.scenarios import ScenarioFlags, ensemble_facts, note_doubts
 from combiset.cli.flags.shared import (
     ColumnFlags,
     Feasible,
@@ -59,6 +60,7 @@ def init(
     study: Study,
     rules: PartFlags,
     goal: GoalFlags,
+    ensemble: ScenarioFlags,
     columns: ColumnFlags,
     file: FileFlags,
     spec: Annotated[
@@ -83,6 +85,7 @@ def init(
     """Make a study: what may be chosen, what is wanted, and how to search."""
     import numpy as np
 
+    from combiset.goals.ensemble import Ensemble
     from combiset.optimizer import Optimizer
     from combiset.spec import read_spec
     from combiset.spec.part import check_cost_is_used
@@ -102,18 +105,19 @@ def init(
     elif rules.size is None:
         raise BadParameter("say how many to choose, or give --spec", param_hint="--size")
     else:
-        settings |= goal.settings(maximize)
+        settings |= goal.settings(maximize) | ensemble.settings()
         with rules.stated(columns, file) as part:
             part.given["feasible"] = load_predicate(feasible)
             space = part.space()
         check_cost_is_used(space, [*settings["objectives"], *settings["limits"]])
     space.sample(np.random.default_rng(settings["seed"]))  # raises if no set meets the constraints
     opt = Optimizer.create(study, space, **settings)
+    note_doubts(Ensemble(), opt.goal.ensemble)
     if spec is not None and space.feasible is not None:
         note("Note: a study holds no code, so give the rule to ask and run again with --feasible")
     if as_json:
         made = {"study": str(study), "size": space.size, "maximize": opt.maximize}
-        say_json(made | goal_arguments(opt.goal))
+        say_json(made | goal_arguments(opt.goal) | ensemble_facts(opt.goal.ensemble))
     else:
         say(f"Made {study}: {_task(opt, settings['units'])}.")
 

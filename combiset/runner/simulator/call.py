@@ -241,9 +241,16 @@ def _check_batch_file(filled: list[str], given: Sequence[str]) -> None:
     """Windows runs a batch file through its shell, which no quoting keeps from a site's id."""
     if filled[0].lower().endswith((".bat", ".cmd")):
         for word, pattern in zip(filled[1:], given[1:], strict=True):
-            if "{set}" in pattern and set(word) & set('&|<>^%!"()\n'):
+            if not set(word) & set('&|<>^%!"()\n'):
+                continue
+            if "{set}" in pattern:
                 raise InputError(
                     f"a batch file cannot safely be given {word!r}; pass {{file}}, not {{set}}"
+                )
+            if "{scenario}" in pattern:
+                raise InputError(
+                    f"a batch file cannot safely be given {word!r}; take the scenario from a "
+                    "template or from the JSON, not from {scenario}"
                 )
 
 

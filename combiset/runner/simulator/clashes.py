@@ -102,7 +102,7 @@ class SharedFolder:
         run.opt.drop([job.id for job in jobs], f"the jobs overwrote each other's {suspect}")
         for job in jobs:
             with suppress(InputError):  # an amended rule bars it by now
-                run.opt.queue(job.set)
+                run.opt.queue(job.set, scenario=job.scenario_name)
         _log.warning(
             f"the jobs overwrote each other's {suspect}: a set gave another value when run alone. "
             f"The {len(self._finished)} results of this run are withdrawn and run again, one at a "

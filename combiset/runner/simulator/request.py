@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
+from combiset.goals.ensemble import Scenario
 from combiset.spaces import Code, Space, formatting
 
 
@@ -21,14 +22,24 @@ class Request:
     is_check: bool = False
 
     @classmethod
-    def of(cls, space: Space, code: Code, id: int, is_check: bool = False) -> Self:
+    def of(
+        cls,
+        space: Space,
+        code: Code,
+        id: int,
+        is_check: bool = False,
+        scenario: Scenario | None = None,
+    ) -> Self:
         members = [member.as_dict() for member in space.members(code)]
-        message = {
+        message: dict[str, Any] = {
             "id": id,
             "set": formatting.as_json(space, code, site_marks=False),
             "points": formatting.rows(space, code),
             "members": members,
         }
+        if scenario is not None:
+            further = {key: cell for key, cell in scenario.columns.items() if key != "name"}
+            message["scenario"] = {"name": scenario.name, **further}
         columns = space.member_columns
         if "id" not in columns and any(member.is_named for member in space.members(code)):
             columns.append("id")  # last, so that giving a point a name moves no other column
@@ -47,5 +58,7 @@ class Request:
 
     def fill(self, word: str, csv_file: Path) -> str:
         fields = {"{set}": self.text, "{file}": str(csv_file), "{id}": str(self.id)}
+        if "scenario" in self.message:
+            fields["{scenario}"] = str(self.message["scenario"]["name"])
         # In one pass, so that a label which looks like a placeholder stays a label.
-        return re.sub(r"\{(set|file|id)\}", lambda found: fields[found[0]], word)
+        return re.sub("|".join(map(re.escape, fields)), lambda found: fields[found[0]], word)

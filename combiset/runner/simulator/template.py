@@ -29,6 +29,37 @@ _TEXT: dict[str, Any] = {"encoding": "utf-8", "errors": "surrogateescape", "newl
 Stamp = tuple[int, int, int, int]
 
 
+class _TemplateScenario(dict[str, Any]):
+    """A scenario in a template has its table's columns, and by itself stands for its name."""
+
+    def __str__(self) -> str:
+        return str(self["name"])
+
+    def __int__(self) -> int:
+        return int(self["name"])
+
+    def __float__(self) -> float:
+        return float(self["name"])
+
+    def __eq__(self, other: object) -> bool:
+        return str(self) == str(other) or bool(self["name"] == other)
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(self["name"])
+
+
+class _Environment(jinja2.Environment):
+    """In this environment ``scenario.items`` is the column of that name, and not a method."""
+
+    def getattr(self, obj: Any, attribute: str) -> Any:
+        if isinstance(obj, _TemplateScenario) and attribute in obj:
+            return obj[attribute]
+        return super().getattr(obj, attribute)
+
+
 def stamp(path: Path) -> Stamp | None:
     """What changes whenever a file is written or replaced; None if there is no file."""
     try:
@@ -124,7 +155,7 @@ class Template:
 
     def _load(self, name: Path) -> jinja2.Template:
         source = self._source(name.as_posix())
-        environment = jinja2.Environment(
+        environment = _Environment(
             loader=jinja2.FunctionLoader(lambda n: (self._source(n), str(self.root / n), None)),
             undefined=jinja2.StrictUndefined,
             keep_trailing_newline=True,
@@ -140,6 +171,11 @@ class Template:
         members = variables["members"]
         fields = ", ".join(dict.fromkeys(key for member in members for key in member))
         known = f"; a template sees {', '.join(variables)}, and a member has {fields or 'nothing'}"
+        if "scenario" in variables:
+            cells = variables["scenario"].items()
+            scenario = _TemplateScenario({key: "" if x is None else x for key, x in cells})
+            variables = {**variables, "scenario": scenario}
+            known += f"; the scenario has {', '.join(scenario)}"
         with self._blaming(name, known):
             text = self._load(name).render(variables)
         with target.open("w", **_TEXT) as file:

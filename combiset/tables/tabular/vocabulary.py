@@ -95,6 +95,12 @@ _HINTS = {
         "geo geopoint gps location position coords latlon latlng latlong "
         "coordinates coordonnées coordenadas"
     ),
+    "scenario": _spellings(
+        "scenario scenarios scénario szenario escenario cenário realisation realisations "
+        "realization realizations real case member"
+    ),
+    "weight": _spellings("weight weights gewicht poids peso"),
+    "probability": _spellings("probability probabilities prob wahrscheinlichkeit probabilité"),
     "error": _spellings("err error std sigma accuracy"),
 }
 _WORDS = _ROLES | _HINTS
