@@ -72,7 +72,8 @@ class StatedScenarios:
 
     def _check_is_one_name(self, text: str, path: Path) -> None:
         """A lone word is more often a count, a range or a mistyped file than the only scenario."""
-        if not text or text.startswith('"') or ":" in text[2:] or _OTHER_RANGE.fullmatch(text):
+        is_more_than_a_word = "=" in text or ":" in text[2:] or _OTHER_RANGE.fullmatch(text)
+        if not text or text.startswith('"') or is_more_than_a_word:
             return
         one = f"for one scenario of that name, {self._as(f'{text},')}"
         if re.fullmatch(r"[0-9]{1,15}", text):

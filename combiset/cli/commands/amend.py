@@ -13,7 +13,12 @@ from combiset.cli.flags.goal import (
     parse_summaries,
     parse_units,
 )
-from combiset.cli.flags.scenarios import ScenarioChanges, ScenarioFlags, note_doubts
+from combiset.cli.flags.scenarios import (
+    ScenarioChanges,
+    ScenarioFlags,
+    note_doubts,
+    warn_of_removed,
+)
 from combiset.cli.flags.shared import ColumnFlags, FileFlags, Json, Many, Study
 from combiset.cli.flags.space import PartFlags, parse_max_cost, parse_totals
 from combiset.cli.printing import note, note_reading, say, say_json
@@ -209,6 +214,7 @@ def amend(
         changes["feasible"] = None if feasible == "none" else load_predicate(feasible)
     made = opt.amend(**changes)
     _note_effects(before, opt.result())
+    warn_of_removed(before.goal.ensemble, opt.goal.ensemble, changes.get("drop_scenarios", ()))
     if as_json:
         say_json({"study": str(study), "changes": made})
     else:

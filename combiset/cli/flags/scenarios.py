@@ -1,5 +1,6 @@
 """From flags to a study's scenarios, and to changes of them."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -69,7 +70,7 @@ class ScenarioChanges:
             dropped = _stated("drop_scenarios", self.drop_scenarios, known)
             found["drop_scenarios"] = [scenario.name for scenario in dropped]
         stated = found.get("scenarios") or [*known.scenarios, *found.get("add_scenarios", ())]
-        kept = [each for each in stated if each is known.get(each.name)]
+        kept = [each for each in stated if known.get(each.name) is not None]
         notes: list[str] = []
         check_alike([each for each in stated if known.get(each.name) is None], kept, notes)
         note_reading(notes)
@@ -118,6 +119,23 @@ def note_doubts(before: "Ensemble", after: "Ensemble") -> None:
             f"Note: {after.risk} is the mean of the worst {100 * share:g}% of the scenarios; for "
             f"the worst {100 - 100 * share:g}%, amend the study with --risk cvar:{1 - share:g}"
         )
+
+
+def warn_of_removed(before: "Ensemble", after: "Ensemble", dropped: Collection[Any]) -> None:
+    """A list takes the place of the study's own, although its user may have meant to add it."""
+    from combiset.goals.series import some_of
+
+    on_purpose = set(map(str, dropped))
+    for scenarios, remedy in (
+        (before.scenarios, "--add-scenarios brings them back"),
+        (before.test_scenarios, "to keep them, list them in --test-scenarios too"),
+    ):
+        names = [str(each.name) for each in scenarios if after.get(each.name) is None]
+        if removed := [name for name in names if name not in on_purpose]:
+            note(
+                f"Warning: the study no longer has the scenarios {some_of(removed)}. Their runs "
+                f"stay on record and do not count; {remedy}"
+            )
 
 
 def ensemble_facts(ensemble: "Ensemble") -> dict[str, Any]:
