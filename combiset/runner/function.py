@@ -379,7 +379,7 @@ def pareto(
     else:
         workers = ExecutorWorkers(task, executor, n_jobs, seconds)
     check_target(goal, target)
-    values = None if noisy or ensemble else open_cache(cache, f, space, goal)
+    values = None if noisy else open_cache(cache, f, space, goal)
     # Last, so that every argument is checked before a study is made.
     opt = Optimizer(
         space,

@@ -224,7 +224,9 @@ class _Loop:
         known = None
         if (cache := self.recorder.cache_for(job)) is not None:
             cache.judge = self.run.judge(job)
-            known = cache.serve(job.code, lambda code: self._evaluate_now(replace(job, code=code)))
+            known = cache.serve(
+                job.code, lambda code: self._evaluate_now(replace(job, code=code)), job.scenario
+            )
         if known is None:
             self._submit(job)
         else:

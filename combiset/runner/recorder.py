@@ -24,8 +24,10 @@ class Recorder:
     error: Exception | None = None
 
     def cache_for(self, job: Job) -> ValueCache | None:
-        """The run's cache, unless the study has been amended to another space."""
-        return self.cache if self.cache is not None and self.cache.space is job.space else None
+        """The run's cache, unless the study has been amended to another kind of run."""
+        if self.cache is None or self.cache.space is not job.space:
+            return None
+        return self.cache if self.cache.has_scenarios == (job.scenario is not None) else None
 
     def forget_failures(self) -> None:
         self.unsaved = [(job, outcome) for job, outcome in self.unsaved if not outcome.failed]
@@ -45,7 +47,7 @@ class Recorder:
         # A series that lacks entries looks sound by itself, so a later run would be served it.
         has_series = bool(self.run.opt.goal.summaries)
         fitting = [
-            (job.code, outcome)
+            (job.code, job.scenario, outcome)
             for (job, outcome), evaluation in zip(saved, evaluations, strict=True)
             if self.cache_for(job) and not (has_series and evaluation.state == "failed")
         ]

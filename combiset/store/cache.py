@@ -25,8 +25,8 @@ from combiset.store.locks import locked
 
 Signature = dict[str, str]
 
-# An earlier release would drop the names of entries. It may go on sharing a file that has none.
-_VERSION_WITHOUT_NAMES = 2
+# An earlier release knows neither entries' names nor scenarios. It may share a file without them.
+_SHARED_VERSION = 2
 # Long series hardly shrink, and packing them anew after each evaluation would take seconds.
 _LONGEST_PACKED = 500
 
@@ -35,12 +35,14 @@ _LONGEST_PACKED = 500
 class CacheTable:
     """A table holds outputs under sorted, distinct keys, which are byte strings of one width.
 
-    Where a key does not spell out its set, ``sets`` has the set's numbers, padded with NaN.
+    Where a key does not spell out its set, ``sets`` has the set's numbers, padded with NaN. In a
+    table that ``has_scenarios``, each key begins with that of a scenario.
     """
 
     keys: np.ndarray
     outputs: Columns
     sets: np.ndarray
+    has_scenarios: bool = False
 
     @classmethod
     def of_values(cls, keys: np.ndarray, values: np.ndarray) -> "CacheTable":
@@ -51,13 +53,39 @@ class CacheTable:
         rows = np.searchsorted(self.keys, keys).clip(max=len(self.keys) - 1)
         return np.where(self.keys[rows] == keys, rows, -1)
 
+    def in_scenario(self, scenario_key: bytes) -> "CacheTable":
+        """These rows as those of one scenario. The empty key stands for no scenario."""
+        if not scenario_key:
+            return self
+        front = np.tile(np.frombuffer(scenario_key, np.uint8), (len(self.keys), 1))
+        keys = _as_keys(np.hstack([front, _as_bytes(self.keys)]))
+        return CacheTable(keys, self.outputs, self.sets, has_scenarios=True)
+
+    def of_scenario(self, scenario_key: bytes) -> "CacheTable":
+        """The rows of one scenario, under the keys of their sets alone."""
+        if not scenario_key:
+            return self
+        front, rest = np.hsplit(_as_bytes(self.keys), [len(scenario_key)])
+        rows = np.flatnonzero((front == np.frombuffer(scenario_key, np.uint8)).all(axis=1))
+        return CacheTable(_as_keys(rest[rows]), self.outputs.take(rows), self.sets[rows])
+
+
+def _as_bytes(keys: np.ndarray) -> np.ndarray:
+    """A row of bytes for each key."""
+    return keys.view(np.uint8).reshape(-1, keys.itemsize)
+
+
+def _as_keys(rows: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(rows).view(f"S{rows.shape[1]}").ravel()
+
 
 def merge(tables: Sequence[CacheTable]) -> CacheTable:
     """All their keys, sorted; of two rows for one key, the earlier."""
     keys, first = np.unique(np.concatenate([t.keys for t in tables]), return_index=True)
     width = max(table.sets.shape[1] for table in tables)
     sets = np.concatenate([widened(table.sets, width) for table in tables])
-    return CacheTable(keys, joined([table.outputs for table in tables]).take(first), sets[first])
+    outputs = joined([table.outputs for table in tables]).take(first)
+    return CacheTable(keys, outputs, sets[first], tables[0].has_scenarios)
 
 
 def find(path: Path, accepts: Callable[[Signature], bool]) -> dict[str, CacheTable]:
@@ -77,8 +105,10 @@ def extend(path: Path, name: str, signatures: Sequence[Signature], table: CacheT
         if name in old:
             table = merge([table, _read_table(old[name])])
             signatures = [*_read_signatures(old[name]), *signatures]
-        has_names = table.outputs.entry_names or any("named" in old[other] for other in old)
-        version = None if has_names else _VERSION_WITHOUT_NAMES
+        can_be_shared = not (table.outputs.entry_names or table.has_scenarios) and not any(
+            "named" in old[other] or "has_scenarios" in old[other].attrs for other in old
+        )
+        version = _SHARED_VERSION if can_be_shared else None
         with sealed.replacing(path, "cache", version) as file:
             for other in old:
                 if other != name:
@@ -100,11 +130,10 @@ def _read_signatures(group: h5py.Group) -> list[Signature]:
 
 
 def _read_table(group: h5py.Group) -> CacheTable:
-    rows = np.ascontiguousarray(group["keys"][()].T)
-    keys = rows.view(f"S{rows.shape[1]}").ravel()
+    keys = _as_keys(group["keys"][()].T)
     if "values" in group:  # version 1
         return CacheTable.of_values(keys, group["values"][()])
-    table = CacheTable(keys, Columns(len(keys)), group["sets"][()])
+    table = CacheTable(keys, Columns(len(keys)), group["sets"][()], "has_scenarios" in group.attrs)
     outputs = table.outputs
     for position, name in enumerate(json.loads(group["names"][()])):
         outputs.totals[name] = group[f"totals/{position}"][()]
@@ -132,10 +161,12 @@ def _usual_forms(table: CacheTable, name: str) -> np.ndarray:
 
 def _write_table(group: h5py.Group, signatures: list[Signature], table: CacheTable) -> None:
     group.attrs["written_at"] = time.time()
+    if table.has_scenarios:
+        group.attrs["has_scenarios"] = 1
     group["signatures"] = json.dumps(signatures, sort_keys=True)
     group["names"] = json.dumps(list(table.outputs.totals))
     # Byte by byte, sorted subsets are long runs of one number and compress to almost nothing.
-    arrays = {"keys": table.keys.view(np.uint8).reshape(-1, table.keys.itemsize).T}
+    arrays = {"keys": _as_bytes(table.keys).T}
     arrays["sets"] = table.sets
     for position, name in enumerate(table.outputs.totals):
         arrays[f"totals/{position}"] = table.outputs.totals[name]

@@ -7,8 +7,9 @@ import h5py
 import numpy as np
 import pytest
 
-from combiset import Optimizer, Pool, Subsets
+from combiset import Optimizer, Pool, Subsets, minimize
 from combiset.errors import InputError
+from combiset.goals.ensemble import Scenario
 from combiset.precompute import exhaustive_search
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -155,3 +156,48 @@ def test_cache_format_3(tmp_path):
     assert truth.values.tolist() == [3, 4, 5]
     assert truth.front[0].outputs["head"] == {"MW1": 1, 7: 2}
     assert truth.outputs["flow"].tolist() == [[2, 1]] * 3
+
+
+def test_study_format_3_with_scenarios(tmp_path):
+    opt = Optimizer.open(shutil.copy(FIXTURES / "scenarios-3.h5", tmp_path))
+    result = opt.result()
+    assert [(e.scenario, e.state) for e in result.evaluations] == [
+        (None, "done"),
+        ("wet é", "done"),
+        (7, "done"),
+        (2.5, "done"),
+        ("fresh", "done"),
+        (7, "failed"),
+        ("wet é", "pending"),
+    ]
+    ensemble = result.goal.ensemble
+    assert ensemble.scenarios == (Scenario("wet é", 3, {"rain": 900}), Scenario(7))
+    assert (ensemble.risk, ensemble.reliability) == ("cvar:0.5", 0.75)
+    assert (result.best_set, result.best_value, result.reliability) == (("A", "B"), 4, 0.75)
+    assert (result.test_value, result.test_reliability) == (3, 1)
+    opt.amend(add_scenarios=[2.5])
+    assert opt.goal.ensemble.get(2.5).columns == {"rain": 200}
+
+
+def test_a_study_with_scenarios_is_never_written_in_a_format_that_knows_none(tmp_path):
+    path = Path(shutil.copy(FIXTURES / "kinds-2.h5", tmp_path))
+    Optimizer.open(path).amend(scenarios=range(2))
+    Optimizer.create(tmp_path / "new.h5", Subsets(None, 1, labels=["A", "B"]), scenarios=[0])
+    for written in (path, tmp_path / "new.h5"):
+        assert written.read_bytes().startswith(b"combiset study 3 ")
+
+
+def test_cache_format_3_with_scenarios(tmp_path):
+    def objective(a_set, scenario):
+        pytest.fail("every run is in the cache")
+
+    objective.identity = "sum of the labels, and the rain"
+    path = Path(shutil.copy(FIXTURES / "cache-scenarios-3.h5", tmp_path))
+    space = Subsets(None, 2, labels=range(3))
+    exhaustive_search(len, space, path)  # another problem's table must not lower the version
+    assert path.read_bytes().startswith(b"combiset cache 3 ")
+    scenarios = [Scenario("wet é", 1, {"rain": 900}), 7]
+    result = minimize(objective, space, scenarios=scenarios, model="random", cache=path)
+    rain = {"wet é": 900, 7: 0}
+    assert result.values.tolist() == [sum(e.set) + rain[e.scenario] for e in result.evaluations]
+    assert result.best_value == 451

@@ -37,10 +37,14 @@ _SHARE_OF_VALUE, _SHARE_OF_SPREAD, _LAST_PLACES = 1e-11, 1e-9, 4
 
 @dataclass
 class Rechecker:
-    """The rechecker evaluates cached sets again. ``fresh`` holds each of them under its key."""
+    """The rechecker evaluates cached sets again. ``fresh`` holds each of them under its key.
+
+    ``seconds`` has the time of every check so far, which the recheckers of all scenarios share.
+    """
 
     space: Space
     goal: Goal
+    seconds: list[float] = field(default_factory=list)
     fresh: dict[bytes, tuple[Code, Outcome]] = field(default_factory=dict)
 
     def difference(
@@ -55,6 +59,7 @@ class Rechecker:
             key = table.keys[row]
             if key not in self.fresh:
                 self.fresh[key] = code, evaluate(code.copy())
+                self.seconds.append(self.fresh[key][1].seconds)
             stored = as_declared(table.outputs.row(row, len(code)), self.goal)
             stored = without_undeclared(stored, self.goal)
             if change := _change(stored, code, self.fresh[key][1], spreads):
@@ -97,7 +102,7 @@ class Rechecker:
             yield row, done[row]
 
     def _is_cheap(self) -> bool:
-        return np.nansum([outcome.seconds for _, outcome in self.fresh.values()]) < _CHEAP_SECONDS
+        return np.nansum(self.seconds) < _CHEAP_SECONDS
 
     def _best_row(self, table: CacheTable, rows: np.ndarray) -> int:
         """By the goal, as far as the table holds its outputs: it has no size and no cost."""

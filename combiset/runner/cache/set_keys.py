@@ -1,9 +1,11 @@
 """The fixed-width byte strings under which sets are cached, and the way back to the sets."""
 
+import json
 from collections.abc import Sequence
 
 import numpy as np
 
+from combiset.goals.ensemble import Scenario
 from combiset.runner.cache.file_states import digest
 from combiset.spaces import Code, Space
 from combiset.store.cache import CacheTable
@@ -22,6 +24,14 @@ def set_keys(space: Space, codes: Codes) -> np.ndarray:
     rows = np.zeros((len(codes), max(space.size[1], 1)), _site_type(space.n_ranked_sites))
     rows[:, : codes.shape[1]] = codes + 1
     return rows.view(f"S{rows.shape[1] * rows.itemsize}").ravel()
+
+
+def scenario_key(scenario: Scenario | None) -> bytes:
+    """A digest of the name and the columns; empty without a scenario. A weight changes no run."""
+    if scenario is None:
+        return b""
+    described = json.dumps([str(scenario.name), dict(scenario.columns)], sort_keys=True)
+    return bytes.fromhex(digest(described.encode()))
 
 
 def _site_type(n_sites: int) -> np.dtype:

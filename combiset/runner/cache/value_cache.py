@@ -5,12 +5,14 @@ import logging
 import uuid
 import warnings
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from combiset.errors import CombisetWarning, StorageError
+from combiset.goals.ensemble import Scenario
 from combiset.goals.goal import Goal
 from combiset.goals.judge import Judge
 from combiset.goals.outcome import Outcome
@@ -18,7 +20,14 @@ from combiset.optimizer.arguments import PathLike, real_path
 from combiset.runner.cache.file_states import digest
 from combiset.runner.cache.fingerprint import PINNED, OpaqueError, fingerprint, own_attribute
 from combiset.runner.cache.recheck import Evaluate, Rechecker
-from combiset.runner.cache.set_keys import Codes, as_table, chosen, own_copies, set_keys
+from combiset.runner.cache.set_keys import (
+    Codes,
+    as_table,
+    chosen,
+    own_copies,
+    scenario_key,
+    set_keys,
+)
 from combiset.spaces import Code, Space
 from combiset.spaces.config.prices import without_prices
 from combiset.store import cache, sealed
@@ -48,36 +57,62 @@ def has_table(path: Path, f: Any, space: Space) -> bool:
     return bool(cache.find(path, _Signer(f, space).fits))
 
 
+@dataclass
+class _Section:
+    """A section is what the cache knows in one scenario, or in a problem without any.
+
+    ``trusted`` and ``doubted`` hold its rows of the file's tables, by the tables' names.
+    """
+
+    scenario: Scenario | None
+    rechecker: Rechecker
+    trusted: dict[str, CacheTable] = field(default_factory=dict)
+    doubted: dict[str, CacheTable] = field(default_factory=dict)
+    written_name: str | None = None
+
+
 class ValueCache:
     """The cache is those tables of a file that belong to this objective and space.
 
     A table must have a signature that fits. Unless the objective names itself, the table is also
     in doubt until some of its sets have been evaluated again, which happens when it is first
-    needed. A table in doubt is neither served nor added to.
+    needed. A table in doubt is neither served nor added to. Doubt is settled for each scenario
+    apart, since each has data of its own that may have changed.
 
     Only what ``judge`` accepts is served. A runner keeps it up to date with the series it has seen.
     """
 
     def __init__(self, path: Path, f: Any, space: Space, goal: Goal) -> None:
         self.path, self.space, self.n_served = path, space, 0
-        self.judge, self._signer = Judge(space, goal), _Signer(f, space)
-        self._rechecker = Rechecker(space, goal)
-        found = cache.find(path, self._signer.fits)
+        self.has_scenarios = bool(goal.ensemble)
+        self.judge, self._signer = Judge(space, goal), _Signer(f, space, self.has_scenarios)
+        self._goal, self._found = goal, cache.find(path, self._signer.fits)
         is_named = isinstance(own_attribute(f, "identity"), str)
-        if is_named and not getattr(f, "identity_is_partial", False):
-            self._trusted, self._doubted, self._new_name = found, {}, self._signer.name
-        else:
-            self._trusted, self._doubted, self._new_name = {}, found, uuid.uuid4().hex
-        self._written_name: str | None = None
-        self._unsaved: list[CacheTable] = []
-        self._is_writable = self._has_warned = False
-        if not found:
+        self._is_trusted = is_named and not getattr(f, "identity_is_partial", False)
+        self._new_name = self._signer.name if self._is_trusted else uuid.uuid4().hex
+        self._sections: dict[bytes, _Section] = {}
+        self._check_seconds: list[float] = []
+        self._unsaved: list[tuple[_Section, CacheTable]] = []
+        self._is_writable = self._has_warned = self._has_warned_of_change = False
+        if not self._found:
             self._check_writable()
 
     @property
     def n_checked(self) -> int:
         """How many calls of the objective went into checking the cache."""
-        return len(self._rechecker.fresh)
+        return len(self._check_seconds)
+
+    def _section(self, scenario: Scenario | None) -> _Section:
+        assert (scenario is not None) == self.has_scenarios
+        key = scenario_key(scenario)
+        if key not in self._sections:
+            section = _Section(scenario, Rechecker(self.space, self._goal, self._check_seconds))
+            tables = section.trusted if self._is_trusted else section.doubted
+            for name, table in self._found.items():
+                if len((own := table.of_scenario(key)).keys):
+                    tables[name] = own
+            self._sections[key] = section
+        return self._sections[key]
 
     def _check_writable(self) -> None:
         """Before the first new evaluation: a read-only file that has every set is of use."""
@@ -85,22 +120,24 @@ class ValueCache:
             sealed.check_writable(self.path)
             self._is_writable = True
 
-    def lookup(self, codes: Codes, evaluate: Evaluate) -> tuple[np.ndarray, Columns]:
+    def lookup(
+        self, codes: Codes, evaluate: Evaluate, scenario: Scenario | None = None
+    ) -> tuple[np.ndarray, Columns]:
         """Which of these sets are served, and the outputs of all, with NaN for the others."""
-        keys = set_keys(self.space, codes)
+        keys, section = set_keys(self.space, codes), self._section(scenario)
         is_served, outputs = np.zeros(len(keys), bool), Columns(len(keys))
-        for name, table in (self._trusted | self._doubted).items():
+        for name, table in (section.trusted | section.doubted).items():
             rows = table.find(keys)
             hits = np.flatnonzero((rows >= 0) & ~is_served)
             if len(hits):
                 stored = table.outputs.take(rows[hits])
                 hits = hits[self._servable(chosen(codes, hits), stored)]
-            if len(hits) and name in self._doubted:
+            if len(hits) and name in section.doubted:
                 some = hits[:_WANTED_SHOWN]
                 sets = own_copies(self.space, chosen(codes, some))
                 wanted = dict(zip(rows[some].tolist(), sets, strict=True))
-                self._settle_doubt(name, wanted, evaluate)
-            if len(hits) and name in self._trusted:
+                self._settle_doubt(section, name, wanted, evaluate)
+            if len(hits) and name in section.trusted:
                 outputs.put(hits, table.outputs.take(rows[hits]))
                 is_served[hits] = True
         if not is_served.all():
@@ -115,64 +152,90 @@ class ValueCache:
             is_servable &= ~np.isin(stored.forms.get(name, ABSENT), (ABSENT, PER_MEMBER))
         return is_servable
 
-    def serve(self, code: Code, evaluate: Evaluate) -> Outcome | None:
-        """The stored outcome of a set. ``evaluate`` may be called for other sets, as a check."""
-        is_served, outputs = self.lookup([code], evaluate)
+    def serve(
+        self, code: Code, evaluate: Evaluate, scenario: Scenario | None = None
+    ) -> Outcome | None:
+        """The stored outcome of a set. ``evaluate`` may check other sets, in the same scenario."""
+        is_served, outputs = self.lookup([code], evaluate, scenario)
         return Outcome(outputs.row(0, len(code)), seconds=0.0) if is_served[0] else None
 
-    def _settle_doubt(self, name: str, wanted: dict[int, Code], evaluate: Evaluate) -> None:
-        n_before = self.n_checked
-        difference = self._rechecker.difference(self._doubted[name], wanted, evaluate)
-        table = self._doubted.pop(name)
+    def _settle_doubt(
+        self, section: _Section, name: str, wanted: dict[int, Code], evaluate: Evaluate
+    ) -> None:
+        rechecker = section.rechecker
+        n_before = len(rechecker.fresh)
+        difference = rechecker.difference(section.doubted[name], wanted, evaluate)
+        table = section.doubted.pop(name)
         if difference is None:
-            self._trusted[name] = table
-        elif self.n_checked > n_before:
-            if not self._trusted:
-                warnings.warn(
-                    f"the cache {self.path} holds values of another problem, which are not "
-                    f"served: {difference}. If the objective has not changed, its values vary "
-                    "from call to call, and a cache is of no use.",
-                    CombisetWarning,
-                    stacklevel=2,
-                )
-            self._note(list(self._rechecker.fresh.values())[n_before:])
+            section.trusted[name] = table
+        elif len(rechecker.fresh) > n_before:
+            if not section.trusted:
+                self._warn_of_change(section.scenario, difference)
+            for code, outcome in list(rechecker.fresh.values())[n_before:]:
+                self._note(section, code, outcome)
 
-    def keep(self, evaluated: Sequence[tuple[Code, Outcome]]) -> None:
+    def _warn_of_change(self, scenario: Scenario | None, difference: str) -> None:
+        """Of scenarios, only the first that has changed is named."""
+        if scenario is not None:
+            if self._has_warned_of_change:
+                return
+            difference = f"in the scenario {scenario.name!r}, {difference}"
+        self._has_warned_of_change = True
+        warnings.warn(
+            f"the cache {self.path} holds values of another problem, which are not served: "
+            f"{difference}. If the objective has not changed, its values vary from call to call, "
+            "and a cache is of no use.",
+            CombisetWarning,
+            stacklevel=3,
+        )
+
+    def keep(self, evaluated: Sequence[tuple[Code, Scenario | None, Outcome]]) -> None:
         """Add new outcomes, and write them."""
-        self._note(evaluated)
+        for code, scenario, outcome in evaluated:
+            self._note(self._section(scenario), code, outcome)
         self._signer.watch()
         self.save()
 
-    def _note(self, evaluated: Sequence[tuple[Code, Outcome]]) -> None:
-        codes, rows = [code for code, _ in evaluated], [outcome.outputs for _, outcome in evaluated]
-        self._append(codes, Columns.of(rows, list(map(len, codes))))
+    def _note(self, section: _Section, code: Code, outcome: Outcome) -> None:
+        self._append(section, [code], Columns.of([outcome.outputs], [len(code)]))
 
     def add(self, codes: Codes, outputs: Columns) -> None:
-        """Add new outputs, to be written by ``save``."""
-        self._append(codes, outputs)
+        """Add new outputs of a problem without scenarios, to be written by ``save``."""
+        self._append(self._section(None), codes, outputs)
         self._signer.watch()
 
-    def _append(self, codes: Codes, outputs: Columns) -> None:
+    def _append(self, section: _Section, codes: Codes, outputs: Columns) -> None:
         # Failures are left out: they may not happen again.
         good = np.flatnonzero(outputs.has_outputs)
         if len(good):
-            self._unsaved.append(as_table(self.space, chosen(codes, good), outputs.take(good)))
+            table = as_table(self.space, chosen(codes, good), outputs.take(good))
+            self._unsaved.append((section, table.in_scenario(scenario_key(section.scenario))))
+
+    def _name_for(self, section: _Section) -> str:
+        """The table to which a section's new rows go."""
+        return section.written_name or next(iter(section.trusted), self._new_name)
 
     def save(self) -> None:
         """Write what was added. A file that fails now is not worth stopping the run for."""
-        if not self._unsaved:
-            return
-        name = self._written_name or next(iter(self._trusted), self._new_name)
         try:
-            cache.extend(self.path, name, self._signer.signatures(), cache.merge(self._unsaved))
+            for name in dict.fromkeys(self._name_for(section) for section, _ in self._unsaved):
+                self._save_to(name)
         except StorageError as error:
             if not self._has_warned:
                 self._has_warned = True
                 warnings.warn(
                     f"{error} The run goes on without caching.", CombisetWarning, stacklevel=2
                 )
-        else:
-            self._unsaved, self._written_name = [], name
+
+    def _save_to(self, name: str) -> None:
+        due = [
+            (section, rows) for section, rows in self._unsaved if self._name_for(section) == name
+        ]
+        table = cache.merge([rows for _, rows in due])
+        cache.extend(self.path, name, self._signer.signatures(), table)
+        self._unsaved = [pair for pair in self._unsaved if self._name_for(pair[0]) != name]
+        for section, _ in due:
+            section.written_name = name
 
     def report(self) -> None:
         """Say how many values were served."""
@@ -195,9 +258,11 @@ class _Signer:
     signed. Any other part is data.
     """
 
-    def __init__(self, f: Any, space: Space) -> None:
+    def __init__(self, f: Any, space: Space, has_scenarios: bool = False) -> None:
         # Constraints written in Python choose among sets, and change no set's value.
         described = {k: v for k, v in space.identity().items() if k != "has_predicate"}
+        if has_scenarios:  # such a table has other keys, and must fit no problem without them
+            described["has_scenarios"] = True
         # Nor do prices, although tables of version 0.1.0 were signed with those of the sites.
         self._f, self._space = f, _digest(without_prices(described))
         self._priced_space = _digest(described)
