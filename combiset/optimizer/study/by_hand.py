@@ -33,8 +33,7 @@ def ask(study_state: StudyState, n: int, n_evals: int | None) -> list[Evaluation
             problem, taken = study_state.take_new(n - len(asked), "", allowance.less(len(asked)))
             asked += as_evaluations(problem, taken)
         except NoJobLeftError:
-            if n_evals is not None and not asked:
-                _say_what_an_answer_needs(study_state, n_evals)
+            return asked
         except SpaceExhaustedError:
             if not asked:
                 raise
@@ -45,9 +44,13 @@ def _runs_left(study_state: StudyState, n_evals: int) -> int:
     """An excused failure is not counted, as the run that takes its place will be."""
     problem, contents = study_state.read()
     ensemble, records = problem.goal.ensemble, contents.records
-    # A budget that would do for a new study is not refused when it runs low: the asking just ends.
-    if n_evals < len(ensemble) + len(ensemble.test_scenarios):
+    try:
         check_budget(problem, records, n_evals)
+    except InputError as shortage:
+        if n_evals < len(ensemble) + len(ensemble.test_scenarios):
+            raise
+        # It would do for a new study and has run low, which must not break the user's loop.
+        logging.getLogger("combiset").warning(str(shortage))
     ended = study_state.ended_runs(records, own="")
     spent = sum(
         record.state in ("done", "failed", "pending")
@@ -55,15 +58,6 @@ def _runs_left(study_state: StudyState, n_evals: int) -> int:
         for record in records
     )
     return max(n_evals - spent, 0)
-
-
-def _say_what_an_answer_needs(study_state: StudyState, n_evals: int) -> None:
-    problem, contents = study_state.read()
-    if not any(record.state == "pending" for record in contents.records):
-        try:
-            check_budget(problem, contents.records, n_evals)
-        except InputError as shortage:
-            logging.getLogger("combiset").warning(str(shortage))
 
 
 def result_rows(results: Iterable[Any]) -> Iterator[tuple[Any, ...]]:
