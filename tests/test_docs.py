@@ -20,7 +20,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # A block, and before it perhaps a line that ends in a colon and starts with the file that it is.
 BLOCK = re.compile(r"(?:^`(\w+/\S+)`[^\n]*:\n\n)?^```(\w+)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 # These need simulators of their own. test_examples.py runs short versions of them.
-WORKED_EXAMPLES = ["water-sensors.md", "waterflood.md", "wind-farm.md"]
+WORKED_EXAMPLES = ["pump-and-treat.md", "water-sensors.md", "waterflood.md", "wind-farm.md"]
 WITH_EXAMPLES = [
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
     for path in sorted((ROOT / "combiset").rglob("*.py"))

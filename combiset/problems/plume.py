@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 from scipy import ndimage, sparse
-from scipy.sparse.linalg import SuperLU, splu
+from scipy.sparse.linalg import splu
 
 from combiset.compiled import compiled
 
@@ -30,39 +30,51 @@ _ANGLES = np.linspace(0, 2 * np.pi, 40, endpoint=False)
 _PLUME_EDGE = np.column_stack([400 + 170 * np.cos(_ANGLES), 500 + 90 * np.sin(_ANGLES)])
 
 
-def simulate(wells: np.ndarray, realisation: int) -> tuple[float, np.ndarray]:
-    """The share of the plume's edge that is captured, and the drawdown at each control point.
+class PlumeAquifer:
+    """An aquifer holds its cells' factorised water balance, and the head without any pumping."""
 
-    The rows of ``wells`` are x, y and the rate in m³/day.
-    """
-    balance, natural_head = _aquifer(realisation)
-    drawdown = balance.solve(_pumped(wells).ravel()).reshape(_CELLS, _CELLS)
-    slope_x, slope_y = np.gradient(natural_head - drawdown)
-    at_control_points = np.array([_interpolated(drawdown, x, y) for x, y in CONTROL_POINTS])
-    return _captured(slope_x, slope_y, _PLUME_EDGE), at_control_points
+    def __init__(self, transmissivity: np.ndarray) -> None:
+        cell = np.arange(_CELLS**2).reshape(_CELLS, _CELLS)
+        one = np.append(cell[:-1], cell[:, :-1])
+        other = np.append(cell[1:], cell[:, 1:])
+        # A face conducts as two half cells in series; a fixed head sits on the face itself.
+        conductance = 2 / (1 / transmissivity.flat[one] + 1 / transmissivity.flat[other])
+        links = sparse.coo_array((conductance, (one, other)), shape=(cell.size, cell.size))
+        links = links + links.T
+        to_fixed_head, inflow = np.zeros((2, _CELLS, _CELLS))
+        to_fixed_head[[0, -1]] = 2 * transmissivity[[0, -1]]
+        inflow[0] = to_fixed_head[0] * _WEST_HEAD
+        outflows = sparse.diags_array(links.sum(axis=1) + to_fixed_head.ravel()) - links
+        self._balance = splu(outflows.tocsc(), permc_spec="MMD_AT_PLUS_A")
+        self._natural_head = self._balance.solve(inflow.ravel()).reshape(_CELLS, _CELLS)
+
+    def pump(self, wells: np.ndarray) -> tuple[float, np.ndarray]:
+        """The share of the plume's edge that is captured, and the drawdown at each control point.
+
+        The rows of ``wells`` are x, y and the rate in m³/day.
+        """
+        drawdown = self._balance.solve(_pumped(wells).ravel()).reshape(_CELLS, _CELLS)
+        slope_x, slope_y = np.gradient(self._natural_head - drawdown)
+        at_control_points = np.array([_interpolated(drawdown, x, y) for x, y in CONTROL_POINTS])
+        return _captured(slope_x, slope_y, _PLUME_EDGE), at_control_points
 
 
-@lru_cache(maxsize=64)
-def _aquifer(realisation: int) -> tuple[SuperLU, np.ndarray]:
-    """The factorised water balance of the cells, and the head without any pumping."""
+def draw_transmissivity(realisation: int) -> np.ndarray:
+    """A smooth log-normal field, in m²/day."""
     noise = np.random.default_rng(realisation).normal(size=(_CELLS, _CELLS))
     smooth = ndimage.gaussian_filter(noise, _SMOOTHING_IN_CELLS, mode="wrap")
     standard = (smooth - smooth.mean()) / smooth.std()
-    transmissivity = _GEOMETRIC_MEAN_TRANSMISSIVITY * np.exp(_LOG_STD * standard)
+    return _GEOMETRIC_MEAN_TRANSMISSIVITY * np.exp(_LOG_STD * standard)
 
-    cell = np.arange(_CELLS**2).reshape(_CELLS, _CELLS)
-    one = np.append(cell[:-1], cell[:, :-1])
-    other = np.append(cell[1:], cell[:, 1:])
-    # A face conducts as two half cells in series; a fixed head sits on the face itself.
-    conductance = 2 / (1 / transmissivity.flat[one] + 1 / transmissivity.flat[other])
-    links = sparse.coo_array((conductance, (one, other)), shape=(cell.size, cell.size))
-    links = links + links.T
-    to_fixed_head, inflow = np.zeros((2, _CELLS, _CELLS))
-    to_fixed_head[[0, -1]] = 2 * transmissivity[[0, -1]]
-    inflow[0] = to_fixed_head[0] * _WEST_HEAD
-    outflows = sparse.diags_array(links.sum(axis=1) + to_fixed_head.ravel()) - links
-    balance = splu(outflows.tocsc(), permc_spec="MMD_AT_PLUS_A")
-    return balance, balance.solve(inflow.ravel()).reshape(_CELLS, _CELLS)
+
+def simulate(wells: np.ndarray, realisation: int) -> tuple[float, np.ndarray]:
+    """``PlumeAquifer.pump`` in a drawn aquifer."""
+    return _aquifer(realisation).pump(wells)
+
+
+@lru_cache(maxsize=64)
+def _aquifer(realisation: int) -> PlumeAquifer:
+    return PlumeAquifer(draw_transmissivity(realisation))
 
 
 def _pumped(wells: np.ndarray) -> np.ndarray:
