@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 
@@ -30,6 +33,11 @@ def test_only_wells_in_the_plume_s_way_capture_it():
     assert simulate(BY_HAND * [1, 1, 0], 0)[0] == 0
     assert 0 < simulate(np.array([[450.0, 500, 80]]), 0)[0] < 1  # part of it has passed the well
     assert simulate(BY_HAND, 0)[0] == 1
+
+
+def test_the_model_alone_does_not_load_the_optimiser():
+    script = "import sys, combiset.problems.plume; print('combiset.optimizer' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "False\n"
 
 
 def test_one_aquifer_reports_each_control_point():

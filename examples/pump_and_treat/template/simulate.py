@@ -7,12 +7,15 @@ Each line of a deck is a keyword and its values, and # starts a comment:
     WELL x y rate           a pumping well
 """
 
+import os
 import sys
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
+# For a single run, loading compiled code takes longer than it saves.
+os.environ["NUMBA_DISABLE_JIT"] = "1"
 from combiset.problems.plume import PlumeAquifer
 
 
