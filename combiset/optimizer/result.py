@@ -4,7 +4,7 @@ import html
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -27,6 +27,9 @@ from combiset.optimizer.wording import goal_text
 from combiset.search import Goal, History, SourceStudy, Strategy
 from combiset.spaces import Space
 from combiset.store.records import Contents, Correction, Record, RunNote, ScenarioName, State
+
+if TYPE_CHECKING:
+    from combiset.search.noisy_ranking import NoisyRanking
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -137,6 +140,13 @@ class Result:
         return self._problem.proposer.ranking(self.history)
 
     @property
+    def _noisy_ranking(self) -> "NoisyRanking | None":
+        """The ranking, where repeats decide it: under noise, without scenarios, given a value."""
+        if not self.strategy.noisy or self.goal.ensemble or not self.history.done.size:
+            return None
+        return cast("NoisyRanking", self.ranking)
+
+    @property
     def counted(self) -> list[Evaluation]:
         """The evaluations that are neither queued, withdrawn nor flawed."""
         return [self.evaluations[record.id - 1] for record in self._counted]
@@ -178,7 +188,8 @@ class Result:
     def best(self) -> Evaluation | None:
         """The best evaluation that keeps the rules and meets the limits, or None.
 
-        With ``noisy=True`` the model chooses it. Of a front, it is the best in the first objective.
+        Of a front, it is the best in the first objective. With ``noisy=True`` the model chooses it,
+        among the sets whose repeats give a chance of 90% that one more run meets the limits.
         With scenarios it has been run in each, and its value and outputs summarise those runs.
         """
         return self._at(self.ranking.best)
@@ -251,10 +262,31 @@ class Result:
 
     @cached_property
     def leader(self) -> Leader | None:
-        """While there is no ``best``: the set that the search would confirm, with estimates."""
-        if self.best is not None or not self.goal.ensemble:
+        """While there is no ``best``: the set that the search would confirm, with estimates.
+
+        Only a study with scenarios or with noise has one. Under noise, its ``reliability`` is the
+        chance that one more run meets all the limits.
+        """
+        if self.best is not None:
             return None
-        return leader_of(self._problem.proposer, self.scenario_runs)
+        if self._noisy_ranking is not None:
+            from combiset.optimizer.noisy_verdict import noisy_leader
+
+            return noisy_leader(self._noisy_ranking)
+        return leader_of(self._problem.proposer, self.scenario_runs) if self.goal.ensemble else None
+
+    @property
+    def limit_chances(self) -> dict[str, float]:
+        """Under noise, each limited output's chance to meet its limit in one more run.
+
+        That is a run of ``best_set``, or else of the leader or the nearest miss. The chances are
+        cautious: they rise towards 1 only as a set is repeated. Without noise, and with scenarios,
+        this is empty.
+        """
+        ranking = self._noisy_ranking
+        if ranking is None or ranking.leader is None:
+            return {}
+        return ranking.limit_chances(ranking.leader)
 
     @cached_property
     def nearest_miss(self) -> Evaluation | None:
@@ -292,10 +324,15 @@ class Result:
             return "" if place is None else unreliability(self.scenario_runs, place)
         if broken := self.goal.broken(self._problem.outputs(record)):
             return f"breaks a limit: {'; '.join(broken)}"
-        miss = None if self.goal.ensemble else self.nearest_miss
-        if miss is not None and miss.id == evaluation.id:
-            return "breaks a limit by the model's estimate, which sees through the noise"
+        if self._noisy_ranking is not None and evaluation.id in self._row_of_id:
+            from combiset.optimizer.noisy_verdict import lack_of_proof
+
+            return lack_of_proof(self._noisy_ranking, self._row_of_id[evaluation.id])
         return ""
+
+    @cached_property
+    def _row_of_id(self) -> dict[int, int]:
+        return {record.id: row for row, record in enumerate(self._counted)}
 
     def export(self, path: PathLike, *, best: bool = False) -> list[str]:
         """Write the evaluations to a table or a map.
@@ -350,11 +387,17 @@ class Result:
     def _of_its_set(self, run: Evaluation, row: int) -> Evaluation:
         return summarising(run, self.goal, self.ranking.table[row]) if self.goal.ensemble else run
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the ranking, whose posteriors under noise hold closures. It is made anew."""
+        return {name: value for name, value in vars(self).items() if name != "ranking"}
+
     def _summary(self) -> dict[str, Any]:
         names = ("best_set", "best_value", "n_done", "n_pending", "n_failed", "stop_reason")
         summary = {name: getattr(self, name) for name in names}
         shares = {"reliability": self.reliability, "test_reliability": self.test_reliability}
         summary |= {name: share for name, share in shares.items() if share is not None}
+        if self.limit_chances:
+            summary["limit_chances"] = {k: round(p, 3) for k, p in self.limit_chances.items()}
         if self.goal.is_front:
             summary = {"front": f"{len(self.front)} sets"} | summary
         if self.nearest_miss is not None:

@@ -5,7 +5,7 @@ import time
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from combiset.errors import InputError, SpaceExhaustedError
 from combiset.goals.ensemble import Scenario
@@ -23,6 +23,9 @@ from combiset.optimizer.study.state import own_version
 from combiset.search.proposal import NoJobLeftError
 from combiset.spaces import Code, Space
 from combiset.store.records import Record, RunNote, ScenarioName
+
+if TYPE_CHECKING:
+    from combiset.search.noisy_ranking import NoisyRanking
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +99,8 @@ class Run:
                 if n <= 0:
                     raise NoJobLeftError(why)
                 try:
-                    allowance = Allowance(left, runs_in_time, is_satisfied=reached)
+                    soon = _runs_to_target(problem, contents.records, target, runs_in_time)
+                    allowance = Allowance(left, soon, is_satisfied=reached)
                     problem, taken = study_state.take_new(n, self.name, allowance)
                 except NoJobLeftError as error:
                     if not reached:
@@ -175,8 +179,26 @@ def check_target(goal: Goal, target: float | None) -> None:
         raise InputError("a target needs a single objective; for a front, give limits instead")
 
 
+def _noisy_ranking(problem: StudyProblem, records: Sequence[Record]) -> "NoisyRanking | None":
+    if not problem.strategy.noisy or problem.goal.ensemble:
+        return None
+    runs = Ranking.of(problem.space, problem.goal, problem.history(problem.counted(records)))
+    return problem.proposer.noisy_ranking(runs) if len(runs.complete) else None
+
+
+def _runs_to_target(
+    problem: StudyProblem, records: Sequence[Record], target: float | None, in_time: int | None
+) -> int | None:
+    """The runs that are probably left: under noise, just the repeats of a set at the target."""
+    if target is None or (noisy := _noisy_ranking(problem, records)) is None:
+        return in_time
+    return min((n for n in (noisy.runs_to_reach(target), in_time) if n is not None), default=None)
+
+
 def _is_reached(problem: StudyProblem, records: Sequence[Record], target: float) -> bool:
     check_target(problem.goal, target)  # the goal may have been amended
+    if (noisy := _noisy_ranking(problem, records)) is not None:
+        return noisy.has_reached(target)
     history = problem.history(problem.counted(records))
     ranking = measured_ranking(Ranking.of(problem.space, problem.goal, history))
     if ranking.best is None:

@@ -18,6 +18,7 @@ from combiset.goals.ranking import Ranking
 from combiset.goals.scenario_runs import ScenarioRuns
 from combiset.options import option
 from combiset.search.proposal import Proposal
+from combiset.search.repeating import run_to_repeat
 from combiset.search.strategy import Strategy
 from combiset.search.transfer import SourceStudy
 from combiset.spaces import Code, Space
@@ -25,6 +26,7 @@ from combiset.spaces import Code, Space
 if TYPE_CHECKING:
     from combiset.acquisition.constrained import ConstrainedAcquisition
     from combiset.acquisition.posteriors import MultiOutputPosterior
+    from combiset.search.noisy_ranking import NoisyRanking
     from combiset.search.scenarios.race import Race
     from combiset.surrogates.base import Surrogate
     from combiset.surrogates.default.surrogate import DefaultSurrogate
@@ -93,7 +95,8 @@ class Proposer:
         study is open-ended.
         """
         if not self.goal.ensemble:
-            return Proposal(self.propose(history))
+            repeat = self._repeat(history, expected) if self.strategy.noisy else None
+            return Proposal(self.propose(history) if repeat is None else history.codes[repeat])
         from combiset.kernels.threads import one_blas_thread
 
         race = self.race(ScenarioRuns(Ranking.of(self.space, self.goal, history)))
@@ -158,6 +161,16 @@ class Proposer:
                 raise
             return self.space.sample(rng, blocked)
 
+    def _repeat(self, history: History, left: int | None) -> int | None:
+        runs = Ranking.of(self.space, self.goal, history)
+        return run_to_repeat(runs, left, self.strategy.n_init, lambda: self.noisy_ranking(runs))
+
+    def noisy_ranking(self, runs: Ranking) -> "NoisyRanking":
+        """How the runs of a noisy study without scenarios rank, by estimates and repeats."""
+        from combiset.search.fitting import denoised_ranking
+
+        return denoised_ranking(self._surrogate, runs)
+
     @cached_property
     def _opening(self) -> list[Code]:
         """The best set of each earlier study that met its limits, where this space allows it."""
@@ -187,11 +200,7 @@ class Proposer:
         ranking = Ranking.of(self.space, self.goal, history)
         if self.goal.ensemble:
             return ScenarioRuns(ranking).ranking
-        if self.strategy.noisy and _varies(ranking):
-            from combiset.search.fitting import denoised_ranking
-
-            return denoised_ranking(self._surrogate, ranking)
-        return ranking
+        return self.noisy_ranking(ranking) if self.strategy.noisy and history.done.size else ranking
 
     def trust(self, history: History) -> dict[str, float]:
         """For each earlier study, the share of this one's variation that it was used to explain."""
