@@ -1,6 +1,7 @@
 """Whether more evaluations are likely to pay, judged by how the last ones did.
 
-It needs no model, so that `status` stays quick. scripts/benchmark_report.py checks the advice.
+Without noise it needs no model, so that `status` stays quick. scripts/benchmark_report.py checks
+the advice.
 """
 
 import math
@@ -9,6 +10,7 @@ from typing import Literal
 
 import numpy as np
 
+from combiset.goals.ensemble import WEIGHT_ROUNDING
 from combiset.goals.ranking import Ranking
 from combiset.optimizer.result import Result
 
@@ -95,6 +97,8 @@ def outlook(result: Result) -> Outlook:
         >>> outlook(Optimizer(Subsets(None, 2, labels=list("abcde"))).result()).verdict
         'early'
     """
+    if result.goal.ensemble:
+        return _with_scenarios(result)
     ranking = Ranking.of(result.space, result.goal, result.history)
     n = len(ranking.complete)
     if _is_exhausted(result):
@@ -104,6 +108,12 @@ def outlook(result: Result) -> Outlook:
     recent = max(math.ceil(_RECENT * n), min(_PATIENCE, n // 2))
     if not len(ranking.front):
         return _without_answer(ranking, recent)
+    if result.strategy.noisy and result.best is None:
+        return Outlook(
+            "possible",
+            "May pay. Some runs have met the limits, but no set has done so in enough repeats to "
+            "be the answer.",
+        )
     gained = gains(ranking, result.strategy.n_init)
     share = 1 - gained[n - recent - 1] / gained[-1] if gained[-1] else 0.0
     what = "the front" if result.goal.is_front else "the best value"
@@ -124,7 +134,51 @@ def outlook(result: Result) -> Outlook:
     asked = [math.isfinite(e.asked_at) for e in result.counted if e.state == "done"]
     if sum(asked[-recent:]) < recent / 2:
         return Outlook("possible", f"May pay. {reason} But the search did not choose those sets.")
+    keys = [ranking.keys[row] for row in ranking.complete]
+    if len(set(keys[-recent:]) - set(keys[:-recent])) < recent / 2:
+        return Outlook("possible", f"May pay. {reason} But most of them were repeats.")
     return Outlook("unlikely", f"Unlikely to pay. {reason}")
+
+
+def _with_scenarios(result: Result) -> Outlook:
+    """A search confirms few sets, and late, so their values show no trend to go by."""
+    runs, n_scenarios = result.scenario_runs, len(result.goal.ensemble)
+    if result.best is None and (broken := result.broken_scenarios):
+        can_pass = (
+            not runs.needs_every_value
+            and runs.ensemble.weights[~runs.broken_scenarios].sum()
+            >= runs.ensemble.reliability - WEIGHT_ROUNDING
+        )
+        if not can_pass:
+            return Outlook(
+                "unlikely",
+                f"Unlikely to pay while every run fails in scenario{'s' * (len(broken) > 1)} "
+                f"{', '.join(map(str, broken))}. Fix that and `retry`, or drop "
+                f"{'them' if len(broken) > 1 else 'it'} with `amend`.",
+            )
+    is_open = runs.can_be_the_answer() & (runs.lacking > 0)
+    if not is_open.any() and _is_exhausted(result):
+        return Outlook(
+            "exhausted",
+            "Cannot pay. Every set that keeps the rules has been run in every scenario, or in "
+            "enough of them to rule it out.",
+        )
+    if result.best is None:
+        lacking = int(runs.lacking[is_open].min(initial=n_scenarios))
+        needs = f"an answer needs at least {lacking} more evaluation{'s' * (lacking > 1)}"
+        if (runs.lacking == 0).any() or (len(runs.codes) and not is_open.any()):
+            return Outlook("possible", f"May pay. No set has passed often enough yet; {needs}.")
+        return Outlook(
+            "early", f"Too early to judge: no set has been run in every scenario; {needs}."
+        )
+    found = int(runs.set_of_run[runs.ranking.front].max())
+    n_since = len(runs.codes) - 1 - found
+    newest = "the newest set on the front" if result.goal.is_front else "the best set"
+    return Outlook(
+        "possible",
+        f"May pay. Of the {len(runs.codes)} sets tried, {n_since or 'none'} came after {newest}. A "
+        f"better one takes {n_scenarios} evaluations to confirm, beyond those that find it.",
+    )
 
 
 def _without_answer(ranking: Ranking, recent: int) -> Outlook:

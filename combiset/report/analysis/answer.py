@@ -21,6 +21,7 @@ class Margin:
     or else the worst entry of a series.
 
     ``room`` gives the margin with its unit and its share of the limit, and ``gap`` without.
+    ``n_met`` counts the study's evaluations that keep the bound.
     """
 
     side: Quantity
@@ -43,13 +44,15 @@ def margins(ranked_study: RankedStudy, entry: RankedSet) -> list[Margin]:
         is_met, gap = score <= tolerated(side), abs(side.upper_bound - score)
         number = notation.change(name, gap, signed=False)
         share = f" ({text.percent(gap / abs(limit))})" if limit and name != "size" else ""
-        if not math.isfinite(gap):
+        if score == math.inf:
+            words = "a run failed"
+        elif not math.isfinite(gap):
             words = "no member to limit"
         elif not is_met:
             words = "over by {}" if side.sign > 0 else "short by {}"
         else:
             words = "{} to spare" if score < side.upper_bound else "just met"
-        worst = side.worst_entry(entry.outputs)
+        worst = "" if ranked_study.goal.ensemble else side.worst_entry(entry.outputs)
         if side.summary is None and isinstance(output, np.ndarray) and len(output):
             worst = entry.members[int(np.argmax(side.sign * output))].name
         found.append(
@@ -61,7 +64,7 @@ def margins(ranked_study: RankedStudy, entry: RankedSet) -> list[Margin]:
                 is_met,
                 words.format(notation.with_unit(number, name) + share),
                 words.format(number),
-                int((ranked_study.column(side) <= tolerated(side)).sum()),
+                int((ranked_study.measured(side) <= tolerated(side)).sum()),
             )
         )
     return found
@@ -78,7 +81,9 @@ class WorstEntries:
 
 
 def worst_entries(ranked_study: RankedStudy, entry: RankedSet) -> list[WorstEntries]:
-    """For each series of the goal, and each of its sides that hurts."""
+    """For each series of the goal, and each of its sides that hurts. A set's summary has none."""
+    if ranked_study.goal.ensemble:
+        return []
     found = []
     sides = {(q.name, q.sign): q for q in ranked_study.quantities if q.summary is not None}
     for side in sides.values():
@@ -94,7 +99,7 @@ def worst_entries(ranked_study: RankedStudy, entry: RankedSet) -> list[WorstEntr
 def shortfall(ranked_study: RankedStudy, entry: RankedSet) -> str:
     """Why it cannot be the answer, with the page's digits and units."""
     broken = [margin for margin in margins(ranked_study, entry) if not margin.is_met]
-    if not broken or not ranked_study.keeps_rules[entry.row]:
+    if not broken or not ranked_study.keeps_rules[entry.row] or ranked_study.goal.ensemble:
         return entry.shortfall
     told = (f"{_what(m.side)} is {m.value}{_where(m)} and must be {m.bound}" for m in broken)
     return f"breaks a limit: {'; '.join(told)}"

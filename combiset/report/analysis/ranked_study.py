@@ -9,7 +9,9 @@ import numpy as np
 
 from combiset.errors import InputError
 from combiset.goals.goal import Quantity
+from combiset.goals.ranking import Ranking
 from combiset.optimizer import Evaluation, Result
+from combiset.optimizer.verdict import summarising
 from combiset.report.analysis.geometry import Ground
 from combiset.report.notation import Notation
 from combiset.spaces import Code, Member
@@ -21,7 +23,8 @@ class RankedSet:
     """One finished evaluation, at ``row`` of the history. ``ids`` are all of that same set.
 
     ``scores`` has a number for each of the goal's aims and sides, of which less is better. Under
-    noise they are the model's estimates. ``shortfall`` says why it cannot be the answer.
+    noise they are estimates. With scenarios they and the ``outputs`` summarise the set's runs, of
+    which this is the last. ``shortfall`` says why it cannot be the answer.
     """
 
     row: int
@@ -44,7 +47,7 @@ class RankedStudy:
     def __init__(self, result: Result, units: Mapping[str, str] | None = None) -> None:
         self.result, self.space, self.goal = result, result.space, result.goal
         self.history, self.evaluations = result.history, result.counted
-        self.ranking = result.ranking
+        self.ranking, self.runs = result.ranking, Ranking.of(self.space, self.goal, self.history)
         self.quantities = self.goal.quantities
         self.ground = Ground(self.space)
         self.notation = Notation(result, self.ground, units)
@@ -57,8 +60,8 @@ class RankedStudy:
         return self.ranking.table[:, self.quantities.index(quantity)]
 
     def measured(self, quantity: Quantity) -> np.ndarray:
-        """As ``column``, but as it was told: with its noise, if it has any."""
-        return np.array([quantity.of(outputs) for outputs in self.history.outputs], dtype=float)
+        """As ``column``, but as it was told: of one run, with its noise if it has any."""
+        return self.runs.table[:, self.quantities.index(quantity)]
 
     @cached_property
     def modelled(self) -> list[Quantity]:
@@ -77,17 +80,18 @@ class RankedStudy:
 
     def entry(self, row: int) -> RankedSet:
         evaluation, code = self.evaluations[row], self.history.codes[row]
-        # Under noise the estimates decide whether a set is acceptable, not one of its readings.
+        if self.goal.ensemble:
+            evaluation = summarising(evaluation, self.goal, self.ranking.table[row])
         acceptable = self.keeps_rules[row] and self.ranking.within_limits[row]
         return RankedSet(
             int(row),
             evaluation.id,
-            [self.evaluations[same].id for same in self.rows_of[self.space.key(code)]],
+            [self.evaluations[same].id for same in self.rows_of.get(self.space.key(code), [])],
             code,
             self.space.members(code),
             {**self.space.known_outputs(code), **evaluation.outputs},
             dict(zip(self.quantities, self.ranking.table[row].tolist(), strict=True)),
-            "" if acceptable else self.result.shortfall(evaluation) or "probably breaks a limit",
+            "" if acceptable else self.result.shortfall(evaluation) or "breaks a limit",
         )
 
     @cached_property
@@ -117,12 +121,37 @@ class RankedStudy:
             rows = self.rows_of.get(self.space.key(self.space.encode(given)))
             if not rows:
                 raise InputError("the baseline set has no value; evaluate it and tell the study")
-            return self.entry(rows[0])
+            return self._entry_of_set(rows[0])
         for row, evaluation in enumerate(self.evaluations):
             if evaluation.id == given and evaluation.state == "done":
-                return self.entry(row)
+                return self._entry_of_set(row)
         if not 1 <= int(given) <= len(self.result.evaluations):
             raise InputError(f"there is no evaluation {given} to be the baseline; {remedy}")
         state = self.result.evaluations[int(given) - 1].state
-        why = "lacks an output that the goal needs" if state == "done" else f"is marked {state}"
+        why = f"is marked {state}"
+        if state == "done":
+            is_flawed = self.result.evaluations[int(given) - 1].flaw
+            why = (
+                "lacks an output that the goal needs" if is_flawed else "is not among the scenarios"
+            )
         raise InputError(f"the baseline, evaluation {given}, {why}; {remedy}")
+
+    def _entry_of_set(self, row: int) -> RankedSet:
+        """The entry that stands for a run's set, which may have other runs."""
+        if not self.goal.ensemble:
+            alike = self.rows_of[self.ranking.keys[row]] if self.result.strategy.noisy else []
+            within = (same for same in [row, *alike] if self.ranking.within_limits[same])
+            return self.entry(next(within, row))
+        runs = self.result.scenario_runs
+        place = runs.set_of_run[row]
+        if n_lacking := int(runs.lacking[place]):
+            raise InputError(
+                f"the baseline set has no value, as it lacks {n_lacking} of the "
+                f"{len(runs.ensemble)} scenarios; `queue` it and run the study"
+            )
+        if runs.confirming_run[place] not in self.ranking.complete:
+            raise InputError(
+                "the baseline set has no value, as it failed in some scenarios; `retry` those "
+                "evaluations, or choose another baseline"
+            )
+        return self.entry(runs.confirming_run[place])

@@ -36,8 +36,9 @@ def by_size(ranked_study: RankedStudy) -> BySize | None:
     """The first modelled quantity against the size; None unless there are two sizes to compare.
 
     Sets are compared if they keep the rules and meet the limits on the other modelled outputs.
+    With scenarios, too few sets have a value for that.
     """
-    if not ranked_study.modelled:
+    if not ranked_study.modelled or ranked_study.goal.ensemble:
         return None
     quantity = ranked_study.modelled[0]
     scores = ranked_study.column(quantity)

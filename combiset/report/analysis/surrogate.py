@@ -104,6 +104,9 @@ class ValidatedFit:
 
 def fit_surrogates(ranked_study: RankedStudy) -> dict[Quantity, ValidatedFit | str]:
     """For each modelled quantity the study's kind of model, or the reason why there is none."""
+    if ranked_study.goal.ensemble:
+        reason = "With scenarios, too few sets have a measured value to fit and test a model on."
+        return dict.fromkeys(ranked_study.modelled, reason)
     order = ranked_study.ranking.order
     if len(order) < MIN_EVALUATIONS:
         reason = f"A model needs {MIN_EVALUATIONS} finished evaluations; there are {len(order)}."

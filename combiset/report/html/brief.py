@@ -82,7 +82,25 @@ def goal(ranked_study: RankedStudy) -> str:
         wanted = f"the best trade-offs between {wanted}"
     if kept := limits(ranked_study):
         wanted += f", with {text.listed(kept)}"
-    return f"Choose {choice(ranked_study.space)} to get {wanted}."
+    return f"Choose {choice(ranked_study.space)} to get {wanted}.{_under_scenarios(ranked_study)}"
+
+
+def _under_scenarios(ranked_study: RankedStudy) -> str:
+    """The sentences on the risk, the reliability and the test; empty without scenarios."""
+    if not (ensemble := ranked_study.goal.ensemble):
+        return ""
+    is_weighted = bool(np.ptp(ensemble.weights))
+    scenarios = text.counted(len(ensemble), "weighted scenario" if is_weighted else "scenario")
+    said = f" The study has {scenarios}."
+    if aims := [q.name for q in ranked_study.modelled if q.upper_bound is None]:
+        said += f" A set's {text.listed(aims)} {'is' if len(aims) == 1 else 'are each'} the "
+        said += f"{ensemble.summary.in_words('worst').removesuffix(' of')} of its runs in them."
+    if ranked_study.goal.limits:
+        part = "all" if ensemble.reliability == 1 else f"{text.stated(100 * ensemble.reliability)}%"
+        said += f" The limits must hold together in {part} of them."
+    if ensemble.test_scenarios:
+        said += f" The answer is then tested in {len(ensemble.test_scenarios):,} more."
+    return said
 
 
 def default_title(ranked_study: RankedStudy) -> str:

@@ -20,6 +20,7 @@ class EvaluationRow:
     evaluation: Evaluation
     outputs: list[str]
     members: str
+    scenario: str
     remark: str
 
 
@@ -39,6 +40,7 @@ def rows(ranked_study: RankedStudy) -> list[EvaluationRow]:
             e,
             [_output(ranked_study, e, name) for name in notation.outputs[:MOST_OUTPUTS]],
             members,
+            _scenario(ranked_study, e),
             text.caption(_remark(ranked_study, e), 200),
         )
         for e, members in zip(listed, sets, strict=True)
@@ -59,8 +61,20 @@ def _output(ranked_study: RankedStudy, evaluation: Evaluation, name: str) -> str
 def _remark(ranked_study: RankedStudy, evaluation: Evaluation) -> str:
     if evaluation.state != "done":
         return ": ".join(filter(None, [evaluation.state, evaluation.note]))
-    shortfall = ranked_study.result.shortfall(evaluation)
-    return "breaks a limit" if shortfall.startswith("breaks a limit") else shortfall
+    space, goal = ranked_study.space, ranked_study.goal
+    if evaluation.flaw or space.violation(space.encode(evaluation.set)):
+        return ranked_study.result.shortfall(evaluation)
+    return "breaks a limit" if goal.broken(evaluation.outputs) else ""
+
+
+def _scenario(ranked_study: RankedStudy, evaluation: Evaluation) -> str:
+    """Its name, and why it does not count towards the answer if that is so."""
+    ensemble, name = ranked_study.goal.ensemble, evaluation.scenario
+    if name is None:
+        return "–"
+    if ensemble.position(name) is not None:
+        return str(name)
+    return f"{name} ({'dropped' if ensemble.get(name) is None else 'test'})"
 
 
 def failures(ranked_study: RankedStudy) -> list[tuple[str, list[int]]]:

@@ -19,7 +19,7 @@ from matplotlib.figure import Figure
 from combiset.optimizer import Evaluation, Result
 from combiset.optimizer.outlook import outlook
 from combiset.report import text
-from combiset.report.analysis import answer
+from combiset.report.analysis import answer, scenarios
 from combiset.report.analysis.alternatives import alternatives, good_margin, sharing
 from combiset.report.analysis.changes import in_words, paired
 from combiset.report.analysis.ranked_study import RankedSet, RankedStudy
@@ -87,7 +87,8 @@ def html_report(
     page = template.render(
         title=title or result.title or brief.default_title(ranked_study),
         result=result,
-        noisy=result.strategy.noisy,
+        noisy=result.strategy.noisy and not result.goal.ensemble,
+        ensemble=result.goal.ensemble,
         noun=ranked_study.notation.noun,
         goal=brief.goal(ranked_study),
         rules=brief.rules(ranked_study),
@@ -122,7 +123,11 @@ def _sets(
     """The answer, and the other sets that the reader can put on the map."""
     best, ranking, is_front = ranked_study.best, ranked_study.ranking, ranked_study.goal.is_front
     on_front = front.front_entries(ranked_study) if is_front else []
-    others, are_good = alternatives(ranked_study, best) if best and not is_front else ([], False)
+    # With scenarios, too few sets have a value to be compared with the best.
+    compares = bool(best) and not is_front and not ranked_study.goal.ensemble
+    others, are_good = alternatives(ranked_study, best) if best and compares else ([], False)
+    leader = ranked_study.result.leader if ranked_study.goal.ensemble else None
+    space = ranked_study.space
     choices = [*on_front, *others]
     if best and baseline and all(entry.row != baseline.row for entry in choices):
         choices.append(baseline)
@@ -134,8 +139,10 @@ def _sets(
         "best": best,
         "shown": ranked_study.shown,
         "baseline": baseline,
-        "sharing": best and sharing(ranked_study, best),
-        "good_margin": best and good_margin(ranked_study, best),
+        "leader_members": leader and space.members(space.encode(leader.set)),
+        "compares": compares,
+        "sharing": best and (compares or is_front) and sharing(ranked_study, best),
+        "good_margin": best and compares and good_margin(ranked_study, best),
         "alternatives": others,
         "are_good": are_good,
         "front": on_front,
@@ -163,7 +170,7 @@ def _evidence(ranked_study: RankedStudy) -> dict[str, Any]:
         and partial(charts.draw_validation, models[0], ranked_study.notation),
         "lesson": models and lesson(models[0]),
         "swaps": predict_swaps(ranked_study, surrogates),
-        "trust": proposer.trust(ranked_study.history),
+        "trust": {} if result.goal.ensemble else proposer.trust(ranked_study.history),
         "failures": listing.failures(ranked_study),
         "rows": listing.rows(ranked_study),
     }
@@ -187,6 +194,9 @@ def _environment(ranked_study: RankedStudy) -> jinja2.Environment:
         difference=partial(answer.difference, ranked_study.notation),
         paired=partial(paired, ranked_study),
         in_words=partial(in_words, notation=ranked_study.notation),
+        tally=scenarios.tally,
+        n_scenarios_within=partial(scenarios.n_scenarios_within, ranked_study),
+        sets_text=partial(scenarios.sets_text, ranked_study),
         is_by_member=partial(brief.is_by_member, ranked_study),
     )
     environment.filters.update(
@@ -195,6 +205,7 @@ def _environment(ranked_study: RankedStudy) -> jinja2.Environment:
         moment=text.moment,
         percent=text.percent,
         rounded=text.rounded,
+        share=text.share,
         stated=text.stated,
         images=_images,
     )

@@ -69,7 +69,8 @@ def _wild(scores: np.ndarray) -> np.ndarray:
 def plot_progress(result: Result) -> Figure:
     """Draw every value against its evaluation's id, with the best so far and the failures.
 
-    For a front, it shows how much of the present front was known after each evaluation.
+    For a front, it shows how much of the present front was known after each evaluation. With
+    scenarios, a set's value stands at its last run, apart from the values of single runs.
 
     Args:
         result: The study, from ``minimize`` or ``Optimizer.result()``.
@@ -86,9 +87,9 @@ def plot_progress(result: Result) -> Figure:
 
 def draw_progress(ranked_study: RankedStudy, width: float = WIDE) -> Figure:
     rows, aim = ranked_study.ranking.complete, ranked_study.goal.objective_terms[0]
-    if not len(rows):
+    if not len(ranked_study.runs.complete):
         return _notice("No evaluation has given a value yet.")
-    ids = np.array([ranked_study.evaluations[row].id for row in rows])
+    ids = np.array([ranked_study.evaluations[row].id for row in rows], int)
     figure, (axes,) = canvas(3.3, width=width)
     wild = np.zeros(len(rows), dtype=bool)
     shows_front = ranked_study.goal.is_front and ranked_study.best is not None
@@ -98,6 +99,10 @@ def draw_progress(ranked_study: RankedStudy, width: float = WIDE) -> Figure:
         axes.set(ylabel="share of the present front", ylim=(0, 1.05))
         axes.yaxis.set_major_formatter(PercentFormatter(1))
         axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
+    elif ranked_study.goal.ensemble:
+        _draw_single_runs(axes, ranked_study)
+        _draw_values(axes, ranked_study, ids, ranked_study.column(aim)[rows], wild)
+        _label_values(axes, ranked_study.notation, aim)
     else:
         scores = ranked_study.measured(aim)[rows]
         wild = _wild(scores)
@@ -111,8 +116,19 @@ def draw_progress(ranked_study: RankedStudy, width: float = WIDE) -> Figure:
             edge, frame = np.full(len(where), float(at_top)), axes.get_xaxis_transform()
             axes.plot(where, edge, marker, c="0.2", transform=frame, clip_on=False, label=label)
     axes.set_xlabel("evaluation")
+    if ranked_study.goal.ensemble:
+        axes.set_xlabel("evaluation (one set in one scenario)")
+        axes.set_xlim(0, ranked_study.evaluations[-1].id + 1)
     key(figure, axes)
     return figure
+
+
+def _draw_single_runs(axes: Axes, ranked_study: RankedStudy) -> None:
+    rows, aim = ranked_study.runs.complete, ranked_study.goal.objective_terms[0]
+    rows = rows[~_wild(ranked_study.measured(aim)[rows])]
+    ids = [ranked_study.evaluations[row].id for row in rows]
+    values = aim.sign * ranked_study.measured(aim)[rows]
+    axes.plot(ids, values, ".", ms=3 if len(rows) > _MANY else 5, c=MUTED, label="single run")
 
 
 def _draw_values(
@@ -120,18 +136,24 @@ def _draw_values(
 ) -> None:
     rows, sign = ranked_study.ranking.complete, ranked_study.goal.objective_terms[0].sign
     keeps_rules = ranked_study.keeps_rules[rows]
-    allowed = keeps_rules & (ranked_study.ranking.excess[rows] <= 0)
+    has_scenarios = bool(ranked_study.goal.ensemble)
+    judged = ranked_study.ranking if has_scenarios else ranked_study.runs
+    allowed = keeps_rules & judged.within_limits[rows]
     size, values = 3 if len(rows) > _MANY else 7, sign * scores
     good, bad = allowed & ~wild, ~allowed & ~wild
     if good.any():
-        axes.plot(ids[good], values[good], ".", ms=size, c=TRIED, alpha=0.7, label="evaluation")
+        name = "set, over all scenarios" if has_scenarios else "evaluation"
+        axes.plot(ids[good], values[good], ".", ms=size, c=TRIED, alpha=0.7, label=name)
     if bad.any():
         name = "breaks a limit" if keeps_rules.all() else "breaks a rule or limit"
         axes.plot(ids[bad], values[bad], "o", ms=0.6 * size, c="0.5", mfc="none", label=name)
     axes.set_ylim(axes.get_ylim())
     if allowed.any():
         best = sign * np.fmin.accumulate(np.where(allowed, scores, np.nan))
-        name = "best observed (noisy)" if ranked_study.result.strategy.noisy else "best so far"
+        is_noisy = ranked_study.result.strategy.noisy and not has_scenarios
+        name = "best observed (noisy)" if is_noisy else "best so far"
+        if has_scenarios:  # the best holds on through the later runs
+            ids, best = np.append(ids, ranked_study.evaluations[-1].id), np.append(best, best[-1])
         axes.step(ids, best, where="post", color=BEST, lw=2, label=name)
 
 

@@ -59,7 +59,10 @@ def plot_map(
     figure, panels = canvas({1: 2.4, 2: 5.2}.get(d, 4.2), 2 if d > 2 else 1)
     axes = panels[0]
     _draw_ground(axes, scene)
-    _draw_members(axes, scene, members, "best set" if ranked_study.best else "nearest miss")
+    role = "best set" if ranked_study.best else "nearest miss"
+    if not result.goal.ensemble and result.leader:
+        role = "leader"
+    _draw_members(axes, scene, members, role)
     _draw_frame(axes, scene)
     if len(members) <= MOST_NAMED:
         _draw_names(axes, scene, members)
