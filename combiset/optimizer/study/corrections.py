@@ -1,6 +1,7 @@
 """Withdraw evaluations, free failed sets, and queue chosen ones. Nothing is ever deleted."""
 
 import time
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -10,7 +11,7 @@ import numpy as np
 from combiset.errors import InputError
 from combiset.optimizer.evaluation import Evaluation, as_evaluations
 from combiset.optimizer.problem import StudyProblem, flaw_of
-from combiset.optimizer.study.matching import find, is_in_scenario, known_scenario, storable
+from combiset.optimizer.study.matching import find, known_scenario, name_as_text, storable
 from combiset.optimizer.study.state import StudyState
 from combiset.optimizer.wording import outputs_text
 from combiset.spaces import Code
@@ -87,7 +88,8 @@ def _free(problem: StudyProblem, draft: Draft, failed: Sequence[Record]) -> list
         draft.records[record.id - 1] = replace(record, state="retried", excused=False)
     queued = []
     for record in failed:
-        standing = _standing(problem, draft, record.code, record.scenario)
+        same = _runs_by_scenario(problem, draft, record.code)[name_as_text(record.scenario)]
+        standing = _standing(problem, draft, same)
         if standing is None and problem.space.violation(record.code) is None:
             queued.append(_enqueue(draft, record.code, record.scenario, f"retries {record.id}"))
     if failed:
@@ -96,20 +98,25 @@ def _free(problem: StudyProblem, draft: Draft, failed: Sequence[Record]) -> list
     return queued
 
 
-def _runs_of(
-    problem: StudyProblem, draft: Draft, code: Code, scenario: ScenarioName | None
-) -> list[Record]:
-    key = problem.space.key
-    return [r for r in draft.records if is_in_scenario(r, scenario) and key(r.code) == key(code)]
+def _runs_by_scenario(
+    problem: StudyProblem, draft: Draft, code: Code
+) -> defaultdict[str | None, list[Record]]:
+    """The records of one set, by the text of their scenario's name."""
+    key, runs = problem.space.key(code), defaultdict(list)
+    for record in draft.records:
+        if problem.space.key(record.code) == key:
+            runs[name_as_text(record.scenario)].append(record)
+    return runs
 
 
-def _standing(
-    problem: StudyProblem, draft: Draft, code: Code, scenario: ScenarioName | None
-) -> Record | None:
-    """The evaluation of this set in this scenario that makes another one needless."""
+def _standing(problem: StudyProblem, draft: Draft, same: Sequence[Record]) -> Record | None:
+    """Among the records of one set and scenario, the one that makes another run needless."""
     states = ("queued", "pending") if problem.strategy.noisy else ("queued", "pending", "done")
-    same = (r for r in _runs_of(problem, draft, code, scenario) if r.state in states)
-    return next((r for r in same if not flaw_of(r, problem.judge_of(draft.records))), None)
+    return next((r for r in same if r.state in states and not _is_flawed(problem, draft, r)), None)
+
+
+def _is_flawed(problem: StudyProblem, draft: Draft, record: Record) -> bool:
+    return record.state == "done" and bool(flaw_of(record, problem.judge_of(draft.records)))
 
 
 def _enqueue(draft: Draft, code: Code, scenario: ScenarioName | None, note: str = "") -> Record:
@@ -146,7 +153,11 @@ def _queue_set(
             f"the set breaks a rule: {why}; correct it, change the rule with `amend`, or evaluate "
             "the set yourself and `tell` its value"
         )
-    runs = [_queue_run(problem, draft, code, scenario) for scenario in scenarios]
+    held = _runs_by_scenario(problem, draft, code)
+    runs = [
+        _taken_up(problem, draft, held[name_as_text(scenario)]) or _enqueue(draft, code, scenario)
+        for scenario in scenarios
+    ]
     if awaited := [record for record in runs if record.state != "done"]:
         return awaited
     if len(runs) > 1:
@@ -159,15 +170,9 @@ def _queue_set(
     )
 
 
-def _queue_run(
-    problem: StudyProblem, draft: Draft, code: Code, scenario: ScenarioName | None
-) -> Record:
-    """The queued run, or the one that makes it needless."""
-    if (standing := _standing(problem, draft, code, scenario)) is not None:
+def _taken_up(problem: StudyProblem, draft: Draft, same: Sequence[Record]) -> Record | None:
+    """For the records of one set and scenario: the one that stands, or their failure's retry."""
+    if (standing := _standing(problem, draft, same)) is not None:
         return standing
-    failed = [
-        record
-        for record in _runs_of(problem, draft, code, scenario)
-        if record.state == "failed" or flaw_of(record, problem.judge_of(draft.records))
-    ]
-    return _free(problem, draft, failed)[0] if failed else _enqueue(draft, code, scenario)
+    failed = [r for r in same if r.state == "failed" or _is_flawed(problem, draft, r)]
+    return _free(problem, draft, failed)[0] if failed else None

@@ -80,12 +80,8 @@ def find(records: Sequence[Record], id: Any) -> Record:
     return record
 
 
-def is_in_scenario(record: Record, name: ScenarioName | None) -> bool:
-    """Names with the same text are one name, and None stands for no scenario."""
-    return _as_text(record.scenario) == _as_text(name)
-
-
-def _as_text(name: ScenarioName | None) -> str | None:
+def name_as_text(name: ScenarioName | None) -> str | None:
+    """Scenarios' names with the same text are one name. None stands for no scenario."""
     return None if name is None else str(name)
 
 
@@ -193,7 +189,7 @@ class ResultMatcher:
         )
 
     def _key(self, record: Record) -> tuple[bytes, str | None]:
-        return self._space.key(record.code), _as_text(record.scenario)
+        return self._space.key(record.code), name_as_text(record.scenario)
 
     @cached_property
     def _positions(self) -> dict[tuple[bytes, str | None], list[int]]:
@@ -207,7 +203,8 @@ class ResultMatcher:
         return [self._records[i] for i in self._positions[self._key(record)]]
 
     def _stands_for(self, result: Record, record: Record) -> bool:
-        return is_in_scenario(record, result.scenario) and self._is_set_of(result.code, record)
+        is_same_scenario = name_as_text(record.scenario) == name_as_text(result.scenario)
+        return is_same_scenario and self._is_set_of(result.code, record)
 
     def _is_set_of(self, told: Code, record: Record) -> bool:
         space, asked = self._space, record.code
