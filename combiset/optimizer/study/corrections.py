@@ -11,7 +11,8 @@ import numpy as np
 from combiset.errors import InputError
 from combiset.optimizer.evaluation import Evaluation, as_evaluations
 from combiset.optimizer.problem import StudyProblem, flaw_of
-from combiset.optimizer.study.matching import find, known_scenario, name_as_text, storable
+from combiset.optimizer.study.matching import find, storable
+from combiset.optimizer.study.scenario_names import known_scenario, name_as_text
 from combiset.optimizer.study.state import StudyState
 from combiset.optimizer.wording import outputs_text
 from combiset.spaces import Code

@@ -15,7 +15,6 @@ from typing import Any
 import numpy as np
 
 from combiset.errors import InputError
-from combiset.goals.ensemble import Ensemble, Scenario
 from combiset.goals.outcome import Outcome
 from combiset.goals.series import some_of, updated
 from combiset.optimizer.problem import StudyProblem, flaw_of
@@ -27,7 +26,8 @@ from combiset.optimizer.study.member_order import (
     is_reordered,
     permuted,
 )
-from combiset.optimizer.wording import outputs_text, unknown_scenario_text
+from combiset.optimizer.study.scenario_names import is_scenario_of, known_scenario, name_as_text
+from combiset.optimizer.wording import outputs_text
 from combiset.options import option
 from combiset.spaces import Code, Space
 from combiset.store.entries import SeriesEntries
@@ -78,21 +78,6 @@ def find(records: Sequence[Record], id: Any) -> Record:
         known = f"ids run from 1 to {len(records)}" if records else "ask for one first"
         raise InputError(f"there is no evaluation with id {id!r}; {known}")
     return record
-
-
-def name_as_text(name: ScenarioName | None) -> str | None:
-    """Scenarios' names with the same text are one name. None stands for no scenario."""
-    return None if name is None else str(name)
-
-
-def known_scenario(ensemble: Ensemble, name: Any) -> ScenarioName:
-    """The ensemble's own spelling of a name."""
-    if (scenario := ensemble.get(name)) is None:
-        remedy = "correct the name" if ensemble else "leave it out"
-        raise InputError(
-            f"{unknown_scenario_text(ensemble, name)}; {remedy}, or add it with `amend`"
-        )
-    return scenario.name
 
 
 def storable(text: Any) -> str:
@@ -157,7 +142,7 @@ class ResultMatcher:
             return name
         record = _with_id(self._records, told.id)
         if record is not None and self._is_set_of(code, record):
-            if name is None or _is_named(record, name):
+            if name is None or is_scenario_of(record, name):
                 return record.scenario
             if told.a_set is None:
                 known_scenario(ensemble, name)
@@ -170,7 +155,7 @@ class ResultMatcher:
             return self._only_pending(code).scenario if ensemble else None
         if ensemble.get(name) is None:
             for record in self._records:  # its scenario may have been dropped since it was asked
-                if _is_named(record, name) and self._is_set_of(code, record):
+                if is_scenario_of(record, name) and self._is_set_of(code, record):
                     return record.scenario
         return known_scenario(ensemble, name)
 
@@ -394,13 +379,6 @@ class ResultMatcher:
                 reordered=result.reordered,
             )
         )
-
-
-def _is_named(record: Record, name: Any) -> bool:
-    """Whether a user means the record's scenario by this name, be it still the study's or not."""
-    if record.scenario is None:
-        return False
-    return Ensemble((Scenario(record.scenario),)).get(name) is not None
 
 
 def _as_asked(result: Record, record: Record) -> Record:
