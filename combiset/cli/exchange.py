@@ -10,7 +10,7 @@ from combiset.errors import FileFormatError, InputError
 from combiset.predicate import load_predicate
 
 if TYPE_CHECKING:
-    from combiset.optimizer import Optimizer
+    from combiset.optimizer import Evaluation, Optimizer
     from combiset.search import Goal
     from combiset.spaces import Code, Space
     from combiset.tables.results.reader import ResultRow
@@ -65,6 +65,40 @@ def told_outputs(space: "Space", goal: "Goal") -> list[str]:
     return [name for name in goal.names if name not in space.known_names]
 
 
+def scenario_names(opt: "Optimizer") -> set[str]:
+    """Those that a table of this study's runs may hold, which includes the dropped ones."""
+    problem, contents = opt.study_state.read()
+    ensemble = problem.goal.ensemble
+    if not ensemble:
+        return set()
+    names = {str(scenario.name) for scenario in (*ensemble.scenarios, *ensemble.test_scenarios)}
+    return names | {str(dropped.name) for dropped in contents.dropped_scenarios}
+
+
+def in_scenario(evaluation: "Evaluation") -> str:
+    """The words that follow a set to say where it is run; nothing without a scenario."""
+    return "" if evaluation.scenario is None else f" in scenario {evaluation.scenario}"
+
+
+def run_text(space: "Space", evaluation: "Evaluation") -> str:
+    return as_text(space, evaluation.set) + in_scenario(evaluation)
+
+
+def row_scenario(record: "ResultRow", given: str | None, path: Path) -> str | None:
+    """A row's own scenario, or else the one that --scenario gives to all."""
+    if given is not None and record.scenario not in (None, given):
+        raise InputError(
+            f"{path}, line {record.line} is in the scenario {record.scenario!r}; leave out "
+            "--scenario, which is for a table that has no such column"
+        )
+    return record.scenario or given
+
+
+def refuse_scenarios(goal: "Goal", study: Path, why: str) -> None:
+    if goal.ensemble:
+        raise InputError(f"{study} has scenarios, and {why}")
+
+
 def read_records(
     path: Path,
     space: "Space",
@@ -74,6 +108,7 @@ def read_records(
     outputs: Sequence[str] = ("value",),
     any_size: bool = False,
     series: Collection[str] = (),
+    scenarios: Collection[str] = (),
 ) -> "list[ResultRow]":
     """A table's rows, each with a set of this space. `any_size`: its size says nothing yet."""
     from combiset.spaces.parsing import set_form
@@ -87,9 +122,10 @@ def read_records(
         dialect=dialect,
         outputs=outputs or ("value",),
         series=series,
+        scenarios=scenarios,
     )
     note_reading(found.notes, found.skipped)
-    if not found.records:
+    if not found.records and not (found.is_summary and scenarios):
         raise FileFormatError(f"{path} has no usable row; fill in its sets and values")
     for record in found.records:
         try:

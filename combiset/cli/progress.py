@@ -99,7 +99,8 @@ class Progress:
         if n_finished < self.n_evals:
             left = self._time_left(self.n_evals - n_finished, self.n_jobs or result.n_pending + 1)
             standing.append(f"{as_duration(left)} left")
-        line = f"{evaluation.id}: {_values(result, evaluation)}  [{', '.join(standing)}]  "
+        outcome = _values(result, evaluation) + exchange.in_scenario(evaluation)
+        line = f"{evaluation.id}: {outcome}  [{', '.join(standing)}]  "
         a_set = exchange.describe_set(result.space, evaluation.set)
         room = max(_LEAST_SET_WIDTH, _LINE_WIDTH - len(line))
         line += a_set if len(a_set) <= room else f"{a_set[: room - 3]}..."
@@ -163,7 +164,10 @@ def _standing(result: "Result") -> list[str]:
     # Under noise the model chooses the best, which is too slow for each line.
     if result.strategy.noisy or not result.n_done:
         return []
+    if result.goal.ensemble and result.ranking.best is None:
+        return ["no set confirmed yet"]
     if result.goal.is_front:
         return [f"front of {len(result.front)}"]
     best = result.best_value
-    return ["limits not met yet" if best is None else f"best {best:.7g}"]
+    of_risk = f" {result.goal.ensemble.risk}" if result.goal.ensemble else ""
+    return ["limits not met yet" if best is None else f"best{of_risk} {best:.7g}"]

@@ -15,11 +15,13 @@ from combiset.tables.gis.crs import Reference
 from combiset.tables.gis.writing import GIS_SUFFIXES, write_members
 from combiset.tables.results.long_cells import split_cells
 from combiset.tables.results.output_columns import (
+    OWN_COLUMNS,
     SUMMARY_PREFIX,
     column_name,
     entries_text,
     list_text,
 )
+from combiset.tables.results.scenario_column import SCENARIO, SUMMARISED
 from combiset.tables.results.set_cells import kept_whole
 from combiset.tables.tabular.writing import write_csv
 
@@ -37,11 +39,12 @@ def _time(seconds: float) -> str | None:
     return datetime.fromtimestamp(seconds, UTC).isoformat(timespec="seconds")
 
 
-def fields(space: Space, evaluation: Evaluation) -> dict[str, Any]:
+def fields(space: Space, goal: Goal, evaluation: Evaluation) -> dict[str, Any]:
     """An evaluation as ``--json`` prints it."""
     return {
         "id": evaluation.id,
         "set": formatting.as_json(space, space.encode(evaluation.set)),
+        **({SCENARIO: evaluation.scenario} if goal.ensemble else {}),
         "state": evaluation.state,
         "value": evaluation.value,
         "reason": evaluation.reason,
@@ -95,6 +98,16 @@ def _summary_cells(goal: Goal, evaluation: Evaluation) -> list[float]:
     return [quantity.value(evaluation.outputs) for quantity in summaries]
 
 
+def _scenario_heading(goal: Goal, taken: Sequence[str] = ()) -> list[str]:
+    """The heading of the column of scenarios, if one is needed. It yields to a member's column."""
+    if not goal.ensemble:
+        return []
+    heading = SCENARIO
+    while heading in map(str.casefold, taken):
+        heading += "_"
+    return [heading]
+
+
 def evaluation_sheet(space: Space, goal: Goal, evaluations: Sequence[Evaluation]) -> Sheet:
     """One row per evaluation, which ``tell --from`` reads back."""
     names = _output_names(goal, evaluations)
@@ -103,28 +116,44 @@ def evaluation_sheet(space: Space, goal: Goal, evaluations: Sequence[Evaluation]
     own = ["reason", "asked_at", "told_at", "seconds"]
     if any(evaluation.note for evaluation in evaluations):
         own.append("note")
+    scenario = _scenario_heading(goal)
     rows, fixed = [], []
     for e in evaluations:
-        facts = fields(space, e)
+        facts = fields(space, goal, e)
         names_of_fixed = ", ".join(facts.get(_FIXED, ()))
         fixed.append(f"holds {names_of_fixed}" if names_of_fixed else None)
-        row = [e.id, formatting.as_text(space, space.encode(e.set)), e.state]
+        row = [e.id, formatting.as_text(space, space.encode(e.set))]
+        row += [kept_whole(e.scenario) for _ in scenario] + [e.state]
         row += [_cell(e.outputs.get(name)) for name in before] + [facts[name] for name in own]
         row += _summary_cells(goal, e)
         rows.append(row + [_cell(e.outputs.get(name)) for name in after])
-    header = ["id", "set", "state", *before, *own, *_summaries(goal), *map(column_name, after)]
+    header = ["id", "set", *scenario, "state", *before, *own, *_summaries(goal)]
+    header += [column_name(name, [*OWN_COLUMNS, *scenario]) for name in after]
     return _with_fixed(space, header, rows, fixed)
 
 
-def member_sheet(space: Space, goal: Goal, evaluations: Sequence[Evaluation]) -> Sheet:
-    """One row per member, with its set's outputs, or its own where each member has one."""
+def member_sheet(
+    space: Space, goal: Goal, evaluations: Sequence[Evaluation], best: bool = False
+) -> Sheet:
+    """One row per member, with its set's outputs, or its own where each member has one.
+
+    With scenarios, the ``best`` sets have one number per output, which sums up all their runs.
+    """
+    is_summarised = best and bool(goal.ensemble)
     columns = ["id", *(name for name in space.columns if name != "id")]
     names = _output_names(goal, evaluations)
+    scenario = [] if is_summarised else _scenario_heading(goal, columns)
+    summaries = [] if is_summarised else list(_summaries(goal))
     rows, fixed = [], []
     for e in evaluations:
+        run = [
+            e.id,
+            *(kept_whole(e.scenario) for _ in scenario),
+            SUMMARISED if is_summarised else e.state,
+        ]
         members = space.members(space.encode(e.set))
         fixed += ["yes" if member.fixed else None for member in members]
-        outputs = [[cell] * len(members) for cell in _summary_cells(goal, e)]
+        outputs = [[cell] * len(members) for cell in _summary_cells(goal, e)] if summaries else []
         outputs += [
             _per_member(e.outputs.get(name), len(members), name in goal.summaries) for name in names
         ]
@@ -132,8 +161,8 @@ def member_sheet(space: Space, goal: Goal, evaluations: Sequence[Evaluation]) ->
             # A point that has only its number is named like pump-12.1.
             id = member.label if member.is_named else f"{member.kind or 'point'}-{e.id}.{member.id}"
             cells = [id, *map(member.as_dict().get, columns[1:])]
-            rows.append([*map(kept_whole, cells), e.id, e.state, *own])
-    header = [*columns, "evaluation", "state", *_summaries(goal)]
+            rows.append([*map(kept_whole, cells), *run, *own])
+    header = [*columns, "evaluation", *scenario, "state", *summaries]
     return _with_fixed(space, header + [column_name(name, header) for name in names], rows, fixed)
 
 
@@ -162,7 +191,7 @@ def export(
     """A map, or a table of the ``best`` sets, has one row per member. Gives notes for the user."""
     if not best and path.suffix.lower() not in GIS_SUFFIXES:
         return write_sheet(path, evaluation_sheet(space, goal, evaluations), space)
-    notes = write_sheet(path, member_sheet(space, goal, evaluations), space)
+    notes = write_sheet(path, member_sheet(space, goal, evaluations, best), space)
     if empty := [e.id for e in evaluations if not len(space.encode(e.set))]:
         notes.append(f"evaluation {empty[0]} is the empty set, which has no member to list")
     return notes

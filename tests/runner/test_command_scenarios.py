@@ -111,3 +111,14 @@ def test_a_simulator_that_reads_the_json_is_left_in_peace():
 def test_scenarios_that_are_passed_and_ignored_are_pointed_out():
     (said,) = warned(study(range(2)), ["sh", "-c", "echo $0", "{set}", "{scenario}"], 2)
     assert "the very same outputs" in said
+
+
+def test_jobs_that_clash_are_run_again_in_their_own_scenarios():
+    script = "echo $(($0 + 10 * $1)) > deck; sleep 0.2; cat deck"
+    opt = study(range(2))
+    warned(opt, ["sh", "-c", script, "{set}", "{scenario}"], 8, n_jobs=2)
+    result = opt.result()
+    withdrawn = {(e.set, e.scenario) for e in result.evaluations if e.state == "dropped"}
+    assert withdrawn
+    assert withdrawn <= {(e.set, e.scenario) for e in result.counted}
+    assert [e.value for e in result.counted] == [e.set[0] + 10 * e.scenario for e in result.counted]

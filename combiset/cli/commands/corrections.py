@@ -8,7 +8,15 @@ from typer import Argument, Option
 
 from combiset.cli import exchange
 from combiset.cli.commands.status import say_sets
-from combiset.cli.flags.shared import Feasible, FileFlags, Json, SetColumn, Study, TypedSets
+from combiset.cli.flags.shared import (
+    Feasible,
+    FileFlags,
+    Json,
+    OneScenario,
+    SetColumn,
+    Study,
+    TypedSets,
+)
 from combiset.cli.printing import note, say, say_json
 from combiset.errors import InputError
 
@@ -39,11 +47,11 @@ def drop(
     opt = Optimizer.open(study)
     dropped = opt.drop(_ids(ids), reason)
     if as_json:
-        say_json([fields(opt.space, e) for e in dropped])
+        say_json([fields(opt.space, opt.goal, e) for e in dropped])
         return
     for e in dropped:
         done = "Dropped" if e.state == "dropped" else f"Already {e.state}:"
-        say(f"{done} {e.id}: {exchange.as_text(opt.space, e.set)}")
+        say(f"{done} {e.id}: {exchange.run_text(opt.space, e)}")
     note("A dropped set may be proposed again; to bar one, tell its id with --failed.")
 
 
@@ -78,20 +86,24 @@ def queue(
         Path | None, Option("--from", metavar="FILE", help="A table of sets.")
     ] = None,
     set_column: SetColumn = None,
+    scenario: OneScenario = None,
     feasible: Feasible = None,
     as_json: Json = False,
 ) -> None:
-    """Have sets of your own choice evaluated next."""
+    """Have sets of your own choice evaluated next: in one scenario, or else in all."""
     from combiset.optimizer.study import corrections
 
     opt = exchange.open_to_search(study, feasible)
-    sets = [exchange.from_text(opt.space, text) for text in typed or []]
+    runs = [(exchange.from_text(opt.space, text), scenario) for text in typed or []]
     if source:
-        records = exchange.read_records(source, opt.space, file.dialect(), set_column, False)
-        sets += [record.members for record in records]
-    if not sets:
+        names = exchange.scenario_names(opt)
+        for record in exchange.read_records(
+            source, opt.space, file.dialect(), set_column, False, scenarios=names
+        ):
+            runs.append((record.members, exchange.row_scenario(record, scenario, source)))
+    if not runs:
         raise InputError("say which sets to queue: --set A,B,C or --from FILE")
-    queued = corrections.queue(opt.study_state, sets)
+    queued = corrections.queue_in_scenarios(opt.study_state, runs)
     say_sets(opt.space, queued, as_json)
     for e in queued:
         if e.state == "pending":

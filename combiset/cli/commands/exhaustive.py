@@ -37,6 +37,12 @@ def exhaustive(
     from combiset.runner.simulator.objective import command_objective
 
     opt = exchange.open_to_search(study, feasible)
+    exchange.refuse_scenarios(
+        opt.goal,
+        study,
+        "exhaustive runs each set only once. Use run, which with a large enough --evals goes on "
+        "until no set is left; or make a study without scenarios for a single realisation",
+    )
     seconds, goal = as_time_limit(timeout, "--timeout"), opt.goal
     with command_objective(
         command, opt.space, goal, timeout=seconds, template=template, result=result_file

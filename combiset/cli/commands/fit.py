@@ -31,6 +31,10 @@ if TYPE_CHECKING:
     from combiset.spaces import Space
 
 _FEWEST = 3
+_ONE_VALUE_PER_SET = (
+    "this command models one value per set. Export the study, keep the rows of one scenario, and "
+    "give that table to fit"
+)
 
 
 def _modelled(result: "Result", names: list[str] | None) -> "dict[str, Quantity]":
@@ -120,6 +124,7 @@ def fit(
         if output or has_settings or goal.limit or goal.summary or goal.unit:
             raise InputError(f"{source} is a study, with its own space and model; give it alone")
         result = Optimizer.open(source).result()
+        exchange.refuse_scenarios(result.goal, source, _ONE_VALUE_PER_SET)
         modelled = _modelled(result, goal.objective)
     else:
         with PartFlags(size="1", **vars(where)).stated(columns, file) as part:
@@ -172,6 +177,7 @@ def predict(
 
     check_output(output, study, table, as_json=as_json)
     result = Optimizer.open(study).result()
+    exchange.refuse_scenarios(result.goal, study, _ONE_VALUE_PER_SET)
     space = result.space
     given = [exchange.from_text(space, text) for text in typed or []]
     if table:

@@ -14,7 +14,10 @@ from combiset.errors import EvaluationError
 
 Command = Annotated[
     list[str],
-    Argument(metavar="-- COMMAND...", help="The simulator; {set}, {file} and {id} are filled in."),
+    Argument(
+        metavar="-- COMMAND...",
+        help="The simulator; {set}, {file}, {id} and {scenario} are filled in.",
+    ),
 ]
 Timeout = Annotated[
     str | None, Option(metavar="TIME", help="End and fail a slower call: seconds, or as 45m or 2h.")

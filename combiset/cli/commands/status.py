@@ -1,13 +1,15 @@
 """The commands that read a study and take sets from it: ask, status and export."""
 
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from combiset.cli import exchange
+from combiset.cli import exchange, standing
 from combiset.cli.flags.goal import goal_arguments
+from combiset.cli.flags.scenarios import ensemble_facts
 from combiset.cli.flags.shared import Feasible, Json, Output, Study
 from combiset.cli.printing import check_output, note, note_reading, say, say_json, say_table
 
@@ -34,12 +36,23 @@ def describe(space: "Space", evaluation: "Evaluation", goal: "Goal | None" = Non
         outcome = f"= {outputs_text(evaluation.outputs, goal=goal)}"
     else:
         outcome = f"({evaluation.state})"
-    return f"{evaluation.id}: {exchange.as_text(space, evaluation.set)} {outcome}"
+    return f"{evaluation.id}: {exchange.run_text(space, evaluation)} {outcome}"
+
+
+def _brief(space: "Space", evaluation: "Evaluation") -> dict[str, Any]:
+    facts = {"id": evaluation.id, "set": exchange.members(space, evaluation.set)}
+    return facts if evaluation.scenario is None else facts | {"scenario": evaluation.scenario}
 
 
 def _status_facts(result: "Result") -> dict[str, Any]:
     def brief(e: "Evaluation") -> dict[str, Any]:
-        return {"id": e.id, "set": exchange.members(result.space, e.set)}
+        return _brief(result.space, e)
+
+    def measured(e: "Evaluation") -> dict[str, Any]:
+        facts = brief(e) | {"outputs": e.outputs}
+        if result.goal.ensemble:
+            facts["reliability"] = standing.tally_of(result, e).share
+        return facts
 
     best, miss = result.best, result.nearest_miss
     keys = ("n_done", "n_pending", "n_failed", "best_set", "best_value", "maximize")
@@ -48,11 +61,12 @@ def _status_facts(result: "Result") -> dict[str, Any]:
         "pending": [brief(e) for e in result.evaluations if e.state == "pending"],
         "stop_reason": result.stop_reason or None,
         "queued": [brief(e) for e in result.evaluations if e.state == "queued"],
-        "goal": goal_arguments(result.goal),
+        "goal": goal_arguments(result.goal) | ensemble_facts(result.goal.ensemble),
         "best_outputs": best and best.outputs,
-        "front": [brief(e) | {"outputs": e.outputs} for e in result.front],
-        "nearest_miss": miss
-        and brief(miss) | {"outputs": miss.outputs, "why": result.shortfall(miss)},
+        "front": [measured(e) for e in result.front],
+        "nearest_miss": miss and measured(miss) | {"why": result.shortfall(miss)},
+        "leader": standing.leader_facts(result),
+        **standing.scenario_facts(result),
     }
 
 
@@ -74,9 +88,11 @@ def _answer_rows(result: "Result") -> list[tuple[str, str]]:
             ("Best set", "none yet"),
             ("Nearest miss", describe(space, miss, result.goal)),
             ("", f"It {result.shortfall(miss)}. Evaluate more, or loosen that with `amend`."),
+            *standing.leader_rows(result),
         ]
     if best is None:
-        return []
+        leader = standing.leader_rows(result)
+        return [("Best set", "none confirmed yet"), *leader] if leader else []
     if result.goal.is_front:
         return [("Front", f"{len(result.front)} sets, listed below")]
     kind = "highest" if result.maximize else "lowest"
@@ -85,7 +101,10 @@ def _answer_rows(result: "Result") -> list[tuple[str, str]]:
         kind += f" {name}"
     if name in result.goal.summaries:  # "highest head" alone would read as its highest entry
         kind += f", by its {result.goal.summaries[name]}"
-    if result.strategy.noisy:
+    if ensemble := result.goal.ensemble:
+        if name not in space.known_names:
+            kind += f", {ensemble.risk} over {len(ensemble)} scenarios"
+    elif result.strategy.noisy:
         kind += ", estimated"
     value = f"{result.best_value:.10g} {result.units.get(name, '')}".rstrip()
     rows = [("Best set", exchange.as_text(space, best.set)), ("Best value", f"{value} ({kind})")]
@@ -93,6 +112,12 @@ def _answer_rows(result: "Result") -> list[tuple[str, str]]:
     if named:
         places = (f"{m.name} at ({', '.join(f'{x:.10g}' for x in m.place)})" for m in named)
         rows.insert(1, ("Fixed in it", ", ".join(places)))
+    if ensemble:  # each limited output has the one number that decides
+        if limited := {k: x for k, x in best.outputs.items() if k != name}:
+            share = ensemble.reliability
+            among = "all scenarios" if share == 1 else f"its best {100 * share:g}% of the scenarios"
+            rows.append(("At the limits", f"{outputs_text(limited)} (the worst of {among})"))
+        return rows
     if list(best.outputs) != [name]:
         rows.append(("Its outputs", outputs_text(best.outputs, goal=result.goal)))
     return rows + series_rows(result.goal, best.outputs, result.units)
@@ -109,7 +134,23 @@ def _trouble_rows(result: "Result") -> list[tuple[str, str]]:
         rows.append(("", "If a failure was not the set's fault, `retry` frees the set."))
     if flawed := [e for e in result.evaluations if e.flaw]:
         rows.append(("Not usable", f"{len(flawed)} of those done: {flawed[-1].flaw}"))
-    return rows
+    return rows + standing.scenario_trouble_rows(result)
+
+
+def _say_summarised_front(result: "Result") -> None:
+    names = result.goal.names
+    titles = [f"{name} ({result.units[name]})" if name in result.units else name for name in names]
+    rows = [
+        [
+            e.id,
+            *map(e.outputs.get, names),
+            standing.tally_of(result, e),
+            exchange.as_text(result.space, e.set),
+        ]
+        for e in result.front
+    ]
+    say("")
+    say_table([["id", *titles, "reliability", "set"], *rows])
 
 
 def _say_front(result: "Result") -> None:
@@ -134,11 +175,12 @@ def show_status(result: "Result", as_json: bool) -> None:
         say_json(_status_facts(result) | {"outlook": asdict(advice)})
         return
     rows = [("Evaluations", _counts(result))]
-    if result.goal.names != ("value",) or result.goal.limits or result.goal.summaries:
+    goal = result.goal
+    if goal.names != ("value",) or goal.limits or goal.summaries or goal.ensemble:
         rows.append(("Goal", goal_text(result.goal, result.units)))
-    rows += _answer_rows(result)
+    rows += _answer_rows(result) + standing.reliability_rows(result)
     rows += [
-        (f"{e.state.capitalize()} {e.id}", exchange.as_text(result.space, e.set))
+        (f"{e.state.capitalize()} {e.id}", exchange.run_text(result.space, e))
         for e in result.evaluations
         if e.state in ("pending", "queued")
     ]
@@ -149,27 +191,49 @@ def show_status(result: "Result", as_json: bool) -> None:
         rows.append(("Stopped", result.stop_reason))
     say_table(rows)
     if result.goal.is_front and result.front:
-        _say_front(result)
+        (_say_summarised_front if goal.ensemble else _say_front)(result)
 
 
 def say_sets(space: "Space", evaluations: "list[Evaluation]", as_json: bool) -> None:
     if as_json:
-        say_json([{"id": e.id, "set": exchange.members(space, e.set)} for e in evaluations])
+        say_json([_brief(space, e) for e in evaluations])
     else:
-        say_table((e.id, exchange.as_text(space, e.set)) for e in evaluations)
+        say_table(
+            (e.id, exchange.as_text(space, e.set), exchange.in_scenario(e).strip())
+            for e in evaluations
+        )
+
+
+def _why_fewer(result: "Result", n_asked: int, evals: int | None) -> str:
+    n_spent = result.n_done + result.n_failed + result.n_pending
+    if evals is not None and n_spent >= evals:
+        return f"Only {n_asked} were left to ask: the budget of {evals} evaluations is spent."
+    if not result.goal.ensemble:
+        return f"Only {n_asked} feasible sets were left to ask."
+    if result.n_pending:
+        return f"Only {n_asked} can be asked now; tell the pending results, and ask again."
+    return "Nothing is left to ask: the remaining evaluations could confirm no other set."
 
 
 def ask(
     study: Study,
     n: Annotated[int, Option("-n", min=1, max=_MAX_ASKED, metavar="N", help="How many.")] = 1,
+    evals: Annotated[
+        int | None,
+        Option(
+            min=1, metavar="N", help="The study's budget, within which its answer is confirmed."
+        ),
+    ] = None,
     feasible: Feasible = None,
     as_json: Json = False,
 ) -> None:
     """Print the next sets to try, each after its id."""
     opt = exchange.open_to_search(study, feasible)
-    asked = opt.ask_evaluations(n)
+    asked = opt.ask_evaluations(n, evals)
     if len(asked) < n:
-        note(f"Only {len(asked)} feasible sets were left to ask.")
+        note(_why_fewer(opt.result(), len(asked), evals))
+    if evals is None and opt.goal.ensemble.test_scenarios:
+        note("Note: the test scenarios are asked only at the end of a budget; give it as --evals")
     say_sets(opt.space, asked, as_json)
 
 
@@ -192,10 +256,12 @@ def export(
     check_output(output, study, as_json=as_json)
     result = _result(study)
     if as_json:
-        say_json([fields(result.space, evaluation) for evaluation in result.to_export(best)])
+        say_json(
+            [fields(result.space, result.goal, evaluation) for evaluation in result.to_export(best)]
+        )
     elif output:
         note_reading(result.export(output, best=best))
         note(f"Wrote {output}")
     else:
-        sheet = member_sheet if best else evaluation_sheet
+        sheet = partial(member_sheet, best=True) if best else evaluation_sheet
         exchange.write_table(None, *sheet(result.space, result.goal, result.to_export(best)))

@@ -10,7 +10,7 @@ from typer import Argument, Option
 
 from combiset.cli import exchange
 from combiset.cli.commands.status import describe
-from combiset.cli.flags.shared import FileFlags, Json, SetColumn, Study, ValueColumn
+from combiset.cli.flags.shared import FileFlags, Json, OneScenario, SetColumn, Study, ValueColumn
 from combiset.cli.printing import note, say, say_json
 from combiset.errors import InputError
 
@@ -33,6 +33,7 @@ class _Row(NamedTuple):
     value: Any
     reason: str
     id: int | None
+    scenario: str | None = None
 
 
 def _output(text: str) -> "ReadOutput":
@@ -136,7 +137,12 @@ def _note_order_of_kinds(opt: "Optimizer", a_set: Any, told: "Evaluation") -> No
 
 
 def _table_rows(
-    opt: "Optimizer", source: Path, dialect: "Dialect", set_column: str | None, column: str | None
+    opt: "Optimizer",
+    source: Path,
+    dialect: "Dialect",
+    set_column: str | None,
+    column: str | None,
+    scenario: str | None,
 ) -> list[_Row]:
     space = opt.space
     needed = exchange.told_outputs(space, opt.goal)
@@ -144,17 +150,26 @@ def _table_rows(
     known = set(opt.goal.names) - set(needed)
     rows = []
     for record in exchange.read_records(
-        source, space, dialect, set_column, column or True, needed, series=opt.goal.summaries
+        source,
+        space,
+        dialect,
+        set_column,
+        column or True,
+        needed,
+        series=opt.goal.summaries,
+        scenarios=exchange.scenario_names(opt),
     ):
         outputs = {k: x for k, x in record.outputs.items() if k not in known}
-        rows.append(_Row(record.members, outputs or None, record.reason, record.id))
+        its_own = exchange.row_scenario(record, scenario, source)
+        rows.append(_Row(record.members, outputs or None, record.reason, record.id, its_own))
     return rows
 
 
 def _tell_one(opt: "Optimizer", row: _Row, replace: bool) -> "Evaluation":
-    if row.id is not None:
-        return opt.tell_id(row.id, row.value, row.reason, replace=replace)
-    return opt.tell(row.a_set, row.value, row.reason, replace=replace)
+    from combiset.optimizer.study import by_hand
+    from combiset.optimizer.study.matching import TellOptions
+
+    return by_hand.tell(opt.study_state, [row], TellOptions(replace))[0]
 
 
 def _note_effects(
@@ -162,11 +177,11 @@ def _note_effects(
 ) -> None:
     """Say where a result did not do what its teller may think."""
     space, noisy = opt.space, opt.strategy.noisy
-    firsts: dict[bytes, int] = {}
+    firsts: dict[tuple[bytes, Any], int] = {}
     if not noisy and any(e.id >= first_new for e in told):
         for e in opt.result().evaluations:
             if e.state == "done":
-                firsts.setdefault(space.key(space.encode(e.set)), e.id)
+                firsts.setdefault((space.key(space.encode(e.set)), e.scenario), e.id)
     for row, e in zip(rows, told, strict=True):
         code = space.encode(e.set)
         if e.state not in ("done", "failed"):
@@ -174,7 +189,7 @@ def _note_effects(
             continue
         if math.isnan(e.asked_at) and (why := space.violation(code)):
             note(f"Note: {e.id} informs the search but cannot be the answer, as {why}")
-        first = firsts.get(space.key(code), e.id)
+        first = firsts.get((space.key(code), e.scenario), e.id)
         if noisy and row.a_set is None and row.id is not None:
             first = row.id
         if e.state == "done" and e.id >= first_new and first != e.id:
@@ -198,6 +213,7 @@ def tell(
     a_set: Annotated[
         str | None, Option("--set", metavar="A,B,C", help="Name the set instead of an id.")
     ] = None,
+    scenario: OneScenario = None,
     source: Annotated[
         Path | None, Option("--from", metavar="FILE", help="A table of results, old or new.")
     ] = None,
@@ -213,20 +229,20 @@ def tell(
     opt = Optimizer.open(study)
     _, before = opt.study_state.read()
     if source is None:
-        rows = [_typed_row(words or [], a_set, failed, reason, opt)]
+        rows = [_typed_row(words or [], a_set, failed, reason, opt)._replace(scenario=scenario)]
         told = [_tell_one(opt, rows[0], replace)]
         _note_order_of_kinds(opt, rows[0].a_set, told[0])
     elif words or failed or a_set is not None:
         raise InputError("--from takes everything from its file; drop the other arguments")
     else:
-        rows = _table_rows(opt, source, file.dialect(), set_column, value_column)
+        rows = _table_rows(opt, source, file.dialect(), set_column, value_column, scenario)
         told = opt.tell_many(rows, replace=replace)
     _note_effects(opt, rows, told, first_new=len(before.records) + 1)
     if replace:
         for correction in opt.result().corrections[len(before.corrections) :]:
             note(f"Note: {correction.text}")
     if as_json:
-        say_json([fields(opt.space, e) for e in told])
+        say_json([fields(opt.space, opt.goal, e) for e in told])
     elif source is None:
         say(f"Recorded {describe(opt.space, told[0], opt.goal)}")
     else:

@@ -31,6 +31,9 @@ Feasible = Annotated[
     Option(metavar="FILE.py:NAME", help="A Python function that says whether a set is allowed."),
 ]
 TypedSets = Annotated[Many, Option("--set", metavar="A,B,C", help="One set. Repeatable.")]
+OneScenario = Annotated[
+    str | None, Option("--scenario", metavar="NAME", help="The scenario, if the study has some.")
+]
 SetColumn = Annotated[str | None, Option(metavar="COLUMN", help="The column of the sets.")]
 ValueColumn = Annotated[str | None, Option(metavar="COLUMN", help="The column of the values.")]
 

@@ -14,6 +14,7 @@ _FLAGS = {
     "groups": "--group",
     "group_limits": "--at-least or --at-most",
     "parts": "--part",
+    "n_evals": "--evals",
     "objectives": "--objective",
     "summaries": "--summary",
     "share_sites": "share_sites = true in a spec file",

@@ -9,6 +9,7 @@ from combiset.errors import InputError, SpaceExhaustedError
 from combiset.goals.ranking import Ranking
 from combiset.goals.scenario_runs import ScenarioRuns
 from combiset.optimizer.problem import StudyProblem
+from combiset.options import option
 from combiset.search.proposal import NoJobLeftError
 from combiset.store.records import Record
 
@@ -54,7 +55,7 @@ def check_budget(problem: StudyProblem, records: Sequence[Record], n_evals: int)
         raise InputError(
             f"a budget of {n_evals} evaluations cannot give a measured answer: "
             f"{', '.join(parts)}. Give at least {needed}, and for a real search "
-            f"{needed + 10 * len(ensemble)} or more"
+            f"{needed + 10 * len(ensemble)} or more ({option('n_evals')})"
         )
 
 

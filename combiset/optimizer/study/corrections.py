@@ -133,13 +133,18 @@ def queue(
 
     Without a ``scenario``, each set gets a run in every scenario in which it lacks outputs.
     """
+    return queue_in_scenarios(study_state, [(a_set, scenario) for a_set in sets])
+
+
+def queue_in_scenarios(
+    study_state: StudyState, runs: Sequence[tuple[Any, ScenarioName | None]]
+) -> list[Evaluation]:
+    """As ``queue``, where each set comes with its own scenario."""
     with study_state.editing() as (problem, draft):
-        ensemble = problem.goal.ensemble
-        scenarios: list[ScenarioName | None] = [each.name for each in ensemble.scenarios]
-        if scenario is not None:
-            scenarios = [known_scenario(ensemble, scenario)]
-        queued = []
-        for a_set in sets:
+        ensemble, queued = problem.goal.ensemble, []
+        every: list[ScenarioName | None] = [each.name for each in ensemble.scenarios]
+        for a_set, scenario in runs:
+            scenarios = every if scenario is None else [known_scenario(ensemble, scenario)]
             queued += _queue_set(problem, draft, problem.space.encode(a_set), scenarios or [None])
     return as_evaluations(problem, queued)
 

@@ -23,6 +23,7 @@ from combiset.tables.results.output_columns import (
     is_export,
     output_name,
 )
+from combiset.tables.results.scenario_column import SCENARIO, is_summary, take_scenarios
 from combiset.tables.results.set_cells import SetForm, is_empty_set
 from combiset.tables.results.set_columns import (
     SetColumns,
@@ -34,7 +35,7 @@ from combiset.tables.results.set_columns import (
     point_layout,
     site_layout,
 )
-from combiset.tables.table import Dialect, Skipped, Table, read_table, skip
+from combiset.tables.table import Dialect, Landmarks, Skipped, Table, read_table, skip
 from combiset.tables.tabular.vocabulary import has_role, is_exactly, words
 
 _BOOKKEEPING = {"id", "run", "trial", "index", "evaluation", "iteration", "seconds", "no", "nr"}
@@ -53,15 +54,20 @@ class ResultRow:
     outputs: dict[str, ReadOutput]
     reason: str = ""
     id: int | None = None
+    scenario: str | None = None
 
 
 @dataclass(frozen=True)
 class Results:
-    """A table of results gives its usable rows, notes on how it was read, and the other rows."""
+    """A table of results gives its usable rows, notes on how it was read, and the other rows.
+
+    One that ``is_summary`` has an answer's summaries over the scenarios, and so no usable row.
+    """
 
     records: list[ResultRow]
     notes: list[str]
     skipped: list[Skipped]
+    is_summary: bool = False
 
 
 def _is_bookkeeping(name: str) -> bool:
@@ -245,14 +251,21 @@ def read_results(
     dialect: Dialect | None = None,
     outputs: Sequence[str] = ("value",),
     series: Collection[str] = (),
+    scenarios: Collection[str] = (),
 ) -> Results:
     """Read a table of sets and their outputs.
 
     `outputs` are those that the table must have; its other columns of numbers are read as well.
     `value_column` names the column of the first; True finds it, and False reads the sets alone.
     Each of `series` may have a column for each entry, which is read as an output of that heading.
+    `scenarios` are the names that a column of scenarios may hold.
     """
-    table = joined_cells(read_table(path, dialect))
+    landmarks = Landmarks([SCENARIO], set(map(str.casefold, scenarios))) if scenarios else None
+    table = joined_cells(read_table(path, dialect, landmarks=landmarks))
+    if value_column is not False and is_summary(table):
+        note = f"{table.path} sums up runs in several scenarios, and holds no run to record"
+        return Results([], [note], [], is_summary=True)
+    table, scenario_on, scenario_notes = take_scenarios(table, scenarios)
     in_one_column = outputs[:1] if isinstance(value_column, str) else ()
     spread = {name: entry_columns(table, name) for name in series if name not in in_one_column}
     outputs = () if value_column is False else _by_entry(outputs, spread)
@@ -280,7 +293,10 @@ def read_results(
     if needed:
         note += f", values from {table.listing([output.column for output in needed])}"
     notes = [*table.notes, note, *([f"also kept: {table.listing(rest)}"] if rest else [])]
-    records, skipped = _records(table, sets, layout, id_column, needed, others)
+    notes += scenario_notes
+    records, skipped = _records(
+        table, sets, layout, id_column, needed, others, scenario_on if scenarios else None
+    )
     for record, entries in product(records, spread.values()):
         _mark_blank_entries(record, entries)
     return Results(records, notes, sorted(skipped, key=lambda row: row.line))
@@ -293,12 +309,16 @@ def _records(
     id_column: int | None,
     needed: list[OutputColumn],
     others: list[OutputColumn],
+    scenario_on: dict[int, str] | None,
 ) -> tuple[list[ResultRow], list[Skipped]]:
+    """``scenario_on`` has the scenario by line; it is None in a study without scenarios."""
     taken = layout.columns if layout else []
     states = other_tools.states(table, taken) if needed else [("done", "")] * len(table.rows)
     from_tool = bool(other_tools.parameter_columns(table)) or "arm_name" in table.names
     records, skipped = [], list(table.skipped)
-    groups: dict[str, int] = {}
+    groups: dict[tuple[str, str | None], int] = {}
+    last_scenarios: dict[str, str | None] = {}
+    ids: dict[int, int | None] = {}
     for i, row in enumerate(table.rows):
         key = "" if id_column is None else row.cells[id_column]
         number = int(key.removesuffix(".0")) if key.removesuffix(".0").isdecimal() else None
@@ -314,12 +334,24 @@ def _records(
             skipped.append(skip(row, "names a site twice"))  # such tools draw members one by one
             continue
         outputs, reason = _outcome(table, i, needed, others, said) if needed else ({}, "")
+        scenario = (scenario_on or {}).get(row.line)
         if layout and layout.member_per_row:
-            number = groups.setdefault(key, len(groups))
-        records.append(ResultRow(row.line, members, outputs, reason, number))
+            # Like its value, a set's scenario may stand on its first row alone.
+            scenario = last_scenarios[key] = scenario or last_scenarios.get(key)
+            # A run from before the study had scenarios can be told apart only by its id.
+            if (
+                scenario_on is not None
+                and not scenario
+                and table.names[id_column or 0] == "evaluation"
+            ):
+                ids[row.line] = number
+            number = groups.setdefault((key, scenario), len(groups))
+        records.append(ResultRow(row.line, members, outputs, reason, number, scenario))
     if groups:
         gathered = _gather(table, records, [output.name for output in needed])
-        records = [_built(table, replace(record, id=None), sets) for record in gathered]
+        records = [
+            _built(table, replace(record, id=ids.get(record.line)), sets) for record in gathered
+        ]
     lines = {row.line: row for row in table.rows}
     skipped += [skip(lines[r.line], "no value") for r in records if r.reason == _BLANK]
     return [record for record in records if record.reason != _BLANK], skipped

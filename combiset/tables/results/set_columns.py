@@ -206,12 +206,15 @@ def _find(table: Table, names: Iterable[str]) -> dict[str, int]:
 
 def lists_members(table: Table) -> bool:
     """Whether it is an export with one row per member, whose ids are not those of evaluations."""
-    return table.names[:1] == ["id"] and {"evaluation", "state"} <= set(table.names)
+    is_map = table.reference is not None  # its places come first
+    return (is_map or table.names[:1] == ["id"]) and {"evaluation", "state"} <= set(table.names)
 
 
 def member_layout(table: Table, columns: MemberColumns) -> SetColumns:
     """One row per member, which is read as a mapping of those ``columns`` that it fills in."""
     found = _find(table, columns)
+    if table.reference is not None and "id" in columns and "Name" in table.names:
+        found.setdefault("id", table.names.index("Name"))  # as KML calls it
     read = {name: _cell_reader(table, j, columns[name]) for name, j in found.items()}
     for name in found.keys() & {"kind", "id"}:
         read[name] = list(map(as_written, table.cells(found[name]))).__getitem__
