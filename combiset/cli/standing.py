@@ -1,4 +1,4 @@
-"""What `status` says of a study's scenarios: of the answer, of its test, and of the leader."""
+"""What `status` says of how surely an answer holds, over scenarios or under noise."""
 
 import re
 import shlex
@@ -150,6 +150,14 @@ def _test_rows(result: "Result", best: "Evaluation") -> Rows:
         said.append(f"{name} {value} ({result.goal.ensemble.risk} over {n_tests} test scenarios)")
     rows = [(heading * (i == 0), text) for i, text in enumerate(said or [str(tally)])]
     return rows + tally.misses()
+
+
+def chance_rows(result: "Result") -> Rows:
+    """Under noise: for the best set, or else the leader or the nearest miss."""
+    chances = [f"{name} {chance:.0%}" for name, chance in result.limit_chances.items()]
+    if not chances:
+        return []
+    return [("Limits hold", f"{', '.join(chances)} (the chance in one more run of that set)")]
 
 
 def _estimate_text(estimate: "Estimate", form: str, unit: str = "") -> str:

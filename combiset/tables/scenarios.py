@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -86,8 +86,22 @@ def read_scenario_table(path: Path) -> ScenarioTable:
     else:
         said += f", weighted by {table.listing([weight_column])}"
     skipped = [f"skipped line {row.line} ({row.reason}): {row.text}" for row in table.skipped]
-    notes = [f"{path}: {note}" for note in (*table.notes, *skipped)]
+    notes = [
+        f"{path}: {note}" for note in (*table.notes, *skipped, *_stray_words(table, name_column))
+    ]
     return ScenarioTable(rows, [f"{path} has {said}", *notes])
+
+
+def _stray_words(table: Table, name_column: int) -> Iterator[str]:
+    """One cell that is no number makes text of its whole column, which its author may not see."""
+    for column in table.numeric_columns():
+        cells = ((row.line, row.cells[column]) for row in table.rows if column != name_column)
+        if odd := [(line, c) for line, c in cells if not is_missing(c) and not is_number(c)]:
+            line, cell = odd[0]
+            yield (
+                f"{table.listing([column])} is passed on as text, since {cell[:60]!r} on line "
+                f"{line} is not a number"
+            )
 
 
 def _name_column(table: Table) -> int:

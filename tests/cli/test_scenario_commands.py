@@ -235,3 +235,18 @@ def test_commands_that_know_one_value_per_set_refuse(cli, line):
     cli(LIMITED)
     tell_all(cli, "006", {1: 1, 2: 2, 3: 3, 4: 4})
     assert "s.h5 has scenarios" in cli.attempt(line).err
+
+
+def test_a_noisy_study_shows_its_leader_and_then_each_limit_s_chance(cli):
+    cli("init s.h5 --sites sites.csv --size 1 --noisy --limit load<=3")
+    for site, value, load in [("001", 5, 4.5), ("002", 7, 5.5), ("012", 6, 5), ("006", 1, 1)]:
+        cli(f"tell s.h5 --set {site} value={value} load={load}")
+    assert re.search(r"Leader +006\n", cli("status s.h5").out)
+    for i in range(8):
+        cli(f"tell s.h5 --set 006 value={1 + i / 90} load={1 + (-1) ** i * i / 50}")
+    result = cs.Optimizer.open("s.h5").result()
+    chance = result.limit_chances["load"]
+    assert re.search(
+        f"Best set +006\n(.*\n)*Limits hold +load {chance:.0%}", cli("status s.h5").out
+    )
+    assert cli.json("status s.h5")["limit_chances"] == {"load": pytest.approx(chance)}

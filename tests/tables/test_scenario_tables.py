@@ -55,6 +55,11 @@ def test_columns_keep_their_types(read):
     assert [second.columns[name] for name in ("code", "k", "file")] == ["120", None, None]
 
 
+def test_a_word_among_numbers_is_pointed_out(read, tmp_path):
+    assert read("name,k\na,1.5\nb,2\nc,3.75-\n")[0].columns == {"k": "1.5"}
+    assert "'3.75-' on line 4" in read_scenario_table(tmp_path / "s.csv").notes[-1]
+
+
 def test_a_probability_is_a_weight(read):
     assert [row.weight for row in read("name,probability\na,0.1\nb,0.9\n")] == [0.1, 0.9]
 

@@ -66,6 +66,7 @@ def _status_facts(result: "Result") -> dict[str, Any]:
         "front": [measured(e) for e in result.front],
         "nearest_miss": miss and measured(miss) | {"why": result.shortfall(miss)},
         "leader": standing.leader_facts(result),
+        "limit_chances": result.limit_chances,
         **standing.scenario_facts(result),
     }
 
@@ -179,6 +180,7 @@ def show_status(result: "Result", as_json: bool) -> None:
     if goal.names != ("value",) or goal.limits or goal.summaries or goal.ensemble:
         rows.append(("Goal", goal_text(result.goal, result.units)))
     rows += _answer_rows(result) + standing.reliability_rows(result)
+    rows += standing.chance_rows(result)
     rows += [
         (f"{e.state.capitalize()} {e.id}", exchange.run_text(result.space, e))
         for e in result.evaluations
