@@ -22,7 +22,7 @@ def _percent(share: float) -> str:
 
 
 @dataclass(frozen=True)
-class Tally:
+class RunTally:
     """A tally says how one set has fared in the scenarios, or in the test scenarios."""
 
     share: float
@@ -34,7 +34,7 @@ class Tally:
     unasked: "list[ScenarioName]"
 
     @classmethod
-    def of(cls, runs: "ScenarioRuns", result: "Result", answer: "Evaluation") -> "Tally":
+    def of(cls, runs: "ScenarioRuns", result: "Result", answer: "Evaluation") -> "RunTally":
         names = [scenario.name for scenario in runs.ensemble.scenarios]
         is_weighted = len({scenario.weight for scenario in runs.ensemble.scenarios}) > 1
         place = runs.place_of(result.space.encode(answer.set))
@@ -67,14 +67,14 @@ class Tally:
         return [("", f"{what}: {some_of(map(str, names))}") for what, names in kinds if names]
 
 
-def tally_of(result: "Result", answer: "Evaluation") -> Tally:
-    return Tally.of(result.scenario_runs, result, answer)
+def tally_of(result: "Result", answer: "Evaluation") -> RunTally:
+    return RunTally.of(result.scenario_runs, result, answer)
 
 
-def _test_tally(result: "Result") -> Tally | None:
+def _test_tally(result: "Result") -> RunTally | None:
     if result.best is None or not result.goal.ensemble.test_scenarios:
         return None
-    return Tally.of(result.test_runs, result, result.best)
+    return RunTally.of(result.test_runs, result, result.best)
 
 
 def _n_asked(result: "Result") -> int:
