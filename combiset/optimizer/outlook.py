@@ -114,6 +114,8 @@ def outlook(result: Result) -> Outlook:
             "May pay. Some runs have met the limits, but no set has done so in enough repeats to "
             "be the answer.",
         )
+    if result.strategy.noisy and result.goal.limits:
+        ranking = result.ranking  # a lucky run within the limits is no gain
     gained = gains(ranking, result.strategy.n_init)
     share = 1 - gained[n - recent - 1] / gained[-1] if gained[-1] else 0.0
     what = "the front" if result.goal.is_front else "the best value"

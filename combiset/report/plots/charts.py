@@ -148,8 +148,10 @@ def _draw_values(
         name = "breaks a limit" if keeps_rules.all() else "breaks a rule or limit"
         axes.plot(ids[bad], values[bad], "o", ms=0.6 * size, c="0.5", mfc="none", label=name)
     axes.set_ylim(axes.get_ylim())
-    if allowed.any():
-        best = sign * np.fmin.accumulate(np.where(allowed, scores, np.nan))
+    # Under noise, a run within the limits counts only if repeats have confirmed its set.
+    can_be_best = keeps_rules & ranked_study.ranking.within_limits[rows]
+    if can_be_best.any():
+        best = sign * np.fmin.accumulate(np.where(can_be_best, scores, np.nan))
         is_noisy = ranked_study.result.strategy.noisy and not has_scenarios
         name = "best observed (noisy)" if is_noisy else "best so far"
         if has_scenarios:  # the best holds on through the later runs
