@@ -8,7 +8,7 @@ made it stand out, so it can count against the set but never for it.
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -23,6 +23,9 @@ AGREEING_REPEATS = 4
 # The count is Laplace's rule of succession, which begins with one pass and one miss. Where an
 # output saturates, nothing else warns of a narrow pass, so it begins with more doubt.
 _PRIOR_MISSES, _PRIOR_MISSES_IF_SATURATED = 1.0, 1.5
+# Among many mediocre sets, one will pass every repeat by luck. So that doubt grows by this much
+# with each earlier set, beyond the first few, that passed and then missed.
+_MISSES_PER_LETDOWN, _FREE_LETDOWNS = 0.25, 2
 _ROUNDING = 1e-9  # relative
 # About so many standard deviations must lie between the mean of a set's runs and a bound, for
 # Student's prediction from some ten runs to give the required chance.
@@ -173,11 +176,13 @@ class Repeats:
         passed, saturates = values <= bounds, self._saturates(rows)
         room, miss_chances = _room_and_miss_chances(values, bounds, saturates)
 
+        prior_misses = partial(self._prior_misses, rows[1] if len(rows) > 1 else len(table))
+
         def chance_of(sides: np.ndarray) -> float:
             if not sides.any():
                 return 1.0
             n_passed = int(passed[:, sides].all(axis=1).sum())
-            by_count = (n_passed + 1) / (len(counted) + 1 + _prior_misses(saturates[sides]))
+            by_count = (n_passed + 1) / (len(counted) + 1 + prior_misses(saturates[sides]))
             return max(min(by_count, 1 - float(miss_chances[sides].sum())), 0.0)
 
         names = np.array([goal.quantities[column].name for column in noisy], str)
@@ -194,7 +199,7 @@ class Repeats:
         if not noisy:
             lacking = max(FEWEST_RUNS - len(rows), 0)
             return SetEvidence(len(rows), n_missed, chances, chance, lacking, 1.0)
-        n_passed, misses = len(counted) - n_missed, n_missed + _prior_misses(saturates)
+        n_passed, misses = len(counted) - n_missed, n_missed + prior_misses(saturates)
         lacking = max(_passes_needed(misses) - n_passed, 0)
         if not lacking and chance < REQUIRED_CHANCE - _ROUNDING:
             lacking = 1
@@ -205,6 +210,20 @@ class Repeats:
         if lacking and len(counted) >= _RUNS_TO_JUDGE_ROOM:
             hope *= _chance_of_enough_room(float(room.min()), len(counted), lacking)
         return SetEvidence(len(rows), n_missed, chances, chance, lacking, hope)
+
+    @cached_property
+    def _letdowns(self) -> np.ndarray:
+        """For each set that met the limits at first and later did not, the row of that miss."""
+        within = self.runs.within_limits
+        misses = ([row for row in rows if not within[row]] for rows in self.rows if within[rows[0]])
+        return np.array([rows[0] for rows in misses if rows], int)
+
+    def _prior_misses(self, first_repeat: int, saturates: np.ndarray) -> float:
+        """The misses with which the count begins, for a set that is first repeated in this row."""
+        if not saturates.any():
+            return _PRIOR_MISSES
+        n_letdowns = max(int((self._letdowns < first_repeat).sum()) - _FREE_LETDOWNS, 0)
+        return _PRIOR_MISSES_IF_SATURATED + _MISSES_PER_LETDOWN * n_letdowns
 
     def _saturates(self, rows: list[int]) -> np.ndarray:
         """For each noisy limit, whether most of these runs tie at their best value."""
@@ -218,16 +237,12 @@ class Repeats:
         """How many repeats a new set will probably need, if it passes them all."""
         if not self.noisy_limits:
             return FEWEST_RUNS - 1
-        return _passes_needed(_prior_misses(self._at_floor))
+        return _passes_needed(self._prior_misses(len(self.runs.table), self._at_floor))
 
     def fresh_mean(self, place: int, column: int) -> float:
         """The mean of a set's runs after its first; NaN if it has no others."""
         rows = self.rows[place][1:]
         return float(self.runs.table[rows, column].mean()) if rows else math.nan
-
-
-def _prior_misses(saturates: np.ndarray) -> float:
-    return _PRIOR_MISSES_IF_SATURATED if saturates.any() else _PRIOR_MISSES
 
 
 def _passes_needed(misses: float) -> int:

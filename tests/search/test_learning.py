@@ -102,7 +102,9 @@ def test_a_fresh_proposer_goes_on_alike_amid_pending_and_failed_sets(space, goal
         codes.append(code)
         by_member = {axis: np.array([m.cells[axis] for m in space.members(code)]) for axis in "xy"}
         told.append(None if n in (1, 4) else by_member)
-    assert veteran.ranking(history).best in history.done
+    ranking = veteran.ranking(history)
+    assert ranking.leader in history.done
+    assert (ranking.best is None) == noisy  # no set has the repeats that noisy limits need
 
 
 def test_a_proposer_that_shares_a_fit_among_steps_goes_on_as_a_fresh_one():

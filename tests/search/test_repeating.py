@@ -104,6 +104,18 @@ def test_the_chance_is_the_lesser_of_the_count_and_students_prediction():
         assert evidence.chance == pytest.approx(min(student, ((fresh <= 1).sum() + 1) / (n + 2)))
 
 
+@pytest.mark.parametrize(("letdowns_come_first", "is_named"), [(True, False), (False, True)])
+def test_a_set_needs_more_passes_after_many_have_passed_and_then_missed(
+    letdowns_come_first, is_named
+):
+    opt = cs.Optimizer(SPACE, noisy=True, limits={"capture": (1, None)})
+    letdowns = [(pair, capture) for pair in PAIRS[1:7] for capture in (1.0, 0.5)]
+    passes = [(PAIRS[0], 1.0)] * 14
+    for pair, capture in letdowns + passes if letdowns_come_first else passes + letdowns:
+        opt.tell(pair, {"value": 0.0, "capture": capture})
+    assert (opt.result().best_set == PAIRS[0]) == is_named
+
+
 def test_limits_that_each_hold_nine_times_in_ten_need_not_hold_together():
     opt = cs.Optimizer(SPACE, noisy=True, limits={"a": (1, None), "b": (1, None)})
     for run in range(40):

@@ -12,7 +12,7 @@ from combiset.store.records import ScenarioName
 
 
 @dataclass(frozen=True)
-class Tally:
+class ScenarioTally:
     """A tally says how one set fared in the scenarios, or in the test scenarios.
 
     ``share`` is by weight. ``missed`` names those in which it broke a limit, and ``failed`` those
@@ -27,12 +27,12 @@ class Tally:
     failed: list[ScenarioName]
 
 
-def tally(runs: ScenarioRuns, entry: RankedSet) -> Tally:
+def tally(runs: ScenarioRuns, entry: RankedSet) -> ScenarioTally:
     scenarios = runs.ensemble.scenarios
     if (place := runs.place_of(entry.code)) is None:
-        return Tally(len(scenarios), len(scenarios), 0, 0.0, [], [])
+        return ScenarioTally(len(scenarios), len(scenarios), 0, 0.0, [], [])
     missed, failed = runs.done[place] & ~runs.passed[place], runs.failed[place]
-    return Tally(
+    return ScenarioTally(
         len(scenarios),
         int(runs.lacking[place]),
         int(runs.passed[place].sum()),
