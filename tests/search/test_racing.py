@@ -1,0 +1,175 @@
+"""How a search with scenarios spends its runs."""
+
+import itertools
+import logging
+import time
+from collections import Counter
+
+import numpy as np
+import pytest
+
+import combiset as cs
+from combiset.search.scenarios import race
+
+SITES = np.random.default_rng(0).random((25, 2))
+SPACE = cs.Subsets(SITES, 3)
+
+
+def distance(a_set, scenario):
+    """To the nearest site, from clients that differ by scenario, plus that scenario's own shift."""
+    rng = np.random.default_rng([1, scenario])
+    clients = rng.random((30, 2))
+    gaps = np.linalg.norm(clients[:, None] - SITES[list(a_set)], axis=2)
+    return float(gaps.min(axis=1).mean() + 0.2 * rng.random())
+
+
+def true_mean(a_set, scenarios):
+    return np.mean([distance(a_set, scenario) for scenario in scenarios])
+
+
+def runs_of_each_set(result):
+    return Counter(evaluation.set for evaluation in result.evaluations)
+
+
+def drive(opt, f, n):
+    for _ in range(n):
+        (run,) = opt.ask_evaluations()
+        opt.tell_id(run.id, f(run.set, run.scenario))
+    return opt.result()
+
+
+@pytest.mark.parametrize("batch", [None, 8])
+def test_poor_sets_get_a_run_or_two_and_the_answer_is_far_better_for_it(batch):
+    result = cs.minimize(distance, SPACE, 80, scenarios=range(12), batch=batch)
+    counts = list(runs_of_each_set(result).values())
+    assert len(counts) > 25  # every scenario for every set would try 6
+    assert np.median(counts) <= 2
+    assert runs_of_each_set(result)[result.best_set] == 12
+    others = itertools.islice(itertools.combinations(range(25), 3), 0, None, 11)
+    assert result.best_value < np.quantile([true_mean(s, range(12)) for s in others], 0.03)
+
+
+def test_a_reliable_set_is_found_where_the_cheapest_ones_fail_in_a_few_scenarios():
+    needs = np.linspace(1, 2, 10)
+    space = cs.PointSets([(0, 1)], 1, marks={"rate": (0.5, 4)}, costs=1, mark_costs={"rate": 1})
+
+    def f(wells, scenario):
+        ((x, rate),) = wells
+        return {"surplus": rate * (1 - (x - 0.5) ** 2) - needs[scenario]}
+
+    result = cs.minimize(
+        f,
+        space,
+        70,
+        objective="cost",
+        limits={"surplus": (0, None)},
+        scenarios=range(10),
+        reliability=0.8,
+    )
+    assert result.reliability == pytest.approx(0.8)
+    assert 1 + needs[7] <= result.best_value < 1.03 * (1 + needs[7])
+
+
+def test_without_a_budget_the_leader_is_shown_with_its_range_and_later_confirmed():
+    opt = cs.Optimizer(SPACE, scenarios=range(12))
+    early = drive(opt, distance, 24)
+    leader = early.leader
+    assert early.best_set is None
+    assert leader.n_lacking == 12 - runs_of_each_set(early)[leader.set]
+    value, low, high = leader.estimates["value"]
+    assert low < value < high
+    assert abs(value - true_mean(leader.set, range(12))) < high - low < 0.3 * value
+    late = drive(opt, distance, 70)
+    assert late.best_value == pytest.approx(true_mean(late.best_set, range(12)))
+    assert late.leader is None
+
+
+@pytest.mark.parametrize("model", ["default", "random"])
+def test_a_set_is_confirmed_also_where_nothing_varies(model):
+    opt = cs.Optimizer(SPACE, scenarios=["wet", "dry"], n_init=3, model=model)
+    assert drive(opt, lambda a_set, scenario: 1.0, 12).best_value == 1
+
+
+def test_a_small_space_is_run_whole():
+    space = cs.Subsets(SITES[:4], 2)
+    result = cs.minimize(distance, space, 50, scenarios=range(3))
+    means = {s: true_mean(s, range(3)) for s in itertools.combinations(range(4), 2)}
+    assert (result.n_done, result.best_set) == (18, min(means, key=means.get))
+    assert "exhausted" in result.stop_reason
+
+
+def test_of_very_many_scenarios_a_sample_guides_and_all_confirm(monkeypatch):
+    monkeypatch.setattr(race, "MOST_MODELLED", 4)
+    result = cs.minimize(distance, SPACE, 45, scenarios=range(15), n_init=5)
+    assert result.best_value == pytest.approx(true_mean(result.best_set, range(15)))
+    once = [s for s, count in runs_of_each_set(result).items() if count == 1]
+    assert len({e.scenario for e in result.evaluations if e.set in once}) <= 4
+
+
+def test_a_scenario_that_always_fails_is_named_and_dropping_it_leaves_an_answer(tmp_path, caplog):
+    def f(a_set, scenario):
+        return 1 / 0 if scenario == 2 else distance(a_set, scenario)
+
+    with caplog.at_level(logging.WARNING, "combiset"):
+        result = cs.minimize(f, SPACE, 45, scenarios=range(5), study=tmp_path / "s.h5")
+    assert (result.best_set, result.broken_scenarios) == (None, [2])
+    assert "drop_scenarios=[2]" in caplog.text
+    assert result.n_failed <= 8
+    opt = cs.Optimizer.open(tmp_path / "s.h5")
+    opt.amend(drop_scenarios=[2])
+    after = opt.result()
+    assert after.best_value == pytest.approx(true_mean(after.best_set, [0, 1, 3, 4]))
+
+
+class Clock:
+    """It stands still but for the objective's calls, each of which takes a minute."""
+
+    def __init__(self, monkeypatch):
+        self.now = time.monotonic()
+        for module in ("plan", "loop", "objective_calls"):
+            monkeypatch.setattr(f"combiset.runner.{module}.time", self)
+
+    def monotonic(self):
+        return self.now
+
+    perf_counter = monotonic
+
+    def __call__(self, a_set, scenario):
+        self.now += 60
+        return distance(a_set, scenario)
+
+
+def test_a_time_limit_leaves_room_to_confirm_and_to_test(monkeypatch):
+    options = {"scenarios": range(8), "test_scenarios": range(100, 106), "max_time": "50m"}
+    result = cs.minimize(Clock(monkeypatch), SPACE, 1000, **options)
+    assert 40 <= result.n_done <= 50
+    assert result.test_value == pytest.approx(true_mean(result.best_set, range(100, 106)))
+    assert "time limit" in result.stop_reason
+
+
+def test_a_study_of_brief_runs_gets_an_answer_and_then_goes_on_searching(monkeypatch, tmp_path):
+    options = {"scenarios": range(8), "max_time": "6m", "study": tmp_path / "s.h5"}
+    results = []
+    for _ in range(5):
+        results.append(cs.minimize(Clock(monkeypatch), SPACE, 1000, **options))
+    assert results[2].best_set is not None
+    assert results[4].n_done >= results[2].n_done + 8
+
+
+def test_a_later_study_learns_from_each_set_s_mean_and_not_from_its_single_runs():
+    earlier = cs.minimize(distance, SPACE, 60, scenarios=range(8))
+    (source,) = cs.Optimizer(SPACE, earlier=earlier).result().earlier
+    assert len(source.codes) == len(runs_of_each_set(earlier))
+    truths = {s: true_mean(s, range(8)) for s in runs_of_each_set(earlier)}
+    errors = [
+        outputs["value"] - truths[SPACE.decode(code)]
+        for code, outputs in zip(source.codes, source.outputs, strict=True)
+    ]
+    of_runs = [e.value - truths[e.set] for e in earlier.evaluations]
+    assert np.abs(errors).mean() < 0.5 * np.abs(of_runs).mean()
+
+
+@pytest.mark.parametrize("setting", [{"model": "de"}, {"acquisition": "kg"}])
+def test_what_knows_no_scenarios_is_refused(setting):
+    with pytest.raises(cs.InputError, match="knows no scenarios"):
+        cs.Optimizer(SPACE, scenarios=range(3), **setting)
