@@ -17,7 +17,7 @@ from combiset.goals.scenario_runs import measured_ranking
 from combiset.optimizer.engine import Optimizer
 from combiset.optimizer.evaluation import Evaluation
 from combiset.optimizer.problem import StudyProblem
-from combiset.optimizer.study.asking import Allowance
+from combiset.optimizer.study.asking import RunsLeft
 from combiset.optimizer.study.matching import Observation, TellOptions, storable
 from combiset.optimizer.study.state import own_version
 from combiset.search.proposal import NoJobLeftError
@@ -100,7 +100,7 @@ class Run:
                     raise NoJobLeftError(why)
                 try:
                     soon = _runs_to_target(problem, contents.records, target, runs_in_time)
-                    allowance = Allowance(left, soon, is_satisfied=reached)
+                    allowance = RunsLeft(left, soon, is_satisfied=reached)
                     problem, taken = study_state.take_new(n, self.name, allowance)
                 except NoJobLeftError as error:
                     if not reached:

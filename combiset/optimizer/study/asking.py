@@ -15,8 +15,8 @@ from combiset.store.records import Record
 
 
 @dataclass(frozen=True)
-class Allowance:
-    """An allowance says how many more runs may be asked, so that the answer is measured in time.
+class RunsLeft:
+    """This allowance says how many more runs may be asked, so the answer is measured in time.
 
     Attributes:
         runs: what is left of the budget; None if there is none.
@@ -28,7 +28,7 @@ class Allowance:
     runs_in_time: int | None = None
     is_satisfied: bool = False
 
-    def less(self, n: int) -> "Allowance":
+    def less(self, n: int) -> "RunsLeft":
         runs, in_time = (None if x is None else x - n for x in (self.runs, self.runs_in_time))
         return replace(self, runs=runs, runs_in_time=in_time)
 
@@ -60,7 +60,7 @@ def check_budget(problem: StudyProblem, records: Sequence[Record], n_evals: int)
 
 
 def next_records(
-    problem: StudyProblem, seen: Sequence[Record], n: int, allowance: Allowance
+    problem: StudyProblem, seen: Sequence[Record], n: int, allowance: RunsLeft
 ) -> list[Record]:
     """Up to ``n`` new runs, still without ids. If there is none, an error says why."""
     records = [replace(r, state="pending") if r.state == "queued" else r for r in seen]
@@ -79,7 +79,7 @@ def next_records(
     return records[len(seen) :]
 
 
-def _next_record(problem: StudyProblem, records: Sequence[Record], allowance: Allowance) -> Record:
+def _next_record(problem: StudyProblem, records: Sequence[Record], allowance: RunsLeft) -> Record:
     ensemble = problem.goal.ensemble
     for_search = allowance.less(len(ensemble.test_scenarios))
     try:
@@ -96,7 +96,7 @@ def _next_record(problem: StudyProblem, records: Sequence[Record], allowance: Al
 
 
 def _next_test(
-    problem: StudyProblem, records: Sequence[Record], allowance: Allowance
+    problem: StudyProblem, records: Sequence[Record], allowance: RunsLeft
 ) -> Record | None:
     """The answer in a test scenario that it lacks, once no pending run can change the answer."""
     tests = problem.goal.ensemble.test_scenarios

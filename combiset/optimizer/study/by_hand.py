@@ -12,7 +12,7 @@ from combiset.goals.by_label import MemberKey, member_keys
 from combiset.goals.goal import Goal
 from combiset.goals.outcome import as_outcome
 from combiset.optimizer.evaluation import Evaluation, as_evaluations
-from combiset.optimizer.study.asking import Allowance, check_budget
+from combiset.optimizer.study.asking import RunsLeft, check_budget
 from combiset.optimizer.study.matching import Observation, TellOptions, find
 from combiset.optimizer.study.member_order import written_members
 from combiset.optimizer.study.state import StudyState
@@ -23,10 +23,10 @@ from combiset.store.records import ScenarioName
 def ask(study_state: StudyState, n: int, n_evals: int | None) -> list[Evaluation]:
     """See ``Optimizer.ask_evaluations``."""
     with study_state.store.asking():
-        allowance = Allowance()
+        allowance = RunsLeft()
         if n_evals is not None:
             left = _runs_left(study_state, n_evals)
-            n, allowance = min(n, left), Allowance(left)
+            n, allowance = min(n, left), RunsLeft(left)
         problem, taken = study_state.take_waiting(n, run="")
         asked = as_evaluations(problem, taken)
         try:

@@ -17,7 +17,7 @@ import numpy as np
 from combiset.errors import InputError, StorageError
 from combiset.optimizer.evaluation import Evaluation, as_evaluations
 from combiset.optimizer.problem import StudyProblem
-from combiset.optimizer.study.asking import Allowance, next_records
+from combiset.optimizer.study.asking import RunsLeft, next_records
 from combiset.optimizer.study.matching import Observation, ResultMatcher, TellOptions
 from combiset.optimizer.wording import outputs_text
 from combiset.store.records import Contents, Draft, Record
@@ -120,13 +120,13 @@ class StudyState:
         return problem, taken
 
     def take_new(
-        self, n: int, run: str, allowance: Allowance | None = None
+        self, n: int, run: str, allowance: RunsLeft | None = None
     ) -> tuple[StudyProblem, list[Record]]:
         """Propose up to ``n`` runs. The caller holds the ask lock, so no other asks meanwhile."""
         while True:
             problem, seen = self.read()
             self._check_predicate(problem)
-            new = next_records(problem, seen.records, n, allowance or Allowance())
+            new = next_records(problem, seen.records, n, allowance or RunsLeft())
             with self.editing() as (present, draft):
                 records, key = draft.records, problem.space.key
                 told = {(key(r.code), r.scenario) for r in records[len(seen.records) :]}
