@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from combiset.errors import FileFormatError
-from combiset.tables.table import Landmarks, Table, read_table
+from combiset.tables.table import Table, read_table
+from combiset.tables.tabular.header import Landmarks
 from combiset.tables.tabular.numbers import is_formula_error, is_missing, is_number
 from combiset.tables.tabular.vocabulary import has_role, is_exactly, words
 

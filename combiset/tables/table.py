@@ -34,13 +34,20 @@ from combiset.tables.tabular.documents import (
     json_rows,
     workbook_rows,
 )
+from combiset.tables.tabular.header import (
+    SAMPLE,
+    Landmarks,
+    filled_length,
+    has_row_names,
+    locate_header,
+    numeric_columns,
+)
 from combiset.tables.tabular.numbers import is_missing, is_number, is_quantity, parse_column
 from combiset.tables.tabular.splitting import SPACE, Row, split
-from combiset.tables.tabular.vocabulary import is_exactly, is_header_word, is_total
+from combiset.tables.tabular.vocabulary import is_total
 from combiset.tables.tabular.writing import unescape
 
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": SPACE, "comma": ",", "semicolon": ";"}
-SAMPLE = 300
 
 
 @dataclass(frozen=True)
@@ -78,26 +85,6 @@ class Dialect:
             if len(separator) != 1 or separator in '"\r\n':
                 raise InputError(f"a separator is one character, tab or space, not {separator!r}")
             object.__setattr__(self, "separator", separator)
-
-
-@dataclass(frozen=True)
-class Landmarks:
-    """Landmarks are what a reader knows of its table, in lower case.
-
-    A cell among ``headings`` marks the header. One among ``data`` does not mark a summary row.
-    """
-
-    headings: Collection[str] = ()
-    data: Collection[str] = ()
-
-    def header(self, rows: list[Row]) -> tuple[Row, int] | None:
-        """As ``_locate_header``, if a heading is found."""
-        width = Counter(map(_length, rows[:SAMPLE])).most_common(1)[0][0]
-        for i, row in enumerate(rows[:10]):
-            is_marked = any(cell.lstrip("#% ").casefold() in self.headings for cell in row.cells)
-            if is_marked and _length(row) >= width:
-                return row, i + 1
-        return None
 
 
 @dataclass(frozen=True)
@@ -195,7 +182,7 @@ class Table:
         return names[0] if len(names) == 1 else names
 
     def numeric_columns(self) -> list[int]:
-        return _numeric_columns(self.rows, len(self.names))
+        return numeric_columns(self.rows, len(self.names))
 
     def parse(self, column: int, ignore: Collection[int] = ()) -> list[float | str]:
         """See `parse_column`. The columns in `ignore` say nothing about the decimal mark."""
@@ -222,72 +209,6 @@ class Table:
         return FileFormatError(f"{place}: {row.cells[column][:60]!r} {problem}")
 
 
-def _numeric_columns(rows: list[Row], width: int) -> list[int]:
-    sample = [row.cells for row in rows[-SAMPLE:]]
-    found = []
-    for column in range(width):
-        cells = [c[column] for c in sample if column < len(c) and not is_missing(c[column])]
-        if cells and 2 * sum(map(is_quantity, cells)) >= len(cells):
-            found.append(column)
-    return found
-
-
-def _is_fraction(cell: str) -> bool:
-    return is_number(cell) and not cell.isdecimal()
-
-
-def _length(row: Row) -> int:
-    return max(i for i, cell in enumerate(row.cells, 1) if cell)
-
-
-def _locate_header(rows: list[Row]) -> tuple[Row | None, int]:
-    """The header if there is one, and the index of the row where the data starts."""
-    top = rows[:SAMPLE]
-    data = [row for row in top if any(map(is_quantity, row.cells))] or top
-    width = Counter(map(_length, reversed(data))).most_common(1)[0][0]
-    numeric = _numeric_columns([row for row in data if 2 * _length(row) > width], width)
-
-    def under_numbers(row: Row) -> list[str]:
-        return [row.cells[i] for i in numeric if i < len(row.cells) and row.cells[i]]
-
-    def is_data(row: Row) -> bool:
-        cells = [cell for cell in under_numbers(row) if not is_missing(cell) or cell in "xX"]
-        full = _length(row) > numeric[-1] or len(cells) > 1
-        # One spoilt cell does not turn a row of measurements into a header.
-        if _length(row) == width and not merit(row)[0] and any(map(_is_fraction, cells)):
-            return full and 2 * sum(map(is_quantity, cells)) >= len(cells)
-        return full and bool(cells) and all(map(is_quantity, cells))
-
-    def merit(row: Row) -> tuple[int, bool]:
-        known = sum(is_header_word(cell) and not re.search(r"\d$", cell) for cell in row.cells)
-        return known if _length(row) >= min(width, 2) else 0, _length(row) == width
-
-    if not numeric:
-        best = max(top[:10], key=lambda row: (_length(row) >= width, merit(row)))
-        headed = width > 1 or merit(best)[0]
-        return (best, top.index(best) + 1) if headed else (None, 0)
-    if is_exactly(top[0].cells[-1], "value") and len(top[0].cells) >= width:
-        return top[0], 1  # the other names may be sites' ids, which look like data
-    start = next((i for i, row in enumerate(top) if is_data(row)), len(top))
-    # Lines such as "Stations: 24" look like data, so a clear header counts wherever it is.
-    clear = (r for r in top if merit(r)[0] > 1 and not any(map(is_quantity, r.cells)))
-    possible, first_clear = top[:start], next(clear, None)
-    if first_clear and start < top.index(first_clear):
-        possible.append(first_clear)
-    candidates = [
-        row
-        for row in possible
-        if sum(map(bool, row.cells)) >= min(width, 2)
-        and not (row.cells[0].endswith(":") and _length(row) < width)
-        and any(not is_quantity(c) and (c in "xX" or not is_missing(c)) for c in under_numbers(row))
-    ]
-    if not candidates:
-        return None, start if start < len(top) else 0
-    header = max(reversed(candidates), key=merit)
-    header = next(row for row in candidates if row.cells == header.cells)
-    return header, top.index(header) + 1
-
-
 def _shape(
     path: Path, rows: list[Row], names: list[str] | None, spaced: bool, data: Collection[str]
 ) -> Table:
@@ -297,7 +218,7 @@ def _shape(
     kept, skipped, misfits, strays = [], [], [], []
     for row in rows:
         first = next(filter(None, row.cells))
-        misfit = _length(row) > width or (spaced and len(row.cells) < width)
+        misfit = filled_length(row) > width or (spaced and len(row.cells) < width)
         if commented and re.match(r"#(?!\d)", row.cells[0]) and not is_missing(row.cells[0]):
             skipped.append(skip(row, "a comment"))
         elif row.cells == names:
@@ -310,9 +231,9 @@ def _shape(
         elif 2 * sum(map(is_quantity, row.cells)) < len(row.cells) and (
             sum(map(is_quantity, row.cells)) < 2
         ):
-            strays.append(skip(row, f"has {_length(row)} cells, not {width}"))
+            strays.append(skip(row, f"has {filled_length(row)} cells, not {width}"))
         else:
-            misfits.append(skip(row, f"has {_length(row)} cells where {width} are expected"))
+            misfits.append(skip(row, f"has {filled_length(row)} cells where {width} are expected"))
     # In a short table the row is better fixed, and may show that the separator is wrong.
     if 100 * len(misfits) > len(kept):
         raise FileFormatError(
@@ -326,14 +247,6 @@ def _shape(
     skipped = sorted(skipped + strays, key=lambda row: row.line) + misfits
     columns = names or [str(i + 1) for i in range(width)]
     return Table(path, columns, kept, bool(names), skipped=skipped, misfits=misfits, strays=strays)
-
-
-def _has_row_names(text: str, header: Row, rows: list[Row]) -> bool:
-    """Whether each row opens with a name that has no header, as R and pandas print them."""
-    if any(len(row.cells) != len(header.cells) + 1 for row in rows):
-        return False
-    indented = text.split("\n", header.line)[header.line - 1].startswith("  ")
-    return indented or f'"{header.cells[0]}"' in text
 
 
 @contextmanager
@@ -402,7 +315,7 @@ def read_table(
     if rows[0].line == 0:
         header, start = rows[0], 1
     elif header_line is None:
-        header, start = landmarks.header(rows) or _locate_header(rows)
+        header, start = landmarks.header(rows) or locate_header(rows)
     else:
         header = next((row for row in rows if row.line == header_line), None)
         if header_line and header is None:
@@ -422,7 +335,7 @@ def read_table(
     names = None
     if header:
         names = [header.cells[0].lstrip("#% ") or header.cells[0], *header.cells[1:]]
-        if separator == SPACE and _has_row_names(text or "", header, rows[start:]):
+        if separator == SPACE and has_row_names(text or "", header, rows[start:]):
             names = ["", *names]
     table = _shape(path, rows[start:], names, separator == SPACE, landmarks.data)
     return replace(table, decimal=dialect.decimal, notes=notes)

@@ -13,7 +13,8 @@ from operator import eq
 
 from combiset.errors import FileFormatError
 from combiset.options import option, options
-from combiset.tables.table import SAMPLE, Table
+from combiset.tables.table import Table
+from combiset.tables.tabular.header import SAMPLE
 from combiset.tables.tabular.numbers import in_plain_digits, is_missing
 from combiset.tables.tabular.vocabulary import AXES, has_role, qualifiers, side_letter, words
 

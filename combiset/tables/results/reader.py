@@ -35,7 +35,8 @@ from combiset.tables.results.set_columns import (
     point_layout,
     site_layout,
 )
-from combiset.tables.table import Dialect, Landmarks, Skipped, Table, read_table, skip
+from combiset.tables.table import Dialect, Skipped, Table, read_table, skip
+from combiset.tables.tabular.header import Landmarks
 from combiset.tables.tabular.vocabulary import has_role, is_exactly, words
 
 _BOOKKEEPING = {"id", "run", "trial", "index", "evaluation", "iteration", "seconds", "no", "nr"}
