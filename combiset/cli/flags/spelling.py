@@ -1,5 +1,6 @@
 """The flag that stands for each of the library's options, for its messages."""
 
+import re
 import shlex
 from collections.abc import Mapping
 from typing import Any
@@ -45,4 +46,12 @@ def _as_flag(name: str, value: Any) -> str:
     if isinstance(value, dict):
         sign = "=" if name == "summaries" else ":"
         return " ".join(_as_flag(name, f"{key}{sign}{word}") for key, word in value.items())
-    return f"{flag} {shlex.quote(','.join(value) if isinstance(value, list) else str(value))}"
+    if isinstance(value, list):
+        value = ",".join(map(_as_scenario if name.endswith("scenarios") else str, value))
+    return f"{flag} {shlex.quote(str(value))}"
+
+
+def _as_scenario(name: object) -> str:
+    """A name as a list of scenarios takes it."""
+    text = str(name)
+    return text if re.fullmatch(r"[\w+-]+", text) else '"' + text.replace('"', '""') + '"'
