@@ -24,8 +24,8 @@ _SAVE_AS_CSV = (
 class StatedScenarios:
     """These are the scenarios that ``text`` states for the option called ``argument``.
 
-    A file's path starts from ``folder``. ``known`` has the scenarios that the study has so far.
-    How a table was read is added to ``notes``.
+    A file's path starts from ``folder``. ``known`` has the scenarios that the study has so far,
+    and ``dropped`` those that it once had. How a table was read is added to ``notes``.
     """
 
     argument: str
@@ -33,11 +33,14 @@ class StatedScenarios:
     notes: list[str]
     folder: Path = Path()
     known: Ensemble = field(default_factory=Ensemble)
+    dropped: Ensemble = field(default_factory=Ensemble)
 
     def read(self) -> list[Scenario]:
         text = self.text.strip()
         is_dropped = self.argument == "drop_scenarios"
         if is_dropped and self.known.get(text) is not None:
+            return self._named([text])
+        if self.argument == "add_scenarios" and self.dropped.get(text) is not None:
             return self._named([text])
         path = Path(text).expanduser() if text.startswith("~/") else self.folder / text
         is_number = re.fullmatch(r"[0-9]+", text) is not None
@@ -98,7 +101,7 @@ class StatedScenarios:
             )
 
     def _names_in(self, item: str, room: int) -> list[str]:
-        if item.startswith('"') or self.known.get(item) is not None:
+        if item.startswith('"') or self.known.get(item) or self.dropped.get(item):
             return [unquoted(item)]
         if found := _RANGE.fullmatch(item):
             return self._range(found[1], found[2], room)
@@ -128,9 +131,14 @@ class StatedScenarios:
         return [str(number).zfill(width) for number in range(low, high + 1)]
 
 
-def with_known_rows(stated: Sequence[Scenario], known: Ensemble) -> list[Scenario]:
+def with_known_rows(
+    stated: Sequence[Scenario], known: Ensemble, dropped: Ensemble
+) -> list[Scenario]:
     """A bare name of one of the study's scenarios stands for it whole, with weight and columns."""
-    return [each if each.columns else known.get(each.name) or each for each in stated]
+    return [
+        each if each.columns else known.get(each.name) or dropped.get(each.name) or each
+        for each in stated
+    ]
 
 
 def check_alike(added: Sequence[Scenario], kept: Sequence[Scenario], notes: list[str]) -> None:

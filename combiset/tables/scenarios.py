@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -57,7 +57,21 @@ def typed_names(texts: Sequence[str]) -> list[int | float | str]:
 
 
 def is_weight_heading(heading: str) -> bool:
-    return is_exactly(heading, "weight") or is_exactly(heading, "probability")
+    return bool(_weight_headings([heading]))
+
+
+def _weight_headings(headings: Collection[str]) -> list[str]:
+    """Those that head the weights. A column ``weight`` goes before a column ``probability``."""
+    for role in ("weight", "probability"):
+        if found := [heading for heading in headings if is_exactly(heading, role)]:
+            return found
+    return [h for h in headings if has_role(h, "weight", "probability") and has_role(h, "scenario")]
+
+
+def weight_in(columns: Mapping[str, Any]) -> float:
+    """The weight that a scenario's row states; 1 if it states none."""
+    cells = (columns[heading] for heading in _weight_headings(columns))
+    return next((float(cell) for cell in cells if isinstance(cell, int | float)), 1.0)
 
 
 def read_scenario_table(path: Path) -> ScenarioTable:
@@ -167,18 +181,13 @@ def _check_rows(table: Table, column: int) -> None:
 
 
 def _weight_column(table: Table) -> int | None:
-    for role in ("weight", "probability"):
-        found = [i for i, heading in enumerate(table.names) if is_exactly(heading, role)]
-        if len(found) > 1:
-            raise FileFormatError(
-                f"{table.path} has weights in {table.listing(found)}; rename all but one"
-            )
-        if found:
-            return found[0]
-    for heading in table.names:
-        if has_role(heading, "weight", "probability") and has_role(heading, "scenario"):
-            return table.names.index(heading)
-    return None
+    headings = _weight_headings(table.names)
+    found = [column for column, heading in enumerate(table.names) if heading in headings]
+    if len(found) > 1:
+        raise FileFormatError(
+            f"{table.path} has weights in {table.listing(found)}; rename all but one"
+        )
+    return found[0] if found else None
 
 
 def _weights(table: Table, column: int) -> list[float]:

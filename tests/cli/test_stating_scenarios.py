@@ -147,6 +147,16 @@ def test_bare_names_keep_their_rows_and_new_ones_need_weights(cli):
     assert names() == ["wet", "dry", "hot"]
 
 
+@pytest.mark.parametrize("name", ["007", "=1+1", "a b;c", "x,y", "1.5"])
+def test_a_dropped_scenario_comes_back_whole_by_the_name_that_dropped_it(cli, name):
+    Path("r.csv").write_text(f'name,weight,file\nwet,1,w.inc\n"{name}",3,n.inc\n')
+    cli(f"{INIT} --scenarios r.csv")
+    before = ensemble().scenarios
+    cli("amend s.h5 --drop-scenarios", name)
+    assert not cli("amend s.h5 --add-scenarios", name).err
+    assert ensemble().scenarios == before
+
+
 def test_a_spec_undoes_what_it_leaves_out(cli):
     cli(f"{INIT} --scenarios 0:2 --test-scenarios 5:6 --risk worst")
     Path("p.toml").write_text(f'scenarios = ["a", "b"]\n{SPACE}')

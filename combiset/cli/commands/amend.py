@@ -208,7 +208,10 @@ def amend(
         changes = _from_spec(spec, before)
     else:
         changes = settings.arguments(goal, opt.goal)
-        changes |= scenario_changes.arguments(ensemble, opt.goal.ensemble)
+        _, contents = opt.study_state.read()
+        changes |= scenario_changes.arguments(
+            ensemble, opt.goal.ensemble, contents.dropped_scenarios
+        )
         changes |= _space_changes(opt.space, part or "", rules, allow, columns, file)
     if feasible:
         changes["feasible"] = None if feasible == "none" else load_predicate(feasible)

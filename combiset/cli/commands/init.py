@@ -105,7 +105,7 @@ def init(
     elif rules.size is None:
         raise BadParameter("say how many to choose, or give --spec", param_hint="--size")
     else:
-        settings |= goal.settings(maximize) | ensemble.settings()
+        settings |= goal.settings(maximize) | ensemble.settings(Ensemble(), Ensemble())
         with rules.stated(columns, file) as part:
             part.given["feasible"] = load_predicate(feasible)
             space = part.space()

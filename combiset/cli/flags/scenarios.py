@@ -1,6 +1,6 @@
 """From flags to a study's scenarios, and to changes of them."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -11,6 +11,7 @@ from combiset.errors import InputError
 
 if TYPE_CHECKING:
     from combiset.goals.ensemble import Ensemble, Scenario
+    from combiset.store.records import DroppedScenario
 
 _LIST = "0:19|A,B|FILE"
 
@@ -35,12 +36,14 @@ class ScenarioFlags:
         Option(metavar="SHARE", help="The share in which all limits must hold, as 0.9 or 90%."),
     ] = None
 
-    def settings(self, known: "Ensemble | None" = None) -> dict[str, Any]:
-        """The arguments of ``Optimizer``, or of ``amend`` for a study with ``known`` scenarios."""
+    def settings(self, known: "Ensemble", dropped: "Ensemble") -> dict[str, Any]:
+        """The arguments of ``Optimizer`` or ``amend``, given the scenarios that the study knows."""
         found: dict[str, Any] = {}
         for argument in ("scenarios", "test_scenarios"):
             if (text := getattr(self, argument)) is not None:
-                found[argument] = None if text == "none" else _stated(argument, text, known)
+                found[argument] = (
+                    None if text == "none" else _stated(argument, text, known, dropped)
+                )
         if self.risk is not None:
             found["risk"] = self.risk.strip().lower()
         if self.reliability is not None:
@@ -59,16 +62,21 @@ class ScenarioChanges:
         str | None, Option(metavar=_LIST, help="Scenarios that are no longer to count.")
     ] = None
 
-    def arguments(self, flags: ScenarioFlags, known: "Ensemble") -> dict[str, Any]:
-        """For ``Optimizer.amend``."""
+    def arguments(
+        self, flags: ScenarioFlags, known: "Ensemble", former: "Sequence[DroppedScenario]"
+    ) -> dict[str, Any]:
+        """For ``Optimizer.amend``. A study has the ``known`` scenarios, and had the ``former``."""
+        from combiset.goals.ensemble import Ensemble, Scenario
         from combiset.spec.scenarios import check_alike
+        from combiset.tables.scenarios import weight_in
 
-        found = flags.settings(known)
+        dropped = Ensemble(tuple(Scenario(s.name, weight_in(s.columns), s.columns) for s in former))
+        found = flags.settings(known, dropped)
         if self.add_scenarios is not None:
-            found["add_scenarios"] = _stated("add_scenarios", self.add_scenarios, known)
+            found["add_scenarios"] = _stated("add_scenarios", self.add_scenarios, known, dropped)
         if self.drop_scenarios is not None:
-            dropped = _stated("drop_scenarios", self.drop_scenarios, known)
-            found["drop_scenarios"] = [scenario.name for scenario in dropped]
+            to_drop = _stated("drop_scenarios", self.drop_scenarios, known, dropped)
+            found["drop_scenarios"] = [scenario.name for scenario in to_drop]
         stated = found.get("scenarios") or [*known.scenarios, *found.get("add_scenarios", ())]
         kept = [each for each in stated if known.get(each.name) is not None]
         notes: list[str] = []
@@ -77,15 +85,13 @@ class ScenarioChanges:
         return found
 
 
-def _stated(argument: str, text: str, known: "Ensemble | None") -> "list[Scenario]":
-    from combiset.goals.ensemble import Ensemble
+def _stated(argument: str, text: str, known: "Ensemble", dropped: "Ensemble") -> "list[Scenario]":
     from combiset.spec.scenarios import StatedScenarios, with_known_rows
 
     notes: list[str] = []
-    known = Ensemble() if known is None else known
-    scenarios = StatedScenarios(argument, text, notes, known=known).read()
+    scenarios = StatedScenarios(argument, text, notes, known=known, dropped=dropped).read()
     note_reading(notes)
-    return with_known_rows(scenarios, known)
+    return with_known_rows(scenarios, known, dropped)
 
 
 def parse_reliability(text: str) -> float:
