@@ -125,7 +125,12 @@ def read_records(
         scenarios=scenarios,
     )
     note_reading(found.notes, found.skipped)
-    if not found.records and not (found.is_summary and scenarios):
+    if found.is_summary and not scenarios:
+        raise FileFormatError(
+            f"{path} holds no run to record; export its study without --best, and keep the rows "
+            "of one scenario"
+        )
+    if not found.records and not found.is_summary:
         raise FileFormatError(f"{path} has no usable row; fill in its sets and values")
     for record in found.records:
         try:

@@ -162,9 +162,9 @@ def _values(result: "Result", evaluation: "Evaluation") -> str:
 
 def _standing(result: "Result") -> list[str]:
     # Under noise the model chooses the best, which is too slow for each line.
-    if result.strategy.noisy or not result.n_done:
+    if (result.strategy.noisy and not result.goal.ensemble) or not result.n_done:
         return []
-    if result.goal.ensemble and result.ranking.best is None:
+    if result.goal.ensemble and not len(result.ranking.complete):
         return ["no set confirmed yet"]
     if result.goal.is_front:
         return [f"front of {len(result.front)}"]

@@ -155,8 +155,8 @@ def _with_scenarios(result: Result) -> Outlook:
             return Outlook(
                 "unlikely",
                 f"Unlikely to pay while every run fails in scenario{'s' * (len(broken) > 1)} "
-                f"{', '.join(map(str, broken))}. Fix that and `retry`, or drop "
-                f"{'them' if len(broken) > 1 else 'it'} with `amend`.",
+                f"{', '.join(map(str, broken))}. Fix that and retry those runs, or drop "
+                f"{'them' if len(broken) > 1 else 'it'} from the study.",
             )
     is_open = runs.can_be_the_answer() & (runs.lacking > 0)
     if not is_open.any() and _is_exhausted(result):
@@ -200,7 +200,8 @@ def _without_answer(ranking: Ranking, recent: int) -> Outlook:
 def _is_exhausted(result: Result) -> bool:
     space, history = result.space, result.history
     count = space.count
-    if result.strategy.noisy or count is None or count > _MOST_LISTED or not len(history.done):
+    repeats_sets = result.strategy.noisy and not result.goal.ensemble
+    if repeats_sets or count is None or count > _MOST_LISTED or not len(history.done):
         return False
     tried = {space.key(history.codes[row]) for row in np.flatnonzero(~history.pending).tolist()}
     return all(space.key(code) in tried for chunk in space.enumerate() for code in chunk)

@@ -355,7 +355,7 @@ class Result:
         file = Path(path).expanduser()
         if file.resolve() == self.study:
             raise InputError(f"{file} is the study itself, so it is kept; choose another name")
-        return export(file, self.space, self.goal, self.to_export(best), best)
+        return export(file, self, best)
 
     def to_export(self, best: bool) -> list[Evaluation]:
         """All evaluations, or with ``best`` the front, which must then exist."""

@@ -58,19 +58,6 @@ def percent(share: float) -> str:
     return f"{rounded(100 * share, digits=2)}%"
 
 
-def share(part: float) -> str:
-    """A reliability or a chance, with the digits that keep it apart from 100% and from 90%.
-
-    >>> share(0.9), share(0.8996), share(0.9996), share(2 / 3)
-    ('90%', '89.96%', '99.96%', '66.7%')
-    """
-    for decimals in range(1, 6):
-        shown = round(100 * part, decimals)
-        if shown % 5 or math.isclose(shown, 100 * part, abs_tol=1e-3):
-            break
-    return f"{shown:.10g}%"
-
-
 def caption(text: object, width: int = 24) -> str:
     """A user's text, shortened for a figure and without the control characters that SVG forbids."""
     clean = "".join(c if c.isprintable() else " " for c in str(text))

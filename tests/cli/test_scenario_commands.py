@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 import combiset as cs
+from combiset.optimizer.tally import share_text
 
 INIT = "init s.h5 --sites sites.csv --size 1 --model random"
 LIMITED = f"{INIT} --scenarios 1:4 --limit load<=3 --reliability 0.75"
@@ -74,10 +75,10 @@ def test_status_gives_the_measured_answer_and_how_to_get_it_tested(cli):
     shown = cli("status s.h5").out
     assert "3.5 (lowest, mean over 4 scenarios)" in shown
     assert "load=3 (" in shown
-    assert re.search(r"75% \(3 of 4\) of the scenarios\n +It breaks a limit in: 4\n", shown)
+    assert re.search(r"75% \(3 of 4\) of the scenarios\n +It breaks a limit in scenario 4\n", shown)
     budget = re.search(r"--evals \d+", shown)[0]
     shown = cli(f"run s.h5 {budget}", *SOLVE).out
-    assert "33.33% (1 of 3) of the test scenarios; 95% interval 6% to 79%" in shown
+    assert "33.3% (1 of 3) of the test scenarios; 95% interval 6.1% to 79.2%" in shown
     status = cli.json("status s.h5")
     assert (status["reliability"], status["test_reliability"]) == (0.75, 1 / 3)
     assert status["test_runs"]["beyond_limits"] == [3.5, 9]
@@ -124,6 +125,61 @@ def test_broken_scenarios_come_with_a_command_that_drops_them(cli):
     assert cli.json("status s.h5")["best_set"] == ["001"]
 
 
+@pytest.mark.parametrize(("listed", "broken"), [("1,3", "3"), ('1,"a,b"', "a,b"), ("1,2.5", "2.5")])
+def test_a_run_outlives_a_broken_scenario_and_says_how_to_drop_it(cli, listed, broken):
+    cli(INIT, "--scenarios", listed)
+    script = '[ "$1" != "$2" ] && echo "1$0"'
+    ran = cli("run s.h5 --evals 14 -- sh -c", script, "{set}", "{scenario}", broken)
+    assert "Last failure" in ran.out
+    cli("amend s.h5", *shlex.split(re.search("study with (--drop-scenarios .*)", ran.err)[1]))
+    shown = cli("status s.h5").out
+    assert "mean over 1 scenario" in shown
+    assert "Last failure" not in shown
+    assert "retry" not in shown
+
+
+def test_the_answer_is_exported_with_its_reliability_and_its_test(cli):
+    cli(f"{LIMITED} --test-scenarios 8:9")
+    tell_all(cli, "006", {1: 1, 2: 2, 3: 3, 4: 4, 8: 1})
+    (row,) = csv.DictReader(io.StringIO(cli("export s.h5 --best").out))
+    assert (row["reliability"], row["test_reliability"], row["test_value"]) == ("0.75", "", "")
+    tell_all(cli, "006", {9: 5})
+    low, high = cli.json("status s.h5")["test_interval"]
+    expected = {"value": 3.5, "reliability": 0.75, "test_reliability": 0.5, "test_value": 9.5}
+    expected |= {"test_reliability_low": low, "test_reliability_high": high}
+    cli("export s.h5 --best -o best.csv")
+    (row,) = csv.DictReader(io.StringIO(Path("best.csv").read_text("utf-8-sig")))
+    for facts in (row, *cli.json("export s.h5 --best")):
+        assert {key: float(facts[key]) for key in expected} == expected
+    cli("init plain.h5 --sites sites.csv --size 1")
+    assert "without --best" in cli.attempt("tell plain.h5 --from best.csv").err
+
+
+def test_an_output_called_reliability_keeps_its_column(cli):
+    cli(f"{INIT} --scenarios a, --objective reliability:max")
+    cli("tell s.h5 --set 001 --scenario a reliability=0.3")
+    (row,) = csv.DictReader(io.StringIO(cli("export s.h5 --best").out))
+    assert (row["reliability"], row["reliability_"]) == ("0.3", "1.0")
+
+
+def test_a_summary_in_json_never_replaces_a_run(cli):
+    cli(f"{INIT} --scenarios 1:2")
+    tell_all(cli, "006", {1: 1, 2: 2})
+    before = records()
+    Path("best.json").write_text(cli("export s.h5 --best --json").out)
+    cli("tell s.h5 --from best.json --replace")
+    assert records() == before
+
+
+@pytest.mark.parametrize("heading", ["realisation", "case"])
+def test_a_mistyped_scenario_does_not_hide_its_column(cli, heading):
+    cli(f"{INIT} --scenarios wet,dry")
+    Path("r.csv").write_text(f"set,{heading},value\n001,wet,1\n006,dyr,2\n")
+    for flags in ("", "--scenario dry"):
+        assert "'dyr' is no scenario" in cli.attempt(f"tell s.h5 --from r.csv {flags}").err
+    assert not records()
+
+
 def test_progress_calls_only_a_confirmed_set_the_best_and_advice_on_the_budget_works(cli):
     cli(f"{INIT} --scenarios 1:3 --test-scenarios 5:6")
     refused = cli.attempt("run s.h5 --evals 4", *SOLVE).err
@@ -134,6 +190,15 @@ def test_progress_calls_only_a_confirmed_set_the_best_and_advice_on_the_budget_w
         assert f" in scenario {e.scenario}  [" in line
         assert ("no set confirmed yet" if e.id < 3 else f"best mean {result.best_value:g}") in line
     assert result.test_value is not None
+
+
+@pytest.mark.parametrize("noise", ["", "--noisy"])
+def test_progress_tells_an_unreliable_set_from_one_that_lacks_runs(cli, noise):
+    cli(f"{INIT} --scenarios 1,4 --limit load<=3 {noise}")
+    cli("queue s.h5 --set 006")
+    first, second = cli("run s.h5 --evals 2", *SOLVE).err.splitlines()
+    assert "no set confirmed yet" in first
+    assert "limits not met yet" in second
 
 
 def test_status_says_when_the_scenarios_make_no_difference(cli):
@@ -247,6 +312,6 @@ def test_a_noisy_study_shows_its_leader_and_then_each_limit_s_chance(cli):
     result = cs.Optimizer.open("s.h5").result()
     chance = result.limit_chances["load"]
     assert re.search(
-        f"Best set +006\n(.*\n)*Limits hold +load {chance:.0%}", cli("status s.h5").out
+        f"Best set +006\n(.*\n)*Limits hold +load {share_text(chance)}", cli("status s.h5").out
     )
     assert cli.json("status s.h5")["limit_chances"] == {"load": pytest.approx(chance)}

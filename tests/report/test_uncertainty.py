@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from combiset import InputError, Optimizer, Subsets
+from combiset.errors import SpaceExhaustedError
 from combiset.report import (
     html_report,
     outlook,
@@ -67,13 +68,23 @@ def test_the_page_states_the_ensemble_and_what_it_measured(page):
     assert "75% 60% in the test scenarios (95% interval 23.1% to 88.2%)" in words(
         page, "reliability"
     )
-    assert "3 of the 4 scenarios, which is 75%. It breaks a limit in <b>flood</b>." in words(
-        page, "tally"
+    assert (
+        "3 of the 4 scenarios, which is 75%. It breaks a limit in scenario <b>flood</b>."
+        in words(page, "tally")
     )
     assert "its value is 27" in words(page, "tested")
-    assert "breaks a limit in 102 and 104" in words(page, "tested")
+    assert "breaks a limit in scenarios 102 and 104" in words(page, "tested")
     assert "at most 5 4 1 (20%) to spare 3 of 4" in words(page, "limits")
-    assert "of 3 sets; 2 run in every scenario" in page
+    assert "3 sets tried, 2 in every scenario" in page
+
+
+def test_the_test_says_that_it_is_weighted_and_gives_each_measured_objective():
+    goal = {"objectives": dict.fromkeys(["size", "value", "other"], "min"), "scenarios": ["dry"]}
+    opt = Optimizer(SPACE, test_scenarios={1: 1, 2: 3}, **goal, **GOAL)
+    run(opt, (0,), [5, 10, 30], [1, 1, 9], ["dry", 1, 2])
+    tested = words(html_report(opt.result()), "tested")
+    assert re.search(r"its value is 25[.0]*, and its other is 1,025[.0]*\. ", tested)
+    assert "in 1 of them, which is 25% by weight" in tested
 
 
 def test_no_single_run_stands_for_a_set(page):
@@ -124,6 +135,15 @@ def test_a_broken_scenario_is_named_and_going_on_is_not_advised():
     opt.amend(drop_scenarios=["wet"])
     assert outlook(opt.result()).verdict == "possible"
     assert "wet (dropped)" in words(html_report(opt.result()), "evaluations")
+
+
+def test_noise_leaves_nothing_to_run_once_every_set_is_confirmed():
+    opt = Optimizer(Subsets(None, 1, labels=["a", "b"]), scenarios=[1, 2], noisy=True)
+    for value, (site, scenario) in enumerate([("a", 1), ("a", 2), ("b", 1), ("b", 2)]):
+        opt.tell((site,), value, scenario=scenario)
+    with pytest.raises(SpaceExhaustedError):
+        opt.ask_evaluations(1)
+    assert outlook(opt.result()).verdict == "exhausted"
 
 
 def test_a_front_with_a_known_objective_and_a_failed_run():

@@ -1,7 +1,6 @@
 """The commands that read a study and take sets from it: ask, status and export."""
 
 from dataclasses import asdict
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -126,7 +125,10 @@ def _answer_rows(result: "Result") -> list[tuple[str, str]]:
 
 def _trouble_rows(result: "Result") -> list[tuple[str, str]]:
     rows = []
+    ensemble = result.goal.ensemble
     failed = [e for e in result.evaluations if e.state == "failed"]
+    if ensemble:  # a run in a dropped scenario, or in none, is never tried again
+        failed = [e for e in failed if ensemble.get(e.scenario) is not None]
     if failed:
         rows.append(("Last failure", describe(result.space, failed[-1])))
     if n_excused := sum(e.excused for e in failed):
@@ -145,7 +147,7 @@ def _say_summarised_front(result: "Result") -> None:
         [
             e.id,
             *map(e.outputs.get, names),
-            standing.tally_of(result, e),
+            standing.passes_text(standing.tally_of(result, e)),
             exchange.as_text(result.space, e.set),
         ]
         for e in result.front
@@ -213,7 +215,8 @@ def _why_fewer(result: "Result", n_asked: int, evals: int | None) -> str:
     if not result.goal.ensemble:
         return f"Only {n_asked} feasible sets were left to ask."
     if result.n_pending:
-        return f"Only {n_asked} can be asked now; tell the pending results, and ask again."
+        how_many = f"Only {n_asked}" if n_asked else "Nothing"
+        return f"{how_many} can be asked now; tell the pending results, and ask again."
     return "Nothing is left to ask: the remaining evaluations could confirm no other set."
 
 
@@ -253,17 +256,14 @@ def export(
     as_json: Json = False,
 ) -> None:
     """Write the evaluations as .csv, .xlsx, .geojson, .gpkg or .kml."""
-    from combiset.optimizer.export import evaluation_sheet, fields, member_sheet
+    from combiset.optimizer.export import listed_fields, sheet_of
 
     check_output(output, study, as_json=as_json)
     result = _result(study)
     if as_json:
-        say_json(
-            [fields(result.space, result.goal, evaluation) for evaluation in result.to_export(best)]
-        )
+        say_json(listed_fields(result, best))
     elif output:
         note_reading(result.export(output, best=best))
         note(f"Wrote {output}")
     else:
-        sheet = partial(member_sheet, best=True) if best else evaluation_sheet
-        exchange.write_table(None, *sheet(result.space, result.goal, result.to_export(best)))
+        exchange.write_table(None, *sheet_of(result, best))

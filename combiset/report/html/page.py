@@ -18,6 +18,7 @@ from matplotlib.figure import Figure
 
 from combiset.optimizer import Evaluation, Result
 from combiset.optimizer.outlook import outlook
+from combiset.optimizer.tally import RunTally, share_text
 from combiset.report import text
 from combiset.report.analysis import answer, scenarios
 from combiset.report.analysis.alternatives import alternatives, good_margin, sharing
@@ -194,7 +195,7 @@ def _environment(ranked_study: RankedStudy) -> jinja2.Environment:
         difference=partial(answer.difference, ranked_study.notation),
         paired=partial(paired, ranked_study),
         in_words=partial(in_words, notation=ranked_study.notation),
-        tally=scenarios.tally,
+        tally=RunTally.of,
         n_scenarios_within=partial(scenarios.n_scenarios_within, ranked_study),
         sets_text=partial(scenarios.sets_text, ranked_study),
         is_by_member=partial(brief.is_by_member, ranked_study),
@@ -205,7 +206,7 @@ def _environment(ranked_study: RankedStudy) -> jinja2.Environment:
         moment=text.moment,
         percent=text.percent,
         rounded=text.rounded,
-        share=text.share,
+        share=share_text,
         stated=text.stated,
         images=_images,
     )

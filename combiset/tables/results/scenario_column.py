@@ -11,6 +11,7 @@ from combiset.tables.tabular.vocabulary import has_role, words
 SCENARIO = "scenario"
 SUMMARISED = "summarised"
 """The state of a row that sums up a set's runs in all scenarios, and so is no run itself."""
+_REALISATION = (("realisation",), ("realization",))
 
 
 def _find(table: Table, names: Collection[str]) -> int | None:
@@ -22,10 +23,12 @@ def _find(table: Table, names: Collection[str]) -> int | None:
         if words(heading) == (SCENARIO,):
             return column
     for column, heading in enumerate(table.names):
-        cells = [as_label(cell, names) for cell in table.cells(column)]
         is_numbered = any(map(str.isdecimal, words(heading)))  # as member1 and member2 are
-        is_other = is_numbered or "member" in words(heading)
-        if has_role(heading, "scenario") and not is_other and all(c in names for c in cells):
+        if is_numbered or "member" in words(heading) or not has_role(heading, "scenario"):
+            continue
+        # A mistyped name must be refused, and not make the column pass for something else.
+        are_names = [as_label(cell, names) in names for cell in table.cells(column) if cell]
+        if words(heading) in _REALISATION or 0 < len(are_names) <= 2 * sum(are_names):
             return column
     return None
 
