@@ -50,7 +50,8 @@ class Optimizer:
         acquisition: the rule that picks the next set: ``"ei"``, ``"ucb"``, ``"thompson"``, ``"kg"``
             or ``"mes"``. Limits and fronts need ``"ei"``.
         noisy: whether a set's value varies between evaluations. Sets may then be repeated, the
-            model's estimate decides which is best, and no cache is used.
+            model's estimate decides which is best, and no cache is used. With scenarios, no run is
+            repeated.
         maximize: whether higher is better for ``objective``.
         study: a file that records every ask and result at once. An existing one is resumed, if it
             has the same space and settings.
@@ -228,7 +229,8 @@ class Optimizer:
             n: how many, 0 or more.
             n_evals: the study's whole budget, of which finished and pending evaluations are spent.
                 It is never passed. With it, the answer is confirmed in time and then run in the
-                test scenarios, which are not asked otherwise.
+                test scenarios, which are not asked otherwise. A noisy study may then ask for
+                several repeats of one set at once.
 
         Returns:
             The pending evaluations. They are fewer than ``n``, or none, if the space or the budget

@@ -130,7 +130,9 @@ class NoisyRanking(Ranking):
         """The unconfirmed set from which most is to be expected, even if its runs are pending."""
         return self._first_allowed(self.prospects * self._gains(self.lacking == 0))
 
-    def next_to_repeat(self, left: int | None, least_prospect: float) -> int | None:
+    def next_to_repeat(
+        self, left: int | None, least_prospect: float, may_be_pending: bool = True
+    ) -> int | None:
         """The set whose next repeat is expected to add most to the answer; None if none would.
 
         It must be able to get its runs among the ``left`` ones, unless that is None.
@@ -144,6 +146,8 @@ class NoisyRanking(Ranking):
         is_open = (self.unasked > 0) & (prospects >= least_prospect)
         if left is not None:
             is_open &= self.unasked <= left
+        if not may_be_pending:
+            is_open &= self.repeats.count(self.history.pending) == 0
         worth = np.where(is_open, prospects * gains, 0.0)
         if (safest := self._first_allowed(worth)) is None:
             return None

@@ -1,7 +1,8 @@
 """When a noisy study repeats a set instead of searching on.
 
 With a budget, the repeats come at its end, where the leader is the best that the search will find.
-An open-ended study gives them a share of its runs as it goes.
+An open-ended study gives them a share of its runs as it goes, and never repeats a set that is
+pending: ``ask(n)`` gives distinct sets.
 """
 
 from collections.abc import Callable
@@ -90,5 +91,5 @@ def _repeat_on_the_way(
     is_due = repeats.n_repeats + 1 <= share * (len(keys) - n_init)
     if not is_due and keys[-1] not in keys[:-1]:
         return None
-    place = estimated().next_to_repeat(None, _FAIR_PROSPECT)
+    place = estimated().next_to_repeat(None, _FAIR_PROSPECT, may_be_pending=False)
     return place if is_due or place == latest else None

@@ -144,12 +144,14 @@ def test_the_search_aims_well_within_a_noisy_limit():
     assert 0.65 < load(PAIRS[scores.argmax()]) < 0.88
 
 
-@pytest.mark.parametrize("batch", [1, 5])
-def test_an_open_ended_study_repeats_its_leaders_as_it_goes(batch):
+@pytest.mark.parametrize(("batch", "rounds"), [(1, 35), (5, 14)])
+def test_an_open_ended_study_repeats_its_leaders_as_it_goes(batch, rounds):
+    """The sets of one ask are distinct, so a set gets one run in a round."""
     opt, f = cs.Optimizer(SPACE, noisy=True, limits=LIMIT), simulator(0)
-    for _ in range(35 // batch):
-        for evaluation in opt.ask_evaluations(batch):
-            opt.tell_id(evaluation.id, f(evaluation.set))
+    for _ in range(rounds):
+        asked = opt.ask(batch)
+        assert len(set(asked)) == batch
+        opt.tell_many({a_set: f(a_set) for a_set in asked})
     result = opt.result()
     assert result.limit_chances["load"] >= 0.9
     assert len(set(result.sets)) > 15
