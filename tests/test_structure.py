@@ -29,6 +29,8 @@ MOST_MODULES = 15
 PUBLIC_MODULES = ["", ".kernels", ".precompute", ".problems", ".report", ".runner"]
 # Users rely on single members of these classes. The others only share a word with the manual.
 ONLY = {"EarlierStudy": {"result"}, "Goal": {"objectives", "limits"}, "SourceStudy": {"codes"}}
+# And these members are not public, though the manual has their names: as keys of status's JSON.
+NOT_MEANT = {"Result": {"test_runs"}}
 # Arguments that may be typed as `Any`: (function, argument), and why no narrower type is true.
 MAY_BE_ANY = {("Optimizer.create", "settings"): "they go to the constructor, which types each"}
 
@@ -210,7 +212,8 @@ def public_surface(modules, classes, words):
         if not callable(thing) or thing.__name__ in surface:
             continue
         if inspect.isclass(thing):
-            surface[thing.__name__] = PublicClass(thing, exported, ONLY.get(thing.__name__, words))
+            own = ONLY.get(thing.__name__, words) - NOT_MEANT.get(thing.__name__, set())
+            surface[thing.__name__] = PublicClass(thing, exported, own)
             annotations = surface[thing.__name__].hands_out()
         else:
             surface[thing.__name__] = thing
@@ -392,6 +395,7 @@ def test_the_surface_takes_in_what_users_are_handed():
     assert {"minimize", "run_command", "Evaluation", "Validation", "SiteList"} <= set(SURFACE)
     assert {"ask", "tell", "create"} <= {name for name, *_ in SURFACE["Optimizer"].members()}
     assert SURFACE["Subsets"].owner is cs.Subsets
+    assert {"Ranking", "ScenarioRuns"}.isdisjoint(SURFACE)
 
 
 @pytest.mark.parametrize("name", sorted(SURFACE))

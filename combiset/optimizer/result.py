@@ -1,7 +1,7 @@
 """What an optimiser has learnt so far, in the user's terms."""
 
 import html
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 
 from combiset.errors import InputError
+from combiset.goals.ensemble import Ensemble
 from combiset.goals.judge import Judge
 from combiset.goals.ranking import Ranking
 from combiset.goals.scenario_runs import ScenarioRuns
@@ -372,11 +373,12 @@ class Result:
 
     def as_earlier(self, name: str) -> SourceStudy:
         """What another study keeps of this one: all finished evaluations, flawed ones too."""
-        if self.goal.ensemble:
+        if self.goal.ensemble and self.scenario_runs.done.any():
             return as_source(name, self._problem.proposer, self.scenario_runs)
-        done = [record for record in self._contents.records if record.state == "done"]
+        done = [r for r in self._contents.records if r.state == "done" and r.scenario is None]
         outputs = [self._judge.usable(record.code, record.outputs) for record in done]
-        return SourceStudy(name, self.space, self.goal, [record.code for record in done], outputs)
+        goal = replace(self.goal, ensemble=Ensemble())
+        return SourceStudy(name, self.space, goal, [record.code for record in done], outputs)
 
     def _at(self, row: int | None) -> Evaluation | None:
         if row is None:

@@ -16,7 +16,13 @@ _Z_95 = 1.959964
 
 
 class Estimate(NamedTuple):
-    """An estimate is the surrogate's median, with a range that it gives a chance of 90%."""
+    """An estimate is the surrogate's median, with a range that it gives a chance of 90%.
+
+    Attributes:
+        value: the median, in the unit of what is estimated.
+        low: the lower end of the range.
+        high: the upper end of the range.
+    """
 
     value: float
     low: float
@@ -63,14 +69,13 @@ def leader_of(proposer: Proposer, runs: ScenarioRuns) -> Leader | None:
 
 def as_source(name: str, proposer: Proposer, runs: ScenarioRuns) -> SourceStudy:
     """What a later study learns from: each set's verdict, estimated unless it is confirmed."""
-    goal, codes, outputs = replace(proposer.goal, ensemble=Ensemble()), [], []
-    if runs.done.any():
-        from combiset.search.scenarios.forecast import estimated_verdicts
+    from combiset.search.scenarios.forecast import estimated_verdicts
 
-        for code, row in zip(runs.codes, estimated_verdicts(proposer.race(runs)), strict=True):
-            if np.isfinite(row).all():
-                codes.append(code)
-                outputs.append(_as_outputs(goal, row))
+    goal, codes, outputs = replace(proposer.goal, ensemble=Ensemble()), [], []
+    for code, row in zip(runs.codes, estimated_verdicts(proposer.race(runs)), strict=True):
+        if np.isfinite(row).all():
+            codes.append(code)
+            outputs.append(_as_outputs(goal, row))
     return SourceStudy(name, proposer.space, goal, codes, outputs)
 
 

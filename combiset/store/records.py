@@ -87,6 +87,7 @@ class DroppedScenario:
     name: ScenarioName
     columns: Mapping[str, Any]
     was_test: bool
+    weight: float = 1.0
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from combiset import InputError, Optimizer, PointSets
 from combiset.goals.ensemble import Scenario
 from combiset.goals.outcome import Outcome
 from combiset.optimizer.run import Run
+from combiset.optimizer.study.agreement import Agreement
 
 ABC, DEF = ("a", "b", "c"), ("d", "e", "f")
 TABLE = [Scenario("wet", 1, {"rain": 900}), Scenario("dry", 3, {"rain": 200})]
@@ -284,3 +285,51 @@ def test_resuming_with_another_ensemble_shows_the_difference(tmp_path, space, ch
     with pytest.raises(InputError, match=said):
         Optimizer(space, study=path, **(same | changes))
     assert list(Optimizer(space, study=path, **same).goal.ensemble.scenarios) == TABLE
+
+
+def test_a_scenario_that_comes_back_by_its_name_has_its_old_weight(new):
+    opt = new(scenarios={"wet": 3, "dry": 1})
+    opt.tell_many([(ABC, 8, "", None, "wet"), (ABC, 4, "", None, "dry")])
+    assert opt.amend(add_scenarios="wet") == []
+    opt.amend(drop_scenarios="wet")
+    opt = Optimizer.open(opt.study) if opt.study else opt
+    opt.amend(add_scenarios=iter(["wet"]))
+    assert opt.result().best_value == 7
+    opt.amend(drop_scenarios="wet", add_scenarios={"wet": 1})
+    assert opt.result().best_value == 6
+
+
+def test_the_weights_of_a_table_may_change_after_runs(new):
+    def table(weight):
+        return [Scenario("wet", weight, {"Weight": weight}), Scenario("dry", 1, {"Weight": 1})]
+
+    opt = new(scenarios=table(1))
+    opt.tell_many([(ABC, 8, "", None, "wet"), (ABC, 4, "", None, "dry")])
+    opt.amend(scenarios=table(3))
+    assert opt.result().best_value == 7
+
+
+def test_a_set_that_was_queued_before_the_scenarios_is_run_in_each(new):
+    opt = new()
+    opt.queue(ABC)
+    assert "queued in every scenario" in opt.amend(scenarios=range(3), test_scenarios=[9])[-1]
+    assert [(e.set, e.scenario) for e in opt.ask_evaluations(3)] == [(ABC, k) for k in range(3)]
+
+
+def test_a_study_that_has_only_just_got_scenarios_serves_as_an_earlier_one(new, space):
+    opt = new()
+    opt.tell(ABC, 1)
+    opt.amend(scenarios=range(3))
+    (earlier,) = Optimizer(space, earlier=opt).result().earlier
+    assert [space.decode(code) for code in earlier.codes] == [ABC]
+    assert not earlier.goal.ensemble
+
+
+def test_a_told_row_is_compared_only_with_those_of_its_scenario(new, monkeypatch):
+    compared, compare = [], Agreement.shares_numbers
+    monkeypatch.setattr(
+        Agreement, "shares_numbers", lambda *given: compared.append(given) or compare(*given)
+    )
+    rows = [(a_set, 1, "", None, name) for a_set in (ABC, DEF) for name in range(50)]
+    new(scenarios=range(50)).tell_many(rows)
+    assert len(compared) == 50

@@ -16,6 +16,7 @@ from combiset.goals.series import as_declared, as_ordinary, some_of
 from combiset.optimizer.arguments import check_space
 from combiset.optimizer.problem import StudyProblem, as_goal, as_units
 from combiset.optimizer.study.change_words import changes_in_words
+from combiset.optimizer.study.corrections import spread_queue
 from combiset.optimizer.study.ensemble_changes import (
     ENSEMBLE_CHANGES,
     changed_ensemble,
@@ -137,6 +138,8 @@ def amend(study_state: StudyState, space: Space | None, changes: dict[str, Any])
             draft.dropped_scenarios = now_dropped(*ensembles, dropped)
             draft.records[:] = [_carried_over(record, old, new) for record in draft.records]
             _check_new_series(draft.records, old.goal, new.goal)
+            if n_sets := spread_queue(new, draft):
+                words.append(f"the queued sets ({n_sets}) are now queued in every scenario")
             draft.problem = text
             draft.corrections.append(Correction(time.time(), "amend", "; ".join(words)))
             study_state.remember(text, new)

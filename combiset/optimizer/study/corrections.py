@@ -149,6 +149,17 @@ def queue_in_scenarios(
     return as_evaluations(problem, queued)
 
 
+def spread_queue(problem: StudyProblem, draft: Draft) -> int:
+    """Queue in every scenario the sets that were queued before there were any, and count them."""
+    names = [scenario.name for scenario in problem.goal.ensemble.scenarios]
+    waiting = [r for r in draft.records if names and r.state == "queued" and r.scenario is None]
+    for record in waiting:
+        draft.records[record.id - 1] = replace(record, scenario=names[0])
+        for name in names[1:]:
+            _enqueue(draft, record.code, name, record.note)
+    return len(waiting)
+
+
 def _queue_set(
     problem: StudyProblem, draft: Draft, code: Code, scenarios: Sequence[ScenarioName | None]
 ) -> list[Record]:

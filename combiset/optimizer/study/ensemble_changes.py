@@ -1,7 +1,7 @@
 """Amending a study's scenarios, so that each run stays a run of the scenario that it names."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,6 +13,7 @@ from combiset.goals.series import some_of
 from combiset.optimizer.wording import unknown_scenario_text
 from combiset.options import option
 from combiset.store.records import DroppedScenario, Record
+from combiset.tables.scenarios import is_weight_heading
 
 ENSEMBLE_CHANGES = (
     "scenarios",
@@ -39,14 +40,14 @@ def changed_ensemble(
     to_drop = _names_to_drop(Ensemble(scenarios, tests), changes.get("drop_scenarios"))
     scenarios = tuple(each for each in scenarios if str(each.name) not in to_drop)
     tests = tuple(each for each in tests if str(each.name) not in to_drop)
-    scenarios += _added(Ensemble(scenarios), changes.get("add_scenarios"))
+    known = {str(each.name): each for each in _ever_known(old, dropped)}
+    scenarios += _added(Ensemble(scenarios), changes.get("add_scenarios"), known)
 
     # What only scenarios give a meaning to is lifted with the last of them.
     kept = old if scenarios else Ensemble()
     if not scenarios and "test_scenarios" not in changes:
         tests = ()
     risk, reliability = changes.get("risk"), changes.get("reliability")
-    known = {str(each.name): each for each in _ever_known(old, dropped)}
     return Ensemble.read(
         [_as_known(each, known) for each in scenarios] or None,
         [_as_known(each, known) for each in tests],
@@ -70,9 +71,23 @@ def _names_to_drop(ensemble: Ensemble, given: Any) -> set[str]:
     return names
 
 
-def _added(ensemble: Ensemble, given: Any) -> tuple[Scenario, ...]:
-    """Adding a scenario that is there already changes nothing."""
-    added = () if given is None else read_scenarios(_listed(given), "add_scenarios")
+def _added(
+    ensemble: Ensemble, given: Any, known: Mapping[str, DroppedScenario]
+) -> tuple[Scenario, ...]:
+    """Adding a scenario that is there already changes nothing. A mere name keeps its weight."""
+    if given is None:
+        return ()
+    given = list(given) if isinstance(given, Iterator) else _listed(given)
+    added = read_scenarios(given, "add_scenarios")
+    if not isinstance(given, Mapping):
+        weights = {name: each.weight for name, each in known.items()}
+        weights |= {str(each.name): each.weight for each in ensemble.scenarios}
+        added = tuple(
+            each
+            if isinstance(entry, Scenario)
+            else replace(each, weight=weights.get(str(each.name), each.weight))
+            for entry, each in zip(given, added, strict=True)
+        )
     for scenario in added:
         there = ensemble.get(scenario.name)
         if there and (there.weight != scenario.weight or has_other_columns(there, scenario)):
@@ -97,8 +112,8 @@ def _ever_known(ensemble: Ensemble, dropped: Sequence[DroppedScenario]) -> list[
     """Every scenario that the study has or had, as it would be remembered."""
     return [
         *dropped,
-        *(DroppedScenario(each.name, each.columns, False) for each in ensemble.scenarios),
-        *(DroppedScenario(each.name, each.columns, True) for each in ensemble.test_scenarios),
+        *(DroppedScenario(s.name, s.columns, False, s.weight) for s in ensemble.scenarios),
+        *(DroppedScenario(s.name, s.columns, True, s.weight) for s in ensemble.test_scenarios),
     ]
 
 
@@ -142,10 +157,10 @@ def check_runs_keep_their_meaning(
 
 
 def _check_columns(before: DroppedScenario, scenario: Scenario, ids: Sequence[int]) -> None:
-    """A further column changes nothing that earlier runs were given."""
+    """A further column changes nothing that earlier runs were given, and nor does a weight."""
     for column, value in before.columns.items():
         now = scenario.columns.get(column)
-        if ids and _as_stored(now) != _as_stored(value):
+        if ids and _as_stored(now) != _as_stored(value) and not is_weight_heading(column):
             raise InputError(
                 f"the scenario {scenario.name!r} was run with {column} = {value!r:.80}, and would "
                 f"now have {now!r:.80}; give the changed scenario a new name, or first `drop` its "

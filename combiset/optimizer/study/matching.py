@@ -7,7 +7,7 @@ import math
 import operator
 import time
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -183,6 +183,17 @@ class ResultMatcher:
             positions[self._key(record)].append(position)
         return positions
 
+    @cached_property
+    def _positions_by_scenario(self) -> dict[str | None, list[int]]:
+        positions = defaultdict(list)
+        for position, record in enumerate(self._records):
+            positions[name_as_text(record.scenario)].append(position)
+        return positions
+
+    def _same_scenario(self, record: Record) -> Iterator[Record]:
+        positions = self._positions_by_scenario[name_as_text(record.scenario)]
+        return (self._records[i] for i in positions)
+
     def _same_set(self, record: Record) -> list[Record]:
         """The records of this set in this scenario."""
         return [self._records[i] for i in self._positions[self._key(record)]]
@@ -256,11 +267,11 @@ class ResultMatcher:
                 return self._settle(record, result)
         if (repeated := self._repeated(same, result)) is not None:
             return repeated
-        for record in self._records:
+        for record in self._same_scenario(result):
             if record.state in _AWAITED and self._stands_for(result, record):
                 return self._settle(record, _as_asked(result, record))
         if result.state == "done" and not self._problem.strategy.noisy:
-            for record in self._records:
+            for record in self._same_scenario(result):
                 # Comparing the numbers first spares most of the slower tests for rounding.
                 is_twin = self._agreement.shares_numbers(record, result) and self._stands_for(
                     result, record
@@ -285,7 +296,7 @@ class ResultMatcher:
         return None
 
     def _to_replace(self, result: Record) -> list[Record]:
-        finished = [r for r in self._records if r.state in ("done", "failed")]
+        finished = [r for r in self._same_scenario(result) if r.state in ("done", "failed")]
         old = [r for r in self._same_set(result) if r.state in ("done", "failed")]
         exact = bool(old)
         old = old or [r for r in finished if self._stands_for(result, r)]
@@ -357,6 +368,7 @@ class ResultMatcher:
 
     def _add(self, record: Record) -> Record:
         self._positions[self._key(record)].append(len(self._records))
+        self._positions_by_scenario[name_as_text(record.scenario)].append(len(self._records))
         self._records.append(replace(record, id=len(self._records) + 1))
         return self._records[-1]
 
