@@ -1,9 +1,12 @@
 """Noticing scenarios that make no difference, as when a simulator never gets to see them."""
 
+import warnings
 from collections import defaultdict
+from contextlib import suppress
 
 import numpy as np
 
+from combiset.errors import CombisetWarning, InputError
 from combiset.goals.goal import numbers_of
 from combiset.optimizer.evaluation import Evaluation
 from combiset.optimizer.result import Result
@@ -51,3 +54,24 @@ class Sameness:
         """Whether it is evident, or else a set gave the same in all scenarios and none did not."""
         most = max(map(len, self._scenarios.values()), default=0)
         return self.is_evident or (not self._is_refuted and most >= len(self._goal.ensemble))
+
+
+class SamenessWatch:
+    """This watch warns, once, if the scenarios make no difference to a run's evaluations."""
+
+    def __init__(self, before: Result, remedy: str) -> None:
+        self._sameness, self._remedy = Sameness(before), remedy
+        self._has_warned = False
+
+    def after_evaluation(self, evaluation: Evaluation) -> None:
+        with suppress(InputError):  # an amended space may write its sets in another way
+            self._sameness.add(evaluation)
+        self._warn_if(self._sameness.is_evident)
+
+    def at_the_end(self) -> None:
+        self._warn_if(self._sameness.is_likely)
+
+    def _warn_if(self, is_same: bool) -> None:
+        if is_same and not self._has_warned:
+            self._has_warned = True
+            warnings.warn(f"{SAME_IN_ALL}. {self._remedy}", CombisetWarning, stacklevel=4)

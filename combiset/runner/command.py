@@ -19,7 +19,7 @@ from combiset.runner.plan import Duration, Plan, as_time_limit
 from combiset.runner.simulator.call import Simulator, stop_simulators
 from combiset.runner.simulator.clashes import SharedFolder
 from combiset.runner.simulator.request import Request
-from combiset.runner.simulator.scenario_checks import SamenessWatch, check_scenario_is_passed
+from combiset.runner.simulator.scenario_checks import WAYS_IN, check_scenario_is_passed
 from combiset.runner.workers.executors import ExecutorWorkers
 from combiset.runner.workers.pools import count_jobs
 
@@ -111,11 +111,8 @@ def run_command(
             executor = stack.enter_context(_connect(scheduler))
             stop = partial(_stop_on_cluster, executor, simulator.owner)
         workers = ExecutorWorkers(simulator, executor, n_jobs, stop=stop)
-        setup = Setup(workers, _request, list(map(str, argv)), shared_folder=shared_folder)
-        watch = SamenessWatch(opt.result(), callback)
-        found = run_loop(opt, plan, setup, watch.after_evaluation)
-        watch.at_the_end()
-        return found
+        setup = Setup(workers, _request, list(map(str, argv)), WAYS_IN, shared_folder=shared_folder)
+        return run_loop(opt, plan, setup, callback)
 
 
 def check_side_by_side(simulator: Simulator) -> None:

@@ -18,6 +18,7 @@ from combiset.optimizer.study.asking import check_budget
 from combiset.runner.cache.value_cache import open_cache
 from combiset.runner.loop import Callback, Setup, run_loop
 from combiset.runner.objective_calls import (
+    SCENARIO_ADVICE,
     Objective,
     call_of,
     check_problem,
@@ -102,7 +103,8 @@ def minimize(
         acquisition: the rule that picks the next set: ``"ei"``, ``"ucb"``, ``"thompson"``, ``"kg"``
             or ``"mes"``. Limits and fronts need ``"ei"``.
         noisy: whether a set's value varies between evaluations. Sets may then be repeated, the
-            model's estimate decides which is best, and no cache is used.
+            model's estimate decides which is best, and no cache is used. With scenarios, no run is
+            repeated.
         target: stop once a set within the limits has a value at least this good. It needs a single
             objective.
         max_time: the time for the whole run: seconds, a ``timedelta``, or a string such as
@@ -218,7 +220,8 @@ def maximize(*arguments: Any, **options: Any) -> Result:
         acquisition: the rule that picks the next set: ``"ei"``, ``"ucb"``, ``"thompson"``, ``"kg"``
             or ``"mes"``. Limits and fronts need ``"ei"``.
         noisy: whether a set's value varies between evaluations. Sets may then be repeated, the
-            model's estimate decides which is best, and no cache is used.
+            model's estimate decides which is best, and no cache is used. With scenarios, no run is
+            repeated.
         target: stop once a set within the limits has a value at least this good. It needs a single
             objective.
         max_time: the time for the whole run: seconds, a ``timedelta``, or a string such as
@@ -324,7 +327,8 @@ def pareto(
         acquisition: the rule that picks the next set: ``"ei"``, ``"ucb"``, ``"thompson"``, ``"kg"``
             or ``"mes"``. Limits and fronts need ``"ei"``.
         noisy: whether a set's value varies between evaluations. Sets may then be repeated, the
-            model's estimate decides which is best, and no cache is used.
+            model's estimate decides which is best, and no cache is used. With scenarios, no run is
+            repeated.
         target: stop once a set within the limits has a value at least this good. It needs a single
             objective.
         max_time: the time for the whole run: seconds, a ``timedelta``, or a string such as
@@ -399,5 +403,5 @@ def pareto(
         noisy=noisy,
         study=study,
     )
-    setup = Setup(workers, partial(call_of, ensemble), name_of(f), values)
+    setup = Setup(workers, partial(call_of, ensemble), name_of(f), SCENARIO_ADVICE, values)
     return run_loop(opt, plan, setup, callback)

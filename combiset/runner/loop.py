@@ -14,6 +14,7 @@ from combiset.errors import CombisetError, EvaluationError, StorageError
 from combiset.goals.outcome import Outcome
 from combiset.optimizer import Evaluation, Optimizer, Result
 from combiset.optimizer.run import Job, Run
+from combiset.optimizer.sameness import SamenessWatch
 from combiset.optimizer.study.asking import check_budget
 from combiset.options import option
 from combiset.runner.cache.value_cache import ValueCache
@@ -45,12 +46,14 @@ _log = logging.getLogger("combiset")
 class Setup:
     """A setup says how sets are evaluated. The workers map ``argument(job)`` to an ``Outcome``.
 
-    ``command`` is what the study notes as the source of the values.
+    ``command`` is what the study notes as the source of the values. ``scenario_advice`` says how
+    an objective that ignores its scenario can get it.
     """
 
     workers: Workers
     argument: Callable[[Job], Any]
     command: Any
+    scenario_advice: str = ""
     cache: ValueCache | None = None
     shared_folder: SharedFolder | None = None
 
@@ -61,9 +64,13 @@ def run_loop(opt: Optimizer, plan: Plan, setup: Setup, callback: Callback | None
     try:
         problem, contents = opt.study_state.read()
         check_budget(problem, contents.records, plan.n_evals)
-        had_answer = bool(problem.goal.ensemble) and opt.result().best is not None
+        before = opt.result()
+        had_answer = bool(problem.goal.ensemble) and before.best is not None
+        watch = SamenessWatch(before, setup.scenario_advice)
+        _warn_of_noise_with_scenarios(before)
         with Run.start(opt, command=setup.command) as run, Interrupts() as interrupts:
-            loop = _Loop(run, plan, setup, callback, interrupts, Recorder(run, cache), had_answer)
+            recorder = Recorder(run, cache)
+            loop = _Loop(run, plan, setup, callback, interrupts, recorder, watch, had_answer)
             try:
                 stop_reason = loop.until_stopped()
             except BaseException as error:
@@ -71,6 +78,7 @@ def run_loop(opt: Optimizer, plan: Plan, setup: Setup, callback: Callback | None
                 raise
             finally:
                 setup.workers.close()
+        watch.at_the_end()
     except BaseException as error:
         # Without a study, this is the only way left to the values already paid for.
         with suppress(CombisetError, AttributeError):
@@ -85,6 +93,16 @@ def run_loop(opt: Optimizer, plan: Plan, setup: Setup, callback: Callback | None
     return result
 
 
+def _warn_of_noise_with_scenarios(study: Result) -> None:
+    ensemble = study.goal.ensemble
+    if study.strategy.noisy and ensemble and not ensemble.test_scenarios:
+        _log.warning(
+            "with scenarios, a noisy study repeats nothing: a set is judged by one run in each "
+            "scenario, so luck flatters the answer. Name each repeat as a scenario of its own, "
+            f"and give {option('test_scenarios')} for figures without that luck"
+        )
+
+
 @dataclass
 class _Loop:
     """The loop starts jobs while workers are free, and records their outcomes as they come."""
@@ -95,6 +113,7 @@ class _Loop:
     callback: Callback | None
     interrupts: Interrupts
     recorder: Recorder
+    watch: SamenessWatch
     had_answer: bool  # whether a set was confirmed in every scenario before this run
     waiting: deque[Job] = field(default_factory=deque)
     in_flight: dict[Future[Any], Job] = field(default_factory=dict)
@@ -312,7 +331,17 @@ class _Loop:
 
     def _remark_if_broken(self, failure: Evaluation) -> None:
         name = failure.scenario
-        if name is not None and name in self.run.opt.result().broken_scenarios:
+        if name is None:
+            return
+        if self.run.opt.goal.ensemble.of_tests.position(name) is not None:
+            self._remark(
+                "test",
+                f"the answer failed in the test scenario {name}, with: {failure.reason}. That "
+                "counts as not passed, and a measured objective gets no test value. If the fault "
+                "is the scenario's, fix it and `retry`, or `amend` the study with "
+                f"{option('drop_scenarios', [name])}",
+            )
+        elif name in self.run.opt.result().broken_scenarios:
             self._remark(
                 f"scenario {name}",
                 f"scenario {name} has failed for every set so far, the last time with: "
@@ -324,14 +353,15 @@ class _Loop:
         for evaluation in evaluations:
             if evaluation.flaw:
                 self._fail(EvaluationError(evaluation.flaw))
-            if self.callback is not None:
-                try:
+            try:
+                self.watch.after_evaluation(evaluation)  # a warning may be set to raise
+                if self.callback is not None:
                     with self.interrupts.allowed():
                         self.callback(evaluation)
-                except StopIteration:
-                    self.halt_reason = "stopped by the callback"
-                except Exception as error:
-                    self._fail(error)
+            except StopIteration:
+                self.halt_reason = "stopped by the callback"
+            except Exception as error:
+                self._fail(error)
 
     def salvage(self, cause: BaseException) -> None:
         """Keep the values that are in. A failure may be the interruption's doing: it runs again."""

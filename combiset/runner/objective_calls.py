@@ -2,14 +2,16 @@
 
 import inspect
 import math
+import re
 import time
 import traceback
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from combiset.errors import EvaluationError, InputError
+from combiset.errors import CombisetWarning, EvaluationError, InputError
 from combiset.goals.by_label import MemberKey, member_keys
 from combiset.goals.ensemble import Ensemble
 from combiset.goals.goal import Goal
@@ -20,6 +22,9 @@ from combiset.store.records import ScenarioName
 
 Objective = Callable[..., Any]
 """A function of a set; with scenarios, of a set and the name of a scenario."""
+
+SCENARIO_ADVICE = "The objective is called as f(set, scenario), and must use its second argument"
+_MEANT_FOR_THE_SCENARIO = re.compile(r"scen|reali[sz]ation", re.IGNORECASE)
 
 
 def check_problem(f: Any, space: Any) -> None:
@@ -34,15 +39,24 @@ def check_takes_scenario(f: Objective) -> None:
         signature = inspect.signature(f, follow_wrapped=False)
     except (TypeError, ValueError):  # compiled code may have none
         return
+    name = getattr(f, "__name__", type(f).__name__)
     try:
-        signature.bind("a set", "a scenario")
+        *_, filled = signature.bind("a set", "a scenario").arguments
     except TypeError:
-        name = getattr(f, "__name__", type(f).__name__)
         raise InputError(
             "with scenarios, the objective is called as f(set, scenario), and "
             f"{name}{signature!s:.120} cannot be called so; give it a second positional "
             "argument, which gets the scenario's name"
         ) from None
+    default = signature.parameters[filled].default
+    if default is not inspect.Parameter.empty and not _MEANT_FOR_THE_SCENARIO.search(filled):
+        warnings.warn(
+            f"with scenarios, the objective is called as f(set, scenario), so {name} gets the "
+            f"scenario's name as {filled!r}, in place of {default!r:.40}. If that is meant, call "
+            f"the argument 'scenario'; if not, put an argument 'scenario' before {filled!r}",
+            CombisetWarning,
+            stacklevel=4,
+        )
 
 
 def evaluate(

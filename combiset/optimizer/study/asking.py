@@ -8,6 +8,7 @@ import numpy as np
 from combiset.errors import InputError, SpaceExhaustedError
 from combiset.goals.ranking import Ranking
 from combiset.goals.scenario_runs import ScenarioRuns
+from combiset.goals.series import some_of
 from combiset.optimizer.problem import StudyProblem
 from combiset.options import option
 from combiset.search.proposal import NoJobLeftError
@@ -42,21 +43,38 @@ def check_budget(problem: StudyProblem, records: Sequence[Record], n_evals: int)
     ensemble = problem.goal.ensemble
     if not ensemble:
         return
-    runs, n_tests = _runs(problem, records), len(ensemble.test_scenarios)
+    records = [record for record in records if not record.excused]  # those are run again
     spent = sum(record.state in ("done", "failed") for record in records)
-    if runs.ranking.best is not None or (spent and spent >= n_evals):
+    if spent and spent >= n_evals:
         return
-    is_open = runs.can_be_the_answer(ignored=runs.broken_scenarios)
-    lacking = int(runs.lacking[is_open].min(initial=len(ensemble)))
+    lacking, n_tests = _runs_to_answer(problem, records)
     if n_evals < (needed := spent + lacking + n_tests):
-        parts = [f"{spent} are spent"] if spent else []
-        parts.append(f"a set needs {lacking} {'more ' * bool(spent)}to be run in every scenario")
+        parts = [f"{spent} {'is' if spent == 1 else 'are'} spent"] if spent else []
+        if lacking:
+            more = "more " * bool(spent)
+            parts.append(f"a set needs {lacking} {more}to be run in every scenario")
         parts += [f"the test scenarios take {n_tests}"] if n_tests else []
         raise InputError(
             f"a budget of {n_evals} evaluations cannot give a measured answer: "
             f"{', '.join(parts)}. Give at least {needed}, and for a real search "
             f"{needed + 10 * len(ensemble)} or more ({option('n_evals')})"
         )
+
+
+def _runs_to_answer(problem: StudyProblem, records: Sequence[Record]) -> tuple[int, int]:
+    """The fewest runs that can confirm an answer, and those that its tests then take."""
+    runs, n_tests = _runs(problem, records), len(problem.goal.ensemble.test_scenarios)
+    if (best := runs.ranking.best) is None:
+        is_open = runs.can_be_the_answer(ignored=runs.broken_scenarios)
+        nearest_first = sorted(np.flatnonzero(is_open).tolist(), key=runs.lacking.__getitem__)
+        allowed = (p for p in nearest_first if problem.space.violation(runs.codes[p]) is None)
+        place = next(allowed, None)
+        return len(runs.ensemble) if place is None else int(runs.lacking[place]), n_tests
+    if n_tests:
+        tested = problem.test_runs(records)
+        if (place := tested.place_of(runs.runs.history.codes[best])) is not None:
+            return 0, int(tested.lacking[place])
+    return 0, n_tests
 
 
 def next_records(
@@ -105,12 +123,18 @@ def _next_test(
     runs = _runs(problem, records)
     if (best := runs.ranking.best) is None:
         return None
-    if runs.runs.history.pending.any():
-        raise NoJobLeftError("the test scenarios wait for the pending evaluations")
     tested, code = problem.test_runs(records), runs.runs.history.codes[best]
     place = tested.place_of(code)
     unasked = np.arange(len(tests)) if place is None else np.flatnonzero(tested.unasked[place])
-    return Record(0, code.copy(), scenario=tests[unasked[0]].name) if len(unasked) else None
+    if not len(unasked):
+        return None
+    position = problem.goal.ensemble.position
+    if awaited := [r for r in records if r.state == "pending" and position(r.scenario) is not None]:
+        raise NoJobLeftError(
+            "the test scenarios wait for the pending evaluations "
+            f"({some_of(str(record.id) for record in awaited)}); `tell` or `drop` those, and go on"
+        )
+    return Record(0, code.copy(), scenario=tests[unasked[0]].name)
 
 
 def _runs(problem: StudyProblem, records: Sequence[Record]) -> ScenarioRuns:

@@ -8,10 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from combiset.errors import CombisetWarning, InputError
-from combiset.optimizer import Evaluation, Result
-from combiset.optimizer.sameness import SAME_IN_ALL, Sameness
 from combiset.options import option
-from combiset.runner.loop import Callback
 from combiset.runner.simulator.call import Simulator
 
 _PLACEHOLDER = "{scenario}"
@@ -20,7 +17,7 @@ _AS_IN_A_TEMPLATE = re.compile(r"\{+\s*scenario[.\[][^{}]*\}+|\{\{\s*scenario\s*
 _SCRIPT = re.compile(r"[\s;()]")  # a word with one of these is a program, as after sh -c
 _READ_BYTES = 128 * 1024  # of a file: a script is shorter, and a deck may be huge
 _MOST_FILES = 500
-_WAYS_IN = (
+WAYS_IN = (
     "Put {scenario} in an argument or {{ scenario.name }} in a template's .j2 file, or read the "
     "key scenario of the JSON on standard input"
 )
@@ -53,7 +50,7 @@ def check_scenario_is_passed(simulator: Simulator) -> None:
     if not any(_WORD in text.casefold() for text in _what_it_runs(simulator, words)):
         _warn(
             "neither the command nor its files mention the scenario, so every run may use the "
-            f"same realisation. {_WAYS_IN}"
+            f"same realisation. {WAYS_IN}"
         )
 
 
@@ -75,26 +72,3 @@ def _what_it_runs(simulator: Simulator, words: list[str]) -> Iterator[str]:
                 with file.open("rb") as opened:
                     content = opened.read(-1 if file.suffix == ".j2" else _READ_BYTES)
                 yield content.decode("latin-1")
-
-
-class SamenessWatch:
-    """This watch warns, once, if the scenarios make no difference. It wraps a run's callback."""
-
-    def __init__(self, before: Result, callback: Callback | None) -> None:
-        self._sameness, self._callback = Sameness(before), callback
-        self._has_warned = False
-
-    def after_evaluation(self, evaluation: Evaluation) -> None:
-        with suppress(InputError):  # an amended space may write its sets in another way
-            self._sameness.add(evaluation)
-        self._warn_if(self._sameness.is_evident)
-        if self._callback is not None:
-            self._callback(evaluation)
-
-    def at_the_end(self) -> None:
-        self._warn_if(self._sameness.is_likely)
-
-    def _warn_if(self, is_same: bool) -> None:
-        if is_same and not self._has_warned:
-            self._has_warned = True
-            _warn(f"{SAME_IN_ALL}. {_WAYS_IN}")
