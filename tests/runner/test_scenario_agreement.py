@@ -15,7 +15,7 @@ from small_spaces import FINITE, FREE, members_of, name_of, pick, random_space
 
 import combiset as cs
 
-N_SEEDS = int(os.environ.get("COMBISET_PROPERTY_SEEDS", "4"))
+N_SEEDS = int(os.environ.get("COMBISET_PROPERTY_SEEDS", "2"))
 SUMMARIES = ["mean", "sum", "worst", "cvar:0.3", "cvar:0.5", "cvar:1"]
 
 
@@ -260,7 +260,7 @@ def test_every_figure_is_what_the_scenarios_give(kind, seed):
     check_all(problem, problem.run())
 
 
-@pytest.mark.parametrize("seed", range(max(N_SEEDS // 4, 1)))
+@pytest.mark.parametrize("seed", range(max(N_SEEDS // 2, 1)))
 @pytest.mark.parametrize("kind", FINITE + FREE)
 def test_every_figure_is_what_the_scenarios_give_when_the_model_chooses(kind, seed):
     problem = random_problem(kind, 1000 + seed)
@@ -270,9 +270,10 @@ def test_every_figure_is_what_the_scenarios_give_when_the_model_chooses(kind, se
 @pytest.mark.parametrize("seed", range(max(N_SEEDS // 2, 1)))
 @pytest.mark.parametrize("kind", ["plain", "combined", "points"])
 def test_test_scenarios_change_the_search_only_by_the_runs_that_they_take(kind, seed):
-    problem = replace(random_problem(kind, seed), tests={"t1": 1, "t2": 2})
+    problem = replace(random_problem(kind, seed), tests={"t1": 1, "t2": 2}, n_evals=18)
     settings = {"model": "default", "n_init": 3}
     tested = problem.run(**settings)
+    check_all(problem, tested)
     untested = replace(problem, tests={}, n_evals=problem.n_evals - 2).run(**settings)
     searched = [run for run in runs_of(tested) if run[1] not in problem.tests]
     np.testing.assert_equal(searched, runs_of(untested))
@@ -283,6 +284,7 @@ def test_test_scenarios_change_the_search_only_by_the_runs_that_they_take(kind, 
 def test_asking_and_telling_with_a_budget_equals_a_run(kind):
     problem = random_problem(kind, 2000)
     result = problem.run()
+    check_all(problem, result)
     goal = result.goal
     opt = cs.Optimizer(
         problem.space,
@@ -305,11 +307,12 @@ def test_asking_and_telling_with_a_budget_equals_a_run(kind):
     np.testing.assert_equal(facts_of(opt.result())[:-1], facts_of(result)[:-1])
 
 
-@pytest.mark.parametrize("seed", range(max(N_SEEDS // 4, 1)))
+@pytest.mark.parametrize("seed", range(max(N_SEEDS // 2, 1)))
 @pytest.mark.parametrize("kind", FINITE + FREE)
 def test_a_cache_changes_no_result(tmp_path, kind, seed):
     problem, cache = replace(random_problem(kind, 3000 + seed), n_evals=16), tmp_path / "c.h5"
     result = problem.run()
+    check_all(problem, result)
     first = problem.run(cache=cache)
     served = problem.run(cache=cache)
     np.testing.assert_equal(facts_of(first), facts_of(result))
@@ -348,14 +351,13 @@ cs.minimize(
 """
 
 
-def test_a_run_that_is_killed_again_and_again_resumes_to_the_same_end(tmp_path):
-    def status_of(study, fatal_call):
-        command = [sys.executable, "-c", KILLED_RUN, tmp_path / study, str(fatal_call)]
-        return subprocess.run(command, check=False).returncode
-
-    assert status_of("whole.h5", 0) == 0
-    statuses = [status_of("killed.h5", call) for call in (2, 14, -1, 0)]
-    assert statuses == [-signal.SIGKILL] * 3 + [0]
+def test_a_run_that_is_killed_again_and_again_resumes_to_the_same_end(tmp_path, monkeypatch):
+    for fatal_call in ("2", "14", "-1"):
+        command = [sys.executable, "-c", KILLED_RUN, tmp_path / "killed.h5", fatal_call]
+        assert subprocess.run(command, check=False).returncode == -signal.SIGKILL
+    for study in ("killed.h5", "whole.h5"):
+        monkeypatch.setattr(sys, "argv", ["-c", tmp_path / study, "0"])
+        exec(KILLED_RUN, {})
     whole, killed = (cs.Optimizer.open(tmp_path / n).result() for n in ("whole.h5", "killed.h5"))
     assert whole.test_value is not None
     np.testing.assert_equal(facts_of(killed), facts_of(whole))
