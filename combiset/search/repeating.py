@@ -20,6 +20,7 @@ _MOST_FOR_TWO_SETS, _FOR_LIMITS, _FOR_A_FRONT = 0.4, 0.3, 0.5
 _MOST_WITHOUT_LIMITS = 0.2
 # Shares of an open-ended study's runs beyond its initial design.
 _WHILE_NO_ANSWER, _UNDER_LIMITS, _OTHERWISE = 0.5, 0.3, 0.15
+_LEAST_THAT_WORKS = 0.5  # of the repeats: more failures than that are other sets' own
 _FAIR_PROSPECT = 0.25  # of confirming a set: while there is time, less is not worth the runs
 
 
@@ -35,7 +36,9 @@ def run_to_repeat(
     if not repeats.rows:
         return None
     is_past_design = len(runs.complete) >= n_init
-    if left is not None and left <= _reserve(repeats, len(runs.table) + left):
+    if left is not None and left * _share_that_works(runs) <= _reserve(
+        repeats, len(runs.table) + left
+    ):
         place = _closing_repeat(estimated(), max(left, 1))
     elif is_past_design and _needs_probe(repeats):
         return _probe(runs)
@@ -44,6 +47,12 @@ def run_to_repeat(
     else:
         return None
     return None if place is None else int(repeats.first_rows[place])
+
+
+def _share_that_works(runs: Ranking) -> float:
+    """The share of the runs that give a result. A repeat that fails must be made again."""
+    n_failed = int(runs.history.failed.sum())
+    return max(len(runs.complete) / (len(runs.complete) + n_failed), _LEAST_THAT_WORKS)
 
 
 def _reserve(repeats: Repeats, budget: int) -> float:

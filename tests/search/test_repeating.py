@@ -1,5 +1,6 @@
 """A noisy study repeats its leader, and calls a limit met only on the evidence of repeats."""
 
+import itertools
 import pickle
 from collections import Counter
 
@@ -236,3 +237,13 @@ def test_a_target_is_reached_by_repeats_and_not_by_luck():
     assert result.stop_reason == "target of -0.5 reached"
     assert result.n_done < 40
     assert result.sets.count(result.best_set) >= 9
+
+
+def test_the_reserve_for_repeats_allows_for_runs_that_fail():
+    f, calls = simulator(0), itertools.count(1)
+
+    def flaky(sites):
+        return None if next(calls) % 3 == 0 else f(sites)
+
+    result = cs.minimize(flaky, SPACE, 27, limits={"load": (None, 9)}, noisy=True, model="random")
+    assert result.best is not None
