@@ -173,8 +173,3 @@ class ScenarioRuns:
         table = np.full(runs.table.shape, np.nan)
         table[self.confirming_run[confirmed[~is_barred]]] = measured[~is_barred]
         return Ranking(runs.goal, table, runs.space, runs.history)
-
-
-def measured_ranking(runs: Ranking) -> Ranking:
-    """How sets rank by what their runs have measured. Without scenarios, a run is all it takes."""
-    return ScenarioRuns(runs).ranking if runs.goal.ensemble else runs

@@ -13,7 +13,6 @@ from combiset.goals.goal import Goal
 from combiset.goals.judge import Judge
 from combiset.goals.outcome import Outcome
 from combiset.goals.ranking import Ranking
-from combiset.goals.scenario_runs import measured_ranking
 from combiset.optimizer.engine import Optimizer
 from combiset.optimizer.evaluation import Evaluation
 from combiset.optimizer.problem import StudyProblem
@@ -199,8 +198,7 @@ def _is_reached(problem: StudyProblem, records: Sequence[Record], target: float)
     check_target(problem.goal, target)  # the goal may have been amended
     if (noisy := _noisy_ranking(problem, records)) is not None:
         return noisy.has_reached(target)
-    history = problem.history(problem.counted(records))
-    ranking = measured_ranking(Ranking.of(problem.space, problem.goal, history))
+    ranking = problem.proposer.ranking(problem.history(problem.counted(records)))
     if ranking.best is None:
         return False
     value = ranking.value(ranking.best)
