@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -66,12 +66,6 @@ def _weight_headings(headings: Collection[str]) -> list[str]:
         if found := [heading for heading in headings if is_exactly(heading, role)]:
             return found
     return [h for h in headings if has_role(h, "weight", "probability") and has_role(h, "scenario")]
-
-
-def weight_in(columns: Mapping[str, Any]) -> float:
-    """The weight that a scenario's row states; 1 if it states none."""
-    cells = (columns[heading] for heading in _weight_headings(columns))
-    return next((float(cell) for cell in cells if isinstance(cell, int | float)), 1.0)
 
 
 def read_scenario_table(path: Path) -> ScenarioTable:

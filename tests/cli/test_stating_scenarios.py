@@ -157,6 +157,15 @@ def test_a_dropped_scenario_comes_back_whole_by_the_name_that_dropped_it(cli, na
     assert ensemble().scenarios == before
 
 
+@pytest.mark.parametrize("name", ["wet", "dry"])
+def test_a_weight_from_a_spec_comes_back_with_its_scenario(cli, name):
+    Path("p.toml").write_text(f"scenarios = {{ wet = 3, dry = 1 }}\n{SPACE}")
+    cli("init s.h5 --spec p.toml")
+    cli(f"amend s.h5 --drop-scenarios {name}")
+    cli(f"amend s.h5 --add-scenarios {name}")
+    assert {each.name: each.weight for each in ensemble().scenarios} == {"wet": 3, "dry": 1}
+
+
 def test_a_spec_undoes_what_it_leaves_out(cli):
     cli(f"{INIT} --scenarios 0:2 --test-scenarios 5:6 --risk worst")
     Path("p.toml").write_text(f'scenarios = ["a", "b"]\n{SPACE}')

@@ -68,9 +68,8 @@ class ScenarioChanges:
         """For ``Optimizer.amend``. A study has the ``known`` scenarios, and had the ``former``."""
         from combiset.goals.ensemble import Ensemble, Scenario
         from combiset.spec.scenarios import check_alike
-        from combiset.tables.scenarios import weight_in
 
-        dropped = Ensemble(tuple(Scenario(s.name, weight_in(s.columns), s.columns) for s in former))
+        dropped = Ensemble(tuple(Scenario(s.name, s.weight, s.columns) for s in former))
         found = flags.settings(known, dropped)
         if self.add_scenarios is not None:
             found["add_scenarios"] = _stated("add_scenarios", self.add_scenarios, known, dropped)
@@ -80,7 +79,8 @@ class ScenarioChanges:
         stated = found.get("scenarios") or [*known.scenarios, *found.get("add_scenarios", ())]
         kept = [each for each in stated if known.get(each.name) is not None]
         notes: list[str] = []
-        check_alike([each for each in stated if known.get(each.name) is None], kept, notes)
+        new = [each for each in stated if not (known.get(each.name) or dropped.get(each.name))]
+        check_alike(new, kept, notes)
         note_reading(notes)
         return found
 
