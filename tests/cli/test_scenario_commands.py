@@ -196,7 +196,7 @@ def test_progress_calls_only_a_confirmed_set_the_best_and_advice_on_the_budget_w
 def test_progress_tells_an_unreliable_set_from_one_that_lacks_runs(cli, noise):
     cli(f"{INIT} --scenarios 1,4 --limit load<=3 {noise}")
     cli("queue s.h5 --set 006")
-    first, second = cli("run s.h5 --evals 2", *SOLVE).err.splitlines()
+    first, second = re.findall(r"^\d+: .*", cli("run s.h5 --evals 2", *SOLVE).err, re.M)
     assert "no set confirmed yet" in first
     assert "limits not met yet" in second
 
