@@ -32,6 +32,9 @@ _STRIDE = 0.3
 _TIE = 1e-20
 _STEEP = 1e4  # fall of the score below a tie, which no chance makes up for
 _LEAST_LOG_CHANCE = -1e6  # a broken known constraint: finite, so that a climb can leave such a set
+# While no set is reliable, the score falls by this for each standard deviation of a known cost. The
+# scenarios' scatter hides that a member does nothing, so it would otherwise be kept.
+THRIFT = 0.5
 PLATEAU_MARGIN = 0.25  # standard deviations of the values, as the ties with the best grow by e
 
 Gain = Callable[[np.ndarray, np.ndarray], np.ndarray]
@@ -39,6 +42,8 @@ Gain = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 class ConstrainedAcquisition:
     """A constrained acquisition scores sets for one step, under any goal.
+
+    An advance of less than ``least_gain``, on the objectives' warped scales, counts as none.
 
     Attributes:
         baseline: ``(m, objectives)``, what a new set has to beat: the incumbent or the front, and
@@ -104,7 +109,10 @@ class ConstrainedAcquisition:
     def gain_on(self, baseline: np.ndarray, margin: float = 0.0) -> Gain:
         """What a set gains on a baseline, from its objectives' means and standard deviations."""
         if not len(baseline):
-            return lambda mean, std: np.zeros(len(mean))
+            ranking, slope = self.posterior.ranking, 0.0
+            if ranking.goal.ensemble and 0 in self.posterior.exact:
+                slope = THRIFT / (float(np.nanstd(ranking.costs[:, 0])) or np.inf)
+            return lambda mean, std: -slope * mean[:, 0]
         if self._k > 1:
             near, far = baseline.min(axis=0), baseline.max(axis=0)
             beyond = _BEYOND_FRONT * (far - near) + _TOWARDS_WORST * (self._worst - far).clip(0)

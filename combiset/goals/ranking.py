@@ -40,6 +40,14 @@ class Ranking(TableRanking):
         """The ranking of the first ``n`` evaluations."""
         return Ranking(self.goal, self.table[:n], self.space, self.history.until(n))
 
+    def of_rows(self, rows: np.ndarray) -> "Ranking":
+        """The ranking of these evaluations alone."""
+        whole = self.history
+        codes = [whole.codes[row] for row in rows.tolist()]
+        outputs = [whole.outputs[row] for row in rows.tolist()]
+        history = History(codes, outputs, whole.pending[rows], whole.scenarios[rows])
+        return Ranking(self.goal, self.table[rows], self.space, history)
+
     @cached_property
     def keys(self) -> list[bytes]:
         return [self.space.key(code) for code in self.history.codes]

@@ -19,6 +19,7 @@ from combiset.goals.scenario_runs import ScenarioRuns
 from combiset.options import option
 from combiset.search.proposal import Proposal
 from combiset.search.repeating import run_to_repeat
+from combiset.search.scenarios.restarts import latest_attempt
 from combiset.search.strategy import Strategy
 from combiset.search.transfer import SourceStudy
 from combiset.spaces import Code, Space
@@ -99,15 +100,16 @@ class Proposer:
             return Proposal(self.propose(history) if repeat is None else history.codes[repeat])
         from combiset.kernels.threads import one_blas_thread
 
-        race = self.race(ScenarioRuns(Ranking.of(self.space, self.goal, history)))
+        runs = ScenarioRuns(Ranking.of(self.space, self.goal, history))
+        race = self.race(latest_attempt(runs, most))
         is_guided = self._has_enough_sets(race.informative) and not race.informative.has_flat_limit
         with one_blas_thread():
             if (proposal := race.follow_up(expected, most, is_guided)) is not None:
                 return proposal
             try:
-                code = self._new_set(race.runs.runs, race.acquisition)
+                code = self._new_set(runs.runs, race.informative, race.acquisition)
             except SpaceExhaustedError:
-                if (proposal := race.any_run()) is None:
+                if (proposal := self.race(runs).any_run()) is None:
                     raise
                 return proposal
             return race.first_run(code, is_guided)
@@ -124,14 +126,18 @@ class Proposer:
     def propose(self, history: History) -> Code:
         """A feasible set that is not in the history; a noisy run may repeat a finished one."""
         ranking = Ranking.of(self.space, self.goal, history)
-        return self._new_set(ranking, lambda: self.acquisition(ranking))
+        return self._new_set(ranking, ranking, lambda: self.acquisition(ranking))
 
     def _new_set(
-        self, ranking: Ranking, acquisition_of: "Callable[[], ConstrainedAcquisition | None]"
+        self,
+        whole: Ranking,
+        ranking: Ranking,
+        acquisition_of: "Callable[[], ConstrainedAcquisition | None]",
     ) -> Code:
-        history = ranking.history
+        """A set that is new to the ``whole`` study, chosen by the evaluations in ``ranking``."""
+        history = whole.history
         rng = np.random.default_rng([self.strategy.seed, len(history.codes)])
-        keys = ranking.keys
+        keys = whole.keys
         taken = blocked = set(keys)
         if self.strategy.noisy and not self.goal.ensemble:
             blocked = {keys[i] for i in np.flatnonzero(~history.finished)}

@@ -9,7 +9,12 @@ import numpy as np
 import pytest
 
 import combiset as cs
-from combiset.search.scenarios import race
+from combiset.goals.ensemble import Ensemble
+from combiset.goals.ranking import Ranking
+from combiset.goals.scenario_runs import ScenarioRuns
+from combiset.search import Goal, History
+from combiset.search.scenarios import race, restarts
+from combiset.search.scenarios.restarts import latest_attempt
 
 SITES = np.random.default_rng(0).random((25, 2))
 SPACE = cs.Subsets(SITES, 3)
@@ -173,3 +178,39 @@ def test_a_later_study_learns_from_each_set_s_mean_and_not_from_its_single_runs(
 def test_what_knows_no_scenarios_is_refused(setting):
     with pytest.raises(cs.InputError, match="knows no scenarios"):
         cs.Optimizer(SPACE, scenarios=range(3), **setting)
+
+
+def attempt_starts_at(excesses, left=None):
+    """Each run is of a new set, and so far beyond its limit."""
+    space, rng = cs.PointSets([(0, 1)], 1), np.random.default_rng(0)
+    goal = Goal(limits={"value": (None, 0)}, ensemble=Ensemble.read(range(4)))
+    n = len(excesses)
+    history = History(
+        [space.sample(rng) for _ in range(n)],
+        [{"value": float(excess)} for excess in excesses],
+        np.zeros(n, bool),
+        np.arange(n) % 4,
+    )
+    runs = ScenarioRuns(Ranking.of(space, goal, history))
+    return n - len(latest_attempt(runs, left).set_of_run)
+
+
+def test_a_search_starts_afresh_only_if_it_is_stuck_and_has_the_budget():
+    stuck = np.random.default_rng(0).uniform(0.1, 1, 200)
+    assert [attempt_starts_at(stuck[:n]) for n in (89, 90, 179, 200)] == [0, 90, 90, 180]
+    assert attempt_starts_at(stuck, left=20) == 90
+    assert attempt_starts_at(stuck * 0.97 ** np.arange(200)) == 0
+
+
+def test_a_restart_begins_with_a_new_initial_design_and_goes_on_to_an_answer(monkeypatch):
+    monkeypatch.setattr(restarts, "WINDOW", 5)
+    opt = cs.Optimizer(
+        cs.PointSets([(0, 1)], 1), limits={"value": (None, 0)}, scenarios=range(3), n_init=4
+    )
+    for step in range(30):
+        opt.tell([[0.1 + step / 1000]], 1 + (step % 2) / 10, scenario=step % 3)
+    result = drive(opt, lambda points, scenario: 0.6 - points[0, 0], 4)
+    assert result.evaluations[30].scenario != result.evaluations[31].scenario
+    attempt = latest_attempt(result.scenario_runs, None)
+    assert len(attempt.set_of_run) == len(attempt.codes) == 4
+    assert drive(opt, lambda points, scenario: 0.6 - points[0, 0], 12).best_value < 0

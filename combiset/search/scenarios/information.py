@@ -13,7 +13,6 @@ from combiset.sets.runs import SetsInScenarios
 from combiset.surrogates.scenarios.across import ScenarioMoments
 
 _SETTLED = 1e-3  # what a column still counts for when there is no doubt about its outcome
-RISKIEST = 0.0
 
 
 def worth_of_runs(verdicts: Verdicts, sets: IndexedSets, moments: Moments) -> np.ndarray:
@@ -38,13 +37,6 @@ def worth_of_runs(verdicts: Verdicts, sets: IndexedSets, moments: Moments) -> np
         of_run = np.maximum(covariance.diagonal(), 0) + posterior.noise_variance
         doubt = _SETTLED + np.exp(-0.5 * gap**2 / variance)
         worth += doubt * with_verdict**2 / (of_run * variance)
-        if RISKIEST and column >= verdicts.n_objectives:
-            from scipy.special import ndtr
-
-            mean, std, _ = moments[column]
-            worth[:n_scenarios] += RISKIEST * ndtr(
-                (mean[0] - verdicts.upper_bounds[column]) / (2 * std[0] + 1e-9)
-            )
     return worth.reshape(len(sets), n_scenarios)
 
 

@@ -16,7 +16,6 @@ from combiset.acquisition.constrained import ConstrainedAcquisition
 from combiset.acquisition.ensemble import Verdicts, of_rows
 from combiset.acquisition.posteriors import MultiOutputPosterior
 from combiset.goals.ensemble import Ensemble
-from combiset.goals.history import History
 from combiset.goals.ranking import Ranking
 from combiset.goals.scenario_runs import ScenarioRuns
 from combiset.search.proposal import NoJobLeftError, Proposal
@@ -28,10 +27,10 @@ MOST_MODELLED = 150  # scenarios; of more, the search learns from a sample, and 
 FIRST_SCENARIOS = 3  # that the initial design takes in turn
 CHALLENGE = 0.3  # the chance to beat the leaders at which a set is run again
 LEADERS_TURN = 4  # one run in so many goes to a leader that lacks some
+_NEAREST_MISSES = 3  # of which one takes that turn while there is no leader
 # Ensembles that are kept at the end beyond what the leaders lack, in case one of them disappoints.
 SPARE, SPARE_WITH_LIMITS = 0.25, 1.0
 FRONTS_SHARE = 0.5  # of the budget, at most, is kept for confirming a front
-PAIRED = True
 # Confirming a set takes many runs, so a gain begins this many standard deviations of the sets'
 # values below the leader's.
 MARGIN = 0.05
@@ -66,14 +65,9 @@ class Race:
     @cached_property
     def informative(self) -> Ranking:
         """The runs, but for those in broken scenarios, which say nothing about their sets."""
-        runs, history = self.runs.runs, self.runs.runs.history
-        rows = np.flatnonzero(~np.isin(history.scenarios, np.flatnonzero(self._is_broken)))
-        if len(rows) == len(history.codes):
-            return runs
-        codes = [history.codes[row] for row in rows.tolist()]
-        outputs = [history.outputs[row] for row in rows.tolist()]
-        history = History(codes, outputs, history.pending[rows], history.scenarios[rows])
-        return Ranking(runs.goal, runs.table[rows], runs.space, history)
+        runs = self.runs.runs
+        is_broken = np.isin(runs.history.scenarios, np.flatnonzero(self._is_broken))
+        return runs.of_rows(np.flatnonzero(~is_broken)) if is_broken.any() else runs
 
     @cached_property
     def _ensemble(self) -> Ensemble:
@@ -96,8 +90,9 @@ class Race:
     @cached_property
     def _compared(self) -> Standings:
         """The standings in which a set's doubt is that of its difference from the leader."""
-        is_alone = len(self._leaders) == 1 and PAIRED
-        return self.standings.given(self._leaders[0]) if is_alone else self.standings
+        if len(self._leaders) != 1:
+            return self.standings
+        return self.standings.given(self._leaders[0], range(len(self.runs.runs.goal.objectives)))
 
     @cached_property
     def _margin(self) -> float:
@@ -110,7 +105,11 @@ class Race:
         """What a new set is worth; None while no set has an estimate to compare it with."""
         if not self.has_estimates:
             return None
-        posterior = replace(self._compared.posterior, ranking=self.standings.ranking)
+        compared, ranking = self._compared, self.standings.ranking
+        if not len(ranking.feasible):
+            # Otherwise a copy of the nearest miss would seem to have a fair chance to beat it.
+            compared = compared.given(ranking.infeasible[0], range(ranking.table.shape[1]))
+        posterior = replace(compared.posterior, ranking=ranking)
         return ConstrainedAcquisition(posterior, REGISTERED["ei"], False, True, self._margin)
 
     @property
@@ -133,22 +132,37 @@ class Race:
             self._reserve(expected) + spare, self._n_scenarios
         ):
             return self._closing(expected, most)
-        promise = self._compared.promise(self._leaders, self._margin)
-        is_challenger = self._can_run & (promise >= CHALLENGE)
-        is_challenger[self._leaders] = False
+        is_leaders_turn = len(self.runs.set_of_run) % LEADERS_TURN == 0
         waiting = self._leaders[self._lacking[self._leaders] > 0]
-        if len(waiting) and len(self.runs.set_of_run) % LEADERS_TURN == 0:
+        if is_leaders_turn and len(waiting):
             return self._run_of(waiting[self._lacking[waiting].argmax()])
-        if is_challenger.any():
-            places = np.flatnonzero(is_challenger)
-            return self._duel(places[self._gains(self._compared, self._leaders)[places].argmax()])
+        if len(challengers := self._challengers()):
+            gains = self._gains(self._compared, self._leaders)
+            return self._duel(challengers[gains[challengers].argmax()])
+        nearest = self.standings.ranking.infeasible[:_NEAREST_MISSES]
+        if is_leaders_turn and not len(self._leaders) and self._can_run[nearest].any():
+            return self._run_of(nearest[self._can_run[nearest]][0])
         return None
+
+    def _challengers(self) -> np.ndarray:
+        compared, runs = self._compared, self.runs
+        is_challenger = compared.promise(self._leaders, self._margin) >= CHALLENGE
+        if self._has_measured_limits:
+            # The surrogate doubts any set in the scenarios that it lacks, so passes count too.
+            missed = (runs.done | runs.failed) & ~runs.passed
+            is_ahead = compared.ahead(self._leaders, self._margin).mean(axis=1) >= 0.5
+            is_challenger |= is_ahead & ~missed[:, self._modelled].any(axis=1)
+        is_challenger[self._leaders] = False
+        return np.flatnonzero(is_challenger & self._can_run)
+
+    @property
+    def _has_measured_limits(self) -> bool:
+        runs = self.runs.runs
+        return not set(runs.goal.limits) <= set(runs.space.known_names)
 
     @property
     def _may_disappoint(self) -> bool:
-        runs = self.runs.runs
-        has_limits = not set(runs.goal.limits) <= set(runs.space.known_names)
-        return has_limits or bool(self.informative.history.failed.any())
+        return self._has_measured_limits or bool(self.informative.history.failed.any())
 
     @cached_property
     def _can_run(self) -> np.ndarray:
@@ -188,7 +202,8 @@ class Race:
         is_hopeless = not is_asked.any() and (most is None or most >= self._n_scenarios)
         if expected >= self._n_scenarios or is_hopeless:
             return None
-        raise NoJobLeftError("what is left cannot confirm a better set in every scenario")
+        which = "a better set" if is_asked.any() else "any set"
+        raise NoJobLeftError(f"what is left cannot confirm {which} in every scenario")
 
     def to_confirm(self, fits: np.ndarray, is_asked: np.ndarray) -> int | None:
         """Of the sets that ``fits`` marks, the one that adds most to those that lack no run."""

@@ -78,18 +78,24 @@ class Standings:
 
     @cached_property
     def estimates(self) -> np.ndarray:
-        """``(u, Q)``: the objectives as expected and the limits with caution, still warped."""
+        """``(u, Q)``: the verdicts as expected, still warped. A limit is met only if surely so."""
         k = self.verdicts.n_objectives
         cautious = np.quantile(self.draws[..., k:], SURE, axis=1, method="higher")
-        return np.hstack([self.draws[..., :k].mean(axis=1), cautious])
+        expected, bounds = self.draws.mean(axis=1), self.verdicts.upper_bounds[k:]
+        limited = np.minimum(cautious, np.maximum(expected[:, k:], bounds + _CLEAR))
+        return np.hstack([expected[:, :k], limited])
+
+    def ahead(self, rivals: np.ndarray, margin: float = 0.0) -> np.ndarray:
+        """``(u, J)``: the draws in which a set beats each rival by the margin in some objective."""
+        k = self.verdicts.n_objectives
+        is_ahead = np.ones(self.draws.shape[:2], bool)
+        for rival in self.estimates[rivals, :k]:
+            is_ahead &= (self.draws[..., :k] + _CLEAR < rival - margin).any(axis=2)
+        return is_ahead
 
     def promise(self, rivals: np.ndarray, margin: float = 0.0) -> np.ndarray:
-        """For each set, the chance that it proves reliable and that none of these beats it."""
-        k = self.verdicts.n_objectives
-        is_beaten = np.zeros(self._is_reliable.shape, bool)
-        for rival in self.estimates[rivals, :k]:
-            is_beaten |= (rival - margin <= self.draws[..., :k] + _CLEAR).all(axis=2)
-        return (self._is_reliable & ~is_beaten).mean(axis=1)
+        """For each set, the chance that it proves both reliable and ahead of the rivals."""
+        return (self._is_reliable & self.ahead(rivals, margin)).mean(axis=1)
 
     @cached_property
     def ranking(self) -> Ranking:
@@ -133,19 +139,19 @@ class Standings:
         passes = meets.all(axis=0) & ~self.runs.failed[place, verdicts.positions]
         return verdicts.ensemble.risk_of(drawn[:k]).T, passes @ verdicts.ensemble.weights
 
-    def given(self, place: int) -> "Standings":
-        """The standings if this set's objectives were known to be as predicted in every scenario.
+    def given(self, place: int, columns: range) -> "Standings":
+        """The standings if these columns of a set were known to be as predicted in every scenario.
 
         What is left of another set's doubt is then that of its difference from this one. The rest
         is common to both, such as the shift of a scenario that neither has been run in.
         """
         verdicts, of_runs = self.verdicts, self.verdicts.of_runs
         positions = verdicts.positions[self.runs.unasked[place, verdicts.positions]]
-        objectives = [column for column in of_runs.posteriors if column < verdicts.n_objectives]
-        if not len(positions) or not objectives:
+        modelled = [column for column in columns if column in of_runs.posteriors]
+        if not len(positions) or not modelled:
             return self
         posteriors = dict(of_runs.posteriors)
-        for column in objectives:
+        for column in modelled:
             posterior, known = posteriors[column], posteriors[column].known
             assert isinstance(known, SetsInScenarios)
             both = known.extended(self.sets[place : place + 1], positions)
