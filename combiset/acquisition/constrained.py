@@ -162,10 +162,8 @@ class ConstrainedAcquisition:
         if self.noisy and self.base.discounts_noise and posterior.posteriors:
             noises = posterior.posteriors.items()
             score += np.max([log_noise_discount(std[:, j], p.noise_variance) for j, p in noises], 0)
-        if (failure := posterior.failure) is not None:
-            label, label_std = failure.predict(sets)
-            slack = failure.warp(np.zeros(1)) - label
-            score += log_ndtr(slack / np.sqrt(label_std**2 + failure.noise_variance))
+        if posterior.failure is not None:
+            score += posterior.log_chance_to_work(sets)
         return score
 
 

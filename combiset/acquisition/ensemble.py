@@ -12,7 +12,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy.special import ndtri
 
-from combiset.acquisition.posteriors import MultiOutputPosterior
+from combiset.acquisition.posteriors import MultiOutputPosterior, log_chance_of_success
 from combiset.goals.ensemble import Ensemble
 from combiset.goals.goal import tolerated
 from combiset.sets import IndexedSets
@@ -48,6 +48,26 @@ class Verdicts:
     def moments(self, sets: IndexedSets) -> Moments:
         return {column: across(sets) for column, across in self._across.items()}
 
+    @cached_property
+    def _failure_across(self) -> AcrossScenarios:
+        assert self.of_runs.failure is not None
+        return AcrossScenarios(self.of_runs.failure, self.positions, self.ensemble.weights)
+
+    def log_chances_to_work(self, sets: IndexedSets) -> np.ndarray:
+        """``(m, R)``: those of not failing in each scenario. It needs a posterior of failures."""
+        assert self.of_runs.failure is not None
+        label, std, _ = self._failure_across(sets)
+        return log_chance_of_success(self.of_runs.failure, label, std)
+
+    def least_needed(self, log_chances: np.ndarray) -> np.ndarray:
+        """The least of those among the scenarios in which a set has to work.
+
+        That is all of them, unless the objectives are known without a run.
+        """
+        if all(column in self.of_runs.exact for column in range(self.n_objectives)):
+            log_chances = np.where(self.ensemble.kept(-log_chances), log_chances, 0.0)
+        return log_chances.min(axis=1)
+
     def values(self, column: int, moments: ScenarioMoments, n_draws: int = N_DRAWS) -> np.ndarray:
         """``(m, J, R)`` draws of one column."""
         common, own = _normal_draws(column, n_draws, len(self.ensemble))
@@ -80,7 +100,7 @@ class Verdicts:
         for column, each in moments.items():
             values = self.values(column, each, n_draws)
             if column < self.n_objectives:
-                warp = self.of_runs.posteriors[column].warp
+                warp = self.of_runs.posteriors[column].warp.in_small_units()
                 verdicts[column] = warp(self.ensemble.risk_of(warp.undo(values)))
             else:
                 limited[column] = values
@@ -121,3 +141,6 @@ class EnsemblePosterior(MultiOutputPosterior):
     @cached_property
     def _modelled(self) -> Predict:
         return self.verdicts.predict
+
+    def log_chance_to_work(self, sets: IndexedSets) -> np.ndarray:
+        return self.verdicts.least_needed(self.verdicts.log_chances_to_work(sets))

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.special import log_ndtr
 
 from combiset.goals.ranking import Ranking
 from combiset.sets import IndexedSets
@@ -106,3 +107,14 @@ class MultiOutputPosterior:
         std, columns = np.zeros(mean.shape), list(self.posteriors)
         mean[:, columns], std[:, columns] = self._modelled(sets).transpose(1, 2, 0)
         return mean, std
+
+    def log_chance_to_work(self, sets: IndexedSets) -> np.ndarray:
+        """For each set, that of not failing. It needs the posterior ``failure``."""
+        assert self.failure is not None
+        return log_chance_of_success(self.failure, *self.failure.predict(sets))
+
+
+def log_chance_of_success(failure: Posterior, label: np.ndarray, std: np.ndarray) -> np.ndarray:
+    """From the means and standard deviations that the posterior of failures predicts."""
+    slack = failure.warp(np.zeros(1)) - label
+    return log_ndtr(slack / np.sqrt(std**2 + failure.noise_variance))

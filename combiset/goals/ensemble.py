@@ -17,6 +17,8 @@ from combiset.options import option
 from combiset.store.records import ScenarioName
 
 MOST_SCENARIOS = 10_000
+# A power of 2, which rounds nothing: the largest floats can be added up once divided by it.
+_HEADROOM = 2.0 ** MOST_SCENARIOS.bit_length()
 WEIGHT_ROUNDING = 1e-9  # so that 18 of 20 scenarios are a share of 0.9
 
 ScenariosLike = Iterable[Any] | Mapping[Any, float]
@@ -105,10 +107,13 @@ class Ensemble:
         return None if name is None else self._by_text.get(str(_plain(name)))
 
     @cached_property
+    def given_weights(self) -> np.ndarray:
+        return np.array([scenario.weight for scenario in self.scenarios])
+
+    @cached_property
     def weights(self) -> np.ndarray:
         """Each scenario's share. They add up to 1."""
-        weights = np.array([scenario.weight for scenario in self.scenarios])
-        return weights / weights.sum()
+        return self.given_weights / self.given_weights.sum()
 
     @property
     def summary(self) -> Summary:
@@ -121,8 +126,7 @@ class Ensemble:
 
     def risk_of(self, costs: np.ndarray) -> np.ndarray:
         """The summary of an objective along the last axis, which has each scenario's value."""
-        given = np.array([scenario.weight for scenario in self.scenarios])
-        return self.summary.weighted(costs, given)
+        return self.summary.weighted(costs / _HEADROOM, self.given_weights) * _HEADROOM
 
     def kept(self, excess: np.ndarray) -> np.ndarray:
         """The scenarios that decide whether a set is reliable, as a mask along the last axis.

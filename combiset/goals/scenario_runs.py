@@ -80,7 +80,7 @@ class ScenarioRuns:
     @cached_property
     def reliability(self) -> np.ndarray:
         """For each set, the share of the weight in which it has passed."""
-        weights = np.array([scenario.weight for scenario in self.ensemble.scenarios])
+        weights = self.ensemble.given_weights
         return np.where(self.passed, weights, 0.0).sum(axis=1) / weights.sum()
 
     @cached_property

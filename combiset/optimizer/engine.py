@@ -237,7 +237,8 @@ class Optimizer:
             runs out, or if the next run depends on those that are pending.
 
         Raises:
-            SpaceExhaustedError: every set that keeps the rules has been asked or told.
+            SpaceExhaustedError: every set that keeps the rules has been asked or told, and there is
+                no ``n_evals``.
             InputError: the budget cannot pay for one set in every scenario and test scenario.
         """
         n = check_count("the number of sets to ask", n, least=0)

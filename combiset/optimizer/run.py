@@ -99,7 +99,7 @@ class Run:
                     raise NoJobLeftError(why)
                 try:
                     soon = _runs_to_target(problem, contents.records, target, runs_in_time)
-                    allowance = RunsLeft(left, soon, is_satisfied=reached)
+                    allowance = RunsLeft(left, soon, target, is_satisfied=reached)
                     problem, taken = study_state.take_new(n, self.name, allowance)
                 except NoJobLeftError as error:
                     if not reached:

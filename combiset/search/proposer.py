@@ -12,7 +12,7 @@ import numpy as np
 
 from combiset.acquisition.base import REGISTERED
 from combiset.errors import InputError, SpaceExhaustedError
-from combiset.goals.goal import Goal
+from combiset.goals.goal import Goal, tolerated
 from combiset.goals.history import History
 from combiset.goals.ranking import Ranking
 from combiset.goals.scenario_runs import ScenarioRuns
@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from combiset.surrogates.base import Surrogate
     from combiset.surrogates.default.surrogate import DefaultSurrogate
 
+_REDRAWS = 100  # of a random set whose cost or size breaks a limit
 _PATIENCE = 10  # evaluations without progress, after which random starts join in
 
 
@@ -88,12 +89,16 @@ class Proposer:
         return ConstrainedAcquisition(posterior, base, noisy, surrogate.leaves_plateaus)
 
     def next_run(
-        self, history: History, expected: int | None = None, most: int | None = None
+        self,
+        history: History,
+        expected: int | None = None,
+        most: int | None = None,
+        target: float | None = None,
     ) -> Proposal:
         """The next set and its scenario, with room to confirm the answer in the runs that are left.
 
         Those are probably ``expected`` and at ``most`` so many, this one included, or None if the
-        study is open-ended.
+        study is open-ended. The study ends once a confirmed set reaches the ``target``.
         """
         if not self.goal.ensemble:
             repeat = self._repeat(history, expected) if self.strategy.noisy else None
@@ -104,7 +109,7 @@ class Proposer:
         race = self.race(latest_attempt(runs, most))
         is_guided = self._has_enough_sets(race.informative) and not race.informative.has_flat_limit
         with one_blas_thread():
-            if (proposal := race.follow_up(expected, most, is_guided)) is not None:
+            if (proposal := race.follow_up(expected, most, is_guided, target)) is not None:
                 return proposal
             try:
                 code = self._new_set(runs.runs, race.informative, race.acquisition)
@@ -121,7 +126,17 @@ class Proposer:
         def fit(ranking: Ranking) -> "MultiOutputPosterior":
             return fit_posterior(self._surrogate, self._failure_surrogate, ranking, noisy=False)
 
-        return Race(runs, fit, self.strategy.seed)
+        return Race(runs, fit, self._keeps_rules, self.strategy.seed)
+
+    @cached_property
+    def _violations(self) -> dict[bytes, str | None]:
+        return {}
+
+    def _keeps_rules(self, code: Code) -> bool:
+        """Each set is checked once, as the user's rule may be slow."""
+        if (key := self.space.key(code)) not in self._violations:
+            self._violations[key] = self.space.violation(code)
+        return self._violations[key] is None
 
     def propose(self, history: History) -> Code:
         """A feasible set that is not in the history; a noisy run may repeat a finished one."""
@@ -161,11 +176,23 @@ class Proposer:
         if found is not None:
             return found
         try:
-            return self.space.sample(rng, taken)
+            return self._random_set(rng, taken)
         except SpaceExhaustedError:
             if blocked == taken:
                 raise
             return self.space.sample(rng, blocked)
+
+    def _random_set(self, rng: np.random.Generator, taken: set[bytes]) -> Code:
+        """With scenarios it may have to be the answer, so it avoids breaking a known limit."""
+        code = self.space.sample(rng, taken)
+        if self.goal.ensemble:
+            sides = [s for s in self.goal.constraint_terms if s.name in self.space.known_names]
+            for _ in range(_REDRAWS if sides else 0):
+                known = self.space.known_outputs(code)
+                if all(side.sign * known[side.name] <= tolerated(side) for side in sides):
+                    break
+                code = self.space.sample(rng, taken)
+        return code
 
     def _repeat(self, history: History, left: int | None) -> int | None:
         runs = Ranking.of(self.space, self.goal, history)

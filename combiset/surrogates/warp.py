@@ -1,12 +1,13 @@
 """Increasing maps from the objective's values to the scale on which they look Gaussian."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 BENDS = (1.0, 0.25)
 _CLIFF = 30  # a jump this many times the spread of all better values marks a penalty
+_LARGEST = np.finfo(float).max
 _PENALTY = 1e3  # times the size of a typical value and of the bound, in either direction
 
 
@@ -46,10 +47,17 @@ class Warp:
         return math.sqrt(noise_variance) * math.exp(-np.median(self.log_slope(y)))
 
     def undo(self, z: np.ndarray) -> np.ndarray:
-        """The values that have these ``z``."""
+        """The values that have these ``z``, or the largest floats where they lie beyond."""
         h = self.centre + self.spread * z
         u = self.side * np.exp(np.minimum(self.side * h, 300)) if self.side else h
-        return self.origin + self.unit * u
+        with np.errstate(over="ignore"):
+            return np.clip(self.origin + self.unit * u, -_LARGEST, _LARGEST)
+
+    def in_small_units(self) -> "Warp":
+        """The warp of the values divided by a power of 2, so that their sums cannot overflow."""
+        power = -math.frexp(max(abs(self.origin), self.unit))[1]
+        origin, unit = math.ldexp(self.origin, power), math.ldexp(self.unit, power)
+        return replace(self, origin=origin, unit=unit)
 
     def _lognormal_mean(self, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
         exponent = self.side * (self.centre + self.spread * mean) + 0.5 * self.spread**2 * variance
@@ -115,10 +123,13 @@ def clip_penalties(parts: np.ndarray, y: np.ndarray, upper_bound: float | None) 
     return np.clip(parts, least - margin, usual.max() + margin)
 
 
-def clip_outliers(y: np.ndarray, upper_bound: float | None = None) -> np.ndarray:
+def clip_outliers(
+    y: np.ndarray, upper_bound: float | None = None, scenarios: np.ndarray | None = None
+) -> np.ndarray:
     """The values, with penalties such as 1e12 brought down to just above the others.
 
-    A limit's other side sees the same penalty as -1e12, which is brought up.
+    A limit's other side sees the same penalty as -1e12, which is brought up. Of an objective,
+    ``scenarios`` that lie wholly on a larger scale are kept, as they decide its risk.
     """
     if upper_bound is not None:
         y = np.maximum(y, clip_penalties(y, y, upper_bound))
@@ -126,7 +137,14 @@ def clip_outliers(y: np.ndarray, upper_bound: float | None = None) -> np.ndarray
     spread, jump = ranked[:-1] - ranked[0], np.diff(ranked)
     cliffs = np.flatnonzero((jump / _CLIFF > spread) & (spread > 0))
     cliffs = cliffs[cliffs >= max(len(y) // 2 - 1, 3)]
+    if scenarios is not None and upper_bound is None:
+        cliffs = cliffs[[not _are_whole_scenarios(y > ranked[i], y, scenarios) for i in cliffs]]
     if not len(cliffs):
         return y
     edge = ranked[cliffs[0]] if upper_bound is None else max(ranked[cliffs[0]], upper_bound)
     return np.minimum(y, edge + spread[cliffs[0]] / 4)
+
+
+def _are_whole_scenarios(is_high: np.ndarray, y: np.ndarray, scenarios: np.ndarray) -> bool:
+    """Whether these values differ, as one penalty would not, and their scenarios have no others."""
+    return bool(np.ptp(y[is_high])) and not np.isin(scenarios[is_high], scenarios[~is_high]).any()

@@ -3,6 +3,7 @@
 import itertools
 import logging
 import time
+import warnings
 from collections import Counter
 
 import numpy as np
@@ -101,6 +102,108 @@ def test_a_small_space_is_run_whole():
     means = {s: true_mean(s, range(3)) for s in itertools.combinations(range(4), 2)}
     assert (result.n_done, result.best_set) == (18, min(means, key=means.get))
     assert "exhausted" in result.stop_reason
+
+
+def test_asking_within_a_budget_ends_quietly_when_the_space_is_exhausted():
+    opt = cs.Optimizer(cs.Subsets(SITES[:3], 2), scenarios=range(2))
+    while runs := opt.ask_evaluations(4, n_evals=16):
+        for run in runs:
+            opt.tell_id(run.id, distance(run.set, run.scenario))
+    assert opt.result().n_done == 6
+    with pytest.raises(cs.SpaceExhaustedError):
+        opt.ask_evaluations()
+
+
+@pytest.mark.parametrize(("search", "target"), [(cs.minimize, 100), (cs.maximize, 1.5)])
+def test_a_leader_that_seems_to_reach_the_target_is_confirmed_at_once(search, target):
+    options = {"scenarios": range(6), "test_scenarios": [7], "risk": "sum", "n_init": 6}
+    result = search(distance, SPACE, 60, target=target, **options)
+    assert "target" in result.stop_reason
+    assert result.test_value is not None
+    assert len(runs_of_each_set(result)) == 6
+
+
+def test_the_user_s_rule_is_not_asked_about_each_set_at_every_step():
+    asked = []
+    space = cs.PointSets([(0, 1)], 1, feasible=lambda points: asked.append(points[0, 0]) or True)
+    opt = cs.Optimizer(space, scenarios=range(3), n_init=4)
+    told = np.linspace(0.5, 1, 30).tolist()
+    for x in told:
+        opt.tell([[x]], x, scenario=0)
+    drive(opt, lambda points, scenario: points[0, 0] + scenario / 10, 6)
+    asked.clear()
+    drive(opt, lambda points, scenario: points[0, 0] + scenario / 10, 6)
+    assert asked
+    assert len(set(asked) & set(told)) < 10  # those from which the search starts
+
+
+def test_the_smallest_budget_is_spent_on_a_set_within_a_known_limit():
+    space, limits = cs.Subsets(SITES, (1, 6)), {"size": (None, 2)}
+    for seed in range(5):
+        result = cs.minimize(distance, space, 4, seed, scenarios=range(4), limits=limits)
+        assert len(result.best_set) <= 2
+
+
+@pytest.mark.parametrize("share", [0.2, 0.6])
+def test_the_largest_penalties_overflow_nowhere(share):
+    def f(a_set, scenario):
+        is_penalised = np.random.default_rng([scenario, *a_set]).random() < share
+        return 1e308 if is_penalised else distance(a_set, scenario)
+
+    opt = cs.Optimizer(SPACE, scenarios=range(4), n_init=6)
+    with warnings.catch_warnings(action="error"):
+        for _ in range(30):
+            leader = drive(opt, f, 1).leader
+            assert leader is None or np.isfinite([*leader.estimates.values()]).all()
+
+
+def test_a_scenario_that_fails_only_for_the_best_sets_leaves_an_answer():
+    def f(a_set, scenario):
+        east = SITES[list(a_set), 0].mean()
+        return 1 / 0 if scenario == 3 and east < 0.35 else east + 0.1 * scenario
+
+    results = [cs.minimize(f, SPACE, 60, seed, scenarios=range(5), n_init=6) for seed in range(4)]
+    assert all(result.best_set is not None for result in results)
+
+
+def flood(a_set, scenario):
+    """One scenario is on a far larger scale, and wants other sites than the rest."""
+    east = SITES[list(a_set), 0].mean()
+    return 1000 * (2 - east) if scenario == 0 else east + 0.1 * scenario
+
+
+def test_a_scenario_on_a_far_larger_scale_is_not_taken_for_a_penalty():
+    result = cs.minimize(flood, SPACE, 45, scenarios=range(5), n_init=6)
+    easts = [SITES[list(s), 0].mean() for s in itertools.combinations(range(25), 3)]
+    assert SITES[list(result.best_set), 0].mean() > np.quantile(easts, 0.9)
+
+
+def test_the_leader_s_range_holds_a_penalty_that_it_has_met():
+    opt = cs.Optimizer(SPACE, scenarios=range(15))
+    for scenario in range(12):
+        opt.tell(
+            (0, 1, 2), 1e6 if scenario == 3 else distance((0, 1, 2), scenario), scenario=scenario
+        )
+    assert opt.result().leader.estimates["value"].value == pytest.approx(1e6 / 15, rel=1e-3)
+
+
+def test_the_leader_s_range_allows_for_the_scenarios_that_are_not_modelled(monkeypatch):
+    monkeypatch.setattr(race, "MOST_MODELLED", 10)
+    opt = cs.Optimizer(SPACE, scenarios=range(40))
+    for scenario in np.random.default_rng(0).permutation(40)[:12].tolist():
+        opt.tell((0, 1, 2), distance((0, 1, 2), scenario), scenario=scenario)
+    _, low, high = opt.result().leader.estimates["value"]
+    error = np.std([distance((0, 1, 2), scenario) for scenario in range(40)]) / 12**0.5
+    assert error < high - low < 6 * error
+
+
+def test_a_heavy_scenario_is_always_among_those_that_guide(monkeypatch):
+    monkeypatch.setattr(race, "MOST_MODELLED", 10)
+    for heavy in range(0, 200, 23):
+        weights = np.where(np.arange(200) == heavy, 300.0, 1.0)
+        chosen, standing_for = race._weighted_sample(weights)
+        assert len(chosen) == 10
+        assert standing_for[chosen == heavy] / standing_for.sum() == pytest.approx([300 / 499])
 
 
 def test_of_very_many_scenarios_a_sample_guides_and_all_confirm(monkeypatch):

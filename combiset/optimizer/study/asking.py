@@ -22,11 +22,13 @@ class RunsLeft:
     Attributes:
         runs: what is left of the budget; None if there is none.
         runs_in_time: how many will probably fit into the time that is left; None without a limit.
+        target: the value at which the answer is good enough, if there is one.
         is_satisfied: whether the answer is good enough, so that only its tests are left.
     """
 
     runs: int | None = None
     runs_in_time: int | None = None
+    target: float | None = None
     is_satisfied: bool = False
 
     def less(self, n: int) -> "RunsLeft":
@@ -104,7 +106,9 @@ def _next_record(problem: StudyProblem, records: Sequence[Record], allowance: Ru
         if allowance.is_satisfied:
             raise NoJobLeftError("the target is reached")
         history = problem.history(problem.counted(records))
-        code, position = problem.proposer.next_run(history, for_search.expected, for_search.runs)
+        code, position = problem.proposer.next_run(
+            history, for_search.expected, for_search.runs, allowance.target
+        )
     except (SpaceExhaustedError, NoJobLeftError):
         if (test := _next_test(problem, records, allowance)) is None:
             raise

@@ -34,9 +34,11 @@ def ask(study_state: StudyState, n: int, n_evals: int | None) -> list[Evaluation
             asked += as_evaluations(problem, taken)
         except NoJobLeftError:
             return asked
-        except SpaceExhaustedError:
-            if not asked:
+        except SpaceExhaustedError as error:
+            if not asked and n_evals is None:
                 raise
+            if not asked:  # this must not break a loop that asks until the budget is spent
+                logging.getLogger("combiset").warning(str(error))
     return asked
 
 

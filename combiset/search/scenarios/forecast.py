@@ -9,12 +9,6 @@ _QUANTILES = (0.5, 0.05, 0.95)
 _FEWEST_RUNS = 10  # from which a range is given
 
 
-def _to_whole_ensemble(race: Race) -> float:
-    """The search models a sum as the mean; this factor turns one into the other."""
-    ensemble = race.runs.ensemble
-    return sum(each.weight for each in ensemble.scenarios) if ensemble.risk == "sum" else 1.0
-
-
 @one_blas_thread()
 def favourite(race: Race) -> int | None:
     """The set that would be confirmed first; None if none can be, or none has a result."""
@@ -31,12 +25,30 @@ def ranges_of(race: Race, place: int) -> tuple[np.ndarray, np.ndarray] | None:
     runs = race.runs
     if len(runs.runs.complete) < _FEWEST_RUNS or runs.done.sum(axis=1).max() < 2:
         return None
-    costs, reliability = race.standings.forecast(place)
-    costs *= _to_whole_ensemble(race)
+    values, passes = race.standings.forecast(place)
+    stand_ins = _stand_ins(race.standings.verdicts.positions, len(runs.ensemble), len(passes))
+    values = np.take_along_axis(values, stand_ins[None], axis=2)
+    passes = np.take_along_axis(passes, stand_ins, axis=1)
+    # The surrogate sees a penalty as a merely poor value, and not every scenario is modelled.
+    done, measured = runs.done[place], runs.values(np.array([place]))[0, : len(values), None]
+    costs = runs.ensemble.risk_of(np.where(done, measured, values)).T
+    passes = np.where(done | runs.failed[place] | runs.broken_scenarios, runs.passed[place], passes)
     for column, known in runs.known_costs.items():
         costs[:, column : column + 1] = known[place]
-    reliability *= runs.ensemble.weights[~runs.broken_scenarios].sum()
+    reliability = np.average(passes, axis=1, weights=runs.ensemble.given_weights)
     return np.quantile(costs, _QUANTILES, axis=0), np.quantile(reliability, _QUANTILES)
+
+
+def _stand_ins(modelled: np.ndarray, n_scenarios: int, n_draws: int) -> np.ndarray:
+    """``(J, R)``: for each draw and scenario, the number of a modelled one that stands for it.
+
+    The others are drawn from a bootstrap sample, as the modelled ones may not be typical.
+    """
+    rng, n = np.random.default_rng(0), len(modelled)
+    samples = rng.integers(n, size=(n_draws, n))
+    stand_ins = np.take_along_axis(samples, rng.integers(n, size=(n_draws, n_scenarios)), axis=1)
+    stand_ins[:, modelled] = np.arange(n)
+    return stand_ins
 
 
 @one_blas_thread()
@@ -46,7 +58,7 @@ def estimated_verdicts(race: Race) -> np.ndarray:
     table = np.full((len(runs.codes), runs.runs.table.shape[1]), np.nan)
     if race.has_estimates:
         table[:] = race.standings.ranking.table
-        table[:, : len(runs.runs.goal.objectives)] *= _to_whole_ensemble(race)
+        table[:, : len(runs.runs.goal.objectives)] = race.estimated_costs
     confirmed = np.flatnonzero(runs.lacking == 0)
     table[confirmed] = runs.measured(confirmed)
     for column, known in runs.known_costs.items():

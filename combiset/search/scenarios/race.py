@@ -28,6 +28,7 @@ FIRST_SCENARIOS = 3  # that the initial design takes in turn
 CHALLENGE = 0.3  # the chance to beat the leaders at which a set is run again
 LEADERS_TURN = 4  # one run in so many goes to a leader that lacks some
 _NEAREST_MISSES = 3  # of which one takes that turn while there is no leader
+_TRIES_OF_A_BROKEN_SCENARIO = 6  # sets, after which only those that are to be confirmed run in it
 # Ensembles that are kept at the end beyond what the leaders lack, in case one of them disappoints.
 SPARE, SPARE_WITH_LIMITS = 0.25, 1.0
 FRONTS_SHARE = 0.5  # of the budget, at most, is kept for confirming a front
@@ -40,26 +41,33 @@ class Race:
     """A race is one step's view of the sets that have runs.
 
     ``fit`` gives the posterior of single runs. It is called only if the step needs a model.
+    ``keeps_rules`` says whether the space allows a set.
     """
 
     def __init__(
-        self, runs: ScenarioRuns, fit: Callable[[Ranking], MultiOutputPosterior], seed: int
+        self,
+        runs: ScenarioRuns,
+        fit: Callable[[Ranking], MultiOutputPosterior],
+        keeps_rules: Callable[[Code], bool],
+        seed: int,
     ) -> None:
-        self.runs, self._fit = runs, fit
+        self.runs, self._fit, self._keeps_rules = runs, fit, keeps_rules
         self._n_scenarios = len(runs.ensemble)
         self._is_broken = runs.broken_scenarios
         order = np.random.default_rng(seed).permutation(self._n_scenarios)
         order = order[np.argsort(self._is_broken[order], kind="stable")]
         self._order = order  # in which scenarios are taken where nothing speaks for another
-        self._modelled = order[~self._is_broken[order]][:MOST_MODELLED]
+        working = order[~self._is_broken[order]]
+        chosen, self._weights = _weighted_sample(runs.ensemble.given_weights[working])
+        self._modelled = working[chosen]
         self._lacking = runs.unasked.sum(axis=1)
 
     @cached_property
     def is_open(self) -> np.ndarray:
         """A broken scenario is held against no set, so that dropping it leaves an answer."""
-        space, is_open = self.runs.runs.space, self.runs.can_be_the_answer(self._is_broken)
+        is_open = self.runs.can_be_the_answer(self._is_broken)
         for place in np.flatnonzero(is_open).tolist():
-            is_open[place] = space.violation(self.runs.codes[place]) is None
+            is_open[place] = self._keeps_rules(self.runs.codes[place])
         return is_open
 
     @cached_property
@@ -75,8 +83,18 @@ class Race:
         whole, reliability = self.runs.ensemble, self.runs.ensemble.reliability
         if not self.runs.needs_every_value:
             reliability = min(reliability / whole.weights[~self._is_broken].sum(), 1.0)
-        scenarios = tuple(whole.scenarios[position] for position in self._modelled)
+        weighted = zip(self._modelled.tolist(), self._weights.tolist(), strict=True)
+        scenarios = tuple(replace(whole.scenarios[i], weight=weight) for i, weight in weighted)
         return Ensemble(scenarios, (), whole.risk.replace("sum", "mean"), reliability)
+
+    @property
+    def estimated_costs(self) -> np.ndarray:
+        """``(u, objectives)``: each set's risks as the user states them, with a sum as a sum."""
+        whole, costs = self.runs.ensemble, self.standings.ranking.costs.copy()
+        if whole.risk == "sum":
+            is_measured = [column not in self.runs.known_costs for column in range(costs.shape[1])]
+            costs[:, is_measured] *= whole.given_weights.sum()
+        return costs
 
     @cached_property
     def standings(self) -> Standings:
@@ -116,11 +134,14 @@ class Race:
     def has_estimates(self) -> bool:
         return bool(len(self.runs.runs.complete) and len(self.standings.ranking.complete))
 
-    def follow_up(self, expected: int | None, most: int | None, is_guided: bool) -> Proposal | None:
+    def follow_up(
+        self, expected: int | None, most: int | None, is_guided: bool, target: float | None
+    ) -> Proposal | None:
         """Another run of a known set, or None if a new set is due.
 
         The runs that are left are probably ``expected``, and at ``most`` so many. Until the search
-        ``is_guided`` by a model, known sets get runs only to give an answer in time.
+        ``is_guided`` by a model, known sets get runs only to give an answer in time. A leader
+        that seems to reach the ``target`` gets every run.
         """
         spare = SPARE_WITH_LIMITS if self._may_disappoint else SPARE
         spare = round(spare * self._n_scenarios)
@@ -133,8 +154,10 @@ class Race:
         ):
             return self._closing(expected, most)
         is_leaders_turn = len(self.runs.set_of_run) % LEADERS_TURN == 0
+        if is_leaders_turn and (probe := self._probe()) is not None:
+            return probe
         waiting = self._leaders[self._lacking[self._leaders] > 0]
-        if is_leaders_turn and len(waiting):
+        if len(waiting) and (is_leaders_turn or self._seems_to_reach(waiting[0], target)):
             return self._run_of(waiting[self._lacking[waiting].argmax()])
         if len(challengers := self._challengers()):
             gains = self._gains(self._compared, self._leaders)
@@ -143,6 +166,19 @@ class Race:
         if is_leaders_turn and not len(self._leaders) and self._can_run[nearest].any():
             return self._run_of(nearest[self._can_run[nearest]][0])
         return None
+
+    def _probe(self) -> Proposal | None:
+        """An early, random set in a broken scenario, which may fail only near the leaders."""
+        for position in np.flatnonzero(self._is_broken).tolist():
+            is_unasked = self.runs.unasked[:, position]
+            places = np.flatnonzero(is_unasked & self._can_run)
+            if len(places) and np.count_nonzero(~is_unasked) < _TRIES_OF_A_BROKEN_SCENARIO:
+                return Proposal(self.runs.codes[places[0]], position)
+        return None
+
+    def _seems_to_reach(self, place: int, target: float | None) -> bool:
+        sign = self.runs.runs.goal.objective_terms[0].sign
+        return target is not None and bool(self.estimated_costs[place, 0] <= sign * target)
 
     def _challengers(self) -> np.ndarray:
         compared, runs = self._compared, self.runs
@@ -235,6 +271,10 @@ class Race:
         standings, rows = self.standings, np.array(places)
         moments = {column: of_rows(each, rows) for column, each in standings.moments.items()}
         worth = worth_of_runs(standings.verdicts, standings.sets[rows], moments)
+        if standings.verdicts.of_runs.failure is not None:
+            # A run that will probably fail comes first, as it may spare the set all the others.
+            failing = -np.expm1(standings.verdicts.log_chances_to_work(standings.sets[rows]))
+            worth = np.where(failing > 0.5, worth.max() + failing, worth)
         return np.where(self.runs.unasked[rows][:, self._modelled], worth, -np.inf)
 
     def _run_of(self, place: int) -> Proposal:
@@ -261,3 +301,18 @@ class Race:
         sets, verdicts = self.runs.runs.space.normalize([code, *rivals]), self.standings.verdicts
         worth = worth_of_runs(verdicts, sets, verdicts.moments(sets))[0]
         return Proposal(code, int(self._modelled[worth.argmax()]))
+
+
+def _weighted_sample(weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Up to ``MOST_MODELLED`` of some shuffled scenarios, and the weight that each stands for.
+
+    This is priority sampling: a heavy scenario is always in, and a light one stands for several.
+    """
+    if len(weights) <= MOST_MODELLED:
+        return np.arange(len(weights)), weights
+    priorities = weights * (len(weights) / np.arange(1, len(weights) + 1))
+    ranked = np.argsort(-priorities, kind="stable")
+    chosen, threshold = np.sort(ranked[:MOST_MODELLED]), priorities[ranked[MOST_MODELLED]]
+    is_light = weights[chosen] < threshold
+    shared = (weights.sum() - weights[chosen[~is_light]].sum()) / max(is_light.sum(), 1)
+    return chosen, np.where(is_light, shared, weights[chosen])

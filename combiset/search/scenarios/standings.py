@@ -16,6 +16,7 @@ from combiset.surrogates.scenarios.across import ScenarioMoments
 
 SURE = 0.85  # the chance to meet a limit at which the search goes on as if a set did
 _FAILED = 3.0  # standard deviations beyond each limit, at which a failed run is drawn
+_LEAST_HOPE = 0.5  # the chance to work in a scenario below which a set is given up untried
 _FORECAST_DRAWS = 400
 _CLEAR = 1e-6  # standard deviations: a measured value stays on its side of a limit when warped
 
@@ -66,10 +67,21 @@ class Standings:
         return draws
 
     @cached_property
+    def _is_hopeful(self) -> np.ndarray:
+        """The open sets, but for those that will probably fail in a scenario that they need."""
+        runs, verdicts = self.runs, self.verdicts
+        if verdicts.of_runs.failure is None:
+            return self.is_open
+        log_chances = verdicts.log_chances_to_work(self.sets)
+        log_chances[runs.done[:, verdicts.positions]] = 0.0
+        log_chances[runs.failed[:, verdicts.positions]] = -np.inf
+        return self.is_open & (verdicts.least_needed(log_chances) >= np.log(_LEAST_HOPE))
+
+    @cached_property
     def _is_reliable(self) -> np.ndarray:
         k = self.verdicts.n_objectives
         within = (self.draws[..., k:] <= self.verdicts.upper_bounds[k:]).all(axis=2)
-        return within & self.is_open[:, None]
+        return within & self._is_hopeful[:, None]
 
     @property
     def chance(self) -> np.ndarray:
@@ -81,7 +93,8 @@ class Standings:
         """``(u, Q)``: the verdicts as expected, still warped. A limit is met only if surely so."""
         k = self.verdicts.n_objectives
         cautious = np.quantile(self.draws[..., k:], SURE, axis=1, method="higher")
-        expected, bounds = self.draws.mean(axis=1), self.verdicts.upper_bounds[k:]
+        expected = (self.draws / N_DRAWS).sum(axis=1)  # a penalty may be the largest float there is
+        bounds = self.verdicts.upper_bounds[k:]
         limited = np.minimum(cautious, np.maximum(expected[:, k:], bounds + _CLEAR))
         return np.hstack([expected[:, :k], limited])
 
@@ -107,7 +120,7 @@ class Standings:
         has_outputs = np.bincount(runs.set_of_run, of_runs.history.finished) > 0
         pending = (np.bincount(runs.set_of_run, of_runs.history.pending) > 0) & ~has_outputs
         seems_reliable = TableRanking(of_runs.goal, table).within_limits
-        counts = has_outputs & (self.is_open | ~seems_reliable)
+        counts = has_outputs & (self._is_hopeful | ~seems_reliable)
         table[~counts] = np.nan
         history = History(runs.codes, [{} if each else None for each in counts], pending)
         return Ranking(of_runs.goal, table, of_runs.space, history)
@@ -127,7 +140,7 @@ class Standings:
         )
 
     def forecast(self, place: int) -> tuple[np.ndarray, np.ndarray]:
-        """Many draws of one set's ``(J, objectives)`` risks, unwarped, and ``(J,)`` reliability."""
+        """Many draws of one set's ``(objectives, J, R)`` values, and of its ``(J, R)`` passes."""
         verdicts, k = self.verdicts, self.verdicts.n_objectives
         drawn = np.tile(self.draws[place, 0], (len(verdicts.positions), _FORECAST_DRAWS, 1)).T
         meets = drawn[k:] <= verdicts.upper_bounds[k:, None, None]
@@ -136,8 +149,7 @@ class Standings:
             drawn[column] = verdicts.of_runs.posteriors[column].warp.undo(z)
             if column >= k:
                 meets[column - k] = z <= verdicts.upper_bounds[column]
-        passes = meets.all(axis=0) & ~self.runs.failed[place, verdicts.positions]
-        return verdicts.ensemble.risk_of(drawn[:k]).T, passes @ verdicts.ensemble.weights
+        return drawn[:k], meets.all(axis=0) & ~self.runs.failed[place, verdicts.positions]
 
     def given(self, place: int, columns: range) -> "Standings":
         """The standings if these columns of a set were known to be as predicted in every scenario.

@@ -67,7 +67,8 @@ class DefaultSurrogate(Surrogate):
     def fit_quantity(self, ranking: Ranking, column: int) -> Fitted:
         quantity, values = ranking.goal.quantities[column], ranking.table[:, column].copy()
         usable = np.flatnonzero(np.isfinite(values))
-        values[usable] = clip_outliers(values[usable], quantity.upper_bound)
+        scenarios = ranking.history.scenarios[usable]
+        values[usable] = clip_outliers(values[usable], quantity.upper_bound, scenarios)
         if column not in self._transfers:
             self._transfers[column] = self._fit_earlier(ranking, column)
         auxiliary, rows = self._transfers[column], thinned(ranking, usable, MOST_KNOWN)

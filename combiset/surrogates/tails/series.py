@@ -57,7 +57,7 @@ class CriticalEntries:
         assert quantity.summary is not None
         Y = entries_of(ranking, quantity, rows)
         summaries = np.minimum(summaries, Y.max())
-        clipped = clip_outliers(summaries, quantity.upper_bound)
+        clipped = clip_outliers(summaries, quantity.upper_bound, ranking.history.scenarios[rows])
         if (clipped < summaries).any():
             Y = np.minimum(Y, clipped.max())
         summaries = clipped
