@@ -6,6 +6,7 @@ from combiset.goals.ranking import Ranking
 from combiset.sets import IndexedSets
 
 MOST_KNOWN = 1_000  # evaluations that condition a step
+MOST_KNOWN_RUNS = 600  # the same with scenarios, where a set is predicted in each
 MOST_TUNED = 200  # evaluations that choose a step's hyperparameters
 _MOST_TUNED_IN_REGRESSION = 1_000  # all sets condition a regression
 _RETUNINGS = 16  # times that hyperparameters are chosen anew, as the evaluations double

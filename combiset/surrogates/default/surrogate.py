@@ -23,6 +23,7 @@ from combiset.surrogates.scenarios.kernel import ScenarioCost
 from combiset.surrogates.settings import FAMILIES, Settings
 from combiset.surrogates.subsampling import (
     MOST_KNOWN,
+    MOST_KNOWN_RUNS,
     evenly_spread,
     refit_size,
     subsample,
@@ -71,7 +72,8 @@ class DefaultSurrogate(Surrogate):
         values[usable] = clip_outliers(values[usable], quantity.upper_bound, scenarios)
         if column not in self._transfers:
             self._transfers[column] = self._fit_earlier(ranking, column)
-        auxiliary, rows = self._transfers[column], thinned(ranking, usable, MOST_KNOWN)
+        most_known = MOST_KNOWN_RUNS if ranking.goal.ensemble else MOST_KNOWN
+        auxiliary, rows = self._transfers[column], thinned(ranking, usable, most_known)
         tuned = tuning_rows(ranking, usable[: refit_size(len(usable))])
         if (chance := self._chance_model(ranking, quantity, usable)) is not None:
             return self.fit_rows(ranking, values, tuned, rows, auxiliary)._replace(chance=chance)

@@ -28,7 +28,10 @@ def _facilities(n_scenarios: int) -> Problem:
 
 
 def _aquifer(n_scenarios: int) -> Problem:
-    return replace(load("pump_and_treat_ensemble"), scenarios=range(n_scenarios))
+    """Some random set meets these limits. Otherwise a restart would set most runs aside."""
+    limits = {"capture": (0.5, None), "drawdown": (None, 0.4)}
+    problem = load("pump_and_treat_ensemble")
+    return replace(problem, scenarios=range(n_scenarios), limits=limits, reliability=0.3)
 
 
 CASES = {"5 of 100 sites, the mean": _facilities, "wells, 13 limited outputs": _aquifer}
