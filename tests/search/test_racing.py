@@ -283,6 +283,19 @@ def test_what_knows_no_scenarios_is_refused(setting):
         cs.Optimizer(SPACE, scenarios=range(3), **setting)
 
 
+def test_one_pass_does_not_earn_a_set_a_whole_batch():
+    space = cs.PointSets([(0, 1)], 1, marks={"rate": (0, 1)}, mark_costs={"rate": 1})
+    opt = cs.Optimizer(
+        space, objective="cost", limits={"value": (0, None)}, scenarios=range(12), n_init=4
+    )
+    rng = np.random.default_rng(0)
+    for run in range(12):
+        opt.tell([rng.random(2)], -rng.random(), scenario=run % 6)
+    lucky = opt.tell([[0.5, 0.5]], 0.01, scenario=0)
+    again = sum(np.array_equal(run.set, lucky.set) for run in opt.ask_evaluations(8))
+    assert 1 <= again <= 3  # one as a challenger, and the nearest miss's turns
+
+
 def attempt_starts_at(excesses, left=None):
     """Each run is of a new set, and so far beyond its limit."""
     space, rng = cs.PointSets([(0, 1)], 1), np.random.default_rng(0)

@@ -189,6 +189,9 @@ class Race:
             is_ahead = compared.ahead(self._leaders, self._margin).mean(axis=1) >= 0.5
             is_challenger |= is_ahead & ~missed[:, self._modelled].any(axis=1)
         is_challenger[self._leaders] = False
+        # A challenger's runs at most double before their results are in, as one miss may end it.
+        n_pending = runs.lacking - self._lacking
+        is_challenger &= n_pending < runs.done.sum(axis=1)
         return np.flatnonzero(is_challenger & self._can_run)
 
     @property
