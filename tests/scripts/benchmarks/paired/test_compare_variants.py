@@ -63,8 +63,11 @@ def test_a_noisy_trial_is_scored_without_noise_and_resumes(tmp_path):
         (s.outputs, s.recommended_value) for s in whole
     ]
     problem = cs.problems.load("noisy_pairs", seed=1)
-    result = cs.maximize(problem.objective, problem.space, 13, 1, noisy=True)
-    assert whole[-1].recommended_value == problem.true_objective(result.best_set)
+    opt = cs.Optimizer(problem.space, 1, noisy=True, maximize=True)  # open-ended, as a trial is
+    for _ in range(13):
+        a_set = opt.ask()
+        opt.tell(a_set, problem.objective(a_set))
+    assert whole[-1].recommended_value == problem.true_objective(opt.result().best_set)
 
 
 @pytest.mark.parametrize("tells_series", [True, False])
