@@ -112,6 +112,10 @@ class StudyProblem:
         left_out, judge = ("queued", *WITHDRAWN), self.judge_of(records)
         return [r for r in records if r.state not in left_out and not flaw_of(r, judge)]
 
+    def runs(self, records: Sequence[Record]) -> Ranking:
+        """The records that count, ranked one by one as they were told."""
+        return Ranking.of(self.space, self.goal, self.history(self.counted(records)))
+
     def test_runs(self, records: Sequence[Record]) -> ScenarioRuns:
         """What the test scenarios have measured."""
         goal = replace(self.goal, ensemble=self.goal.ensemble.of_tests)

@@ -12,7 +12,6 @@ from combiset.goals.ensemble import Scenario
 from combiset.goals.goal import Goal
 from combiset.goals.judge import Judge
 from combiset.goals.outcome import Outcome
-from combiset.goals.ranking import Ranking
 from combiset.optimizer.engine import Optimizer
 from combiset.optimizer.evaluation import Evaluation
 from combiset.optimizer.problem import StudyProblem
@@ -181,7 +180,7 @@ def check_target(goal: Goal, target: float | None) -> None:
 def _noisy_ranking(problem: StudyProblem, records: Sequence[Record]) -> "NoisyRanking | None":
     if not problem.strategy.noisy or problem.goal.ensemble:
         return None
-    runs = Ranking.of(problem.space, problem.goal, problem.history(problem.counted(records)))
+    runs = problem.runs(records)
     return problem.proposer.noisy_ranking(runs) if len(runs.complete) else None
 
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from combiset.errors import InputError, SpaceExhaustedError
-from combiset.goals.ranking import Ranking
 from combiset.goals.scenario_runs import ScenarioRuns
 from combiset.goals.series import some_of
 from combiset.optimizer.problem import StudyProblem
@@ -65,7 +64,7 @@ def check_budget(problem: StudyProblem, records: Sequence[Record], n_evals: int)
 
 def _runs_to_answer(problem: StudyProblem, records: Sequence[Record]) -> tuple[int, int]:
     """The fewest runs that can confirm an answer, and those that its tests then take."""
-    runs, n_tests = _runs(problem, records), len(problem.goal.ensemble.test_scenarios)
+    runs, n_tests = ScenarioRuns(problem.runs(records)), len(problem.goal.ensemble.test_scenarios)
     if (best := runs.ranking.best) is None:
         is_open = runs.can_be_the_answer(ignored=runs.broken_scenarios)
         nearest_first = sorted(np.flatnonzero(is_open).tolist(), key=runs.lacking.__getitem__)
@@ -124,7 +123,7 @@ def _next_test(
     tests = problem.goal.ensemble.test_scenarios
     if not tests or (allowance.runs is not None and allowance.runs <= 0):
         return None
-    runs = _runs(problem, records)
+    runs = ScenarioRuns(problem.runs(records))
     if (best := runs.ranking.best) is None:
         return None
     tested, code = problem.test_runs(records), runs.runs.history.codes[best]
@@ -139,8 +138,3 @@ def _next_test(
             f"({some_of(str(record.id) for record in awaited)}); `tell` or `drop` those, and go on"
         )
     return Record(0, code.copy(), scenario=tests[unasked[0]].name)
-
-
-def _runs(problem: StudyProblem, records: Sequence[Record]) -> ScenarioRuns:
-    history = problem.history(problem.counted(records))
-    return ScenarioRuns(Ranking.of(problem.space, problem.goal, history))
